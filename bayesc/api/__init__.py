@@ -1,0 +1,1 @@
+"""The public functions: each joins the parts below it into one job."""

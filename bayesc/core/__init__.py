@@ -1,0 +1,1 @@
+"""What every part shares: errors, limits, result records, safe writing, progress."""

@@ -1,0 +1,114 @@
+"""Writing that survives a kill or a full disk, and the JSON form of tables."""
+
+import functools
+import hashlib
+import json
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core.errors import InputError
+from bayesc.core.version import __version__
+
+_STAGE = ".staging-"
+
+
+def output_folder(out: str | Path) -> Path:
+    """Make the folder for results now, so that a bad path fails before the long work."""
+    path = Path(out)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot make the folder {path}: {error.strerror}. Give another --out.") from error
+    return path
+
+
+@contextmanager
+def staged(out: Path) -> Iterator[Path]:
+    """Yield an empty folder whose files replace those of `out` once all are written.
+
+    An error or a kill before then leaves `out` as it was. Files that the earlier manifest
+    lists and that are not written again are removed; no other file in `out` is touched.
+    """
+    for abandoned in output_folder(out).glob(f"{_STAGE}*"):
+        shutil.rmtree(abandoned, ignore_errors=True)
+    stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=out))
+    try:
+        yield stage
+        files = [path for path in stage.rglob("*") if path.is_file()]
+        outdated = set(read_manifest(out).get("files", ())) - {path.relative_to(stage).as_posix() for path in files}
+        # The manifest vouches for the other files, so it moves last.
+        for path in sorted(files, key=lambda path: path.name == "manifest.json"):
+            target = out / path.relative_to(stage)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            path.replace(target)
+        for path in [*out.glob("tables/*"), *out.glob("figures/*")]:
+            if path.relative_to(out).as_posix() in outdated:
+                path.unlink()
+    finally:
+        shutil.rmtree(stage, ignore_errors=True)
+
+
+def read_manifest(folder: Path) -> dict[str, Any]:
+    """Read a folder's manifest; empty if it has none that can be read."""
+    try:
+        manifest = json.loads((folder / "manifest.json").read_text(encoding="utf-8"))
+    except (OSError, ValueError):
+        return {}
+    return manifest if isinstance(manifest, dict) else {}
+
+
+def file_hash(path: Path) -> str:
+    """The SHA-256 of a file."""
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_netcdf(data: Any, path: Path) -> None:
+    """Write an xarray object through memory, because HDF5 can crash the process on a full disk."""
+    path.write_bytes(data.to_netcdf(engine="h5netcdf"))
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, pd.DataFrame):
+        return {"__columns__": {str(name): column.tolist() for name, column in value.items()}}
+    if isinstance(value, np.ndarray):
+        return {"__array__": value.tolist()}
+    if isinstance(value, np.generic):
+        return value.item()
+    raise TypeError(f"Cannot store a {type(value).__name__}")
+
+
+def _restored(value: dict[str, Any]) -> Any:
+    if "__columns__" in value:
+        return pd.DataFrame(value["__columns__"])
+    return np.array(value["__array__"]) if "__array__" in value else value
+
+
+def dumps(value: Any, indent: int | None = None) -> str:
+    """Write JSON that may hold DataFrames and arrays."""
+    return json.dumps(value, default=_plain, indent=indent)
+
+
+def loads(text: str) -> Any:
+    """Read what `dumps` wrote."""
+    return json.loads(text, object_hook=_restored)
+
+
+def fingerprint(value: Any) -> str:
+    """Hash anything that `dumps` can write."""
+    return hashlib.sha256(dumps(value).encode()).hexdigest()
+
+
+@functools.cache
+def package_versions() -> dict[str, str]:
+    """List the versions of the packages that decide the numbers."""
+    names = ("pymc", "pytensor", "nutpie", "arviz", "SALib", "numba", "numpy", "scipy")
+    return {"bayesc": __version__} | {name: metadata.version(name) for name in names}

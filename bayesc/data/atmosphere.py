@@ -1,0 +1,124 @@
+"""Atmospheric radiocarbon records: IntCal20, SHCal20, the bomb curve and users' own."""
+
+import importlib.util
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import resources
+from bayesc.core.errors import InputError, nearest
+from bayesc.data import cells
+from bayesc.data.sheet import read_sheet
+from bayesc.process import radiocarbon
+from bayesc.process.radiocarbon import Atmosphere
+
+CALIBRATIONS = ("intcal20", "shcal20")
+DELTA_NAMES = ("delta14c", "Δ14C", "d14c", "lyr_14c", "delta 14c permil")
+FRACTION_NAMES = ("fraction modern", "f14c", "fm", "lyr_fraction_modern")
+LAST_MEASURED_YEAR = 2015
+_RECORD_ERROR, _PROJECTION_ERROR = 3.0, 8.0
+
+
+def _record(year: object, delta: object, error: object) -> pd.DataFrame:
+    table = pd.DataFrame({"year": year, "delta": delta, "error": error}).dropna()
+    return table.groupby("year", as_index=False).mean()
+
+
+def _read_14c(path: Path) -> pd.DataFrame:
+    """Read the calibration programs' format: cal BP, ¹⁴C age and its error, with # comments."""
+    text, _ = cells.decode(cells.read_bytes(path), path)
+    rows: list[list[float]] = []
+    for number, line in enumerate(text.split("\n"), start=1):
+        if not line.strip() or line.lstrip()[0] in "#!" or (not rows and line.lstrip(' "')[:1].isalpha()):
+            continue
+        try:
+            before, age, error = map(float, re.split(r"[,;\s]+", line.strip().replace("−", "-"))[:3])
+        except ValueError:
+            raise InputError(
+                f"{path.name}, row {number}: '{line[:60]}' is not three numbers (cal BP, ¹⁴C age, error). Correct it."
+            ) from None
+        rows.append([before, age, error])
+    before_present, ages, errors = np.array(rows).reshape(-1, 3).T
+    year = 1950 - before_present
+    delta = radiocarbon.delta_from_fraction(radiocarbon.fraction_from_age(ages), year)
+    return _record(year, delta, (1000 + delta) * errors / radiocarbon.LIBBY_MEAN_LIFE)
+
+
+def _read_table(path: Path) -> pd.DataFrame:
+    sheet = read_sheet(path, expected=["year"])
+    year = sheet.numbers(sheet.need(None, ("year", "year ad", "date"), "the year", "Call it 'year'"))
+    year = year + 0.5 if (year.dropna() % 1 == 0).all() else year
+    error = sheet.numbers(sheet.choose(None, ("error", "sigma", "sd")))
+    if not sheet.choose(None, DELTA_NAMES) and (column := sheet.choose(None, FRACTION_NAMES)):
+        delta, error = radiocarbon.delta_from_fraction(sheet.numbers(column), year), 1000 * error
+    else:
+        delta = sheet.numbers(sheet.need(None, DELTA_NAMES, "Δ¹⁴C", "Call it 'delta14c' or 'fraction_modern'"))
+    return _record(year, delta, error.fillna(_RECORD_ERROR))
+
+
+def _calibration(name: str) -> pd.DataFrame:
+    # iosacal is GPL-3: its data file is read where it is installed, and none of its code is run.
+    package = importlib.util.find_spec("iosacal")
+    assert package and package.origin
+    return _read_14c(Path(package.origin).parent / "data" / f"{name}.14c")
+
+
+def _bomb_curve() -> pd.DataFrame:
+    """The northern record, then the projection shifted to meet it and given a wider error."""
+    table = pd.read_csv(resources.bundled("datasets", "atmosphere_14c"), index_col="year")
+    shift = table.measured[LAST_MEASURED_YEAR] - table.projected[LAST_MEASURED_YEAR]
+    error = np.where(table.measured.isna(), _PROJECTION_ERROR, _RECORD_ERROR)
+    return _record(table.index + 0.5, table.measured.fillna(table.projected + shift).to_numpy(), error)
+
+
+def read_atmosphere(curves: Sequence[str] = ()) -> Atmosphere:
+    """Join records into one. A user's file replaces the years that it covers, and all later ones."""
+    base = next((name.lower() for name in curves if name.lower() in CALIBRATIONS), CALIBRATIONS[0])
+    record, names = pd.concat([_calibration(base), _bomb_curve()]), [base]
+    for path in (Path(name) for name in curves if name.lower() not in CALIBRATIONS):
+        if not path.exists():
+            raise InputError(f"--curve '{path}' is neither a file nor a known curve. {nearest(str(path), CALIBRATIONS)}")
+        own = _read_14c(path) if path.suffix.lower() == ".14c" else _read_table(path)
+        if len(own) < 2 or (own.delta <= -1000).any():
+            raise InputError(f"{path.name} needs two or more years, each with Δ¹⁴C above −1000‰. Check its columns.")
+        record = pd.concat([record[record.year < own.year.min()], own])
+        names.append(path.name)
+    name = " + ".join(names if len(names) > 1 else [base, "northern bomb curve"])
+    return Atmosphere(name, *(record[column].to_numpy() for column in ("year", "delta", "error")))
+
+
+def year_problem(atmosphere: Atmosphere, year: float) -> str | None:
+    """Say why a sampling year cannot be used, if it cannot."""
+    first, last = max(atmosphere.year[0] + 100, 1800), np.floor(atmosphere.year[-1] - 0.4)
+    if first <= year < last + 1:
+        return None
+    return (
+        f"the sampling year {year:g} is outside the years that {atmosphere.name} can serve "
+        f"({first:.0f} to {last:.0f}). Correct it, or give a --curve that covers it."
+    )
+
+
+def cautions(atmosphere: Atmosphere, latest: float, latitudes: pd.Series) -> list[str]:
+    """Warn of a curve that may not suit the samples. `latitudes` is indexed by profile."""
+    found = []
+    bundled = atmosphere.name.endswith("northern bomb curve")
+    if bundled and latest > LAST_MEASURED_YEAR:
+        found.append(
+            f"Warning: samples from {latest:g} rely on a projected atmosphere after {LAST_MEASURED_YEAR}, "
+            "with a wider error. For measured years, give a --curve."
+        )
+    southern = ", ".join(latitudes.index[latitudes < 30])
+    if southern and atmosphere.name == "intcal20 + northern bomb curve":
+        found.append(
+            f"Warning: {southern} lies south of 30°N, but the curve is the northern one. "
+            "Give --curve shcal20 or a curve of your zone."
+        )
+    if bundled and atmosphere.name.startswith("shcal20") and latest > 1955:
+        found.append(
+            "Warning: SHCal20 ends in 1950, and the northern bomb curve, whose peak is higher, stands in after it. "
+            "If any layer holds bomb carbon, add a second --curve with your zone's record."
+        )
+    return found

@@ -1,0 +1,140 @@
+"""A text file or a workbook to a grid of cells."""
+
+import codecs
+import csv
+import io
+import re
+import zipfile
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from bayesc.core import limits
+from bayesc.core.errors import InputError, listing, nearest
+
+type Grid = list[list[Any]]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
+
+
+def read_bytes(path: Path) -> bytes:
+    """Read a file of a size that we accept."""
+    try:
+        limits.enforce("bytes in a table file", path.stat().st_size, f"Keep only the rows of {path} that you need.")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+
+
+def _guess_encoding(raw: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    if raw[:2000].count(0) > len(raw[:2000]) / 4:
+        return "utf-16-le" if raw[1:2000:2].count(0) > raw[0:2000:2].count(0) else "utf-16-be"
+    try:
+        raw.decode("utf-8")
+        return "utf-8"
+    except UnicodeDecodeError:
+        pass
+    # Western text has lone accented letters, and detectors misjudge it; other scripts come in runs.
+    sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())[:200_000]
+    if re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
+        from charset_normalizer import from_bytes
+
+        pages = ["cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp850", "mac_roman", "latin_1"]
+        best = from_bytes(sample, cp_isolation=pages).best()
+        return best.encoding if best else "latin_1"
+    return "cp1252"
+
+
+def decode(raw: bytes, source: Path, encoding: str | None = None) -> tuple[str, str]:
+    """Decode text saved in any usual way. Returns it with ``\\n`` line ends, and the encoding used."""
+    encoding = encoding or _guess_encoding(raw)
+    try:
+        text = raw.decode(encoding)
+    except (UnicodeError, LookupError) as error:
+        raise InputError(f"{source} is not {encoding} text. Save it as UTF-8, or give --encoding.") from error
+    if "\0" in text.rstrip("\0"):
+        raise InputError(f"{source} is not a table. Save it as CSV, TSV, xlsx, xls or ods.")
+    return re.sub(r"\r\r?\n?", "\n", text.lstrip("\ufeff").rstrip("\0\x1a")), encoding
+
+
+def _delimiter(text: str) -> str:
+    """The separator that gives the most lines of one width."""
+    lines = [line for line in text[:200_000].split("\n")[:300] if line.strip() and not line.startswith("#")]
+
+    def regular_lines(delimiter: str) -> int:
+        widths = Counter(len(next(csv.reader([line[:100_000]], delimiter=delimiter))) for line in lines)
+        return max((count for width, count in widths.items() if width > 1), default=0)
+
+    best = max("\t;|,", key=regular_lines)
+    return best if regular_lines(best) > len(lines) / 4 else " "
+
+
+def _split(text: str, source: Path) -> tuple[Grid, str]:
+    if declared := re.match(r'"?sep=(.)"?\n', text):
+        delimiter, text = declared[1], text[declared.end() - 1 :]
+    else:
+        delimiter = _delimiter(text)
+    limits.enforce("rows in a file", text.count("\n"), f"Keep only the rows of {source} that you need.")
+    text = re.sub(r'(?m)"[ ]+(?=[,;\t|]|$)', '"', text) if delimiter != " " else text
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=True)
+    grid: Grid = []
+    try:
+        for row in reader:
+            grid.append(row)
+    except csv.Error as error:
+        raise InputError(
+            f"{source}, row {len(grid) + 1}: {error}. Look for a quotation mark that is not closed."
+        ) from error
+    return grid, delimiter
+
+
+def _workbook(raw: bytes, path: Path) -> dict[str, Grid]:
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        if raw.startswith(_ZIP):
+            unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist())
+            limits.enforce("bytes in an unpacked workbook", unpacked, f"Save one sheet of {path} as CSV.")
+        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
+        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
+        for sheet in sheets.values():
+            limits.enforce("rows in a file", sheet.height, f"Keep only the rows of {path} that you need.")
+        return {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items() if sheet.height}
+    except (CalamineError, zipfile.BadZipFile) as error:
+        raise InputError(f"Cannot open the workbook {path} ({error}). Save it again, with no password.") from error
+
+
+def read_grid(
+    path: Path, sheet: str | None, encoding: str | None, fits: Callable[[Grid], bool]
+) -> tuple[Grid, str, list[str]]:
+    """Read a file's cells. Of several sheets, the one that `fits` is taken.
+
+    Returns the grid, its separator ("" for a workbook) and notes on how it was read.
+    """
+    raw = read_bytes(path)
+    if not raw.startswith((_ZIP, _OLE)):
+        text, used = decode(raw, path, encoding)
+        guessed = encoding is None and not used.startswith("utf")
+        notes = [f"The file was read as {used} text. If names look wrong, give --encoding."] if guessed else []
+        return *_split(text, path), notes
+    grids = _workbook(raw, path)
+    if sheet is not None:
+        names = [name for name in grids if name.strip().casefold() == sheet.strip().casefold()]
+        if not names:
+            raise InputError(f"{path} has no filled sheet '{sheet}'. {nearest(sheet, grids)}")
+    else:
+        names = [name for name, grid in grids.items() if fits(grid)] or list(grids)
+    if len(names) > 1:
+        raise InputError(f"{path} has several sheets that could hold the data: {listing(names)}. Give --sheet.")
+    return grids[names[0]] if names else [], "", []

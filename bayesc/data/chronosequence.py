@@ -1,0 +1,244 @@
+"""Plots, published means and age ranges from a sheet."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import limits
+from bayesc.core.errors import InputError, counted, listing, nearest
+from bayesc.data import numbers, units
+from bayesc.data.observations import POPULATION, Observations, complete
+from bayesc.data.sheet import ReadOptions, Sheet, Source, as_list, key, read_sheet
+from bayesc.process.forms import YEARS, Curve
+
+TIME_NAMES = ("age", "stand age", "age range", "time since fire", "years since fire", "time")
+TIME_NAMES += ("years", "year", "months", "month", "weeks", "days", "day", "t")
+VALUE_NAMES = ("value", "carbon", "stock", "carbon stock", "biomass", "npp", "mass remaining", "remaining")
+VALUE_NAMES += ("pct mass rem", "percent remaining", "fraction remaining", "mass", "mean", "c")
+_BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
+_SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
+_AGE_CODES = (999, 9999, 99999)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(ReadOptions):
+    """Which columns hold what. A column with an obvious name needs no option.
+
+    Parameters
+    ----------
+    time
+        The column of ages or age ranges.
+    value
+        The column of stocks, fluxes or mass remaining.
+    group
+        A column of groups. Several nest, outermost first.
+    site
+        The column that marks rows from one burn or plot.
+    covariate
+        A numeric column that acts on the main parameters, or COL:PARAMETER for one of them.
+    sd
+        The column of standard deviations of published means.
+    se
+        The column of standard errors, in place of --sd.
+    n
+        The column of sample sizes.
+    spread
+        What follows the mean in cells like "38 ± 12": "sd" or "se".
+    unit
+        The unit of the values, if the header has none.
+    time_unit
+        The unit of the ages, if not years.
+    burn_year
+        The column of disturbance years, in place of --time.
+    sampling_year
+        The column of sampling years, or one year for all rows.
+    oldest
+        The upper end of open age ranges such as ">90".
+    pool
+        The column that says "standing" or "downed", for the snags form.
+    """
+
+    time: str | None = None
+    value: str | None = None
+    group: Sequence[str] = ()
+    site: str | None = None
+    covariate: Sequence[str] = ()
+    sd: str | None = None
+    se: str | None = None
+    n: str | None = None
+    spread: str | None = None
+    unit: str | None = None
+    time_unit: str | None = None
+    burn_year: str | None = None
+    sampling_year: str | None = None
+    oldest: float | None = None
+    pool: str | None = None
+
+
+def sampling_years(sheet: Sheet, given: object, obvious: Sequence[str]) -> pd.Series:
+    """Sampling years from a column, or from one year given for all rows."""
+    if given is not None and str(given).replace(".", "", 1).isdigit():
+        return pd.Series(float(str(given)), index=sheet.cells.index)
+    name = None if given is None else str(given)
+    return sheet.numbers(sheet.need(name, obvious, "the sampling year", "Give --sampling-year a column or a year"))
+
+
+def read_levels(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
+    """Group names for each level. Rows without one are left out."""
+    for column in columns:
+        sheet.leave_out(sheet.labels(column) == "", f"no group in '{column}'")
+        reserved = sheet.labels(column).str.casefold() == POPULATION
+        sheet.refuse(reserved, column, "is the name that results give to all groups together. Rename the group.")
+    return pd.DataFrame({f"level:{c}": sheet.labels(c) for c in columns}, index=sheet.cells.index)
+
+
+def _time_scale(sheet: Sheet, column: str, given: str | None, axis_unit: str) -> float:
+    name = key(units.split_header(column)[0])
+    unit = units.require(given, "--time-unit") if given else sheet.unit(column)
+    if unit is None and axis_unit != YEARS:
+        return 1.0
+    unit = unit or next((word for word in ("month", "week", "day", "year") if word in name), None)
+    if unit is None and "age" not in name:
+        raise InputError(f"{sheet.source}, column '{column}' has no unit. Give --time-unit years, months or days.")
+    if (scale := units.factor(unit or YEARS, axis_unit)) is None:
+        raise InputError(f"{sheet.source}, column '{column}' is in {unit}, not {axis_unit}. Check --time.")
+    return scale
+
+
+def _ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
+    axis, axis_unit = curve.axis
+    names = TIME_NAMES if axis == "age" else (axis,)
+    by_name = options.time or (not options.burn_year and sheet.choose(None, names[:5]))
+    if not by_name and (column := sheet.choose(options.burn_year, _BURN_NAMES)):
+        low = sampling_years(sheet, options.sampling_year, _SAMPLED_NAMES) - sheet.numbers(column)
+        sheet.refuse(low < 0, column, "is after the sampling year. Correct one of the two.")
+        high = low
+    else:
+        column = sheet.need(options.time, names, f"the {axis}", "Give --time")
+        filled = ~sheet.missing(column)
+        sheet.cells.loc[filled, column] = [numbers.close_range(c, options.oldest) for c in sheet.cells[column][filled]]
+        parsed = sheet.parsed(column) * _time_scale(sheet, column, options.time_unit, axis_unit)
+        sheet.refuse(parsed.spread.notna(), column, "has a spread. Write an uncertain age as a range, as in 22-40.")
+        sheet.refuse(parsed.value < 0, column, "is negative. Correct it, or give it to --na if it means missing.")
+        sheet.refuse(parsed.high < parsed.value, column, "runs backwards. Put the lower end first.")
+        low, high = parsed.value, parsed.high.fillna(parsed.value)
+        if key(column) in ("year", "years") and low.between(1800, 2100).all() and not options.time_unit:
+            raise sheet.error(
+                low.index[0],
+                column,
+                "looks like a calendar year. Give --burn-year and --sampling-year, or --time-unit years if it is an age.",
+            )
+    sheet.leave_out(low.isna(), f"no {axis} in '{column}'")
+    return pd.DataFrame({"age": (low + high) / 2, "age_low": low, "age_high": high})
+
+
+def _value_unit(sheet: Sheet, column: str, given: str | None) -> str:
+    stated = sheet.unit(column)
+    if stated is None and any(str(cell).endswith("%") for cell in sheet.cells[column]):
+        stated = "percent"
+    if given is None and stated is None:
+        raise InputError(f"{sheet.source}, column '{column}' has no unit. Give --unit, {units.EXAMPLES}.")
+    unit = units.require(given, "--unit") if given else str(stated)
+    if stated and units.factor(stated, unit) != 1:
+        sheet.notes.append(f"Column '{column}' says {stated}, but its values are read as {unit}, as --unit asks.")
+    return unit
+
+
+def _values(sheet: Sheet, column: str, unit: str, options: DataOptions) -> pd.DataFrame:
+    parsed = sheet.parsed(column)
+    sheet.refuse(parsed.high.notna(), column, "is a range. Give one value, or a mean with its SD.")
+    if options.spread not in (None, "sd", "se"):
+        raise InputError(f"--spread is '{options.spread}'. Give sd or se.")
+    sd_column = None if options.se else sheet.choose(options.sd, ("sd", "stdev", "std", "std dev", "standard deviation"))
+    se_column = None if sd_column else sheet.choose(options.se, ("se", "sem", "std error", "standard error"))
+    spread_column = sd_column or se_column
+    spread = sheet.numbers(spread_column, unit).fillna(parsed.spread)
+    words = column.casefold().replace("(", " ").replace(")", " ").replace("±", " ").split()
+    is_se = bool(se_column) or options.spread == "se" or (options.spread is None and "se" in words)
+    if parsed.spread.notna().any() and options.spread is None:
+        kind, other = ("errors", "sd") if is_se else ("deviations", "se")
+        sheet.notes.append(f"Spreads in '{column}' are read as standard {kind}. If not, give --spread {other}.")
+    if spread.isna().all() and not options.n:
+        if unused := sheet.choose(None, ("n",)):
+            sheet.notes.append(f"With no SD, each row counts as one plot. If rows are means, give --n {unused}.")
+        return pd.DataFrame({"value": parsed.value})
+    n_column = sheet.need(options.n, ("n", "sample size", "plots", "replicates", "count"), "sample sizes", "Give --n")
+    n = sheet.numbers(n_column)
+    sheet.refuse(spread < 0, spread_column or column, "has a negative spread. Correct it.")
+    sheet.refuse(n.isna() & spread.notna(), n_column, "is missing, but the row has a spread. Give its sample size.")
+    sheet.refuse((n < 1) | (n % 1 > 0), n_column, "is not a whole number of 1 or more. Correct it.")
+    n = n.fillna(1)
+    if (unusable := (n == 1) & (spread > 0)).any():
+        sheet.notes.append(f"One plot has no SD, so that of rows {listing(n.index[unusable])} is not used.")
+    sd = (spread * np.sqrt(n) if is_se else spread).where(n > 1)
+    return pd.DataFrame({"value": parsed.value, "sd": sd, "n": n.astype(int)})
+
+
+def _pools(sheet: Sheet, given: str | None, curve: Curve) -> pd.Series:
+    column = sheet.need(given, ("pool", "position"), f"the pool ({listing(curve.pools)})", "Give --pool")
+    pools, known = sheet.labels(column).str.casefold(), (*curve.pools, "total")
+    if (unknown := ~pools.isin(known)).any():
+        sheet.refuse(unknown, column, f"is not a pool. {nearest(pools[unknown].iloc[0], known)}")
+    return pools
+
+
+def covariate_column(text: str, curve: Curve) -> tuple[str, str | None]:
+    """Split COL:PARAMETER; a name without a known parameter after the colon is all column."""
+    column, _, parameter = text.rpartition(":")
+    return (column, parameter) if column and parameter in curve.parameters else (text, None)
+
+
+def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
+    found = []
+    for name in ("age", "value"):
+        if (coded := rows[name].abs().isin(_AGE_CODES if name == "age" else _AGE_CODES[1:])).any():
+            code = f"{rows[name][coded].iloc[0]:g}"
+            found.append(
+                f"Warning: the {name} {code} in {counted(coded.sum(), 'row')} ({listing(rows.row[coded])}) looks "
+                f"like a code. It is used as a number; to leave those rows out, give --na {code}."
+            )
+    if (negative := rows.value < 0).any():
+        found.append(f"Warning: rows {listing(rows.row[negative])} have negative values, which are used as they are.")
+    needed = min(len(curve.parameters), 4) + 1
+    if (ages := rows.age.nunique()) < needed:
+        found.append(
+            f"Warning: too few ages to fit the curve well ({ages} distinct, {needed} or more advised). "
+            "Its shape will lean on the priors."
+        )
+    return found
+
+
+def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> Observations:
+    """Read rows of stock against age."""
+    sheet = read_sheet(source, options, [options.value] if options.value else VALUE_NAMES)
+    column = sheet.need(options.value, VALUE_NAMES, "the values", "Give --value")
+    unit = _value_unit(sheet, column, options.unit)
+    sheet.leave_out(sheet.missing(column), f"no value in '{column}'")
+    sheet.require_rows()
+    parts = [_ages(sheet, options, curve)]
+    levels = [sheet.column(name) for name in as_list(options.group) or sheet.matches("group")]
+    parts.append(read_levels(sheet, levels))
+    covariates = list(dict.fromkeys(covariate_column(text, curve)[0] for text in as_list(options.covariate)))
+    for name in covariates:
+        parts.append(sheet.numbers(sheet.column(name)).to_frame(f"covariate:{name}"))
+        sheet.leave_out(parts[-1].iloc[:, 0].isna(), f"no covariate in '{name}'")
+    if options.site:
+        site = sheet.column(options.site)
+        sheet.leave_out(sheet.labels(site) == "", f"no site in '{site}'")
+        parts.append(sheet.labels(site).to_frame("site"))
+    sheet.require_rows()
+    limits.enforce("rows in a fit", len(sheet.cells), f"Select rows of {sheet.source} with --where.")
+    if curve.pools:
+        parts.append(_pools(sheet, options.pool, curve).to_frame("pool"))
+    parts.append(_values(sheet, column, unit, options))
+    rows = complete(pd.concat([part.loc[sheet.cells.index] for part in parts], axis=1), levels)
+    limits.enforce("groups", rows.group.nunique(), "Check --group: it should name a column of categories.")
+    limits.enforce("sites", rows.site.nunique(), "Check --site: it should name a column of categories.")
+    for name in covariates:
+        if rows[f"covariate:{name}"].nunique() < 2:
+            raise InputError(f"{sheet.source}, column '{name}' never varies, so it cannot be a --covariate.")
+    left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
+    notes = sheet.notes + _warnings(rows, curve)
+    return Observations(sheet.source, rows, unit, units.split_header(column)[0], levels, covariates, left_out, notes)

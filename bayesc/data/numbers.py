@@ -1,0 +1,107 @@
+"""Numbers as people type them: decimal commas, a Unicode minus, ``38 ± 12``, ``22–40``."""
+
+import math
+import re
+from collections.abc import Iterable
+from typing import Any, NamedTuple
+
+MISSING = frozenset(
+    {"", "na", "n/a", "n.a.", "n.a", "#n/a", "nan", "nd", "n.d.", "n.d", "null", "none", "missing", "?"}
+    | {"-", "--", "—", "–", ".", "..", "...", "…", "-9999", "-9999.0", "-9999,0", "-9999.00", "-999"}
+)
+MISSING_NUMBER = MISSING | {"nac", "ni", "nra"}
+"""With ForC's codes, which could be names in a column of text."""
+
+_DIGITS = r"(?:\d{1,3}(?:[ '’]\d{3})+(?:[.,]\d+)?|\d[\d.,]*|[.,]\d+)(?:[eE][-+]?\d+)?"
+_NUMBER = rf"[-+]?{_DIGITS}"
+_SINGLE = re.compile(rf"({_NUMBER})\s*(%?)")
+_SPREAD = re.compile(rf"({_NUMBER})\s*(?:(?:±|\+/?-)\s*({_DIGITS})|\(\s*±?\s*({_DIGITS})\s*\))")
+_RANGE = re.compile(rf"({_DIGITS})\s*(?:[-–—]|to)\s*({_DIGITS})")
+_OPEN = re.compile(rf"[<>≤≥]=?\s*{_NUMBER}|{_NUMBER}\s*\+")
+_THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[.,]\d+)?") for mark in ".,"}
+
+
+class Number(NamedTuple):
+    """One cell: a value, and the spread or the range's upper end that came with it."""
+
+    value: float = math.nan
+    spread: float = math.nan
+    high: float = math.nan
+
+
+class Unreadable(ValueError):
+    """A cell that is no number. The message gives the remedy."""
+
+
+def plain(text: str) -> str:
+    """Undo typography: the minus sign, and a dash typed as one."""
+    return re.sub(r"^[–‐‑](?=[\d.,])", "-", text.replace("−", "-"))
+
+
+def looks_numeric(cell: Any) -> bool:
+    """Whether a cell holds a number in any of our forms."""
+    if not isinstance(cell, str):
+        return True
+    return any(form.fullmatch(plain(cell)) for form in (_SINGLE, _SPREAD, _RANGE, _OPEN))
+
+
+def decimal_marks(cells: Iterable[Any]) -> set[str]:
+    """The marks that some cell can only be using as its decimal mark."""
+    marks = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell) and looks_numeric(cell):
+            for digits in re.findall(_DIGITS, cell):
+                used = re.findall("[.,]", digits)
+                if used and used.count(used[-1]) == 1 and (len(used) > 1 or not _THOUSANDS[used[0]].fullmatch(digits)):
+                    marks.add(used[-1])
+    return marks
+
+
+def _convert(digits: str, decimal: str | None) -> float:
+    digits = re.sub("[ '’]", "", digits)
+    if decimal is None and re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", digits):
+        mark = digits[-4]
+        raise Unreadable(
+            f"could be {digits.replace(mark, '')} or {digits.replace(',', '.')}. "
+            "Give --decimal point or --decimal comma."
+        )
+    thousands = "." if decimal == "," or (decimal is None and digits.count(".") > 1) else ","
+    if _THOUSANDS[thousands].fullmatch(digits):
+        digits = digits.replace(thousands, "")
+    try:
+        number = float(digits.replace(",", "."))
+    except ValueError:
+        number = math.nan
+    if not abs(number) < 1e30:
+        raise Unreadable("is not a usable number. Correct it, or give its text to --na if it means missing.")
+    return number
+
+
+def parse(cell: Any, decimal: str | None) -> Number:
+    """Read one cell. `decimal` is the decimal mark, or None where the file does not show it."""
+    if not isinstance(cell, str):
+        return Number(_convert(repr(float(cell)), "."))
+    text = plain(cell)
+    if found := _SINGLE.fullmatch(text):
+        return Number(_convert(found[1], decimal))
+    if found := _SPREAD.fullmatch(text):
+        return Number(_convert(found[1], decimal), spread=_convert(found[2] or found[3], decimal))
+    if found := _RANGE.fullmatch(text):
+        return Number(_convert(found[1], decimal), high=_convert(found[2], decimal))
+    if _OPEN.fullmatch(text):
+        raise Unreadable(
+            "is an open range. Write both ends, as in 90-150; for ages, --oldest gives the upper end. "
+            "To leave the row out, give its text to --na."
+        )
+    raise Unreadable("is not a number. Correct it, or give its text to --na if it means missing.")
+
+
+def close_range(cell: Any, oldest: float | None) -> Any:
+    """Rewrite an age of ``<13`` as 0–13, and ``>90`` as 90–`oldest` if that is known."""
+    if isinstance(cell, str) and _OPEN.fullmatch(cell):
+        end = re.findall(_DIGITS, cell)[0]
+        if cell[0] in "<≤":
+            return f"0-{end}"
+        if oldest is not None:
+            return f"{end}-{oldest:e}"
+    return cell

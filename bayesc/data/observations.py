@@ -1,0 +1,67 @@
+"""A checked table, ready for any curve."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core.errors import counted, listing
+
+POPULATION = "population"
+NEST = " / "
+
+
+@dataclass(frozen=True)
+class Observations:
+    """Rows as understood, with what was left out and why.
+
+    `rows` has ``row`` (its number in the file), ``group``, ``site``, ``pool``, ``age``, ``age_low``,
+    ``age_high``, ``value``, ``sd``, ``n`` and ``dated``; then ``level:NAME`` for each of `levels`, outermost
+    first, and ``covariate:NAME`` for each of `covariates`. `dating` holds what radiocarbon rows add:
+    ``ages`` and ``weights`` for each dated row, the ``layers`` and the ``atmosphere``.
+    """
+
+    source: str
+    rows: pd.DataFrame
+    unit: str
+    label: str = "value"
+    levels: list[str] = field(default_factory=list)
+    covariates: list[str] = field(default_factory=list)
+    left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"row": [], "reason": []}))
+    notes: list[str] = field(default_factory=list)
+    dating: dict[str, Any] = field(default_factory=dict)
+
+    def understood(self) -> pd.DataFrame:
+        """The rows in a form for people: unused columns dropped, the unit added."""
+        rows = self.rows.drop(columns=["dated", *(f"level:{name}" for name in self.levels)])
+        unused = [name for name in ("site", "pool") if (rows[name] == "").all()]
+        return rows.drop(columns=unused).assign(unit=self.unit)
+
+    def account(self) -> list[str]:
+        """What was read and left out, in sentences."""
+        used = f"{self.source}: {counted(len(self.rows), 'row')} in {counted(self.rows.group.nunique(), 'group')}"
+        return [f"{used}, in {self.unit}.", *left_out_lines(self.left_out), *self.notes]
+
+
+def left_out_table(left_out: pd.DataFrame) -> pd.DataFrame:
+    """One line for each reason that rows were left out."""
+    found = [(reason, len(rows), listing(rows, 12)) for reason, rows in left_out.groupby("reason", sort=False).row]
+    return pd.DataFrame(found, columns=["reason", "count", "rows"])
+
+
+def left_out_lines(left_out: pd.DataFrame) -> list[str]:
+    """`left_out_table` in sentences."""
+    lines = left_out_table(left_out).itertuples(index=False)
+    return [f"Left out {counted(count, 'row')} ({rows}): {reason}" for reason, count, rows in lines]
+
+
+def complete(rows: pd.DataFrame, levels: list[str]) -> pd.DataFrame:
+    """Give `rows`, indexed by row number, every column of `Observations.rows` in order."""
+    nested = rows[[f"level:{name}" for name in levels]]
+    defaults = {"site": "", "pool": "", "age": np.nan, "age_low": np.nan, "age_high": np.nan, "value": np.nan}
+    defaults |= {"sd": np.nan, "n": 1, "dated": False}
+    first = pd.DataFrame({name: rows.get(name, default) for name, default in defaults.items()}, index=rows.index)
+    first.insert(0, "group", nested.agg(NEST.join, axis=1) if levels else POPULATION)
+    first.insert(0, "row", rows.index)
+    return pd.concat([first, rows.drop(columns=first.columns, errors="ignore")], axis=1).reset_index(drop=True)

@@ -1,0 +1,128 @@
+"""Units as people type them: ``kg/m2``, ``g C m-2``, ``t C/ha``, ``percent``, ``months``."""
+
+import functools
+import re
+import unicodedata
+from typing import Any
+
+from bayesc.core.errors import InputError
+
+_DEFINITIONS = """g = [mass]
+kg = 1000 g
+Mg = 1000 kg
+mg = 0.001 g
+m = [length]
+cm = 0.01 m
+mm = 0.001 m
+km = 1000 m
+ha = 10000 m ** 2
+yr = [time]
+month = yr / 12
+day = yr / 365.25
+week = 7 day
+degC = [temperature]
+percent = 0.01
+permil = 0.001
+fraction = 1"""
+
+_SPELLINGS = {
+    "g": "g gram grams",
+    "kg": "kg",
+    "Mg": "t ton tons tonne tonnes",
+    "m": "m",
+    "cm": "cm",
+    "mm": "mm",
+    "km": "km",
+    "ha": "ha hectare hectares",
+    "yr": "yr yrs y a year years",
+    "month": "month months mo",
+    "day": "day days d",
+    "week": "week weeks",
+    "degC": "degc",
+    "percent": "percent pct %",
+    "permil": "permil ‰",
+    "fraction": "fraction proportion",
+}
+_WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
+_SUBSTANCES = {"c": "C", "n": "N", "dm": "DM", "dw": "DM"}
+_TOKEN = re.compile(r"\s*(/|per\b)?\s*([a-zA-Z%‰]+|^1(?=\s*(?:/|$)))\s*(?:\^|\*\*)?(-?\d)?[\s.·*]*")
+EXAMPLES = "such as kg/m2, 'g C m-2', Mg/ha, percent or fraction"
+
+
+@functools.cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry(_DEFINITIONS.splitlines())
+
+
+def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
+    """Split a unit into (name, exponent) terms and the substance weighed."""
+    text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("_", " ")
+    text = re.sub(r"(?i)per (cent|mil)l?e?\b", r"per\1", text.replace("°C", "degC")).strip()
+    text = re.sub(r"(?i)\b(k?g|mg|t)([cn])\b", r"\1 \2", text)
+    terms: list[tuple[str, int]] = []
+    substance, position = "", 0
+    while position < len(text):
+        token = _TOKEN.match(text, position)
+        if not token:
+            return None
+        position, word = token.end(), token[2].lower()
+        exponent = int(token[3] or 1) * (-1 if token[1] else 1)
+        if word in _SUBSTANCES and terms:
+            substance = _SUBSTANCES[word]
+        elif word == "mg":  # Nobody weighs milligrams a hectare, so there the letter case is a slip.
+            terms.append(("Mg" if token[2][0] == "M" or "ha" in text.lower() else "mg", exponent))
+        elif word in _WORDS:
+            name = _WORDS[word]
+            # In "kg m2" and "Mg_ha", an area or a time after a mass can only be a divisor.
+            divisor = terms and terms[0][0].endswith("g") and exponent > 0
+            terms.append((name, -exponent if divisor else exponent))
+        elif word != "1":
+            return None
+    return (terms, substance) if text else None
+
+
+def tidy(text: str) -> str | None:
+    """Spell a unit in the one way that results use, or return None if it is no unit."""
+    if not (parsed := _terms(text)):
+        return None
+    terms, substance = parsed
+    spelt = [(name + (str(abs(n)) if abs(n) > 1 else ""), n) for name, n in terms]
+    above = " ".join([word for word, n in spelt if n > 0] + ([substance] if substance else []))
+    return "/".join([above or "1", *(word for word, n in spelt if n < 0)])
+
+
+def require(text: str, where: str) -> str:
+    """`tidy`, or an error that says `where` the unit came from."""
+    if (unit := tidy(text)) is None:
+        raise InputError(f"{where}: cannot read the unit '{text}'. Use one {EXAMPLES}, or years, months or days.")
+    return unit
+
+
+def factor(source: str, target: str) -> float | None:
+    """The number that turns `source` units into `target` units; None if they measure different things."""
+    parsed = _terms(source), _terms(target)
+    if parsed[0] is None or parsed[1] is None:
+        return None
+    if parsed[0][0] == parsed[1][0]:
+        return 1.0
+    ratio = _registry().Quantity(1.0)
+    for name, exponent in parsed[0][0] + [(name, -n) for name, n in parsed[1][0]]:
+        ratio = ratio * _registry().Unit(name) ** exponent
+    return float(f"{ratio.to('dimensionless').magnitude:.14g}") if ratio.dimensionless else None
+
+
+def split_header(header: str) -> tuple[str, str | None]:
+    """Split ``carbon (kg/m2)``, ``carbon_kg_m2`` or ``pct.mass.rem`` into a name and a unit."""
+    if found := re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.+?)\s*[)\]]|,\s*(.+))", header):
+        unit = tidy(found[2] or found[3])
+        return (found[1], unit) if unit else (header, None)
+    for gap in re.finditer(r"[_ ]", header):
+        tail = header[gap.end() :]
+        unit = tidy(tail) if len(tail) > 1 else None
+        if unit and unit != "1" and ("/" in unit or unit not in ("ha", "m", "m2", "Mg", "mg")):
+            return header[: gap.start()], unit
+    words = re.findall(r"[a-z]+|%", header.lower())
+    named = [_WORDS[w] for w in words if w in _WORDS and _WORDS[w] in ("percent", "fraction")]
+    return header, named[0] if named else None

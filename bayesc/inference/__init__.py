@@ -1,0 +1,1 @@
+"""Sampling, diagnostics and model checks; the saved fit."""

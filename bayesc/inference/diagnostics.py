@@ -1,0 +1,106 @@
+"""Convergence and Monte Carlo error (Vehtari et al. 2021), through ArviZ."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core.errors import counted
+from bayesc.core.records import Check, Interval
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+SUMMARY_COLUMNS = ["parameter", "group", "unit", "mean", "sd", "median", "lower", "upper"]
+SUMMARY_COLUMNS += ["mcse", "ess_bulk", "ess_tail", "r_hat"]
+
+
+type Quantity = tuple[str, str, str, np.ndarray]
+"""A name, a group, a unit and draws (chain, draw)."""
+
+
+def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:
+    """R-hat and effective sample sizes of draws (chain, draw, …). A stuck variable's R-hat is NaN."""
+    from arviz_stats.base import array_stats
+
+    axes = {"chain_axis": 0, "draw_axis": 1}
+    finite = np.clip(draws, -1e300, 1e300)
+    with np.errstate(all="ignore"):
+        return {
+            "ess_bulk": array_stats.ess(finite, method="bulk", **axes),
+            "ess_tail": array_stats.ess(finite, method="tail", prob=(0.05, 0.95), **axes),
+            "r_hat": array_stats.rhat(finite, **axes),
+        }
+
+
+def is_constant(draws: np.ndarray) -> bool:
+    """Whether all draws are one value, but for rounding."""
+    return bool(np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0))
+
+
+def summarise(draws: np.ndarray, interval: Interval) -> dict[str, float]:
+    """Summarise one quantity's draws (chain, draw), with the Monte Carlo error of each figure."""
+    from arviz_stats.base import array_stats
+
+    found = interval.of(draws)
+    if is_constant(draws):
+        return found | {"mean": found["median"], "sd": 0.0, "mcse": 0.0}
+    found |= {name: float(value) for name, value in mixing(draws).items()}
+    if np.isfinite(draws).all():
+        errors = [array_stats.mcse(draws, method="quantile", prob=p) for p in (0.5, *interval.tails)]
+        found |= {"mean": draws.mean(), "sd": draws.std(ddof=1), "mcse": float(array_stats.mcse(draws))}
+        found |= dict(zip(("mcse_median", "mcse_lower", "mcse_upper"), map(float, errors), strict=True))
+    return found
+
+
+def summary_table(quantities: list[Quantity], interval: Interval) -> pd.DataFrame:
+    """Summarise quantities, one to a row."""
+    rows = [
+        {"parameter": name, "group": group, "unit": unit} | summarise(draws, interval)
+        for name, group, unit, draws in quantities
+    ]
+    return pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, "mcse_median", "mcse_lower", "mcse_upper"])
+
+
+@dataclass(frozen=True)
+class Convergence:
+    """The worst diagnostics over a set of quantities."""
+
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int = 0
+
+    @classmethod
+    def worst(cls, found: Mapping[str, np.ndarray] | pd.DataFrame, divergences: int = 0) -> "Convergence":
+        """Take the worst of `mixing`'s values. NaN counts as worst."""
+        r_hat, bulk, tail = (np.asarray(found[name], float) for name in ("r_hat", "ess_bulk", "ess_tail"))
+        return cls(float(r_hat.max()), float(bulk.min()), float(tail.min()), divergences)
+
+    @property
+    def mixed(self) -> bool:
+        """Whether the chains agree and hold enough information. False if any diagnostic is NaN."""
+        return self.r_hat <= MAX_R_HAT and self.ess_bulk >= MIN_ESS and self.ess_tail >= MIN_ESS
+
+    @property
+    def ok(self) -> bool:
+        """Whether everything passes."""
+        return self.mixed and not self.divergences
+
+    def __str__(self) -> str:
+        return f"R-hat at most {self.r_hat:.3f}, bulk ESS at least {self.ess_bulk:.0f}, tail ESS at least {self.ess_tail:.0f}"
+
+    def check(self, name: str, suffix: str = "") -> Check:
+        """The verdict in words."""
+        text = f"{self}{suffix}. The standard is R-hat ≤ {MAX_R_HAT} and ESS ≥ {MIN_ESS}"
+        if self.ok:
+            return Check(name, "pass", f"{text}.")
+        if self.divergences:
+            advice = "Do not quote these numbers. Try a simpler --form, --shared parameters, or tighter priors."
+            return Check(name, "fail", f"{text}, with no divergences; there {_were(self.divergences)}.", advice)
+        advice = "Do not quote these numbers. Raise --draws; if chains still disagree, try a simpler --form."
+        return Check(name, "fail", f"{text}.", advice)
+
+
+def _were(divergences: int) -> str:
+    return f"{'was' if divergences == 1 else 'were'} {counted(divergences, 'divergence')}"

@@ -1,0 +1,97 @@
+"""Leave-one-out cross-validation (Vehtari et al. 2017), and the comparison of fits by it."""
+
+from collections.abc import Callable, Mapping
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from scipy.special import logsumexp
+
+from bayesc.core.errors import InputError, counted, listing
+from bayesc.core.records import Check, Result, Table
+from bayesc.inference.fit import Fit
+
+MAX_PARETO_K = 0.7
+SMALL_DIFFERENCE = 4.0
+"""Below this difference in elpd its standard error is unreliable, and models predict alike (Sivula et al. 2020)."""
+
+
+def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | None], most: int) -> xr.Dataset:
+    """Each row's elpd by Pareto-smoothed importance sampling; the `most` worst failures are refitted.
+
+    `refit` gives a row's log likelihood under a fit without it, or None if that fit did not converge.
+    """
+    from arviz_stats.base import array_stats
+
+    values = log_likelihood.transpose("row", "chain", "draw").values
+    with np.errstate(all="ignore"):
+        relative = np.exp(values - values.max(axis=(1, 2), keepdims=True))[:: max(len(values) // 50, 1)]
+        efficiency = np.nanmean(array_stats.ess(relative, method="mean", relative=True))
+        elpd, pareto_k, _ = array_stats.loo(values, r_eff=float(efficiency))
+    pareto_k = np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
+    refitted = np.zeros(len(values), dtype=np.int8)
+    for row in np.argsort(-pareto_k, kind="stable")[:most]:
+        if pareto_k[row] > MAX_PARETO_K and (exact := refit(int(row))) is not None:
+            elpd[row], refitted[row] = logsumexp(exact) - np.log(exact.size), 1
+    columns = {"elpd": elpd, "pareto_k": pareto_k, "refitted": refitted}
+    return xr.Dataset({name: ("row", array) for name, array in columns.items()}, {"row": log_likelihood.row})
+
+
+def _unreliable(fit: Fit) -> np.ndarray:
+    loo = fit.idata["loo"]
+    return loo.row.values[(loo.pareto_k.values > MAX_PARETO_K) & (loo.refitted.values == 0)]
+
+
+def _error(elpd: np.ndarray) -> float:
+    return float(np.sqrt(len(elpd) * elpd.var()))
+
+
+def check(fit: Fit) -> Check:
+    """Say how well each row is predicted from the others, and whether that estimate can be trusted."""
+    loo, name = fit.idata["loo"], "Leave-one-out cross-validation"
+    text = f"The expected log predictive density is {loo.elpd.sum():.1f} (SE {_error(loo.elpd.values):.1f})."
+    if len(refitted := loo.row.values[loo.refitted.values == 1]):
+        text += (
+            f" Pareto k passed {MAX_PARETO_K} in {counted(len(refitted), 'row')} ({listing(refitted)}),"
+            " so the model was fitted again without each."
+        )
+    if not len(left := _unreliable(fit)):
+        return Check(name, "pass", text if len(refitted) else f"{text} Every Pareto k is below {MAX_PARETO_K}.")
+    text += f" The estimate is unreliable for {counted(len(left), 'influential row')} ({listing(left)})."
+    return Check(name, "warn", text, f"Check those rows. Before comparing models, give --refits {len(left) + len(refitted)}.")
+
+
+def compare(fits: Mapping[str, Fit]) -> Result:
+    """Rank fits of the same rows by their expected log predictive density."""
+    if len(fits) < 2:
+        raise InputError("A comparison needs two or more different fits.")
+    (first_name, first), *others = fits.items()
+    for name, fit in others:
+        columns = ["value", "sd", "n", "age"]
+        ours, theirs = (item.model.data.rows[columns].to_numpy(float) for item in (first, fit))
+        if ours.shape != theirs.shape or not np.allclose(ours, theirs, equal_nan=True):
+            raise InputError(f"{first_name} and {name} were fitted to different rows or units. Fit both to one table.")
+    elpd = {name: fit.idata["loo"].elpd.values for name, fit in fits.items()}
+    best, *rest = sorted(elpd, key=lambda name: -elpd[name].sum())
+    rows, findings = [], []
+    for name in (best, *rest):
+        difference, error = (elpd[name] - elpd[best]).sum(), _error(elpd[name] - elpd[best])
+        verdict = "best" if name == best else "tie" if -difference <= max(2 * error, SMALL_DIFFERENCE) else "worse"
+        rows.append((name, elpd[name].sum(), _error(elpd[name]), difference, error, verdict, len(_unreliable(fits[name]))))
+        size = f"a difference in elpd of {-difference:.1f}, SE {error:.1f}"
+        if verdict == "tie":
+            findings.append(f"'{best}' and '{name}' are a tie: these data cannot tell them apart ({size}).")
+        elif verdict == "worse":
+            findings.append(f"'{best}' predicts left-out rows better than '{name}' ({size}).")
+    table = pd.DataFrame(rows, columns=["fit", "elpd", "se", "difference", "difference_se", "verdict", "unreliable_rows"])
+    rule = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
+    caption = f"Expected log predictive density (elpd) of {counted(len(elpd[best]), 'row')}, each left out in turn. {rule}"
+    result = Result("Model comparison", findings, [Table("comparison", caption, table, main=True)])
+    result.methods = [f"Forms were compared by leave-one-out cross-validation (Vehtari et al. 2017). {rule}"]
+    result.citations = ["vehtari2017"]
+    if doubtful := list(table.fit[table.unreliable_rows > 0]):
+        text = f"The elpd of {listing(doubtful)} rests on rows with a Pareto k above {MAX_PARETO_K}."
+        result.checks.append(Check("Comparison", "warn", text, "Fit again with more --refits."))
+    if failed := [name for name, fit in fits.items() if not fit.ok]:
+        result.checks.append(Check("Comparison", "fail", f"{listing(failed)} did not converge.", "Mend that fit first."))
+    return result

@@ -1,0 +1,179 @@
+"""NUTS through nutpie: a pilot run sets the parametrisation, and failed diagnostics bring a stricter run."""
+
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import nutpie
+import xarray as xr
+
+from bayesc.core import progress, seeds
+from bayesc.core.errors import InputError
+from bayesc.inference import diagnostics
+from bayesc.inference.diagnostics import Convergence
+from bayesc.inference.tape import Density, mix
+from bayesc.models import graph, hierarchy, parametrisation
+from bayesc.models.description import Model
+from bayesc.process.curves import Array
+from bayesc.process.milestones import milestones
+
+_LOW_RANK_SIZE = 60
+"""Beyond this many parameters, a low-rank mass matrix costs more to learn than it saves."""
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The model's parametrisation, and the matrices that decorrelate each member's parameters."""
+
+    coordinates: parametrisation.Parametrisation = field(default_factory=dict)
+    mixing: dict[str, np.ndarray] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The sampler's settings for one run."""
+
+    draws: int = 1000
+    tune: int = 600
+    chains: int = 4
+    target_accept: float = 0.9
+
+
+@dataclass(frozen=True)
+class Run:
+    """Draws of every named quantity (chain, draw, …), and the geometry that they suggest for another run."""
+
+    values: dict[str, np.ndarray]
+    standard: np.ndarray
+    stats: xr.Dataset
+    settings: Settings
+    geometry: Geometry
+    better: Geometry
+    adaptation: str
+
+    @property
+    def divergences(self) -> int:
+        """How many transitions diverged."""
+        return int(self.stats.diverging.sum())
+
+
+class Sampler:
+    """A model's PyMC graph, built once. It can sample any model of the same structure."""
+
+    def __init__(self, model: Model) -> None:
+        self._density = Density(graph.build(model))
+
+    def run(
+        self,
+        model: Model,
+        settings: Settings,
+        seed: int,
+        geometry: Geometry | None = None,
+        without_row: int | None = None,
+        report: Callable[[float], None] | None = None,
+    ) -> Run:
+        """Sample once. `report` is told the share of the work done."""
+        geometry = geometry or Geometry()
+        data = graph.data_of(model, geometry.coordinates, without_row)
+        compiled = self._density.for_nutpie(data, geometry.mixing)
+        adaptation = "low_rank" if self._density.size <= _LOW_RANK_SIZE else "diag"
+
+        def callback(chains: list[Any]) -> None:
+            if report:
+                report(sum(chain.finished_draws / chain.total_draws for chain in chains) / len(chains))
+
+        try:
+            trace = nutpie.sample(
+                compiled,
+                **asdict(settings),
+                seed=seed,
+                adaptation=adaptation,
+                save_warmup=False,
+                progress_bar=False,
+                progress_callback=callback if report else None,
+            )
+        except RuntimeError as error:
+            raise InputError(
+                "The sampler found no starting point with a finite likelihood. Check the unit, the priors' ranges "
+                f"and any custom formula at the data's ages. ({str(error).splitlines()[0]})"
+            ) from error
+        if trace.posterior.sizes["draw"] < settings.draws or trace.posterior.point.isnull().any():
+            raise KeyboardInterrupt  # nutpie answers Ctrl-C with the draws so far.
+        raw, better = mix(self._density.split(trace.posterior.point.values), geometry.mixing), Geometry()
+
+        def members(name: str, mean: Array, sd: Array) -> np.ndarray:
+            unsheared = parametrisation.unshear(model, name, raw[name], mean, sd, data)
+            value = parametrisation.from_raw(unsheared, mean, sd, data[f"centring_{name}"])
+            coordinates, free = parametrisation.improve(model, name, value, mean, sd, data)
+            better.coordinates.update(coordinates)
+            if value.ndim == 4 and adaptation == "diag":
+                better.mixing[name] = _correlation_factors(free)
+            return value
+
+        standard = raw["standard"]
+        values = hierarchy.unfold(model, standard, members)
+        kept = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
+        return Run(values, standard, trace.sample_stats.dataset[kept].drop_attrs(), settings, geometry, better, adaptation)
+
+
+def _correlation_factors(raw: np.ndarray) -> np.ndarray:
+    """For each member, the Cholesky factor of the correlations in draws (chain, draw, parameter, member)."""
+    scaled = (raw - raw.mean(axis=(0, 1))) / (raw.std(axis=(0, 1)) + 1e-300)
+    correlation = np.einsum("cdig,cdjg->gij", scaled, scaled) / (raw.shape[0] * raw.shape[1])
+    return np.linalg.cholesky(correlation + 1e-4 * np.eye(raw.shape[2]))
+
+
+def convergence(model: Model, run: Run) -> Convergence:
+    """The worst diagnostics over everything sampled, and over what is derived from it."""
+    fixed = {name for name, prior in model.priors.items() if prior.fixed}
+    shared = set(model.curve.parameters) - set(model.varying)
+    shape = run.standard.shape[:2]
+    sampled = [value.reshape(*shape, -1) for name, value in run.values.items() if name not in fixed | shared]
+    for values in (run.values, {name: run.values[f"{name}_population"] for name in model.curve.parameters}):
+        derived = (draws.reshape(*shape, -1) for draws, _ in milestones(model.curve, values).values())
+        sampled += [draws[..., np.ptp(draws, axis=(0, 1)) > 0] for draws in derived]
+    return Convergence.worst(diagnostics.mixing(np.concatenate(sampled, axis=-1)), run.divergences)
+
+
+def sample(
+    sampler: Sampler,
+    model: Model,
+    settings: Settings,
+    seed: int,
+    label: str | None = None,
+    without_row: int | None = None,
+) -> tuple[Run, list[dict[str, Any]]]:
+    """Sample until a run passes its diagnostics, at most four times. Returns the last run and a record of each.
+
+    No draws are mixed or dropped: each attempt is a whole new run.
+    """
+    attempts: list[dict[str, Any]] = []
+
+    def run(stage: str, settings: Settings, geometry: Geometry | None) -> Run:
+        own_seed = seeds.derive(seed, stage)
+        if label is None:
+            return sampler.run(model, settings, own_seed, geometry, without_row)
+        with progress.bar(f"{label}: {stage}", 1) as report:
+            return sampler.run(model, settings, own_seed, geometry, without_row, report)
+
+    geometry = None
+    if hierarchy.member_shapes(model):
+        pilot = Settings(draws=150, tune=200, chains=2, target_accept=0.8)
+        geometry = run("pilot", pilot, None).better
+    for stricter in (0.98, 0.995, 0.999, None):
+        result = run(f"attempt {len(attempts) + 1}", settings, geometry)
+        found = convergence(model, result)
+        attempts.append(asdict(settings) | asdict(found) | {"adaptation": result.adaptation, "passed": found.ok})
+        if found.ok or stricter is None:
+            break
+        if label:
+            progress.say(f"{label}: {found}, {found.divergences} divergences. Trying stricter settings.")
+        geometry = result.better
+        settings = replace(
+            settings,
+            target_accept=stricter if found.divergences else settings.target_accept,
+            tune=max(settings.tune, 1000),
+            draws=settings.draws if found.mixed or settings.draws >= 4 * attempts[0]["draws"] else 2 * settings.draws,
+        )
+    return result, attempts

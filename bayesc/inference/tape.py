@@ -1,0 +1,193 @@
+"""A PyMC log density as a list of scalar operations, which one precompiled kernel runs for every model.
+
+Compiling each model to machine code takes PyTensor and Numba some forty seconds, for about one second of
+sampling, and the rewritten graph can differ between runs, so that a seed does not fix the draws. Laying
+out a tape takes milliseconds and always gives the same arithmetic. The tests hold its value and gradient
+to PyMC's own.
+"""
+
+import functools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pymc as pm
+from nutpie.compile_pymc import CompiledPyMCModel
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import CAReduce, Elemwise
+
+from bayesc.inference.tape_kernel import OPERATIONS, keep_point, log_density, pack
+
+_REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Join", "MakeVector", "Alloc"}
+_NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0, "Pow": 1.0}
+
+
+@dataclass(frozen=True)
+class _Slots:
+    """A tensor that depends on the parameters: where on the tape each of its elements is."""
+
+    at: np.ndarray
+
+
+type _Tensor = _Slots | np.ndarray
+type Mixing = Mapping[str, np.ndarray]
+"""For a variable of shape (parameter, member), one matrix for each member: a block mass matrix."""
+
+
+def _perform(node: Any, inputs: list[np.ndarray]) -> np.ndarray:
+    storage: list[list[Any]] = [[None]]
+    with np.errstate(all="ignore"):
+        node.op.perform(node, inputs, storage)
+    return np.asarray(storage[0][0])
+
+
+class _Recorder:
+    """Walks a graph. Whatever depends on the data alone is computed now; indexing only moves slots about."""
+
+    def __init__(self, size: int) -> None:
+        self.size = 0
+        self.columns: list[tuple[np.ndarray, ...]] = []
+        self.runs: list[tuple[int, ...]] = []
+        self.known: dict[Any, _Tensor] = {}
+        self._recorded: dict[tuple[str, bytes], int] = {}
+        self._append(np.zeros(size))
+
+    def _append(self, values: np.ndarray, first: Any = 0, second: Any = 0) -> int:
+        self.columns.append(tuple(np.broadcast_arrays(values, first, second)))
+        self.size += len(values)
+        return self.size - len(values)
+
+    def slots(self, tensor: _Tensor) -> np.ndarray:
+        if isinstance(tensor, _Slots):
+            return tensor.at
+        values, where = np.unique(np.asarray(tensor, dtype=float), return_inverse=True)
+        if (key := ("constant", values.tobytes())) not in self._recorded:
+            self._recorded[key] = self._append(values)
+        return (self._recorded[key] + where).reshape(np.shape(tensor))
+
+    def apply(self, name: str, first: _Tensor, second: _Tensor | None = None) -> _Slots:
+        """Record one operation on every distinct pair of elements."""
+        if name in ("Add", "Mul") and second is not None and not isinstance(first, _Slots):
+            first, second = second, first
+        left, right = np.broadcast_arrays(self.slots(first), 0 if second is None else self.slots(second))
+        if isinstance(second, np.ndarray):
+            if np.all(second == _NEUTRAL.get(name, np.nan)):
+                return _Slots(left)
+            if name == "Pow" and np.all(second == 2):
+                return self.apply("Mul", _Slots(left), _Slots(left))
+        pairs, where = np.unique(left.astype(np.int64) << 32 | right, return_inverse=True)
+        if (key := (name, pairs.tobytes())) not in self._recorded:
+            start = self._recorded[key] = self._append(np.zeros(len(pairs)), pairs >> 32, pairs & 0xFFFFFFFF)
+            self.runs.append((OPERATIONS.index(name), start, self.size, isinstance(second, _Slots)))
+        return _Slots((self._recorded[key] + where).reshape(left.shape))
+
+    def _elementwise(self, name: str, inputs: list[_Tensor]) -> _Slots:
+        if name == "Second":
+            return _Slots(np.broadcast_arrays(*map(self.slots, inputs))[1])
+        if name == "Switch":
+            condition, yes, no = inputs
+            if not isinstance(condition, _Slots):
+                return _Slots(np.where(condition, self.slots(yes), self.slots(no)))
+            return self.apply("Add", self.apply("If", yes, condition), self.apply("Unless", no, condition))
+        if len(inputs) == 1:
+            return self.apply(name, inputs[0])
+        return functools.reduce(functools.partial(self.apply, name), inputs[2:], self.apply(name, *inputs[:2]))
+
+    def reduce(self, name: str, at: np.ndarray, axes: tuple[int, ...] | None) -> _Slots:
+        axes = tuple(range(at.ndim)) if axes is None else axes
+        at = np.moveaxis(at, axes, range(len(axes)))
+        at = at.reshape(-1, *at.shape[len(axes) :])
+        while half := len(at) // 2:
+            pairs = self.apply(name, _Slots(at[:half]), _Slots(at[half : 2 * half]))
+            at = np.concatenate([pairs.at, at[2 * half :]])
+        return _Slots(np.asarray(at[0]))
+
+    def visit(self, variable: Any) -> _Tensor:
+        if variable not in self.known:
+            self.known[variable] = np.asarray(variable.data) if variable.owner is None else self._node(variable.owner)
+        return self.known[variable]
+
+    def _node(self, node: Any) -> _Tensor:
+        if isinstance(node.op, CheckAndRaise):
+            return self.visit(node.inputs[0])
+        inputs = [self.visit(variable) for variable in node.inputs]
+        kind = type(node.op).__name__
+        if not any(isinstance(tensor, _Slots) for tensor in inputs):
+            return _perform(node, inputs)  # type: ignore[arg-type]
+        if kind in ("Shape", "Shape_i"):
+            return _perform(node, [self.slots(inputs[0])])
+        if kind in OPERATIONS:
+            return self._elementwise(kind, inputs)
+        if isinstance(node.op, Elemwise):
+            return self._elementwise(type(node.op.scalar_op).__name__, inputs)
+        if isinstance(node.op, CAReduce):
+            return self.reduce(type(node.op.scalar_op).__name__, self.slots(inputs[0]), node.op.axis)
+        if kind not in _REARRANGING:
+            raise NotImplementedError(f"The tape cannot record {node.op}")
+        moved = [
+            self.slots(tensor) if variable.dtype.startswith("float") else tensor
+            for variable, tensor in zip(node.inputs, inputs, strict=True)
+        ]
+        return _Slots(_perform(node, moved).astype(np.int64))  # type: ignore[arg-type]
+
+
+class Density:
+    """The log density of a PyMC model whose free variables are unconstrained and of fixed shape."""
+
+    def __init__(self, graph: pm.Model) -> None:
+        self._graph, self._logp = graph, graph.logp()
+        self.shapes = {variable.name: variable.type.shape for variable in graph.value_vars}
+        self.size = sum(int(np.prod(shape)) for shape in self.shapes.values())
+
+    def split(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        """Cut the last axis of `points` into the free variables."""
+        ends = np.cumsum([np.prod(shape) for shape in self.shapes.values()])
+        parts = zip(self.shapes.items(), np.split(points, ends[:-1], axis=-1), strict=True)
+        return {name: part.reshape(*points.shape[:-1], *shape) for (name, shape), part in parts}
+
+    def record(self, data: Mapping[str, np.ndarray], mixing: Mixing) -> np.ndarray:
+        """Lay out the tape, with `data` in place of the graph's `pm.Data`. Its point is read through `mixing`."""
+        recorder = _Recorder(self.size)
+        free = {name: _Slots(at) for name, at in self.split(np.arange(self.size)).items()}
+        for name, matrices in mixing.items():
+            terms = recorder.apply("Mul", _Slots(free[name].at.T[:, None, :]), matrices)
+            free[name] = _Slots(recorder.reduce("Add", terms.at, (2,)).at.T)
+        recorder.known |= {variable: free[variable.name] for variable in self._graph.value_vars}
+        recorder.known |= {self._graph[name]: np.asarray(array) for name, array in data.items()}
+        result = int(recorder.slots(recorder.visit(self._logp)))
+        values, first, second = (np.concatenate(column) for column in zip(*recorder.columns, strict=True))
+        return pack(values, first, second, np.array(recorder.runs), result)
+
+    def for_nutpie(self, data: Mapping[str, np.ndarray], mixing: Mixing) -> CompiledPyMCModel:
+        """Hand the tape to nutpie. Chains start at dispersed points that do not depend on `mixing`."""
+
+        def start(seed: int) -> np.ndarray:
+            point = np.random.default_rng(seed).uniform(-1, 1, self.size)
+            parts = mix(self.split(point), {name: np.linalg.inv(matrices) for name, matrices in mixing.items()})
+            return np.concatenate([part.ravel() for part in parts.values()])
+
+        return CompiledPyMCModel(
+            compiled_logp_func=log_density,
+            compiled_expand_func=keep_point,
+            user_data=self.record(data, mixing),
+            initial_point_func=start,
+            _n_dim=self.size,
+            n_expanded=self.size,
+            _shapes={"point": (self.size,)},
+            shape_info=(["point"], [slice(self.size)], [(self.size,)]),
+            dims={},
+            _coords={},
+            shared_data={},
+            shared_var_keys={},
+            logp_func=None,
+            expand_func=None,
+        )
+
+
+def mix(free: Mapping[str, np.ndarray], mixing: Mixing) -> dict[str, np.ndarray]:
+    """Turn the sampler's coordinates into the model's."""
+    return {
+        name: np.einsum("gij,...jg->...ig", mixing[name], value) if name in mixing else value
+        for name, value in free.items()
+    }

@@ -1,0 +1,1 @@
+"""One hierarchy and one likelihood, shared by all curves."""

@@ -1,0 +1,1 @@
+"""Prior files to distributions."""

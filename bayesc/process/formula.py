@@ -1,0 +1,84 @@
+"""A user's own curve, kept as an arithmetic formula so that a saved fit needs none of their code."""
+
+import ast
+import inspect
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bayesc.core.errors import InputError
+from bayesc.process.curves import Array, power
+
+FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "minimum", "maximum")
+_OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
+_UFUNCS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
+_ALLOWED = f"Use numbers, names, + - * / ** and {', '.join(FUNCTIONS)}."
+
+
+def _evaluate(node: ast.expr, values: dict[str, Array], xp: Any) -> Array:
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return np.float64(number)
+        case ast.Name(id=name):
+            return values[name]
+        case ast.UnaryOp(op=ast.USub(), operand=operand):
+            return -_evaluate(operand, values, xp)
+        case ast.BinOp(left=left, op=ast.Pow(), right=ast.Constant(value=int() as whole)):
+            return _evaluate(left, values, xp) ** float(whole)
+        case ast.BinOp(left=left, op=ast.Pow(), right=right):
+            return power(_evaluate(left, values, xp), _evaluate(right, values, xp), xp)
+        case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
+            return _OPERATORS[type(op)](_evaluate(left, values, xp), _evaluate(right, values, xp))
+        case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if (
+            name in FUNCTIONS and len(args) == getattr(np, name).nin
+        ):
+            return getattr(xp, name)(*(_evaluate(arg, values, xp) for arg in args))
+    raise InputError(f"The curve's formula cannot hold '{ast.unparse(node)}'. {_ALLOWED}")
+
+
+def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
+    """Turn a formula in `axis` into a curve function, and list its parameters in order of use."""
+    try:
+        tree = ast.parse(formula.replace("^", "**").strip(), mode="eval").body
+    except (SyntaxError, RecursionError, MemoryError) as error:
+        raise InputError(f"Cannot read the curve's formula '{formula}'. {_ALLOWED}") from error
+    nodes = sorted((n for n in ast.walk(tree) if isinstance(n, ast.Name)), key=lambda n: n.col_offset)
+    names = list(dict.fromkeys(node.id for node in nodes if node.id not in FUNCTIONS))
+    with np.errstate(all="ignore"):
+        _evaluate(tree, dict.fromkeys([*names, *FUNCTIONS], np.float64(1)), np)
+    if axis not in names or len(names) < 2:
+        raise InputError(f"The curve's formula '{formula}' must use '{axis}' and at least one parameter.")
+
+    def function(age: Array, xp: Any = np, **parameters: Array) -> Array:
+        return _evaluate(tree, parameters | {axis: age}, xp)
+
+    return function, [name for name in names if name != axis]
+
+
+class _Trace(np.lib.mixins.NDArrayOperatorsMixin):
+    """Stands in for an array, and writes down the arithmetic done to it."""
+
+    def __init__(self, text: str) -> None:
+        self.text = text
+
+    def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> "_Trace":
+        words = [item.text if isinstance(item, _Trace) else f"({item})" for item in inputs]
+        name = ufunc.__name__
+        if name in _UFUNCS:
+            return _Trace(f"({words[0]} {_UFUNCS[name]} {words[1]})")
+        if name == "negative":
+            return _Trace(f"(-{words[0]})")
+        if name in FUNCTIONS:
+            return _Trace(f"{name}({', '.join(words)})")
+        raise TypeError(f"numpy.{name} is not supported")
+
+
+def trace(function: Callable[..., Array], axis: str) -> str:
+    """Write down a NumPy function of (age, parameters…) as a formula."""
+    _, *names = inspect.signature(function).parameters
+    try:
+        return ast.unparse(ast.parse(function(_Trace(axis), *map(_Trace, names)).text))
+    except (TypeError, AttributeError) as error:
+        raise InputError(f"Cannot follow the curve function: {error}. {_ALLOWED} Take them from NumPy.") from error

@@ -1,0 +1,162 @@
+"""The run of `reference`, compiled. It releases the interpreter, so threads run it side by side.
+
+The draws of one pixel are the lanes of the vector instructions. All that a lane needs lies in one working
+array at constant offsets, which is what lets the compiler prove that the loop over lanes is safe to vectorise.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+from bayesc.process.intec import pools
+from bayesc.process.intec.parameters import CARBON_PER_NITROGEN, COVER_TABLE, RELEASED, YOUNG_FLOOR, Batch, Rates
+from bayesc.process.intec.reference import FLUXES, Run
+
+LANES = 136
+"""Not a power of two, so that the working array's rows do not fight over one set of the cache."""
+_ROWS = 27
+(BASE, START_N, MINERAL, UPTAKE, DEPOSIT, WOOD, DEEP, AGE_FACTOR, HIT, POTENTIAL, *OUT) = range(13 * LANES, 27 * LANES, LANES)
+NPP, RESPIRATION, LOST, FUEL = OUT
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_advance, _release, _disturb = (
+    njit(inline="always", **_OPTIONS)(function) for function in (pools.advance, pools.release, pools.disturb)
+)
+_EMPTY, _FIRE = pools.EMPTY, tuple(RELEASED[0])
+
+
+@njit(inline="always")
+def _load(w: np.ndarray, i: int) -> pools.Pools:
+    n = LANES
+    return (w[i], w[n + i], w[2 * n + i], w[3 * n + i], w[4 * n + i], w[5 * n + i], w[6 * n + i],
+            w[7 * n + i], w[8 * n + i], w[9 * n + i], w[10 * n + i], w[11 * n + i], w[12 * n + i])  # fmt: skip
+
+
+@njit(inline="always")
+def _store(w: np.ndarray, i: int, state: pools.Pools) -> None:
+    n = LANES
+    (w[i], w[n + i], w[2 * n + i], w[3 * n + i], w[4 * n + i], w[5 * n + i], w[6 * n + i],
+     w[7 * n + i], w[8 * n + i], w[9 * n + i], w[10 * n + i], w[11 * n + i], w[12 * n + i]) = state  # fmt: skip
+
+
+@njit(cache=True, **_OPTIONS)
+def _start(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float) -> None:
+    for i in range(lanes):
+        rates = Rates(site.cover, site.silt_clay, site.clay, w[WOOD + i], w[DEEP + i])
+        state, _, mineralised = _advance(_EMPTY, w[BASE + i] * growth * w[AGE_FACTOR + i], decay, rates, 0.0)
+        _store(w, i, state)
+        w[START_N + i] = w[MINERAL + i] = mineralised
+
+
+@njit(cache=True, **_OPTIONS)
+def _year(w: np.ndarray, lanes: int, site: Rates, shares: Any, growth: float, decay: float, deposition: float) -> None:
+    for i in range(lanes):
+        state, hit = _load(w, i), w[HIT + i]
+        w[LOST + i] = hit * _release(state, shares)
+        nitrogen = w[MINERAL + i] - w[START_N + i] + deposition * w[DEPOSIT + i]
+        potential = max(w[BASE + i] * growth + w[UPTAKE + i] * nitrogen, w[BASE + i] * growth / 2)
+        npp = potential * w[AGE_FACTOR + i]
+        rates = Rates(site.cover, site.silt_clay, site.clay, w[WOOD + i], w[DEEP + i])
+        after, respiration, mineralised = _advance(_disturb(state, shares, hit), npp, decay, rates, 1.0)
+        _store(w, i, after)
+        w[POTENTIAL + i], w[NPP + i], w[RESPIRATION + i], w[MINERAL + i] = potential, npp, respiration, mineralised
+        w[FUEL + i] = _release(after, _FIRE)
+
+
+@njit(cache=True, **_OPTIONS)
+def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: np.ndarray, scale: np.ndarray) -> None:
+    """Run draws ``first`` onward of pixel `p`, into `out` (flux, year, lane) before scaling."""
+    years, count = len(b.deposition), min(LANES, len(b.peak) - first)
+    lanes = min((count + 7) // 8 * 8, LANES)
+    c, s = COVER_TABLE[b.cover[p]], RELEASED[b.disturbance[p]]
+    cover = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8], c[9], c[10], c[11], c[12], c[13])
+    site, shares = Rates(cover, b.silt_clay[p], b.clay[p], 1.0, 1.0), (s[0], s[1], s[2])
+    # The age curve is 1 + (height × age^shape − 1) × fading, where fading falls by one ratio each year.
+    height, ratio, fading, settled = np.empty(LANES), np.empty(LANES), np.ones(LANES), np.empty(LANES)
+    born, lane = np.empty(LANES, np.int64), np.empty(LANES, np.uint64)
+    for i in range(lanes):
+        lane[i] = d = first + min(i, count - 1)
+        scaled, old = 1 / b.timescale[p, d], b.equilibrium_age[p, d]
+        born[i] = years - 1 - b.age[p, d]
+        height[i], ratio[i] = b.peak[d] * math.exp(b.shape[d] * math.log(scaled)), math.exp(-scaled)
+        w[AGE_FACTOR + i] = settled[i] = 1 + (height[i] * powers[old, d] - 1) * math.exp(-old * scaled)
+        age = b.reference - born[i] if b.npp_age < 0 else b.npp_age
+        measured = settled[i] if age < 0 else 1 + (height[i] * powers[age, d] - 1) * math.exp(-age * scaled)
+        w[BASE + i] = b.npp[p, d] / max(measured, YOUNG_FLOOR) / b.growth[p, b.reference + 1]
+        w[UPTAKE + i], w[DEPOSIT + i] = CARBON_PER_NITROGEN * b.nitrogen_uptake[d], b.deposition_factor[d]
+        w[WOOD + i], w[DEEP + i] = b.wood_rate[d], b.deep_rate[d]
+    _start(w, lanes, site, b.growth[p, 0], b.decay[p, 0])
+    for year in range(min(0, born[:lanes].min()), years):
+        for i in range(lanes):
+            age = year - born[i]
+            fading[i] *= ratio[i] if age > 0 else 1.0
+            grown = 1 + (height[i] * powers[np.uint64(max(age, 0)), lane[i]] - 1) * fading[i]
+            w[AGE_FACTOR + i], w[HIT + i] = settled[i] if age < 0 else grown, 1.0 if age == 0 else 0.0
+        column = max(year + 1, 0)
+        _year(w, lanes, site, shares, b.growth[p, column], b.decay[p, column], b.deposition[year] if year >= 0 else 0.0)
+        if year == b.reference:
+            for i in range(count):
+                scale[i] = w[BASE + i] * b.growth[p, column] / (w[POTENTIAL + i] + 1e-300)
+        if year >= 0:
+            for flux in range(len(out)):
+                row, found = out[flux, year], w[NPP + flux * LANES :]
+                for i in range(count):
+                    row[i] = found[i]
+
+
+@njit(cache=True, nogil=True, **_OPTIONS)
+def _series(b: Any, powers: np.ndarray, fluxes: np.ndarray, scales: np.ndarray) -> None:
+    w, out, scale = np.zeros(_ROWS * LANES), np.zeros((fluxes.shape[1], fluxes.shape[2], LANES)), np.zeros(LANES)
+    for p in range(len(b.cover)):
+        for first in range(0, len(b.peak), LANES):
+            _pixel(b, powers, p, first, w, out, scale)
+            count = min(LANES, len(b.peak) - first)
+            for i in range(count):
+                scales[p, first + i] = scale[i]
+            for flux in range(out.shape[0]):
+                for year in range(out.shape[1]):
+                    for i in range(count):
+                        fluxes[p, flux, year, first + i] = out[flux, year, i] * scale[i]
+
+
+@njit(cache=True, nogil=True, **_OPTIONS)
+def _summarise(b: Any, powers: np.ndarray, area: np.ndarray, zone: np.ndarray, span: int, totals: np.ndarray, recent: np.ndarray) -> None:
+    years = len(b.deposition)
+    w, out, scale = np.zeros(_ROWS * LANES), np.zeros((3, years, LANES)), np.zeros(LANES)
+    for p in range(len(b.cover)):
+        for first in range(0, len(b.peak), LANES):
+            _pixel(b, powers, p, first, w, out, scale)
+            count = min(LANES, len(b.peak) - first)
+            for flux in range(3):
+                for year in range(years):
+                    row, total, mean = out[flux, year], totals[zone[p], flux, year, first:], recent[p, flux, first:]
+                    for i in range(count):
+                        total[i] += area[p] * scale[i] * row[i]
+                    if year >= years - span:
+                        for i in range(count):
+                            mean[i] += scale[i] * row[i] / span
+
+
+def _prepared(batch: Batch) -> tuple[Batch, np.ndarray]:
+    """The batch as the kernel takes it, and each whole age to the power of each draw's shape."""
+    batch = batch.contiguous()
+    ages = np.arange(1, max(batch.age.max(), batch.equilibrium_age.max(), batch.npp_age) + 1)
+    return batch, np.vstack([np.zeros(len(batch.shape)), np.exp(np.log(ages)[:, None] * batch.shape)])
+
+
+def run(batch: Batch) -> Run:
+    """Every year of every draw, as `reference.run` gives them. For a few stands only."""
+    fluxes = np.empty((len(batch.cover), len(FLUXES), len(batch.deposition), len(batch.peak)))
+    _series(*_prepared(batch), fluxes, scales := np.empty(batch.npp.shape))
+    return Run(fluxes, scales)
+
+
+def summarise(batch: Batch, area: np.ndarray, zone: np.ndarray, span: int, totals: np.ndarray) -> np.ndarray:
+    """Add area × flux to `totals` (zone, flux, year, draw), and return the last `span` years' mean (pixel, flux, draw).
+
+    The fluxes are NPP, respiration and disturbance loss.
+    """
+    recent = np.zeros((len(batch.cover), 3, len(batch.peak)))
+    _summarise(*_prepared(batch), np.array(area, float), np.array(zone, np.int64), span, totals, recent)
+    return recent

@@ -1,0 +1,119 @@
+"""Radiocarbon: units, calibration and one-pool turnover. Δ¹⁴C in ‰ is the one unit inside."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bayesc.process.curves import Array
+
+MEAN_LIFE = 8267.0
+LIBBY_MEAN_LIFE = 8033.0
+YOUNGEST = 0.25
+NODES = 48
+
+DENSITY_REGRESSIONS = {"veldhuis": (0.271, -0.066), "trumbore": (0.132, -0.072)}
+"""``ln(bulk density) = a + b %C`` (Rapalee et al. 1998, eqs. 3 and 4)."""
+
+
+def delta_from_fraction(fraction: Array, year: Array) -> Array:
+    """Δ¹⁴C of a sample of this fraction modern in the year of sampling."""
+    return 1000 * (fraction * np.exp((1950 - year) / MEAN_LIFE) - 1)
+
+
+def fraction_from_delta(delta: Array, year: Array) -> Array:
+    """The inverse of `delta_from_fraction`."""
+    return (1 + delta / 1000) * np.exp((year - 1950) / MEAN_LIFE)
+
+
+def fraction_from_age(age: Array) -> Array:
+    """Fraction modern of a conventional ¹⁴C age."""
+    return np.exp(-age / LIBBY_MEAN_LIFE)
+
+
+def age_from_fraction(fraction: Array) -> Array:
+    """The inverse of `fraction_from_age`."""
+    return -LIBBY_MEAN_LIFE * np.log(fraction)
+
+
+def layer_carbon(thickness: Array, bulk_density: Array, percent_carbon: Array) -> Array:
+    """kg C/m² from cm, g/cm³ and per cent."""
+    return thickness * bulk_density * percent_carbon / 10
+
+
+def blur(delta: Array) -> Array:
+    """Model error of a bulk layer, ‰: it mixes years, which matters most on the bomb peak."""
+    return 10 + 0.1 * np.maximum(delta - 100, 0)
+
+
+@dataclass(frozen=True)
+class Atmosphere:
+    """Atmospheric Δ¹⁴C and its error against calendar year, ascending. Samples date from mid-year."""
+
+    name: str
+    year: np.ndarray
+    delta: np.ndarray
+    error: np.ndarray
+
+    def oldest(self, sampled: float) -> float:
+        """The greatest age that the record covers."""
+        return float(sampled + 0.5 - self.year[0])
+
+    def reading(self, age: Array, sampled: Array) -> tuple[np.ndarray, np.ndarray]:
+        """Δ¹⁴C, and its error, of carbon fixed `age` years before sampling."""
+        fixed, left = sampled + 0.5 - age, np.exp(-age / MEAN_LIFE)
+        delta = (1000 + np.interp(fixed, self.year, self.delta)) * left - 1000
+        return delta, np.interp(fixed, self.year, self.error) * left
+
+    def log_likelihood(self, age: np.ndarray, delta: float, error: float, sampled: float) -> np.ndarray:
+        """Normal log likelihood of a measurement at each age, up to a constant."""
+        expected, curve_error = self.reading(age, sampled)
+        variance = error**2 + curve_error**2
+        return -0.5 * ((delta - expected) ** 2 / variance + np.log(variance))
+
+
+def age_weights(atmosphere: Atmosphere, delta: float, error: float, sampled: float) -> tuple[np.ndarray, np.ndarray]:
+    """Turn one measurement into `NODES` weighted ages, under a prior uniform in log age.
+
+    The nodes divide all ages that are at all likely into equal steps of log age, so both limbs of the
+    bomb peak keep their weight.
+    """
+    age = np.geomspace(YOUNGEST, atmosphere.oldest(sampled), 20_000)
+    log_weight = atmosphere.log_likelihood(age, delta, error, sampled)
+    likely = np.flatnonzero(log_weight >= min(log_weight.max() - 10, np.sort(log_weight)[-NODES]))
+    weight = np.exp(np.maximum(log_weight[likely] - log_weight.max(), -50))
+    node = np.arange(len(likely)) * NODES // len(likely)
+    total = np.bincount(node, weight)
+    # A node takes its likeliest member's limb: a mean across the gap between limbs would be on neither.
+    limb = np.cumsum(np.diff(likely, prepend=likely[0]) > 1)
+    best = np.array([limb[node == i][weight[node == i].argmax()] for i in range(NODES)])
+    weight = weight * (limb == best[node])
+    return np.bincount(node, weight * age[likely]) / np.bincount(node, weight), total / total.sum()
+
+
+def pool_reading(atmosphere: Atmosphere, turnover: np.ndarray, sampled: float) -> np.ndarray:
+    """Δ¹⁴C of one well-mixed pool at steady state: the atmosphere averaged over exponential ages."""
+    edges = np.concatenate([[0], np.geomspace(0.02, atmosphere.oldest(sampled), 4000), [np.inf]])
+    middle = np.minimum((edges[:-1] + edges[1:]) / 2, edges[-2])
+    air = 1000 + np.interp(sampled + 0.5 - middle, atmosphere.year, atmosphere.delta)
+    k = 1 / turnover[:, None]
+    loss = k + 1 / MEAN_LIFE
+    return (k / loss * -np.diff(np.exp(-loss * edges))) @ air - 1000
+
+
+def turnover_solutions(
+    atmosphere: Atmosphere, delta: float, error: float, sampled: float
+) -> list[tuple[float, float, float]]:
+    """Every turnover time that gives `delta`, with the span that stays within 1.96 errors of it.
+
+    Two solutions whose spans meet over the top of the bomb curve share one span.
+    """
+    turnover = np.geomspace(0.5, 200_000, 1500)
+    miss = pool_reading(atmosphere, turnover, sampled) - delta
+    outside = np.flatnonzero(np.abs(miss) > 1.96 * error)
+    crossings = np.flatnonzero(np.sign(miss[:-1]) != np.sign(miss[1:]))
+    solutions = []
+    for i in crossings:
+        root = turnover[i] + (turnover[i + 1] - turnover[i]) * miss[i] / (miss[i] - miss[i + 1])
+        below, above = outside[outside <= i], outside[outside > i]
+        solutions.append((root, turnover[below[-1] if len(below) else 0], turnover[above[0] if len(above) else -1]))
+    return solutions

@@ -1,0 +1,1 @@
+"""Joint draws carried through the process models."""

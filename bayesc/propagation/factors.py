@@ -1,0 +1,136 @@
+"""Uncertain inputs. A posterior is only ever used by whole draws, so that its correlations survive."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bayesc.core import seeds
+from bayesc.core.records import Check, Interval
+from bayesc.inference.diagnostics import Convergence, Quantity, is_constant, mixing
+from bayesc.inference.fit import Fit
+from bayesc.priors.distributions import Prior
+
+type Values = dict[str, np.ndarray]
+
+PRIOR_ONLY_SHAPE = (4, 1000)
+
+
+@dataclass(frozen=True)
+class Factor:
+    """One or more inputs that vary together: independent `priors`, or joint `draws` (chain, draw), by key."""
+
+    name: str
+    description: str
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    @property
+    def width(self) -> int:
+        """How many sides of the unit cube it takes."""
+        return 1 if self.draws else sum(not prior.fixed for prior in self.priors.values())
+
+    def at(self, unit: np.ndarray) -> Values:
+        """Its values at points (n, `width`) of the unit cube."""
+        if self.draws:
+            size = next(iter(self.draws.values())).size
+            index = np.minimum((unit[:, 0] * size).astype(int), size - 1)
+            return {key: draws.ravel()[index] for key, draws in self.draws.items()}
+        columns = iter(unit.T)
+        return {
+            key: np.full(len(unit), prior.lower) if prior.fixed else prior.quantile(next(columns))
+            for key, prior in self.priors.items()
+        }
+
+
+@dataclass(frozen=True)
+class Target:
+    """A model of `factors`. `function` maps their values to named outputs, point by point."""
+
+    factors: list[Factor]
+    function: Callable[[Values], Values]
+
+    @property
+    def varying(self) -> list[Factor]:
+        """The factors that are not fixed."""
+        return [factor for factor in self.factors if factor.width]
+
+    def values_at(self, unit: np.ndarray) -> Values:
+        """Every factor's values at points of the unit cube."""
+        parts = np.split(unit, np.cumsum([factor.width for factor in self.factors])[:-1], axis=1)
+        return {key: x for factor, part in zip(self.factors, parts, strict=True) for key, x in factor.at(part).items()}
+
+
+def from_priors(name: str, priors: Mapping[str, Prior] | Prior) -> Factor:
+    """A factor of one prior, or of several independent ones that are ranked together."""
+    if isinstance(priors, Prior):
+        return Factor(name, f"{priors} ({priors.source})", {name: priors})
+    sources = "; ".join(dict.fromkeys(prior.source for prior in priors.values()))
+    each = "; ".join(f"{key.removeprefix(name + '/').replace('/', ' ')} {prior}" for key, prior in priors.items())
+    return Factor(name, f"independent: {each} ({sources})", priors)
+
+
+def _matched(calibration: Fit, upstream: Fit) -> np.ndarray:
+    """For each calibrated draw, the earlier fit's draw that is nearest in the parameters that the two share."""
+    from scipy.spatial import KDTree
+
+    link = calibration.settings["upstream"][upstream.settings["fingerprint"]]
+    earlier, later = upstream.parameters(link["group"]), calibration.parameters()
+    ours = np.column_stack([np.log(later[name].ravel()) * power for name, (_, power) in link["parameters"].items()])
+    theirs = np.column_stack([np.log(earlier[name].ravel()) for name, _ in link["parameters"].values()])
+    whiten = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(theirs.T)))).T
+    return KDTree(theirs @ whiten).query(ours @ whiten)[1].reshape(calibration.values["tail_df"].shape)
+
+
+def from_fits(uses: Sequence[tuple[str, Fit, Values]]) -> list[Factor]:
+    """One factor for each fit, from (factor name, fit, draws by key).
+
+    A calibration that started from another of the fits takes that one in, draw by draw.
+    """
+    found: dict[str, tuple[str, Fit, Values]] = {}
+    for name, fit, draws in uses:
+        found.setdefault(fit.settings["fingerprint"], (name, fit, {}))[2].update(draws)
+    texts = {key: f"whole posterior draws of the {fit.result.title}" for key, (_, fit, _) in found.items()}
+    for key, (_, calibration, draws) in list(found.items()):
+        for earlier in (earlier for earlier in calibration.settings.get("upstream", ()) if earlier in found):
+            _, upstream, own = found.pop(earlier)
+            index = _matched(calibration, upstream)
+            draws.update({name: values.ravel()[index] for name, values in own.items()})
+            texts[key] += f", joint with the {upstream.result.title}"
+    names = [name for name, _, _ in found.values()]
+    return [
+        Factor(f"{name}_{names[: i + 1].count(name)}" if names.count(name) > 1 else name, texts[key], draws=draws)
+        for i, (key, (name, _, draws)) in enumerate(found.items())
+    ]
+
+
+def joint_draws(factors: Sequence[Factor], seed: int) -> Values:
+    """Draws (chain, draw) of all factors. Longer posteriors are thinned evenly to the length of the shortest.
+
+    Each is rotated by its own amount, so that two fits made with one seed are not coupled.
+    """
+    shapes = [next(iter(factor.draws.values())).shape for factor in factors if factor.draws]
+    chains, count = map(min, zip(*shapes, strict=True)) if shapes else PRIOR_ONLY_SHAPE
+    values = {}
+    for position, factor in enumerate(factors):
+        for key, draws in factor.draws.items():
+            thinned = draws[:chains, np.arange(count) * draws.shape[1] // count]
+            values[key] = np.roll(thinned, (position, 37 * position), axis=(0, 1))
+        for key, prior in factor.priors.items():
+            values[key] = prior.draw(seeds.generator(seed, "prior", key), (chains, count))
+    return values
+
+
+def convergence(quantities: list[Quantity], interval: Interval) -> Check:
+    """Hold derived quantities to the standard of the fits' own parameters."""
+    varying = [draws for *_, draws in quantities if not is_constant(draws)]
+    if not varying:
+        return Check("Convergence of derived quantities", "pass", "Nothing varies, so there is no Monte Carlo error.")
+    suffix = f" over {len(varying)} derived quantities; digits of medians and {interval}s follow their Monte Carlo error"
+    return Convergence.worst(mixing(np.stack(varying, axis=-1))).check("Convergence of derived quantities", suffix)
+
+
+def unconverged(fits: Sequence[Fit]) -> list[Check]:
+    """A failure for each fit whose own diagnostics failed."""
+    titles = dict.fromkeys(fit.result.title for fit in fits if not fit.ok)
+    return [Check("Input fit", "fail", f"The {title} did not converge.", "Mend that fit first.") for title in titles]

@@ -1,0 +1,54 @@
+"""Changes that a user sets, applied to the same draws as the baseline."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Self
+
+import numpy as np
+
+from bayesc.core.errors import InputError, require_choice
+from bayesc.process import landscape
+from bayesc.propagation.factors import Values
+
+LANDSCAPE_ONLY = ("age", "years_ago", "burnt_share", "fire_emission")
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """``docs/api.md`` says what each setting does."""
+
+    fire_interval: float | None = None
+    fire_interval_factor: float = 1.0
+    npp_factor: float = 1.0
+    warming: float = 0.0
+    q10: float = 2.0
+    deep_k_quantile: float | None = None
+    age: float | None = None
+    years_ago: float = 0.0
+    burnt_share: float | None = None
+    fire_emission: float | None = None
+
+    @classmethod
+    def of(cls, name: str, settings: Mapping[str, float], without: tuple[str, ...] = ()) -> Self:
+        """Check a user's settings."""
+        for key, value in settings.items():
+            require_choice(f"setting in the scenario '{name}':", key, (f.name for f in fields(cls) if f.name not in without))
+            low = -30 if key == "warming" else 0 if key in ("age", "years_ago", "burnt_share", "npp_factor") else 1e-9
+            high = 1 if key in ("deep_k_quantile", "burnt_share") else 30 if key == "warming" else 1e6
+            if not (isinstance(value, int | float) and low <= value <= high):
+                raise InputError(f"Scenario '{name}': {key} is {value}. Give a number from {low:g} to {high:g}.")
+        if ("burnt_share" in settings) != ("fire_emission" in settings):
+            raise InputError(f"Scenario '{name}': give burnt_share and fire_emission (g C/m²) together.")
+        return cls(**settings)
+
+    def apply(self, values: Values) -> Values:
+        """The draws under this scenario."""
+        changed = dict(values)
+        for key in (key for key in values if key.partition("/")[0] == "deep_k"):
+            if self.deep_k_quantile is not None:
+                changed[key] = np.full_like(values[key], np.quantile(values[key], self.deep_k_quantile))
+            changed[key] = landscape.warmed(changed[key], self.q10, self.warming)
+        interval = values["fire_interval"]
+        interval = interval if self.fire_interval is None else np.full_like(interval, self.fire_interval)
+        changed |= {"fire_interval": interval * self.fire_interval_factor, "npp": values.get("npp", 1) * np.array(self.npp_factor)}
+        return changed | {key: np.array(value) for key in LANDSCAPE_ONLY if (value := getattr(self, key)) is not None}

@@ -1,0 +1,69 @@
+"""Which fit, and which of its groups, speaks for a class."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from bayesc.core.errors import InputError, listing
+from bayesc.data import units
+from bayesc.data.observations import NEST, POPULATION
+from bayesc.inference.fit import Fit
+from bayesc.propagation.factors import Values
+
+CARBON_IN_DRY_MATTER = 0.5
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A fit given for a `label`, or with None for any class that is one of its groups."""
+
+    fit: Fit
+    label: str | None = None
+    group: str | None = None
+
+
+def _group_called(fit: Fit, label: str) -> str | None:
+    named = [group for group in fit.groups if label.casefold() in (group.casefold(), group.rpartition(NEST)[2].casefold())]
+    return named[0] if len(named) == 1 else None
+
+
+def choose(offers: Iterable[Offer], label: str) -> tuple[Fit, str] | None:
+    """The fit given for `label`, or else one with a group of that name, or else one without groups."""
+    offers = list(offers)
+    for offer in offers:
+        if offer.label is not None and offer.label.casefold() == label.casefold():
+            only = offer.fit.groups[0] if len(offer.fit.groups) == 1 else POPULATION
+            return offer.fit, offer.group or _group_called(offer.fit, label) or only
+    general = [offer for offer in offers if offer.label is None]
+    named = [(offer.fit, group) for offer in general if not offer.group and (group := _group_called(offer.fit, label))]
+    named += [(o.fit, o.group or POPULATION) for o in general if o.group or o.fit.groups == [POPULATION]]
+    return named[0] if named else None
+
+
+def require_used(offers: Iterable[Offer], used: list[Fit], labels: Iterable[str], option: str) -> None:
+    """Refuse a fit that no class takes: its data would be left out without a word."""
+    labels = list(dict.fromkeys(labels))
+    for offer in offers:
+        stray = offer.label is not None and offer.label.casefold() not in map(str.casefold, labels)
+        if stray or not any(offer.fit is fit for fit in used):
+            what = f"'{offer.label}'" if stray else f"No group of the {offer.fit.result.title} ({listing(offer.fit.groups)})"
+            verb = "is not" if stray else "is"
+            raise InputError(f"{option}: {what} {verb} a class ({listing(labels, 30)}). Give {option} CLASS=FIT:GROUP.")
+
+
+def to_carbon(fit: Fit, option: str) -> float:
+    """The number that turns a fit's stocks into kg C/m²."""
+    unit = fit.model.data.unit
+    if (scale := units.factor(unit, "kg/m2")) is None or fit.model.curve.axis != ("age", "yr"):
+        raise InputError(f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age.")
+    return scale * (CARBON_IN_DRY_MATTER if " DM" in unit else 1.0)
+
+
+def deep_rates(fit: Fit, group: str) -> Values:
+    """Deep k, and what comes with it: a peat fit's input, or a calibration's fire interval."""
+    model = fit.model.curve.model
+    if model == "fire-cycle":
+        return {"deep_k": fit.draws("deep_k"), "fire_interval": fit.draws("fire_interval")}
+    if model not in ("radiocarbon", "ik"):
+        raise InputError(f"--deep takes a radiocarbon, ik or fire-cycle fit, not the {fit.result.title}.")
+    values = fit.parameters(group)
+    return {"deep_k": values["k"], "deep_input": values["I"] * to_carbon(fit, "--deep")}

@@ -1,0 +1,128 @@
+"""Sobol indices (Saltelli et al. 2010) through SALib. One function owns design, evaluation and analysis.
+
+Intervals come from independently scrambled copies of the design. SALib's bootstrap treats the points as
+independent, which a Sobol sequence is not, and needs many times as many runs for the same width.
+"""
+
+import functools
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import progress, seeds
+from bayesc.core.errors import InputError, listing
+from bayesc.propagation.factors import Target, Values
+
+REPLICATES = 12
+TOLERANCE = 0.02
+_SIZES = [2**power for power in range(8, 15)]
+
+
+@dataclass(frozen=True)
+class Indices:
+    """First-order and total indices by factor, and second-order ones by pair, with 95% half-widths.
+
+    They are NaN, meaning undefined, if the output is constant. `size` is the base sample N.
+    """
+
+    factors: pd.DataFrame
+    pairs: pd.DataFrame
+    size: int
+
+    @property
+    def widest(self) -> float:
+        """The largest half-width."""
+        return float(np.nanmax([0, *self.factors.S1_conf, *self.factors.ST_conf, *self.pairs.S2_conf]))
+
+
+def _problem(widths: tuple[int, ...]) -> dict[str, Any]:
+    """The unit cube: SALib would read the bounds of a log-normal in log space, so we transform it ourselves."""
+    groups = [f"f{i}" for i, width in enumerate(widths) for _ in range(width)]
+    problem = {"num_vars": len(groups), "names": [f"x{i}" for i in range(len(groups))], "bounds": [[0, 1]] * len(groups)}
+    return problem | ({"groups": groups} if len(groups) > len(widths) > 1 else {})
+
+
+@functools.lru_cache(maxsize=8)
+def _layout(widths: tuple[int, ...]) -> np.ndarray:
+    """For each row of one block of SALib's design, which columns come from its second matrix."""
+    from SALib.sample import sobol
+
+    block = sobol.sample(_problem(widths), 1, calc_second_order=True, seed=1)
+    return block != block[0]
+
+
+def design(widths: tuple[int, ...], size: int, seed: int) -> np.ndarray:
+    """SALib's design for `size` base points. It fills its own cell by cell, which is too slow at this size."""
+    from scipy.stats import qmc
+
+    first, second = np.split(qmc.Sobol(2 * sum(widths), seed=seed).random(size)[:, None, :], 2, axis=-1)
+    return np.where(_layout(widths), second, first).reshape(-1, sum(widths))
+
+
+def evaluate(target: Target, unit: np.ndarray, outputs: Sequence[str] | None) -> Values:
+    """Run the target. One NaN would make every index 0, so it is refused, with the inputs that gave it."""
+    values = target.values_at(unit)
+    with np.errstate(all="ignore"):
+        found = target.function(values)
+    results = {}
+    for name in outputs or found:
+        if np.shape(found[name]) not in ((), (len(unit),)):
+            raise InputError(f"'{name}' has shape {np.shape(found[name])}. Return one value for each of the {len(unit)} points.")
+        results[name] = np.broadcast_to(np.asarray(found[name], dtype=float), len(unit))
+        if len(bad := np.flatnonzero(~np.isfinite(results[name]))):
+            inputs = listing((f"{key}={x[bad[0]]:.4g}" for key, x in values.items()), 30)
+            raise InputError(f"'{name}' is {results[name][bad[0]]} at {inputs}. Narrow those ranges, or mend the function.")
+    return results
+
+
+def _analyse(target: Target, runs: list[np.ndarray], size: int) -> Indices:
+    from SALib.analyze import sobol
+    from scipy import stats
+
+    names = [factor.name for factor in target.varying]
+    pairs = list(itertools.combinations(range(len(names)), 2))
+
+    def estimate(output: np.ndarray) -> np.ndarray:
+        if np.ptp(output) <= 1e-12 * np.abs(output).max():
+            return np.full(2 * len(names) + len(pairs), np.nan)
+        with np.errstate(all="ignore"):
+            found = sobol.analyze(_problem((1,) * len(names)), output, calc_second_order=True, num_resamples=2, seed=1)
+        return np.array([*found["S1"], *found["ST"], *(found["S2"][pair] for pair in pairs)])
+
+    spread = np.std([estimate(run) for run in runs], axis=0, ddof=1) / np.sqrt(len(runs))
+    cuts = [len(names), 2 * len(names)]
+    first, total, second = np.split(estimate(np.concatenate(runs)), cuts)
+    first_conf, total_conf, second_conf = np.split(stats.t.ppf(0.975, len(runs) - 1) * spread, cuts)
+    columns = {"factor": names, "distribution": [factor.description for factor in target.varying]}
+    by_pair = {"factor": [names[i] for i, _ in pairs], "with": [names[j] for _, j in pairs]}
+    return Indices(
+        pd.DataFrame(columns | {"S1": first, "S1_conf": first_conf, "ST": total, "ST_conf": total_conf}),
+        pd.DataFrame(by_pair | {"S2": second, "S2_conf": second_conf}),
+        size * len(runs),
+    )
+
+
+def indices(target: Target, outputs: Sequence[str] | None, seed: int) -> dict[str, Indices]:
+    """Double N until every index of every output is known to within `TOLERANCE`. Nothing is clipped."""
+    widths = tuple(factor.width for factor in target.varying)
+    if len(widths) < 2:
+        raise InputError("A ranking needs two or more factors that vary. Give ranges, not fixed values.")
+    runs: list[list[Values]] = [[] for _ in range(REPLICATES)]
+    done = 0
+    for size in _SIZES:
+        with progress.bar(f"Sobol indices, N = {size * REPLICATES:,}", REPLICATES) as report:
+            for copy, parts in enumerate(runs):
+                # A longer Sobol sequence starts with the shorter one, whose runs are kept.
+                fresh = design(widths, size, seeds.derive(seed, "sobol", copy))[done * (2 * len(widths) + 2) :]
+                parts.append(evaluate(target, fresh, outputs))
+                report(copy + 1)
+        done = size
+        joined = {name: [np.concatenate([part[name] for part in parts]) for parts in runs] for name in runs[0][0]}
+        found = {name: _analyse(target, copies, size) for name, copies in joined.items()}
+        if max(item.widest for item in found.values()) <= TOLERANCE:
+            break
+    return found

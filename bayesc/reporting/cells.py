@@ -1,0 +1,54 @@
+"""A table's numbers to text, with the digits that their Monte Carlo error supports."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import wording
+
+_ERROR_OF = {"mean": "mcse", "sd": "mcse", "median": "mcse_median", "lower": "mcse_lower", "upper": "mcse_upper"}
+_PLACE = {"r_hat": 0.001, "ess_bulk": 1.0, "ess_tail": 1.0, "p_sink": 0.01}
+_PLACE |= dict.fromkeys(("S1", "ST", "S2", "S1_conf", "ST_conf", "S2_conf"), 0.001)
+_PLACE |= dict.fromkeys(("elpd", "se", "difference", "difference_se"), 0.1)
+_HEADINGS = {"sd": "SD", "se": "SE", "mcse": "MCSE", "r_hat": "R-hat", "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS"}
+_HEADINGS |= {"S1_conf": "S1 ±", "ST_conf": "ST ±", "S2_conf": "S2 ±", "delta14c": "Δ¹⁴C", "elpd": "elpd", "n": "n"}
+_HEADINGS |= {"p_sink": "P(sink)", "difference_se": "SE of difference", "sd_ratio": "SD ratio"}
+
+
+def _cell(column: str, row: dict[str, Any]) -> str:
+    value = row[column]
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if not isinstance(value, float):
+        return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+    if column in _PLACE:
+        return wording.to_place(value, _PLACE[column])
+    if column in _ERROR_OF and 0 < (error := row.get(_ERROR_OF[column], row.get("mcse", 0))) < math.inf:
+        # The last digit shown is the first that another seed could change by more than one.
+        return wording.to_place(value, max(min(2 * error, abs(value) / 3 or math.inf), error / 5))
+    if value.is_integer() and abs(value) < 1e9:
+        return wording.to_place(value, 1)
+    return wording.number(value, 1 if column == "mcse" else 4 if column == "published" else 3)
+
+
+def rounded(frame: pd.DataFrame) -> pd.DataFrame:
+    """Every cell as text, in the same columns but for the quantiles' own errors."""
+    columns = [name for name in frame.columns if not name.startswith("mcse_")]
+    return pd.DataFrame([[_cell(name, row) for name in columns] for row in frame.to_dict("records")], columns=columns)
+
+
+def for_print(frame: pd.DataFrame) -> tuple[list[str], list[bool], list[list[str]]]:
+    """Headings, which columns are numbers, and rows. An interval becomes one column, and empty columns go."""
+    text = rounded(frame)
+    numeric = {name: frame[name].dtype.kind in "fiu" for name in text}
+    if "lower" in text and "upper" in text:
+        ends = zip(text.lower, text.upper, strict=True)
+        text["lower"] = [f"{low} to {high}" if low != high else "" for low, high in ends]
+        text = text.drop(columns="upper").rename(columns={"lower": "interval"})
+    if "unit" in text:
+        text["unit"] = text.unit.map(wording.unit)
+    text = text.loc[:, (text != "").any()] if len(text) else text
+    headings = [_HEADINGS.get(name, name[:1].upper() + name[1:].replace("_", " ")) for name in text]
+    return headings, [numeric.get(name, True) for name in text], text.to_numpy().tolist()

@@ -1,0 +1,99 @@
+"""The figures of one fit."""
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import wording
+from bayesc.core.records import Figure
+from bayesc.data.observations import POPULATION
+from bayesc.inference import checks, dating, estimates, loo
+from bayesc.inference.fit import Fit
+
+_PANELS = 12
+
+
+def _with_unit(label: str, unit: str) -> str:
+    return f"{label} ({wording.unit(unit)})" if wording.unit(unit) else label
+
+
+def _pages(fit: Fit) -> list[tuple[str, list[str], str]]:
+    """A name suffix, the groups and a remark for each page. Groups with the most rows come first; two pages at most."""
+    sizes = fit.model.data.rows.group.value_counts()
+    order = sorted(fit.groups, key=lambda group: -sizes[group]) if len(sizes) > _PANELS else fit.groups
+    remark = f" Of {len(order)} groups, those with the most rows are shown." if len(order) > 2 * _PANELS else ""
+    pages = [order[start : start + _PANELS] for start in range(0, min(len(order), 2 * _PANELS), _PANELS)]
+    return [(suffix, groups, remark) for suffix, groups in zip(("", "-2"), pages, strict=False)]
+
+
+def _panel(group: pd.Series | str) -> pd.Series | str:
+    return group.replace(POPULATION, "") if isinstance(group, pd.Series) or group == POPULATION else group
+
+
+def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+    curve, rows = fit.model.curve, fit.model.data.rows.copy()
+    if dated is not None:
+        rows.loc[dated.index, ["age", "age_low", "age_high"]] = dated[["median", "lower", "upper"]].to_numpy()
+    bands = []
+    for group in groups:
+        ages = np.linspace(0, 1.08 * rows.age_high[rows.group == group].max(), 80)
+        values = {name: draws.reshape(-1, 1) for name, draws in fit.parameters(group).items()}
+        for index, pool in list(enumerate(curve.pools)) or [(-1, "")]:
+            band = fit.interval.of(curve.stock(ages, values, np.array(index)), axis=0)
+            bands.append(pd.DataFrame({"panel": _panel(group), "series": pool, "x": ages} | band))
+    rows = rows[rows.group.isin(groups)]
+    error = rows.sd / np.sqrt(rows.n)
+    points = {"panel": _panel(rows.group), "series": rows.pool, "x": rows.age, "x_lower": rows.age_low, "x_upper": rows.age_high}
+    points |= {"y": rows.value, "y_lower": rows.value - error, "y_upper": rows.value + error}
+    return pd.concat(bands, ignore_index=True), pd.DataFrame(points)
+
+
+def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
+    data, found = fit.model.data, []
+    caption = f"Fitted {data.label}: posterior median and {fit.interval} of the curve, over the data."
+    caption += " Vertical bars are ± one standard error." if data.rows.sd.notna().any() else ""
+    if dated is not None or (data.rows.age_high > data.rows.age_low).any():
+        caption += f" Horizontal bars are {'age ranges' if dated is None else 'posterior intervals of age'}."
+    for suffix, groups, remark in _pages(fit):
+        bands, points = _curves(fit, groups, dated)
+        labels = _with_unit(*fit.model.curve.axis), _with_unit(data.label, data.unit)
+        found.append(Figure(f"curves{suffix}", caption + remark, "bands", bands, *labels, points, main=not suffix))
+        if dated is not None and (profiles := [group for group in groups if group in set(dated.group)]):
+            bands = pd.concat([dating.expected_delta(fit, group).assign(panel=_panel(group)) for group in profiles])
+            shown = dated[dated.group.isin(profiles)]
+            points = pd.DataFrame({"panel": _panel(shown.group), "x": shown.depth, "y": shown.delta14c})
+            text = f"Measured Δ¹⁴C, and the median and {fit.interval} that the fitted curve expects.{remark}"
+            found.append(Figure(f"radiocarbon{suffix}", text, "bands", bands, "depth (cm)", "Δ¹⁴C (‰)", points, main=not suffix))
+    return found
+
+
+def _diagnostic(fit: Fit) -> list[Figure]:
+    model, names = fit.model, checks.curve_parameters(fit)
+    logged = [name for name in names if model.priors[name].distribution == "lognormal"]
+    plain = {name: estimates.label(model, name)[0] for name in names}
+    labels = {name: f"log10 {label}" if name in logged else label for name, label in plain.items()}
+
+    def arviz(name: str, caption: str, **options: object) -> Figure:
+        y_label = _with_unit(model.data.label, model.data.unit)
+        return Figure(name, caption, "arviz", x_label="rows, in the file's order", y_label=y_label, options=options, main=False)
+
+    found = [
+        arviz("rank", "ArviZ rank plot. Chains that have mixed stay near 0, with p above 0.01.", plot="rank", variables=plain),
+        arviz("energy", "ArviZ energy plot. The two distributions should be of similar width.", plot="energy"),
+        arviz("prior-posterior", "Prior beside posterior of the population values.", plot="prior_posterior", variables=labels, log=logged),
+    ]
+    for stage in ("posterior", "prior"):
+        caption = f"Data (dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly spaced rows."
+        found.append(arviz(f"{stage}-predictive", caption, plot="ppc_interval", group=f"{stage}_predictive"))
+    if pairs := checks.trade_offs(fit):
+        most = list(dict.fromkeys(name for pair in pairs for name in pair[:2]))[:3]
+        variables = {name: label for name, label in labels.items() if name in most}
+        found.append(arviz("pairs", "The population values that trade off most.", plot="pair", variables=variables, log=logged))
+    row, k = fit.idata["loo"].row.values, np.minimum(fit.idata["loo"].pareto_k.values, 5)
+    limit = pd.DataFrame({"x": [row.min(), row.max()]} | dict.fromkeys(("median", "lower", "upper"), loo.MAX_PARETO_K))
+    caption = "Pareto k of each row before any refit. Above the line, importance sampling is unreliable."
+    return [*found, Figure("pareto-k", caption, "bands", limit, "row", "Pareto k", pd.DataFrame({"x": row, "y": k}), main=False)]
+
+
+def figures(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
+    """The fitted curves, then the diagnostic plots."""
+    return _fitted(fit, dated) + _diagnostic(fit)

@@ -1,0 +1,95 @@
+"""A results folder: what is saved, and what is rendered from that."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesc.core import storage
+from bayesc.core.errors import InputError, require_format
+from bayesc.core.records import PUBLISHED_COLUMNS, SOBOL_COLUMNS, Result, Table
+from bayesc.core.version import FORMAT_VERSION
+from bayesc.inference.fit import Fit
+from bayesc.reporting import figures, page, tables
+
+_REFERENCES = Path(__file__).with_name("references.bib")
+
+
+def _bibliography(keys: list[str]) -> str:
+    entries = re.split(r"\n(?=@)", _REFERENCES.read_text(encoding="utf-8"))
+    return "\n".join(entry for entry in entries if re.split("[{,]", entry)[1] in keys)
+
+
+def _require_plain_names(result: Result) -> None:
+    for names in ([table.name for table in result.tables], [figure.name for figure in result.figures]):
+        for name in names:
+            if not re.fullmatch(r"[\w-]+", name, re.ASCII) or names.count(name) > 1:
+                raise InputError(f"'{name}' cannot name a table or figure. Use each name once, in letters, digits and -.")
+
+
+def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
+    """Write the tables, figures, methods and page."""
+    _require_plain_names(result)
+    texts = {"summary.csv": tables.safe_csv(fit.summary)} if fit else {}
+    for name, rows, columns in (("published", result.published, PUBLISHED_COLUMNS), ("sobol", result.sobol, SOBOL_COLUMNS)):
+        if rows or result.settings.get("analyses"):
+            texts[f"{name}.csv"] = tables.safe_csv(pd.DataFrame(rows, columns=columns))
+    for table in (table for table in result.tables if table.name == "totals"):
+        texts["totals.csv"] = tables.safe_csv(table.frame)
+    if result.methods:
+        texts["methods.md"] = "\n\n".join(map(tables.markdown_text, result.methods)) + "\n"
+        texts["references.bib"] = _bibliography(result.citations)
+    for name, text in texts.items():
+        (stage / name).write_text(text, encoding="utf-8")
+    checks = [(check.name, check.verdict, check.text, check.advice) for check in result.checks]
+    extra = [Table(re.sub(r"\W+", "-", f"check {c.name}".lower()), f"{c.name}. {c.text}", c.table) for c in result.checks if c.table is not None]
+    if checks:
+        extra.append(Table("checks", "Checks and their verdicts.", pd.DataFrame(checks, columns=["check", "verdict", "finding", "advice"])))
+    # Yearly totals by zone can run to tens of thousands of rows, which only CSV is fit for.
+    tables.write([table for table in result.tables if table.name != "totals"] + extra, stage / "tables")
+    figures.write(result.figures, stage / "figures", fit.idata if fit else None)
+    (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")
+
+
+def finish(result: Result, stage: Path, out: Path, fit: Fit | None = None) -> None:
+    """Add a result's files and the manifest to a staging folder that will become `out`."""
+    (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
+    manifest: dict[str, Any] = {"format_version": FORMAT_VERSION, "versions": storage.package_versions()} | result.settings
+    if fit:
+        fit.write(stage / "posterior.nc")
+        manifest["hashes"] = {name: storage.file_hash(stage / name) for name in ("posterior.nc", "result.json")}
+    elif result.draws is not None:
+        storage.write_netcdf(result.draws.assign_attrs(format_version=FORMAT_VERSION), stage / "draws.nc")
+    _render(result, fit, stage, out)
+    _write_manifest(manifest, stage)
+
+
+def _write_manifest(manifest: dict[str, Any], stage: Path, kept: tuple[str, ...] = ()) -> None:
+    files = {path.relative_to(stage).as_posix() for path in stage.rglob("*") if path.is_file()}
+    text = storage.dumps(manifest | {"files": sorted(files.union(kept))}, indent=1)
+    (stage / "manifest.json").write_text(text, encoding="utf-8")
+
+
+def save(result: Result, out: Path, fit: Fit | None = None) -> None:
+    """Save a result and its report. Earlier results stay whole unless all of it is written."""
+    if fit is None and (out / "posterior.nc").exists():
+        raise InputError(f"{out} holds a fit, whose report this would replace. Give another --out.")
+    with storage.staged(out) as stage:
+        finish(result, stage, out, fit)
+
+
+def rebuild(folder: Path) -> Result:
+    """Render a folder and its parts again from what they saved."""
+    if not (folder / "result.json").is_file():
+        raise InputError(f"{folder} holds no saved result. Give the --out folder of an earlier command.")
+    result, manifest = Result.read(folder / "result.json"), storage.read_manifest(folder)
+    require_format(folder, manifest.get("format_version", FORMAT_VERSION))
+    for part in result.parts:
+        rebuild(folder / part)
+    fit = Fit.read(folder) if (folder / "posterior.nc").exists() else None
+    with storage.staged(folder) as stage:
+        _render(result, fit, stage, folder)
+        kept = tuple(name for name in manifest.get("files", ()) if "/" not in name)
+        _write_manifest({"format_version": FORMAT_VERSION} | manifest, stage, kept)
+    return result

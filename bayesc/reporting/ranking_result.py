@@ -1,0 +1,78 @@
+"""Sobol indices as findings, tables and a figure."""
+
+from collections.abc import Mapping
+
+import pandas as pd
+
+from bayesc.core import wording
+from bayesc.core.records import SOBOL_COLUMNS, Check, Figure, Interval, Result, Table
+from bayesc.ranking.sobol import REPLICATES, TOLERANCE, Indices
+
+NAMES = {"soil_nbp": "soil NBP", "ecosystem_nbp": "ecosystem NBP", "expected_nbp": "expected NBP"}
+NAMES |= {"deep_carbon": "deep carbon", "deep_from_wood": "the wood-derived share of deep carbon"}
+_CLASSIC = ("deep_k", "fire_interval", "npp")
+
+
+def _order(table: pd.DataFrame) -> str:
+    """Factors by total index, with ≈ between neighbours whose intervals overlap."""
+    rows = list(table.sort_values("ST", ascending=False).itertuples())
+    signs = [" ≈ " if a.ST - b.ST <= a.ST_conf + b.ST_conf else " > " for a, b in zip(rows, rows[1:], strict=False)]
+    return "".join(f"{row.factor} ({row.ST:.2f}){sign}" for row, sign in zip(rows, [*signs, ""], strict=True))
+
+
+def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
+    name = NAMES.get(output, output)
+    if any(found.factors.ST.isna().any() for found in by_scenario.values()):
+        return f"The indices of {name} are undefined: it does not vary."
+    sentences, orders = [], []
+    for scenario, found in by_scenario.items():
+        table = found.factors.sort_values("ST", ascending=False)
+        shown = table[table.factor.isin(_CLASSIC) | table.factor.isin(table.factor[:3])]
+        sentences.append(f"{f'{scenario} fire intervals, ' if len(by_scenario) > 1 else ''}{_order(shown)}")
+        orders.append(dict(zip(table.factor, range(1, len(table) + 1), strict=True)))
+    text = f"By total Sobol index, the uncertainty of {name} ranks: {'with ' * (len(orders) > 1)}{'; with '.join(sentences)}."
+    if len(orders) == 2:
+        moves = [f"{f} from place {place} to {orders[1][f]}" for f, place in orders[0].items() if place != orders[1][f] and min(place, orders[1][f]) <= 3]
+        text += f" The ranking changes with the range: {wording.joined(moves)}." if moves else " The first three places do not change."
+    return text
+
+
+def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
+    """Word the indices of each output under each scenario. `name` names the tables and the figure."""
+    every = [(output, scenario, item) for output, by_scenario in found.items() for scenario, item in by_scenario.items()]
+    table = pd.concat(item.factors.sort_values("ST", ascending=False).assign(target=o, scenario=s) for o, s, item in every)[SOBOL_COLUMNS]
+    pairs = pd.concat(item.pairs.assign(target=o, scenario=s)[["target", "scenario", *item.pairs]] for o, s, item in every)
+    result = Result("Sensitivity", [_finding(*item) for item in found.items()], sobol=table.to_dict("records"))
+    result.tables = [
+        Table(name, "First-order (S1) and total (ST) Sobol indices with 95% half-widths, and each factor's distribution.", table),
+        Table(f"{name}-pairs", "Second-order Sobol indices with 95% half-widths. An estimate near 0 can be negative.", pairs),
+    ]
+    drawn = table.dropna().assign(panel=lambda t: t.target.map(lambda o: NAMES.get(o, o).removeprefix("the ")) + ", " + t.scenario)
+    if len(drawn):
+        caption = "Sobol indices with 95% intervals: the share of the variance due to each factor alone, and with its interactions."
+        result.figures = [Figure(name, caption, "sobol", drawn.drop(columns="distribution"), "share of variance")]
+    widest, size = max(item.widest for *_, item in every), max(item.size for *_, item in every)
+    text = f"With N up to {size:,}, the widest interval is ±{widest:.3f}; the aim is ±{TOLERANCE}."
+    advice = "The output has long tails. Rank its logarithm, or narrow the widest ranges."
+    result.checks = [Check("Sobol intervals", "pass", text) if widest <= TOLERANCE else Check("Sobol intervals", "fail", text, advice)]
+    result.methods = [
+        "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of Saltelli et al. (2010). "
+        "Each fitted posterior was one factor, sampled by whole draws. Intervals are t intervals over "
+        f"{REPLICATES} independently scrambled designs, and N was doubled until all were within ±{TOLERANCE}."
+    ]
+    result.citations = ["salib2017", "saltelli2010"]
+    return result
+
+
+def describe_next(table: pd.DataFrame, interval: Interval) -> Result:
+    """Word the table of what to measure next."""
+    best = [
+        f"{rows.factor.iloc[0]} exactly would narrow the interval of {NAMES.get(str(output), output)} by {rows.shrinks_by_percent.iloc[0]}%"
+        for output, rows in table.groupby("target")
+    ]
+    caption = (
+        f"What to measure next: the width of the {interval} (g C/m²/yr), and its expected width if one factor "
+        "were known. Monte Carlo error is one or two percentage points."
+    )
+    findings = [f"What to measure next: knowing {', and knowing '.join(best)}. No other factor gains more."] if best else []
+    return Result("", findings, [Table("measure-next", caption, table)])
