@@ -1,1 +1,84 @@
+"""Bayesian hierarchical models of forest and soil carbon. The names in ``__all__`` are the public API.
 
+They are imported on first use, so that ``bayesc --help`` and ``bayesc check`` do not wait for PyMC.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from bayesc.core.version import __version__
+
+if TYPE_CHECKING:
+    from bayesc.api.bands import legacy_carbon, moss_spread
+    from bayesc.api.fire_cycle import calibrate, fire_cycle
+    from bayesc.api.fitting import compare, fit, load, predict
+    from bayesc.api.landscape import landscape
+    from bayesc.api.nbp import nbp
+    from bayesc.api.project import dataset, init, report
+    from bayesc.api.reading import check
+    from bayesc.api.sensitivity import sensitivity
+    from bayesc.api.simulation import simulate, turnover
+    from bayesc.api.study import Study, run
+    from bayesc.api.validation import validate
+    from bayesc.core.errors import InputError
+    from bayesc.core.records import Check, Figure, Interval, Result, Table
+    from bayesc.inference.fit import Fit
+
+__all__ = [
+    "Check",
+    "Figure",
+    "Fit",
+    "InputError",
+    "Interval",
+    "Result",
+    "Study",
+    "Table",
+    "__version__",
+    "calibrate",
+    "check",
+    "compare",
+    "dataset",
+    "fire_cycle",
+    "fit",
+    "init",
+    "landscape",
+    "legacy_carbon",
+    "load",
+    "moss_spread",
+    "nbp",
+    "predict",
+    "report",
+    "run",
+    "sensitivity",
+    "simulate",
+    "turnover",
+    "validate",
+]
+
+_HOMES = {
+    "api.bands": ("legacy_carbon", "moss_spread"),
+    "api.fire_cycle": ("calibrate", "fire_cycle"),
+    "api.fitting": ("compare", "fit", "load", "predict"),
+    "api.landscape": ("landscape",),
+    "api.nbp": ("nbp",),
+    "api.project": ("dataset", "init", "report"),
+    "api.reading": ("check",),
+    "api.sensitivity": ("sensitivity",),
+    "api.simulation": ("simulate", "turnover"),
+    "api.study": ("Study", "run"),
+    "api.validation": ("validate",),
+    "core.errors": ("InputError",),
+    "core.records": ("Check", "Figure", "Interval", "Result", "Table"),
+    "inference.fit": ("Fit",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"bayesc.{module}"), name)
+    raise AttributeError(f"module 'bayesc' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,1 +1,1 @@
-"""The public functions: each joins the parts below it into one job."""
+"""The public functions: each joins the readers, models and writers for one job."""

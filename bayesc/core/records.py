@@ -120,6 +120,10 @@ class Result:
         draws = other.draws if self.draws is None else self.draws
         return Result(self.title, **joined, lead=self.lead, settings=other.settings | self.settings, draws=draws)
 
+    def __str__(self) -> str:
+        failed = [f"A diagnostic failed. {check.name}: {check.text} {check.advice}" for check in self.checks if check.verdict == "fail"]
+        return "\n".join([self.title, *(f"- {text}" for text in self.findings), *failed])
+
     @property
     def ok(self) -> bool:
         """Whether no diagnostic failed."""

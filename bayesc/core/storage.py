@@ -3,6 +3,7 @@
 import functools
 import hashlib
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Iterator
@@ -28,6 +29,12 @@ def output_folder(out: str | Path) -> Path:
     except OSError as error:
         raise InputError(f"Cannot make the folder {path}: {error.strerror}. Give another --out.") from error
     return path
+
+
+def require_plain_name(name: str) -> None:
+    """Refuse a name that could steer a path."""
+    if not re.fullmatch(r"[\w-]+", name, re.ASCII):
+        raise InputError(f"'{name}' cannot name a file or folder. Use letters, digits, - and _.")
 
 
 @contextmanager

@@ -8,9 +8,10 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest
+from bayesc.data.options import DataOptions
 from bayesc.data import numbers, units
 from bayesc.data.observations import POPULATION, Observations, complete
-from bayesc.data.sheet import ReadOptions, Sheet, Source, as_list, key, read_sheet
+from bayesc.data.sheet import Sheet, Source, as_list, key, read_sheet
 from bayesc.process.forms import YEARS, Curve
 
 TIME_NAMES = ("age", "stand age", "age range", "time since fire", "years since fire", "time")
@@ -20,61 +21,6 @@ VALUE_NAMES += ("pct mass rem", "percent remaining", "fraction remaining", "mass
 _BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
 _AGE_CODES = (999, 9999, 99999)
-
-
-@dataclass(frozen=True, kw_only=True)
-class DataOptions(ReadOptions):
-    """Which columns hold what. A column with an obvious name needs no option.
-
-    Parameters
-    ----------
-    time
-        The column of ages or age ranges.
-    value
-        The column of stocks, fluxes or mass remaining.
-    group
-        A column of groups. Several nest, outermost first.
-    site
-        The column that marks rows from one burn or plot.
-    covariate
-        A numeric column that acts on the main parameters, or COL:PARAMETER for one of them.
-    sd
-        The column of standard deviations of published means.
-    se
-        The column of standard errors, in place of --sd.
-    n
-        The column of sample sizes.
-    spread
-        What follows the mean in cells like "38 ± 12": "sd" or "se".
-    unit
-        The unit of the values, if the header has none.
-    time_unit
-        The unit of the ages, if not years.
-    burn_year
-        The column of disturbance years, in place of --time.
-    sampling_year
-        The column of sampling years, or one year for all rows.
-    oldest
-        The upper end of open age ranges such as ">90".
-    pool
-        The column that says "standing" or "downed", for the snags form.
-    """
-
-    time: str | None = None
-    value: str | None = None
-    group: Sequence[str] = ()
-    site: str | None = None
-    covariate: Sequence[str] = ()
-    sd: str | None = None
-    se: str | None = None
-    n: str | None = None
-    spread: str | None = None
-    unit: str | None = None
-    time_unit: str | None = None
-    burn_year: str | None = None
-    sampling_year: str | None = None
-    oldest: float | None = None
-    pool: str | None = None
 
 
 def sampling_years(sheet: Sheet, given: object, obvious: Sequence[str]) -> pd.Series:

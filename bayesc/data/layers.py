@@ -8,9 +8,10 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
+from bayesc.data.options import LayerOptions
 from bayesc.data import atmosphere as records
 from bayesc.data import profiles, units
-from bayesc.data.chronosequence import DataOptions, read_chronosequence, read_levels, sampling_years
+from bayesc.data.chronosequence import read_chronosequence, read_levels, sampling_years
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.sheet import Sheet, Source, as_list, read_sheet
 from bayesc.process import radiocarbon
@@ -33,41 +34,6 @@ _NAMES = {
     "latitude": ("latitude", "site_lat", "pro_lat", "lat"),
 }
 _MEASURES = ("delta14c", "fraction_modern", "percent_modern", "c14_age")
-
-
-@dataclass(frozen=True, kw_only=True)
-class LayerOptions(DataOptions):
-    """The data options, with those for radiocarbon.
-
-    Parameters
-    ----------
-    column
-        Radiocarbon: ROLE=COL names a column. Roles: profile, top, bottom, depth, density, carbon, loi,
-        delta14c, fraction_modern, percent_modern, c14_age, error, latitude.
-    from_depth
-        Radiocarbon: fit only below this depth, in cm and the file's convention; or PROFILE=DEPTH.
-    to_depth
-        Radiocarbon: fit only above this depth; or PROFILE=DEPTH.
-    tops_from_bottoms
-        Radiocarbon: start each layer where the one above ends.
-    density_rule
-        Radiocarbon: fill a missing density by "veldhuis" or "trumbore" (from %C), or "interpolate".
-    min_carbon
-        Radiocarbon: the %C below which a layer is mineral soil, whose date is not used.
-    curve
-        Radiocarbon: intcal20, shcal20, or a CSV or .14C file. Several are joined.
-    chronosequence
-        Radiocarbon: a table of stock against age that informs the same I and k.
-    """
-
-    column: Sequence[str] = ()
-    from_depth: Sequence[str] = ()
-    to_depth: Sequence[str] = ()
-    tops_from_bottoms: bool = False
-    density_rule: str = "veldhuis"
-    min_carbon: float = 12.0
-    curve: Sequence[str] = ()
-    chronosequence: str | None = None
 
 
 def _columns(sheet: Sheet, options: LayerOptions) -> dict[str, list[str]]:

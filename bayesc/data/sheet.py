@@ -13,37 +13,10 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
+from bayesc.data.options import ReadOptions
 from bayesc.data import cells, numbers, units
 
 type Source = str | Path | pd.DataFrame
-
-
-@dataclass(frozen=True, kw_only=True)
-class ReadOptions:
-    """How to read any table.
-
-    Parameters
-    ----------
-    where
-        Keep only rows with COL=VALUE. Several values for one column are alternatives.
-    na
-        A further code for a missing value.
-    sheet
-        The workbook's sheet.
-    decimal
-        "point" or "comma", where the file does not show which.
-    encoding
-        The text encoding, where the guess is wrong.
-    header_row
-        The row of the column names, where the guess is wrong.
-    """
-
-    where: Sequence[str] = ()
-    na: Sequence[str] = ()
-    sheet: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header_row: int | None = None
 
 
 def as_list(value: Any) -> list[str]:

@@ -49,7 +49,7 @@ class Fit:
     path: Path | None = None
 
     def __str__(self) -> str:
-        return "\n".join([self.result.title, *self.result.findings])
+        return str(self.result)
 
     @property
     def ok(self) -> bool:

@@ -15,6 +15,7 @@ from bayesc.propagation import factors, sources
 from bayesc.propagation.factors import Target, Values
 
 PARAMETERS = tuple(forms.find("fire-cycle").parameters)
+RANKED = ("deep_carbon", "deep_from_wood")
 _INHERITED = {
     "ik": {"other_npp": ("I", 1), "shallow_turnover": ("k", -1), "shallow_lag": ("lag", 1)},
     "wood-decay": {"wood_turnover": ("k", -1), "snag_turnover": ("fall_rate", -1)},
@@ -30,8 +31,9 @@ def cycle_of(values: Values) -> FireCycle:
 
 
 def evaluate(values: Values) -> Values:
-    """The outputs of the repeating cycle."""
-    return fire_cycle.outputs(cycle_of(values))
+    """The outputs of the repeating cycle. Rankings know the deep pool as ``deep_carbon``."""
+    found = fire_cycle.outputs(cycle_of(values))
+    return found | {"deep_carbon": found["deep"]}
 
 
 def prior_target(priors: Priors, fire_range: str | None) -> Target:

@@ -31,6 +31,11 @@ def quantity_table(quantities: list[Quantity], interval: Interval, group: str | 
     return table if group else table.drop(columns="group")
 
 
+def as_dataset(draws: Values, units: str | Mapping[str, str], dims: tuple[str, ...] = DRAW_DIMS) -> xr.Dataset:
+    """Label draws for ``draws.nc``."""
+    return xr.Dataset({name: (dims, x, {"units": units if isinstance(units, str) else units[name]}) for name, x in draws.items()})
+
+
 def scenario_table(runs: Mapping[str, Values], units: Mapping[str, str], interval: Interval) -> pd.DataFrame:
     """Each scenario's outputs, and their differences from the baseline, draw by draw."""
     quantities = [
@@ -124,7 +129,8 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
         + " The ecosystem budget added the fitted curves of live trees or dead wood." * (len(budgets) > 1)
     ]
     result.citations = ["rapalee1998"]
-    stacked = {name: (("scenario", *DRAW_DIMS), np.stack([run[name] for run in runs.values()]), {"units": unit_of(name)}) for name in found}
-    result.draws = xr.Dataset(stacked, {"scenario": list(runs)})
+    stacked = {name: np.stack([run[name] for run in runs.values()]) for name in found}
+    result.draws = as_dataset(stacked, {name: unit_of(name) for name in found}, ("scenario", *DRAW_DIMS))
+    result.draws = result.draws.assign_coords(scenario=list(runs))
     result.settings = {"seed": seed, "interval": interval.mass, "fits": [fit.settings["fingerprint"] for fit in landscape.fits]}
     return result

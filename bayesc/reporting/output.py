@@ -24,8 +24,9 @@ def _bibliography(keys: list[str]) -> str:
 def _require_plain_names(result: Result) -> None:
     for names in ([table.name for table in result.tables], [figure.name for figure in result.figures]):
         for name in names:
-            if not re.fullmatch(r"[\w-]+", name, re.ASCII) or names.count(name) > 1:
-                raise InputError(f"'{name}' cannot name a table or figure. Use each name once, in letters, digits and -.")
+            storage.require_plain_name(name)
+            if names.count(name) > 1:
+                raise InputError(f"Two tables or figures are called '{name}'. Rename one.")
 
 
 def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
@@ -86,6 +87,7 @@ def rebuild(folder: Path) -> Result:
     result, manifest = Result.read(folder / "result.json"), storage.read_manifest(folder)
     require_format(folder, manifest.get("format_version", FORMAT_VERSION))
     for part in result.parts:
+        storage.require_plain_name(part)
         rebuild(folder / part)
     fit = Fit.read(folder) if (folder / "posterior.nc").exists() else None
     with storage.staged(folder) as stage:

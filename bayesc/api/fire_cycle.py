@@ -1,0 +1,119 @@
+"""Calibrate the fire-cycle mass balance, and study what drives its deep carbon."""
+
+from dataclasses import replace
+from typing import Any
+
+from bayesc.api.fitting import FitSource, Folder, load, sample, saved
+from bayesc.api.landscape import Scenarios, fire_ranges, ranked, read_scenarios
+from bayesc.api.offers import Chosen, one_group
+from bayesc.api.reading import options_of
+from bayesc.core.errors import InputError
+from bayesc.core.records import Interval, Result
+from bayesc.data import units
+from bayesc.data.chronosequence import read_chronosequence
+from bayesc.data.options import DataOptions
+from bayesc.data.sheet import Source
+from bayesc.inference.fit import Fit
+from bayesc.models import description
+from bayesc.priors.files import Priors, PriorSource, layered
+from bayesc.process import forms
+from bayesc.propagation import factors
+from bayesc.propagation import fire_cycle as cycle
+from bayesc.propagation.scenarios import LANDSCAPE_ONLY
+from bayesc.ranking import conditional
+from bayesc.reporting import fire_cycle_result
+
+_UNIT = "kg C/m2"
+
+
+def calibrate(
+    data: Source,
+    *,
+    surface: Chosen | None = None,
+    wood: Chosen | None = None,
+    priors: PriorSource = None,
+    draws: int = 1000,
+    seed: int = 1,
+    interval: float = 0.95,
+    refits: int | None = None,
+    out: Folder | None = None,
+    **options: Any,
+) -> Fit:
+    """Condition all parameters of the fire cycle on carbon older than the last fire, and on the range of stems.
+
+    Parameters
+    ----------
+    data
+        Stocks under the last fire's char, against stand age, for one kind of forest.
+    surface, wood
+        An I–k and a wood-decay fit to other rows. Their posteriors replace the priors that they bear on.
+    priors
+        Changes to the bundled ``fire-cycle`` priors. ``stems`` is the observed range of stems before a fire.
+    """
+    curve, chosen = forms.find("fire-cycle"), options_of(DataOptions, options)
+    rows, layers = read_chronosequence(data, curve, chosen), layered(["hierarchy", "fire-cycle"], priors)
+    if (scale := units.factor(rows.unit, _UNIT)) is None or rows.rows.group.nunique() > 1 or rows.covariates:
+        raise InputError(f"{rows.source} must hold stocks of one group, with no covariate. Select one with --where.")
+    rows = replace(rows, unit=_UNIT, rows=rows.rows.assign(value=rows.rows.value * scale, sd=rows.rows.sd * scale))
+    model = replace(description.describe(curve, rows, layers), constraints={"stems": layers.get("stems")})
+    upstream: dict[str, Any] = {}
+    for name, option, given in (("ik", "--surface", surface), ("wood-decay", "--wood", wood)):
+        if given is not None:
+            earlier, group = one_group(given, option)
+            own, correlation, link = cycle.inherited(earlier, group, name)
+            if both := [key for key in layers.given.entries if f"{key}_population" in own]:
+                raise InputError(f"The priors set {both[0]}, which {option} also gives. Leave one out.")
+            if not earlier.ok:
+                raise InputError(f"{option}: the {earlier.result.title} did not converge. Mend that fit first.")
+            model = replace(model, priors=model.priors | own, correlation=model.correlation + correlation)
+            upstream |= link
+    return sample(model, draws, seed, interval, refits, out, upstream=upstream)
+
+
+def rank_cycle(layers: Priors, calibration: Fit | None, fire_range: str | None, seed: int) -> Result:
+    """Sobol indices on the independent priors; for a calibration, grouped ones too, and PAWN within the group."""
+    ranges, outputs = fire_ranges(layers, fire_range), list(cycle.RANKED)
+    result = ranked({name: cycle.prior_target(layers, variant) for name, variant in ranges.items()}, outputs, seed)
+    if calibration is None:
+        return result
+    npp = layered(["landscape"], None).get("npp")
+    targets = {
+        f"calibrated, {name}": cycle.calibrated_target(calibration, layers.get("fire_interval", variant=variant), npp)
+        for name, variant in ranges.items()
+    }
+    draws = cycle.calibrated_draws(calibration)
+    found = cycle.evaluate(draws)
+    inputs = {name: values for name, values in draws.items() if name != "deep_turnover"}
+    within = fire_cycle_result.describe_pawn(conditional.pawn(inputs, {name: found[name] for name in outputs}, seed))
+    return result + ranked(targets, outputs, seed, "sobol-calibrated") + within
+
+
+def cycle_priors(priors: PriorSource) -> Priors:
+    """A user's priors over the bundled ones."""
+    layers = layered(["fire-cycle"], priors)
+    layers.given.require_known(cycle.PARAMETERS, ["literature"])
+    return layers
+
+
+def fire_cycle(
+    calibration: FitSource | None = None,
+    *,
+    priors: PriorSource = None,
+    fire_range: str | None = None,
+    scenarios: Scenarios = None,
+    rank: bool = True,
+    seed: int = 1,
+    interval: float = 0.95,
+    out: Folder | None = None,
+) -> Result:
+    """Carry a calibration, or else the priors, through the fire cycle.
+
+    Gives the repeating cycle, the build-up since deglaciation under fixed and random fire intervals,
+    `scenarios`, and with `rank` what drives deep carbon and its wood-derived share.
+    """
+    layers, fit = cycle_priors(priors), None if calibration is None else load(calibration)
+    changes, variant = read_scenarios(scenarios, LANDSCAPE_ONLY), next(iter(fire_ranges(layers, fire_range).values()))
+    values = cycle.calibrated_draws(fit) if fit else factors.joint_draws(cycle.prior_target(layers, variant).factors, seed)
+    result = fire_cycle_result.describe(values, changes, fit is not None, Interval(interval), seed)
+    result.checks += factors.unconverged([fit] if fit else [])
+    return saved(result + rank_cycle(layers, fit, fire_range, seed) if rank else result, out)

@@ -1,0 +1,153 @@
+"""Fit a model, and use the fit: load, predict, compare."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesc.api.reading import ModelName, read_model
+from bayesc.core import limits, progress, seeds, storage
+from bayesc.core.errors import InputError
+from bayesc.core.records import Interval, Result, Table
+from bayesc.data.sheet import Source, as_list
+from bayesc.inference import estimates, loo
+from bayesc.inference.diagnostics import SUMMARY_COLUMNS
+from bayesc.inference.fit import Fit
+from bayesc.models.description import Model
+from bayesc.priors.files import PriorSource
+from bayesc.reporting import fit_result
+
+type Folder = str | Path
+type FitSource = Fit | str | Path
+
+_REFITS, _FEW_ROWS, _FEWEST_DRAWS = 30, 300, 20
+
+
+def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
+    """Write a result and its report, if there is a folder for them."""
+    if out is not None:
+        from bayesc.reporting import output
+
+        with progress.bar(f"Writing {out}", 1):
+            output.save(result, Path(out), fit)
+    return result
+
+
+def _finished(out: Path, fingerprint: str) -> bool:
+    """Whether `out` holds, whole, the fit that would be made."""
+    manifest = storage.read_manifest(out)
+    return (
+        manifest.get("fingerprint") == fingerprint
+        and all((out / name).is_file() for name in manifest["files"])
+        and all(storage.file_hash(out / name) == digest for name, digest in manifest["hashes"].items())
+    )
+
+
+def sample(
+    model: Model, draws: int, seed: int, interval: float, refits: int | None, out: Folder | None, **links: Any
+) -> Fit:
+    """Sample a described model and save it, unless `out` already holds the same fit."""
+    rows = len(model.data.rows)
+    if draws < _FEWEST_DRAWS or (refits or 0) < 0:
+        raise InputError(f"--draws must be {_FEWEST_DRAWS} or more, and --refits 0 or more. Correct them.")
+    limits.enforce("draws a chain", draws, "Lower --draws.")
+    limits.enforce("rows × draws a chain", rows * draws, "Lower --draws, or select rows with --where.")
+    seeds.derive(seed)
+    settings = {"draws": draws, "seed": seed, "interval": Interval(interval).mass}
+    settings |= {"refits": _REFITS * (rows <= _FEW_ROWS) if refits is None else refits} | links
+    fingerprint = storage.fingerprint([model.stored(), settings, storage.package_versions()])
+    label = f"{model.curve.model} ({model.curve.form})"
+    if out is not None and _finished(storage.output_folder(out), fingerprint):
+        progress.say(f"{label}: reusing the finished fit in {out}.")
+        return load(out)
+    progress.say(f"{label}: " + "\n".join(model.data.account()))
+    from bayesc.inference import fitting
+
+    found = fitting.run(model, settings | {"fingerprint": fingerprint}, label)
+    found.result, found.path = fit_result.describe(found), None if out is None else Path(out)
+    saved(found.result, out, found)
+    return found
+
+
+def fit(
+    model: ModelName,
+    data: Source,
+    *,
+    form: str | None = None,
+    priors: PriorSource = None,
+    shared: Sequence[str] = (),
+    draws: int = 1000,
+    seed: int = 1,
+    interval: float = 0.95,
+    refits: int | None = None,
+    out: Folder | None = None,
+    **options: Any,
+) -> Fit:
+    """Fit a hierarchical curve to a table.
+
+    Parameters
+    ----------
+    model
+        "ik", "chapman-richards", "wood-decay", "npp-age" or "radiocarbon"; or your own NumPy function of
+        (age, parameters…); or "custom" for the ``[curve]`` in `priors`.
+    data
+        A CSV, TSV, xlsx, xls or ods file, or a DataFrame.
+    form
+        The form of the curve, if not the model's first.
+    priors
+        A prior file, a bundled one by name, a mapping such as ``{"k": (0.001, 0.1)}``, or a list of these.
+    shared
+        Parameters that are the same in all groups.
+    draws
+        Draws in each of four chains.
+    refits
+        The most rows to refit where leave-one-out importance sampling fails: 30 for up to 300 rows, else 0.
+    out
+        The folder for the draws and the report. A finished fit there is reused if nothing has changed.
+    **options
+        The data options of ``bayesc fit``, with underscores: ``group="moss", time_unit="months"``.
+    """
+    return sample(read_model(model, data, form, priors, shared, options), draws, seed, interval, refits, out)
+
+
+def load(path: FitSource) -> Fit:
+    """Open a saved fit, from its folder or its ``posterior.nc``."""
+    if isinstance(path, Fit):
+        return path
+    found = Fit.read(Path(path))
+    if not found.result.title:
+        found.result = fit_result.describe(found)
+    return found
+
+
+def predict(
+    fit: FitSource,
+    ages: Sequence[float],
+    *,
+    group: Sequence[str] = (),
+    interval: float | None = None,
+    out: Folder | None = None,
+) -> pd.DataFrame:
+    """Tabulate the curve and its slope at `ages`, then turnover time, half-life, steady state and age at 90%.
+
+    Without `group`, it covers every fitted group, the population and a new group.
+    """
+    found = load(fit)
+    mass = found.interval if interval is None else Interval(interval)
+    table = estimates.predictions(found, list(ages), as_list(group), mass)
+    caption = f"Predictions of the curve, without the scatter among plots, with {mass}s."
+    result = Result(f"Predictions from the {found.result.title}", tables=[Table("predictions", caption, table, True)])
+    result.checks = [check for check in found.result.checks if check.name in ("Convergence", "Plateau", "Few groups")]
+    saved(result, out)
+    return table[[*table.columns[:3], *SUMMARY_COLUMNS[2:]]]
+
+
+def compare(fits: Sequence[FitSource] | Mapping[str, FitSource], *, out: Folder | None = None) -> Result:
+    """Rank fits of the same rows by leave-one-out cross-validation. Differences within their error are ties."""
+    if isinstance(fits, Mapping):
+        return saved(loo.compare({name: load(item) for name, item in fits.items()}), out)
+    found = [load(item) for item in fits]
+    by_form = {item.model.curve.form: item for item in found}
+    by_place = {str(item.path or f"fit {i + 1}"): item for i, item in enumerate(found)}
+    return compare(by_form if len(by_form) == len(found) else by_place, out=out)

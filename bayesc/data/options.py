@@ -1,0 +1,122 @@
+"""The options of the readers. They import nothing, so that the command line can list them at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How to read any table.
+
+    Parameters
+    ----------
+    where
+        Keep only rows with COL=VALUE. Several values for one column are alternatives.
+    na
+        A further code for a missing value.
+    sheet
+        The workbook's sheet.
+    decimal
+        "point" or "comma", where the file does not show which.
+    encoding
+        The text encoding, where the guess is wrong.
+    header_row
+        The row of the column names, where the guess is wrong.
+    """
+
+    where: Sequence[str] = ()
+    na: Sequence[str] = ()
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header_row: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DataOptions(ReadOptions):
+    """Which columns hold what. A column with an obvious name needs no option.
+
+    Parameters
+    ----------
+    time
+        The column of ages or age ranges.
+    value
+        The column of stocks, fluxes or mass remaining.
+    group
+        A column of groups. Several nest, outermost first.
+    site
+        The column that marks rows from one burn or plot.
+    covariate
+        A numeric column that acts on the main parameters, or COL:PARAMETER for one of them.
+    sd
+        The column of standard deviations of published means.
+    se
+        The column of standard errors, in place of --sd.
+    n
+        The column of sample sizes.
+    spread
+        What follows the mean in cells like "38 ± 12": "sd" or "se".
+    unit
+        The unit of the values, if the header has none.
+    time_unit
+        The unit of the ages, if not years.
+    burn_year
+        The column of disturbance years, in place of --time.
+    sampling_year
+        The column of sampling years, or one year for all rows.
+    oldest
+        The upper end of open age ranges such as ">90".
+    pool
+        The column that says "standing" or "downed", for the snags form.
+    """
+
+    time: str | None = None
+    value: str | None = None
+    group: Sequence[str] = ()
+    site: str | None = None
+    covariate: Sequence[str] = ()
+    sd: str | None = None
+    se: str | None = None
+    n: str | None = None
+    spread: str | None = None
+    unit: str | None = None
+    time_unit: str | None = None
+    burn_year: str | None = None
+    sampling_year: str | None = None
+    oldest: float | None = None
+    pool: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class LayerOptions(DataOptions):
+    """The data options, with those for radiocarbon.
+
+    Parameters
+    ----------
+    column
+        Radiocarbon: ROLE=COL names a column. Roles: profile, top, bottom, depth, density, carbon, loi,
+        delta14c, fraction_modern, percent_modern, c14_age, error, latitude.
+    from_depth
+        Radiocarbon: fit only below this depth, in cm and the file's convention; or PROFILE=DEPTH.
+    to_depth
+        Radiocarbon: fit only above this depth; or PROFILE=DEPTH.
+    tops_from_bottoms
+        Radiocarbon: start each layer where the one above ends.
+    density_rule
+        Radiocarbon: fill a missing density by "veldhuis" or "trumbore" (from %C), or "interpolate".
+    min_carbon
+        Radiocarbon: the %C below which a layer is mineral soil, whose date is not used.
+    curve
+        Radiocarbon: intcal20, shcal20, or a CSV or .14C file. Several are joined.
+    chronosequence
+        Radiocarbon: a table of stock against age that informs the same I and k.
+    """
+
+    column: Sequence[str] = ()
+    from_depth: Sequence[str] = ()
+    to_depth: Sequence[str] = ()
+    tops_from_bottoms: bool = False
+    density_rule: str = "veldhuis"
+    min_carbon: float = 12.0
+    curve: Sequence[str] = ()
+    chronosequence: str | None = None
