@@ -34,7 +34,9 @@ def _draw(priors: Mapping[str, Prior], seed: int) -> Values:
     return factors.joint_draws([factors.from_priors("priors", priors)], seed)
 
 
-def moss_spread(*, priors: PriorSource = None, seed: int = 1, interval: float = 0.95, out: Folder | None = None) -> Result:
+def moss_spread(
+    *, priors: PriorSource = None, seed: int = 1, interval: float = 0.95, out: Folder | None = None
+) -> Result:
     """The carbon flux of the old black spruce site over a fire cycle, by cover type (Harden et al. 1997, Figure 8).
 
     Parameters with a range in the bundled ``moss-spread`` priors or in `priors` vary; the rest keep the paper's values.
@@ -43,7 +45,9 @@ def moss_spread(*, priors: PriorSource = None, seed: int = 1, interval: float = 
     layers = layered(["moss-spread"], priors)
     layers.given.require_known(table.parameter)
     chosen = {
-        name: layers.get(name, unit) if layers.written(name) else Prior("fixed", value, value, unit, "Harden et al. 1997, Figure 8")
+        name: layers.get(name, unit)
+        if layers.written(name)
+        else Prior("fixed", value, value, unit, "Harden et al. 1997, Figure 8")
         for name, value, unit in table.itertuples(index=False)
     }
     values, ages = _draw(chosen, seed), np.arange(121.0)
@@ -51,13 +55,25 @@ def moss_spread(*, priors: PriorSource = None, seed: int = 1, interval: float = 
     shape = values["fen_I"].shape
     quantities = [(name, str(age), FLUX, x[:, age].reshape(shape)) for name, x in flux.items() for age in _CYCLE_AGES]
     gains = wording.joined(f"{mass.words(flux['site'][:, age])} at {age} years" for age in _CYCLE_AGES)
-    result = Result("Moss spread over a fire cycle", [f"As its mosses spread after fire, the site's soil gains, in g C/m²/yr, {gains}."])
+    result = Result(
+        "Moss spread over a fire cycle",
+        [f"As its mosses spread after fire, the site's soil gains, in g C/m²/yr, {gains}."],
+    )
     caption = f"Soil carbon flux for each m² of the site, by cover type: median and {mass} under the priors."
-    result.tables = [Table("moss-spread", caption, quantity_table(quantities, mass, "age")), prior_table(chosen.items(), "moss-spread-priors")]
-    result.figures = [Figure("moss-spread", caption, "bands", _bands(flux, ages, mass), "years since fire", "flux (g C/m²/yr)")]
-    result.methods = ["Each year's new moss area started its own I–k curve (Harden et al. 1997, eqs. 5–6). Parameters were drawn from the tabulated priors, not fitted."]
+    result.tables = [
+        Table("moss-spread", caption, quantity_table(quantities, mass, "age")),
+        prior_table(chosen.items(), "moss-spread-priors"),
+    ]
+    result.figures = [
+        Figure("moss-spread", caption, "bands", _bands(flux, ages, mass), "years since fire", "flux (g C/m²/yr)")
+    ]
+    result.methods = [
+        "Each year's new moss area started its own I–k curve (Harden et al. 1997, eqs. 5–6). Parameters were drawn from the tabulated priors, not fitted."
+    ]
     result.citations, result.settings = ["harden1997"], {"seed": seed, "interval": interval}
-    result.draws = as_dataset({name: x.reshape(*shape, -1) for name, x in flux.items()}, FLUX, (*DRAW_DIMS, "age")).assign_coords(age=ages)
+    result.draws = as_dataset(
+        {name: x.reshape(*shape, -1) for name, x in flux.items()}, FLUX, (*DRAW_DIMS, "age")
+    ).assign_coords(age=ages)
     return saved(result, out)
 
 
@@ -68,7 +84,12 @@ def _legacy_priors(priors: PriorSource) -> dict[str, Prior]:
 
 
 def legacy_carbon(
-    fit: Chosen | None = None, *, priors: PriorSource = None, seed: int = 1, interval: float = 0.95, out: Folder | None = None
+    fit: Chosen | None = None,
+    *,
+    priors: PriorSource = None,
+    seed: int = 1,
+    interval: float = 0.95,
+    out: Folder | None = None,
 ) -> Result:
     """Soil carbon after disturbance as legacy plus new carbon, with the age and depth of its minimum (Sun et al. 2004).
 
@@ -84,7 +105,11 @@ def legacy_carbon(
         found, group = one_group(fit, "legacy_carbon", ["chapman-richards"])
         if found.model.curve.form != "legacy":
             raise InputError(f"The {found.result.title} has no legacy carbon. Fit it with --form legacy.")
-        values, scale, basis = found.parameters(group), units.factor(found.model.data.unit, STOCK) or 1.0, f"from the {found.result.title}"
+        values, scale, basis = (
+            found.parameters(group),
+            units.factor(found.model.data.unit, STOCK) or 1.0,
+            f"from the {found.result.title}",
+        )
         result.checks = factors.unconverged([found])
     shape, column = values["k"].shape, {name: x.reshape(-1, 1) for name, x in values.items()}
     total = scale * curve.stock(_LEGACY_AGES, column)

@@ -113,7 +113,9 @@ def fire_cycle(
     """
     layers, fit = cycle_priors(priors), None if calibration is None else load(calibration)
     changes, variant = read_scenarios(scenarios, LANDSCAPE_ONLY), next(iter(fire_ranges(layers, fire_range).values()))
-    values = cycle.calibrated_draws(fit) if fit else factors.joint_draws(cycle.prior_target(layers, variant).factors, seed)
+    values = (
+        cycle.calibrated_draws(fit) if fit else factors.joint_draws(cycle.prior_target(layers, variant).factors, seed)
+    )
     result = fire_cycle_result.describe(values, changes, fit is not None, Interval(interval), seed)
     result.checks += factors.unconverged([fit] if fit else [])
     return saved(result + rank_cycle(layers, fit, fire_range, seed) if rank else result, out)

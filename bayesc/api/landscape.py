@@ -50,7 +50,9 @@ def read_scenarios(given: Scenarios, without: tuple[str, ...] = ()) -> dict[str,
     return {name: Scenario.of(name, settings, without) for name, settings in (given or {}).items()}
 
 
-def _ranking(bind: Callable[[str | None], propagation.Landscape], ranges: Mapping[str, str | None], interval: Interval, seed: int) -> Result:
+def _ranking(
+    bind: Callable[[str | None], propagation.Landscape], ranges: Mapping[str, str | None], interval: Interval, seed: int
+) -> Result:
     targets = {name: bind(variant).target for name, variant in ranges.items()}
     main = next(iter(targets.values()))
     if any("fire_interval" in factor.draws for factor in main.factors):

@@ -21,7 +21,11 @@ def dataset(name: str) -> Path:
 def init(folder: str | Path) -> list[Path]:
     """Write an editable analysis with its priors and sample data. No existing file is replaced."""
     sources = {path.name: path for path in sorted(_STARTER.iterdir()) if path.is_file()}
-    sources |= {"moss.csv": dataset("harden_moss"), "trees.csv": dataset("thompson_biomass"), "core.csv": dataset("harden_fen_core")}
+    sources |= {
+        "moss.csv": dataset("harden_moss"),
+        "trees.csv": dataset("thompson_biomass"),
+        "core.csv": dataset("harden_fen_core"),
+    }
     if taken := [name for name in sources if (Path(folder) / name).exists()]:
         raise InputError(f"{folder} already holds {listing(taken)}. Give a new folder.")
     target = storage.output_folder(folder)

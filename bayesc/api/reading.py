@@ -24,7 +24,12 @@ type ModelName = str | Callable[..., Any]
 def options_of[T: ReadOptions](kind: type[T], given: Mapping[str, Any]) -> T:
     """Check keyword options against those of a reader."""
     known, radiocarbon = ({item.name: item.default for item in fields(each)} for each in (kind, LayerOptions))
-    given = {name: value for name, value in given.items() if name not in radiocarbon or value != radiocarbon[name]}
+    unset = [
+        name
+        for name, value in given.items()
+        if type(value) is type(radiocarbon.get(name, ...)) and value == radiocarbon[name]
+    ]
+    given = {name: value for name, value in given.items() if name not in unset}
     for name in given:
         if kind is DataOptions and name in radiocarbon and name not in known:
             raise InputError(f"--{name.replace('_', '-')} is for the radiocarbon model. Leave it out.")
@@ -32,7 +37,9 @@ def options_of[T: ReadOptions](kind: type[T], given: Mapping[str, Any]) -> T:
     return kind(**given)
 
 
-def _radiocarbon(data: Source, form: str | None, priors: PriorSource, shared: list[str], options: LayerOptions) -> Model:
+def _radiocarbon(
+    data: Source, form: str | None, priors: PriorSource, shared: list[str], options: LayerOptions
+) -> Model:
     rows = read_layers(data, forms.find("radiocarbon"), options)
     allowed = ["buried"] if rows.dating["buried"] else ["no-lag"] if rows.rows.dated.all() else ["lag", "no-lag"]
     curve = forms.find("radiocarbon", form or allowed[0])
@@ -50,7 +57,9 @@ def _custom(model: ModelName, data: Source, priors: PriorSource, shared: list[st
         given = replace(given, curve=given.curve | {"formula": formula.trace(model, given.curve.get("axis", "age"))})
     rows = read_chronosequence(data, description.curve_from_priors(given), options)
     curve = description.curve_from_priors(given, rows.unit)
-    return description.describe(curve, rows, Priors(read_priors("hierarchy"), given), as_list(options.covariate), shared)
+    return description.describe(
+        curve, rows, Priors(read_priors("hierarchy"), given), as_list(options.covariate), shared
+    )
 
 
 def _scale_warning(model: Model) -> list[str]:

@@ -60,7 +60,10 @@ def _landscape(target: str, priors: PriorSource, fire_range: str | None, seed: i
     if target == "landscape":
         inputs = scripts.load("landscape").inputs(Study(seed=seed))
     else:
-        inputs = {"strata": resources.bundled("datasets", "rapalee_strata"), "priors": ["thompson-landscape", published_rates("I", "k")]}
+        inputs = {
+            "strata": resources.bundled("datasets", "rapalee_strata"),
+            "priors": ["thompson-landscape", published_rates("I", "k")],
+        }
     result = landscape(**inputs | {"priors": [inputs["priors"], priors]}, fire_range=fire_range, seed=seed)
     result.findings.sort(key=lambda text: "Sobol" not in text)
     return result
@@ -107,9 +110,13 @@ def sensitivity(
     if target == "fire-cycle":
         result = rank_cycle(cycle_priors(priors), None if calibration is None else load(calibration), fire_range, seed)
     elif target == "stand":
-        layers, posteriors = nbp.stand_priors(priors), nbp.posteriors(fits, seed)
+        layers, chosen = nbp.stand_priors(priors), nbp.stand_fits(fits, seed)
+        posteriors = stands.posterior_factors(chosen)
         ranges = fire_ranges(layers, fire_range)
-        result = ranked({name: stands.expected_target(posteriors, layers, variant) for name, variant in ranges.items()}, None, seed)
+        result = ranked(
+            {name: stands.expected_target(posteriors, layers, variant) for name, variant in ranges.items()}, None, seed
+        )
+        result.checks += uncertain.unconverged([fit for fit, _ in chosen.values()])
     else:
         result = _landscape(target, priors, fire_range, seed)
     result.title, result.settings["seed"] = f"Sensitivity of the {target.replace('-', ' ')}", seed

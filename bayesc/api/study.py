@@ -18,7 +18,18 @@ from bayesc.core.records import PUBLISHED_COLUMNS, Result, Table
 from bayesc.data.sheet import Source
 from bayesc.inference.fit import Fit
 
-_ORDER = ("landscape", "moss", "trees", "wood", "npp_age", "fen_core", "fire_cycle", "moss_spread", "necromass", "stands")
+_ORDER = (
+    "landscape",
+    "moss",
+    "trees",
+    "wood",
+    "npp_age",
+    "fen_core",
+    "fire_cycle",
+    "moss_spread",
+    "necromass",
+    "stands",
+)
 """The order in which the bundled analyses read best."""
 
 
@@ -71,31 +82,45 @@ class Study:
         parts = {name: part for (analysis, name), part in self._made.items() if analysis == path.stem}
         result.parts = [*result.shown, *(name for name in parts if name not in result.shown)]
         if unknown := set(result.shown) - set(parts):
-            raise InputError(f"{path}: 'shown' names {listing(unknown)}, which it did not make. Choose from: {listing(parts)}.")
+            raise InputError(
+                f"{path}: 'shown' names {listing(unknown)}, which it did not make. Choose from: {listing(parts)}."
+            )
         return saved(result, self.out and self.out / path.stem)
 
 
 def _overview(results: dict[str, Result], study: Study, title: str) -> Result:
-    top = Result(title, [text for result in results.values() for text in result.findings[: result.lead]], parts=list(results))
+    top = Result(
+        title, [text for result in results.values() for text in result.findings[: result.lead]], parts=list(results)
+    )
     parts = [getattr(part, "result", part) for (analysis, _), part in study._made.items() if analysis in results]
     for result in (*results.values(), *parts):
         top.published += result.published
         top.sobol += result.sobol
-    top.checks = [check for result in (*results.values(), *(getattr(part, "result", part) for part in study._made.values())) for check in result.checks if check.verdict == "fail"]
+    top.checks = [
+        check
+        for result in (*results.values(), *(getattr(part, "result", part) for part in study._made.values()))
+        for check in result.checks
+        if check.verdict == "fail"
+    ]
     if top.published:
         table = pd.DataFrame(top.published, columns=PUBLISHED_COLUMNS)
         top.findings.append(
             f"Of {counted(len(table), 'published number')}, {table.agrees.sum()} agree with ours and "
             f"{(~table.agrees).sum()} do not. The last section lists them all."
         )
-        for name, rows, words in (("differing", table[~table.agrees], "that differ from"), ("agreeing", table[table.agrees], "that agree with")):
+        for name, rows, words in (
+            ("differing", table[~table.agrees], "that differ from"),
+            ("agreeing", table[table.agrees], "that agree with"),
+        ):
             caption = f"Published numbers {words} ours, with our 95% equal-tailed intervals."
             top.tables += [Table(f"published-{name}", caption, rows.drop(columns="agrees"))] * (len(rows) > 0)
     top.settings = {"analyses": list(results), "seed": study.seed, "draws": study.draws}
     return top
 
 
-def run(analyses: Sequence[str | Path] | str | Path = (), *, out: Folder = "results", seed: int = 1, draws: int = 1000) -> Result:
+def run(
+    analyses: Sequence[str | Path] | str | Path = (), *, out: Folder = "results", seed: int = 1, draws: int = 1000
+) -> Result:
     """Run bundled analyses by name, or your own scripts by path; all the bundled ones if none is named.
 
     A script defines ``analyse(study)``, which returns a `Result`. Finished fits in `out` are reused.

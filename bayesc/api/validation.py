@@ -34,7 +34,9 @@ def _cores(form: str | None) -> tuple[pd.DataFrame, dict[str, object]]:
     ages = np.array([4, 12, 25, 38, 150, 600, 2000, 5000.0])
     top = 5.0 * np.arange(len(ages))
     rows = pd.concat(
-        pd.DataFrame({"profile": name, "top": top, "bottom": top + 5, "delta14c": read_atmosphere().reading(own, 2000)[0]})
+        pd.DataFrame(
+            {"profile": name, "top": top, "bottom": top + 5, "delta14c": read_atmosphere().reading(own, 2000)[0]}
+        )
         for name, own in (("a", ages), ("b", ages * 1.2))
     ).assign(density=0.05, carbon=45, year=2000)
     plots = _plots("ik", None)[0].head(len(_AGES)).drop(columns="group")

@@ -14,6 +14,7 @@ LIMITS = {
     "strata": 5_000,
     "zones": 500,
     "draws a pixel": 5_000,
+    "zones × years × draws": 10_000_000,
 }
 
 

@@ -48,7 +48,8 @@ class Interval:
             return f"{wording.number(median)} {wording.unit(unit)}".strip()
         skewed = not np.isfinite(upper) or (lower > 0 and upper > 8 * lower)
         texts = [
-            wording.number(x, 2) if skewed else wording.to_place(x, (upper - lower) / 10) for x in (median, lower, upper)
+            wording.number(x, 2) if skewed else wording.to_place(x, (upper - lower) / 10)
+            for x in (median, lower, upper)
         ]
         return f"{texts[0]} ({texts[1]} to {texts[2]}) {wording.unit(unit)}".strip()
 
@@ -121,7 +122,11 @@ class Result:
         return Result(self.title, **joined, lead=self.lead, settings=other.settings | self.settings, draws=draws)
 
     def __str__(self) -> str:
-        failed = [f"A diagnostic failed. {check.name}: {check.text} {check.advice}" for check in self.checks if check.verdict == "fail"]
+        failed = [
+            f"A diagnostic failed. {check.name}: {check.text} {check.advice}"
+            for check in self.checks
+            if check.verdict == "fail"
+        ]
         return "\n".join([self.title, *(f"- {text}" for text in self.findings), *failed])
 
     @property

@@ -80,7 +80,9 @@ def read_atmosphere(curves: Sequence[str] = ()) -> Atmosphere:
     record, names = pd.concat([_calibration(base), _bomb_curve()]), [base]
     for path in (Path(name) for name in curves if name.lower() not in CALIBRATIONS):
         if not path.exists():
-            raise InputError(f"--curve '{path}' is neither a file nor a known curve. {nearest(str(path), CALIBRATIONS)}")
+            raise InputError(
+                f"--curve '{path}' is neither a file nor a known curve. {nearest(str(path), CALIBRATIONS)}"
+            )
         own = _read_14c(path) if path.suffix.lower() == ".14c" else _read_table(path)
         if len(own) < 2 or (own.delta <= -1000).any():
             raise InputError(f"{path.name} needs two or more years, each with Δ¹⁴C above −1000‰. Check its columns.")

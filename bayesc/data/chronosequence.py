@@ -1,16 +1,15 @@
 """Plots, published means and age ranges from a sheet."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest
-from bayesc.data.options import DataOptions
 from bayesc.data import numbers, units
 from bayesc.data.observations import POPULATION, Observations, complete
+from bayesc.data.options import DataOptions
 from bayesc.data.sheet import Sheet, Source, as_list, key, read_sheet
 from bayesc.process.forms import YEARS, Curve
 
@@ -97,7 +96,9 @@ def _values(sheet: Sheet, column: str, unit: str, options: DataOptions) -> pd.Da
     sheet.refuse(parsed.high.notna(), column, "is a range. Give one value, or a mean with its SD.")
     if options.spread not in (None, "sd", "se"):
         raise InputError(f"--spread is '{options.spread}'. Give sd or se.")
-    sd_column = None if options.se else sheet.choose(options.sd, ("sd", "stdev", "std", "std dev", "standard deviation"))
+    sd_column = (
+        None if options.se else sheet.choose(options.sd, ("sd", "stdev", "std", "std dev", "standard deviation"))
+    )
     se_column = None if sd_column else sheet.choose(options.se, ("se", "sem", "std error", "standard error"))
     spread_column = sd_column or se_column
     spread = sheet.numbers(spread_column, unit).fillna(parsed.spread)

@@ -1,18 +1,17 @@
 """A lab's layer table, or ISRaD's, to dated rows of cumulative carbon."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
-from bayesc.data.options import LayerOptions
 from bayesc.data import atmosphere as records
 from bayesc.data import profiles, units
 from bayesc.data.chronosequence import read_chronosequence, read_levels, sampling_years
 from bayesc.data.observations import POPULATION, Observations, complete
+from bayesc.data.options import LayerOptions
 from bayesc.data.sheet import Sheet, Source, as_list, read_sheet
 from bayesc.process import radiocarbon
 from bayesc.process.forms import Curve
@@ -80,7 +79,9 @@ def _as_delta(sheet: Sheet, role: str, column: str, error_columns: list[str], ye
         error = value * error / radiocarbon.LIBBY_MEAN_LIFE
     elif role == "percent_modern":
         if value.max() < 2.5:
-            sheet.refuse(value.notna(), column, f"looks like a fraction. If so, give --column 'fraction_modern={column}'.")
+            sheet.refuse(
+                value.notna(), column, f"looks like a fraction. If so, give --column 'fraction_modern={column}'."
+            )
         value, error = value / 100, error / 100
     problem = f"is not a possible {role.replace('_', ' ')}. Correct it, or give --column the column's true role."
     sheet.refuse((value < 0) | (value > 2.5), column, problem)
@@ -148,7 +149,10 @@ def _section(layers: pd.DataFrame, start: float | None, end: float | None, optio
     layers = profiles.accumulate(layers, start, options.tops_from_bottoms, options.density_rule)
     outside = (layers.cumulative <= 0) | (end is not None and layers.depth > sign * end)
     mineral = layers.delta14c.notna() & (layers.carbon < options.min_carbon)
-    reasons = ["outside the depths fitted", f"a date in mineral soil (under {options.min_carbon:g}% C; see --min-carbon)"]
+    reasons = [
+        "outside the depths fitted",
+        f"a date in mineral soil (under {options.min_carbon:g}% C; see --min-carbon)",
+    ]
     layers["unused"] = np.select([outside, mineral], reasons, "")
     if (dates := layers.delta14c[layers.unused == ""].count()) < 2:
         raise profiles.ProfileProblem(
@@ -233,7 +237,9 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions) -> Observat
     notes += records.cautions(atmosphere, dates.year.max(), dates.groupby("profile").latitude.min())
     error = dates.error.fillna(LAB_ERROR)
     blurred = np.hypot(error, radiocarbon.blur(dates.delta14c))
-    weighted = [radiocarbon.age_weights(atmosphere, *date) for date in zip(dates.delta14c, blurred, dates.year, strict=True)]
+    weighted = [
+        radiocarbon.age_weights(atmosphere, *date) for date in zip(dates.delta14c, blurred, dates.year, strict=True)
+    ]
     ages, weights = (np.array(part) for part in zip(*weighted, strict=True))
     order = np.arange(len(ages))
     middle, low, high = (ages[order, (weights.cumsum(axis=1) < p).sum(axis=1)] for p in (0.5, 0.025, 0.975))
@@ -245,7 +251,9 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions) -> Observat
     dating = {"ages": ages, "weights": weights, "layers": listed, "atmosphere": vars(atmosphere)}
     dating["buried"] = bool(layers.buried.iloc[0])
     left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
-    found = Observations(sheet.source, complete(rows, levels), UNIT, "cumulative carbon", levels, [], left_out, notes, dating)
+    found = Observations(
+        sheet.source, complete(rows, levels), UNIT, "cumulative carbon", levels, [], left_out, notes, dating
+    )
     if options.chronosequence is None:
         return found
     if dating["buried"]:

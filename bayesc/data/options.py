@@ -120,3 +120,79 @@ class LayerOptions(DataOptions):
     min_carbon: float = 12.0
     curve: Sequence[str] = ()
     chronosequence: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class StandOptions:
+    """The stands of an NBP run. Each input is one value, a GeoTIFF, or a netCDF file as FILE.nc[:VARIABLE].
+
+    Parameters
+    ----------
+    year
+        The last year of the run, to which the ages are counted.
+    age
+        Years since the last disturbance.
+    npp
+        Net primary productivity.
+    cover
+        conifer, deciduous, mixed or open; or a raster of class codes.
+    temperature
+        Mean annual air temperature in °C; or a raster with one band for each year.
+    stands
+        A table with one stand to a row, whose columns have the names of these inputs.
+    cover_map
+        CODES=COVER, as in 1,6-10=conifer; or a table with the columns code and cover.
+    climate
+        A table of yearly series that replace the bundled ones, or a raster of yearly temperature anomalies.
+    zones
+        A raster of whole numbers, by which totals are given.
+    wetness
+        Precipitation plus stored water, over evapotranspiration. Default: 1.
+    drainage
+        From 0 (none) to 1 (free). Default: 1.
+    silt_clay
+        The soil's fraction of silt and clay together. Default: 0.58.
+    clay
+        The soil's fraction of clay. Default: 0.18.
+    disturbance
+        fire, insects or harvest; or a raster of 1, 2 and 3 for these. Default: fire.
+    npp_unit
+        The unit of --npp.
+    npp_year
+        The year that --npp describes, if not the last.
+    npp_age
+        The stand age that --npp describes, if not each stand's own.
+    start
+        The first year of the run.
+    soil_offset
+        Soil temperature less air temperature, °C.
+    season_days
+        The length of the growing season at the start.
+    align
+        Resample all rasters to the grid of the first.
+    crs
+        The projection of rasters that state none, as in EPSG:4326.
+    """
+
+    year: int
+    age: str | None = None
+    npp: str | None = None
+    cover: str | None = None
+    temperature: str | None = None
+    stands: str | None = None
+    cover_map: Sequence[str] = ()
+    climate: str | None = None
+    zones: str | None = None
+    wetness: str | None = None
+    drainage: str | None = None
+    silt_clay: str | None = None
+    clay: str | None = None
+    disturbance: str | None = None
+    npp_unit: str = "g C/m2/yr"
+    npp_year: int | None = None
+    npp_age: int | None = None
+    start: int = 1901
+    soil_offset: float = 0.0
+    season_days: float = 150.0
+    align: bool = False
+    crs: str | None = None

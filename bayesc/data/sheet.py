@@ -13,8 +13,8 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
-from bayesc.data.options import ReadOptions
 from bayesc.data import cells, numbers, units
+from bayesc.data.options import ReadOptions
 
 type Source = str | Path | pd.DataFrame
 
@@ -89,7 +89,9 @@ class Sheet:
     def matches(self, name: str) -> list[str]:
         """Columns called `name`, with or without their unit."""
         for names in (str, key, lambda column: key(units.split_header(column)[0])):
-            found = [c for c in self.cells if names(c.removesuffix(" (again)")) == (name if names is str else key(name))]
+            found = [
+                c for c in self.cells if names(c.removesuffix(" (again)")) == (name if names is str else key(name))
+            ]
             if found:
                 return found
         return []

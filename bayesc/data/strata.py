@@ -33,7 +33,9 @@ def measured(sheet: Sheet, column: str | None, unit: str, given: str | None = No
     own = units.require(given, option) if given else sheet.unit(column)
     if own is None or (scale := units.factor(own, unit)) is None:
         remedy = f"Write it in the header, as in '{units.split_header(column)[0]} ({unit})'"
-        raise InputError(f"{sheet.source}, column '{column}' needs a unit like {unit}. {remedy}{option and ', or give '}{option}.")
+        raise InputError(
+            f"{sheet.source}, column '{column}' needs a unit like {unit}. {remedy}{option and ', or give '}{option}."
+        )
     values = sheet.numbers(column) * scale
     sheet.refuse(values < 0, column, "is negative. Correct it.")
     return values
@@ -63,12 +65,20 @@ def read_strata(source: Source, options: ReadOptions, area_unit: str | None = No
     if deep_column:
         sheet.refuse(rows.deep_stock.isna(), deep_column, "is missing. Give the deep stock, or 0 for none.")
     else:
-        sheet.notes.append("Warning: there is no column 'deep_stock', so the budget leaves out the loss from deep soil.")
+        sheet.notes.append(
+            "Warning: there is no column 'deep_stock', so the budget leaves out the loss from deep soil."
+        )
     rows["surface_stock"] = measured(sheet, sheet.choose(None, ("surface stock",)), "kg/m2", unit, "--unit")
     sheet.cells[age_column] = [numbers.close_range(cell, None) for cell in sheet.cells[age_column]]
     ages = sheet.parsed(age_column) * (units.factor(sheet.unit(age_column) or "yr", "yr") or np.nan)
-    sheet.refuse(ages.value.isna() & rows.surface_stock.isna(), age_column, "is missing. Give an age, or a steady surface_stock.")
-    sheet.refuse((ages.value < 0) | (ages.high < ages.value) | ages.spread.notna(), age_column, "is not an age or a range of ages. Correct it.")
+    sheet.refuse(
+        ages.value.isna() & rows.surface_stock.isna(), age_column, "is missing. Give an age, or a steady surface_stock."
+    )
+    sheet.refuse(
+        (ages.value < 0) | (ages.high < ages.value) | ages.spread.notna(),
+        age_column,
+        "is not an age or a range of ages. Correct it.",
+    )
     rows["surface"], rows["deep"] = _names(sheet, "surface", rows["class"]), _names(sheet, "deep", rows["class"])
     rows["burns"] = True
     if column := sheet.choose(None, ("burns",)):
@@ -78,8 +88,12 @@ def read_strata(source: Source, options: ReadOptions, area_unit: str | None = No
     column = sheet.choose(None, ("tree share",))
     rows["tree_share"] = sheet.numbers(column, "fraction").fillna(ages.value.notna().astype(float))
     if column:
-        sheet.refuse(~rows.tree_share.between(0, 2), column, "is not a share of the fitted trees, from 0 to 2. Correct it.")
-        sheet.refuse((rows.tree_share > 0) & ages.value.isna(), column, "gives trees to a stratum with no age. Give one.")
+        sheet.refuse(
+            ~rows.tree_share.between(0, 2), column, "is not a share of the fitted trees, from 0 to 2. Correct it."
+        )
+        sheet.refuse(
+            (rows.tree_share > 0) & ages.value.isna(), column, "gives trees to a stratum with no age. Give one."
+        )
     steps = np.where(ages.high > ages.value, _RANGE_STEPS, 1)
     rows = rows.assign(area=rows.area / steps, age=ages.value, span=(ages.high - ages.value).fillna(0), steps=steps)
     rows = rows.loc[rows.index.repeat(steps)].fillna({"deep_stock": 0.0})

@@ -37,12 +37,16 @@ def validate(design: Model, simulations: int, seed: int, simulator: Simulator = 
             rng = seeds.generator(seed, "simulation", number)
             truth = hierarchy.draw_prior(design, rng, (1, 1))
             value, sd = simulator(design, truth, rng)
-            model = replace(design, data=replace(design.data, rows=design.data.rows.assign(value=value[0, 0], sd=sd[0, 0])))
+            model = replace(
+                design, data=replace(design.data, rows=design.data.rows.assign(value=value[0, 0], sd=sd[0, 0]))
+            )
             run, attempts = sampler.sample(engine, model, sampler.Settings(), seeds.derive(seed, "fit", number))
             failed += not attempts[-1]["passed"]
             true, found = _tracked(model, truth), _tracked(model, run.values)
             thinned = {name: draws.ravel()[:: draws.size // _RANKS][:_RANKS] for name, draws in found.items()}
-            ranks.append({name: ((thinned[name] < true[name].item()).sum() + rng.random()) / (_RANKS + 1) for name in true})
+            ranks.append(
+                {name: ((thinned[name] < true[name].item()).sum() + rng.random()) / (_RANKS + 1) for name in true}
+            )
             ends = {name: Interval().of(draws) for name, draws in found.items()}
             covered.append({name: ends[name]["lower"] <= true[name].item() <= ends[name]["upper"] for name in true})
             report(number + 1)
@@ -63,13 +67,18 @@ def _result(design: Model, table: pd.DataFrame, shares: pd.DataFrame, failed: in
     }
     for (column, text), name in zip(texts.items(), ("Uniform ranks", "Coverage"), strict=True):
         if bad := list(table.quantity[~(table[column] >= level)]):
-            advice = "The simulator and the fitted model disagree, or the sampler fails. Do not use this model as it is."
+            advice = (
+                "The simulator and the fitted model disagree, or the sampler fails. Do not use this model as it is."
+            )
             result.checks.append(Check(name, "fail", f"{text} These have p below {level:.2g}: {listing(bad)}.", advice))
         else:
             result.checks.append(Check(name, "pass", f"{text} No quantity has p below {level:.2g}."))
     text = f"{failed} of {counted(count, 'fit')} failed their diagnostics. All are counted in the ranks."
     result.checks.append(Check("Convergence", "note" if failed else "pass", text))
-    result.findings = [f"Over {counted(count, 'simulation')} the model {'is' if result.ok else 'is not'} calibrated.", *texts.values()]
+    result.findings = [
+        f"Over {counted(count, 'simulation')} the model {'is' if result.ok else 'is not'} calibrated.",
+        *texts.values(),
+    ]
     caption = "Coverage of 95% equal-tailed intervals, its binomial p, and the p of the ranks' uniformity."
     result.tables = [Table("calibration", caption, table, main=True)]
     frame = shares.melt(var_name="panel", value_name="x").assign(series="")

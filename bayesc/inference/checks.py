@@ -51,7 +51,9 @@ def energy(fit: Fit) -> Check:
     text = f"The lowest chain's energy fraction of missing information (BFMI) is {lowest:.2f}; {MIN_BFMI} is enough."
     if lowest >= MIN_BFMI:
         return Check("Energy", "pass", text)
-    return Check("Energy", "warn", text, "The tails may be under-explored. Raise --draws, or narrow the scatter priors.")
+    return Check(
+        "Energy", "warn", text, "The tails may be under-explored. Raise --draws, or narrow the scatter priors."
+    )
 
 
 def _tail_shares(fit: Fit, group: str) -> np.ndarray:
@@ -121,12 +123,18 @@ def prior_beside_posterior(fit: Fit) -> Check:
         ratio, shift = draws.std() / prior.scale, (draws.mean() - prior.location) / prior.scale
         moved = "yes" if ratio < 0.85 or abs(shift) > 0.5 else "no"
         shown = {"prior_lower": prior.lower, "prior_upper": prior.upper} | fit.interval.of(fit.values[name])
-        rows.append({"parameter": _name(fit, name), "unit": prior.unit} | shown | {"sd_ratio": ratio, "shift": shift, "moved": moved})
+        rows.append(
+            {"parameter": _name(fit, name), "unit": prior.unit}
+            | shown
+            | {"sd_ratio": ratio, "shift": shift, "moved": moved}
+        )
     table = pd.DataFrame(rows)
     unmoved = list(table.parameter[(table.moved == "no") & np.isin(fit.model.free, curve_parameters(fit))])
     rule = "A parameter counts as moved if its SD fell by 15%, or its centre shifted by half a prior SD."
     if not unmoved:
-        return Check("Prior beside posterior", "pass", f"The data moved every parameter of the curve. {rule}", "", table)
+        return Check(
+            "Prior beside posterior", "pass", f"The data moved every parameter of the curve. {rule}", "", table
+        )
     text = f"The data did not move {wording.joined(unmoved)}. {rule}"
     return Check("Prior beside posterior", "note", text, "Report those as assumptions, not as estimates.", table)
 
@@ -157,7 +165,9 @@ def power_scaling(fit: Fit) -> Check:
 def trade_offs(fit: Fit) -> list[tuple[str, str, float]]:
     """Pairs of population values, the most correlated first."""
     names = curve_parameters(fit)
-    pairs = [(a, b, np.corrcoef(_linked(fit, a), _linked(fit, b))[0, 1]) for i, a in enumerate(names) for b in names[:i]]
+    pairs = [
+        (a, b, np.corrcoef(_linked(fit, a), _linked(fit, b))[0, 1]) for i, a in enumerate(names) for b in names[:i]
+    ]
     return sorted(pairs, key=lambda pair: -abs(pair[2]))
 
 

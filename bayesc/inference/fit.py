@@ -155,14 +155,22 @@ def _labelled(model: Model, values: Mapping[str, np.ndarray]) -> xr.Dataset:
     fixed = {name.removesuffix("_population") for name, prior in model.priors.items() if prior.fixed}
     arrays = {}
     for name, draws in values.items():
-        dim = "group" if name in model.curve.parameters else "site" if name == "site_effect" else name[name.rfind("level_") :]
+        dim = (
+            "group"
+            if name in model.curve.parameters
+            else "site"
+            if name == "site_effect"
+            else name[name.rfind("level_") :]
+        )
         if name.removesuffix("_population") not in fixed:
             arrays[name] = xr.DataArray(draws, dims=(*DRAW_DIMS, dim)[: draws.ndim])
     found = xr.Dataset(arrays)
     return found.assign_coords({dim: coords.get(str(dim), np.arange(size)) for dim, size in found.sizes.items()})
 
 
-def assemble(model: Model, values: dict[str, np.ndarray], standard: np.ndarray, stats: xr.Dataset, seed: int) -> xr.DataTree:
+def assemble(
+    model: Model, values: dict[str, np.ndarray], standard: np.ndarray, stats: xr.Dataset, seed: int
+) -> xr.DataTree:
     """Gather ArviZ's groups. nutpie gives no log likelihood, so it is computed here."""
     rng, rows = seeds.generator(seed, "predictive"), model.data.rows
     # Rows from two files can share a number.

@@ -19,7 +19,9 @@ def run(model: Model, settings: dict[str, Any], label: str) -> Fit:
 
     def refit(row: int) -> np.ndarray | None:
         with progress.bar(f"{label}: without row {model.data.rows.row.iloc[row]}", 1):
-            again, record = sampler.sample(engine, model, done.settings, seeds.derive(seed, "loo", row), without_row=row)
+            again, record = sampler.sample(
+                engine, model, done.settings, seeds.derive(seed, "loo", row), without_row=row
+            )
         return likelihood.log_likelihood(model, again.values)[..., row] if record[-1]["passed"] else None
 
     tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, settings["refits"] if attempts[-1]["passed"] else 0)

@@ -58,7 +58,9 @@ def check(fit: Fit) -> Check:
     if not len(left := _unreliable(fit)):
         return Check(name, "pass", text if len(refitted) else f"{text} Every Pareto k is below {MAX_PARETO_K}.")
     text += f" The estimate is unreliable for {counted(len(left), 'influential row')} ({listing(left)})."
-    return Check(name, "warn", text, f"Check those rows. Before comparing models, give --refits {len(left) + len(refitted)}.")
+    return Check(
+        name, "warn", text, f"Check those rows. Before comparing models, give --refits {len(left) + len(refitted)}."
+    )
 
 
 def compare(fits: Mapping[str, Fit]) -> Result:
@@ -77,15 +79,21 @@ def compare(fits: Mapping[str, Fit]) -> Result:
     for name in (best, *rest):
         difference, error = (elpd[name] - elpd[best]).sum(), _error(elpd[name] - elpd[best])
         verdict = "best" if name == best else "tie" if -difference <= max(2 * error, SMALL_DIFFERENCE) else "worse"
-        rows.append((name, elpd[name].sum(), _error(elpd[name]), difference, error, verdict, len(_unreliable(fits[name]))))
+        rows.append(
+            (name, elpd[name].sum(), _error(elpd[name]), difference, error, verdict, len(_unreliable(fits[name])))
+        )
         size = f"a difference in elpd of {-difference:.1f}, SE {error:.1f}"
         if verdict == "tie":
             findings.append(f"'{best}' and '{name}' are a tie: these data cannot tell them apart ({size}).")
         elif verdict == "worse":
             findings.append(f"'{best}' predicts left-out rows better than '{name}' ({size}).")
-    table = pd.DataFrame(rows, columns=["fit", "elpd", "se", "difference", "difference_se", "verdict", "unreliable_rows"])
+    table = pd.DataFrame(
+        rows, columns=["fit", "elpd", "se", "difference", "difference_se", "verdict", "unreliable_rows"]
+    )
     rule = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
-    caption = f"Expected log predictive density (elpd) of {counted(len(elpd[best]), 'row')}, each left out in turn. {rule}"
+    caption = (
+        f"Expected log predictive density (elpd) of {counted(len(elpd[best]), 'row')}, each left out in turn. {rule}"
+    )
     result = Result("Model comparison", findings, [Table("comparison", caption, table, main=True)])
     result.methods = [f"Forms were compared by leave-one-out cross-validation (Vehtari et al. 2017). {rule}"]
     result.citations = ["vehtari2017"]
@@ -93,5 +101,7 @@ def compare(fits: Mapping[str, Fit]) -> Result:
         text = f"The elpd of {listing(doubtful)} rests on rows with a Pareto k above {MAX_PARETO_K}."
         result.checks.append(Check("Comparison", "warn", text, "Fit again with more --refits."))
     if failed := [name for name, fit in fits.items() if not fit.ok]:
-        result.checks.append(Check("Comparison", "fail", f"{listing(failed)} did not converge.", "Mend that fit first."))
+        result.checks.append(
+            Check("Comparison", "fail", f"{listing(failed)} did not converge.", "Mend that fit first.")
+        )
     return result

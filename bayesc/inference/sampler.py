@@ -114,7 +114,9 @@ class Sampler:
         standard = raw["standard"]
         values = hierarchy.unfold(model, standard, members)
         kept = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
-        return Run(values, standard, trace.sample_stats.dataset[kept].drop_attrs(), settings, geometry, better, adaptation)
+        return Run(
+            values, standard, trace.sample_stats.dataset[kept].drop_attrs(), settings, geometry, better, adaptation
+        )
 
 
 def _correlation_factors(raw: np.ndarray) -> np.ndarray:

@@ -124,7 +124,9 @@ class Model:
 def _linked(priors: Priors, name: str, unit: str, distribution: str, variant: str | None = None) -> Prior:
     prior = priors.get(name, unit, distribution, variant)
     if prior.distribution not in (distribution, "fixed"):
-        raise InputError(f"In a fit the prior of '{name}' must be {distribution}, or fixed. Leave its distribution out.")
+        raise InputError(
+            f"In a fit the prior of '{name}' must be {distribution}, or fixed. Leave its distribution out."
+        )
     if prior.fixed and prior.lower == 0 and (distribution == "lognormal" and name not in _SETTINGS[:5]):
         raise InputError(f"The prior of '{name}' is fixed at 0. Use a form without it, or a small positive value.")
     return prior
@@ -136,7 +138,9 @@ def _parameter_priors(curve: Curve, data: Observations, priors: Priors) -> dict[
     for name, unit in curve.parameters.items():
         written = priors.written(name)
         stated = written and written.entry.distribution if curve.model == "custom" else None
-        distribution = stated if stated in ("normal", "logitnormal") else "logitnormal" if unit == FRACTION else "lognormal"
+        distribution = (
+            stated if stated in ("normal", "logitnormal") else "logitnormal" if unit == FRACTION else "lognormal"
+        )
         variant = "fraction" if whole and unit == VALUE else curve.form
         found[f"{name}_population"] = _linked(priors, name, unit_of(unit, data.unit), str(distribution), variant)
     return found
@@ -163,13 +167,17 @@ def describe(
             signed = found[f"{name}_population"].distribution == "normal"
             unit = found[f"{name}_population"].unit if signed else "1"
             if signed and f"between_groups.{name}" not in priors.given.entries:
-                raise InputError(f"'{name}' has a normal prior. Add [between_groups.{name}] in its unit, or --shared {name}.")
+                raise InputError(
+                    f"'{name}' has a normal prior. Add [between_groups.{name}] in its unit, or --shared {name}."
+                )
             found[f"{name}_sd_{position + 1}"] = _linked(priors, "between_groups", unit, "lognormal", name)
     effects: list[tuple[str, str]] = []
     for column, parameter in (covariate_column(text, curve) for text in covariates):
         if parameter and parameter not in free:
             raise InputError(f"--covariate {column}:{parameter} acts on a fixed parameter. Give it a range first.")
-        effects += [(name, column) for name in ([parameter] if parameter else free[:2]) if (name, column) not in effects]
+        effects += [
+            (name, column) for name in ([parameter] if parameter else free[:2]) if (name, column) not in effects
+        ]
     for name, column in effects:
         label = f"{name}_effect_{data.covariates.index(column) + 1}"
         found[label] = _linked(priors, "covariate_effect", "1", "normal", column)

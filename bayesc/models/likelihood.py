@@ -113,7 +113,9 @@ def constants(model: Model, block: Block) -> np.ndarray:
 def batches(values: Values) -> list[dict[str, np.ndarray]]:
     """Split draws (chain, draw, …) into batches small enough for large tables."""
     chains, draws = values["tail_df"].shape
-    return [{name: v[c, d : d + 250] for name, v in values.items()} for c in range(chains) for d in range(0, draws, 250)]
+    return [
+        {name: v[c, d : d + 250] for name, v in values.items()} for c in range(chains) for d in range(0, draws, 250)
+    ]
 
 
 def log_likelihood(model: Model, values: Values) -> np.ndarray:

@@ -21,7 +21,10 @@ type Parametrisation = dict[str, np.ndarray]
 
 def sheared_level(model: Model) -> str | None:
     """The level that is sheared. It needs a curve proportional to its first parameter, with all of them pooled."""
-    grows = model.curve.model in ("ik", "chapman-richards", "radiocarbon") and model.curve.form not in ("initial", "legacy")
+    grows = model.curve.model in ("ik", "chapman-richards", "radiocarbon") and model.curve.form not in (
+        "initial",
+        "legacy",
+    )
     return f"level_{len(model.layout.levels)}" if grows and model.varying == list(model.curve.parameters) else None
 
 
@@ -53,7 +56,9 @@ def _log_progress(model: Model, members: Array, held: Mapping[str, Array], xp: A
     return xp.log(model.curve.stock(held["typical_age"], values, xp=xp) + 1e-12)
 
 
-def unshear(model: Model, name: str, free: Array, mean: Array, sd: Array, held: Mapping[str, Array], xp: Any = np) -> Array:
+def unshear(
+    model: Model, name: str, free: Array, mean: Array, sd: Array, held: Mapping[str, Array], xp: Any = np
+) -> Array:
     """Raw members from the sampler's. Only the first row moves, by a function of the others: the Jacobian is 1."""
     if name != sheared_level(model):
         return free

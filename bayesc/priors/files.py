@@ -51,11 +51,11 @@ class Written:
         if name in ("lognormal", "logitnormal", "beta") and prior.lower <= 0:
             raise InputError(f"{where}: a {name} range must start above 0. Use a small positive number.")
         if name in ("logitnormal", "beta") and prior.upper >= 1:
-            raise InputError(f"{where}: a {name} range must end below 1. Write fractions, or unit = \"percent\".")
+            raise InputError(f'{where}: a {name} range must end below 1. Write fractions, or unit = "percent".')
         if distribution != "normal" and prior.lower < 0:
             raise InputError(f"{where} cannot be negative. Correct it.")
         if distribution in ("logitnormal", "beta") and prior.upper > 1:
-            raise InputError(f"{where} is a fraction and cannot pass 1. Correct it, or add unit = \"percent\".")
+            raise InputError(f'{where} is a fraction and cannot pass 1. Correct it, or add unit = "percent".')
         return prior
 
 
@@ -122,7 +122,9 @@ def read_priors(source: PriorSource) -> PriorFile:
         try:
             table = tomllib.loads(cells.decode(cells.read_bytes(path), path)[0].translate(_TYPOGRAPHY))
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{name} is not valid TOML: {error}. A prior reads [k], then range = [0.01, 0.1].") from None
+            raise InputError(
+                f"{name} is not valid TOML: {error}. A prior reads [k], then range = [0.01, 0.1]."
+            ) from None
     require_format(name, table.pop("format_version", 1))
     curve = table.pop("curve", {})
     return PriorFile(_flatten(table, name), curve if isinstance(curve, Mapping) else {"formula": curve})  # type: ignore[arg-type]
@@ -142,7 +144,9 @@ class Priors:
         """The entry that applies, if any does."""
         return self.given.find(name, variant) or self.defaults.find(name, variant)
 
-    def get(self, name: str, unit: str | None = None, distribution: str | None = None, variant: str | None = None) -> Prior:
+    def get(
+        self, name: str, unit: str | None = None, distribution: str | None = None, variant: str | None = None
+    ) -> Prior:
         """One prior in `unit`. An entry that names no unit is in `unit`; both default to the bundled entry's."""
         if (written := self.written(name, variant)) is None:
             raise InputError(f"There is no prior for '{name}'. Add [{name}] with range = [low, high] to --priors.")

@@ -83,8 +83,7 @@ CURVES = (
         "legacy",
         curves.legacy,
         _GROWTH | {"initial": VALUE, "fast_share": FRACTION, "k_fast": RATE, "k_slow": RATE},
-        "C = asymptote (1 − exp(−k t))^shape"
-        " + initial (fast_share exp(−k_fast t) + (1 − fast_share) exp(−k_slow t))",
+        "C = asymptote (1 − exp(−k t))^shape + initial (fast_share exp(−k_fast t) + (1 − fast_share) exp(−k_slow t))",
     ),
     Curve("wood-decay", "exponential", curves.decay, _DECAY, "C = initial exp(−k t)"),
     Curve("wood-decay", "lag", curves.decay_lag, _DECAY | _LAG, "C = initial exp(−k t'), with t' the age less a lag"),
@@ -100,8 +99,7 @@ CURVES = (
         "snags",
         curves.snags,
         _DECAY | {"fall_rate": RATE, "initial_downed": VALUE},
-        "standing = initial exp(−fall_rate t); downed wood starts at initial_downed, gains what falls"
-        " and decays at k",
+        "standing = initial exp(−fall_rate t); downed wood starts at initial_downed, gains what falls and decays at k",
         pools=("standing", "downed"),
     ),
     Curve(

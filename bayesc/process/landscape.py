@@ -35,9 +35,7 @@ def deep_pool(stock: Array, deep_input: Array, deep_k: Array) -> Pool:
     return Pool(gain=deep_input, standing=stock, loss=deep_k * stock)
 
 
-def budget(
-    pools: Mapping[str, Pool], npp: Array, burnt: Mapping[str, Array], fire_interval: Array
-) -> dict[str, Array]:
+def budget(pools: Mapping[str, Pool], npp: Array, burnt: Mapping[str, Array], fire_interval: Array) -> dict[str, Array]:
     """Stocks and fluxes by pool, and for each budget ``NBP = NEP − Σ burnt × fuel / fire interval``.
 
     The ecosystem budget is given only if there are trees or wood.

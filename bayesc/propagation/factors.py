@@ -104,6 +104,11 @@ def from_fits(uses: Sequence[tuple[str, Fit, Values]]) -> list[Factor]:
     ]
 
 
+def draw(prior: Prior, key: str, shape: int | tuple[int, ...], seed: int) -> np.ndarray:
+    """Draws of one prior, from the stream of its key."""
+    return prior.draw(seeds.generator(seed, "prior", key), shape)
+
+
 def joint_draws(factors: Sequence[Factor], seed: int) -> Values:
     """Draws (chain, draw) of all factors. Longer posteriors are thinned evenly to the length of the shortest.
 
@@ -117,7 +122,7 @@ def joint_draws(factors: Sequence[Factor], seed: int) -> Values:
             thinned = draws[:chains, np.arange(count) * draws.shape[1] // count]
             values[key] = np.roll(thinned, (position, 37 * position), axis=(0, 1))
         for key, prior in factor.priors.items():
-            values[key] = prior.draw(seeds.generator(seed, "prior", key), (chains, count))
+            values[key] = draw(prior, key, (chains, count), seed)
     return values
 
 
@@ -126,7 +131,9 @@ def convergence(quantities: list[Quantity], interval: Interval) -> Check:
     varying = [draws for *_, draws in quantities if not is_constant(draws)]
     if not varying:
         return Check("Convergence of derived quantities", "pass", "Nothing varies, so there is no Monte Carlo error.")
-    suffix = f" over {len(varying)} derived quantities; digits of medians and {interval}s follow their Monte Carlo error"
+    suffix = (
+        f" over {len(varying)} derived quantities; digits of medians and {interval}s follow their Monte Carlo error"
+    )
     return Convergence.worst(mixing(np.stack(varying, axis=-1))).check("Convergence of derived quantities", suffix)
 
 

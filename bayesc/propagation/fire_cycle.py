@@ -59,13 +59,17 @@ def calibrated_target(calibration: Fit, fire_interval: Prior, npp: Prior) -> Tar
     return Target([*factors.from_fits([("calibration", calibration, draws)]), *others], evaluate)
 
 
-def inherited(fit: Fit, group: str, model: str) -> tuple[dict[str, Prior], list[tuple[str, str, float]], dict[str, Any]]:
+def inherited(
+    fit: Fit, group: str, model: str
+) -> tuple[dict[str, Prior], list[tuple[str, str, float]], dict[str, Any]]:
     """An earlier posterior as a joint log-normal prior: its margins, its correlations, and a record of the link."""
     curve, option = fit.model.curve, "--surface" if model == "ik" else "--wood"
     if curve.model != model or curve.form not in ("lag", "no-lag", "exponential", "snags"):
         raise InputError(f"{option} takes a {model} fit with one constant k, not the {fit.result.title}.")
     values = fit.parameters(group)
-    links = {ours: pair for ours, pair in _INHERITED[model].items() if pair[0] in values and np.ptp(values[pair[0]]) > 0}
+    links = {
+        ours: pair for ours, pair in _INHERITED[model].items() if pair[0] in values and np.ptp(values[pair[0]]) > 0
+    }
     logs = {ours: power * np.log(values[theirs].ravel()) for ours, (theirs, power) in links.items()}
     priors = {}
     for name, draws in logs.items():

@@ -81,7 +81,9 @@ class Landscape:
         found = process.budget(pools, values["npp"], burnt, values["fire_interval"])
         found = {name: value * (1 if name.endswith("_stock") else 1000) for name, value in found.items()}
         for name in (name for name in process.BUDGETS if f"{name}_nep" in found and "burnt_share" in values):
-            found[f"{name}_nbp"] = process.fire_year(found[f"{name}_nep"], values["burnt_share"], values["fire_emission"])
+            found[f"{name}_nbp"] = process.fire_year(
+                found[f"{name}_nep"], values["burnt_share"], values["fire_emission"]
+            )
         return found
 
 
@@ -110,8 +112,14 @@ class _Binder:
         where = f"{self.source}, row {row.row}"
         if not all(chosen):
             if pool != "surface" or not (self.priors.written("I", label) and self.priors.written("k", label)):
-                remedy = f', or add [I."{label}"] and [k."{label}"] to --priors' if pool == "surface" else ", or a tree_share of 0"
-                raise InputError(f"{where}, column 'class': '{label}' has no {pool} curve. Give --{pool} '{label}=FIT:GROUP'{remedy}.")
+                remedy = (
+                    f', or add [I."{label}"] and [k."{label}"] to --priors'
+                    if pool == "surface"
+                    else ", or a tree_share of 0"
+                )
+                raise InputError(
+                    f"{where}, column 'class': '{label}' has no {pool} curve. Give --{pool} '{label}=FIT:GROUP'{remedy}."
+                )
             name = f"surface_prior/{label}"
             self.grouped["surface_prior"][f"{name}/I"] = self.priors.get("I", "kg/m2/yr", variant=label)
             self.grouped["surface_prior"][f"{name}/k"] = self.priors.get("k", "1/yr", variant=label)
@@ -124,24 +132,37 @@ class _Binder:
             self.landscape.curves[name] = fit.model.curve, sources.to_carbon(fit, f"--{pool}")
             self._use(pool, label, fit, group, {f"{name}/{key}": x for key, x in fit.parameters(group).items()})
         if len({self.landscape.curves[name][0].equation for name in names}) > 1:
-            raise InputError(f"{where}, column 'surface': '{row.surface}' mixes curves of different forms. Fit one form.")
+            raise InputError(
+                f"{where}, column 'surface': '{row.surface}' mixes curves of different forms. Fit one form."
+            )
         return tuple(names)
 
     def deep(self, label: str, holds_carbon: bool) -> None:
         rates: Values = {}
         if chosen := sources.choose(self.offers["deep"], label):
             rates = sources.deep_rates(*chosen)
-            self._use("deep", label, *chosen, {key if key == "fire_interval" else f"{key}/{label}": x for key, x in rates.items()})
+            self._use(
+                "deep",
+                label,
+                *chosen,
+                {key if key == "fire_interval" else f"{key}/{label}": x for key, x in rates.items()},
+            )
         elif holds_carbon:
             self.landscape.basis.append((label, "deep", "prior only"))
         for name, unit in (("deep_k", "1/yr"), ("deep_input", "kg/m2/yr")):
             if name not in rates:
                 unused = name == "deep_k" and not holds_carbon
-                prior = Prior("fixed", 0, 0, unit, "no deep stock") if unused else self.priors.get(name, unit, variant=label)
+                prior = (
+                    Prior("fixed", 0, 0, unit, "no deep stock")
+                    if unused
+                    else self.priors.get(name, unit, variant=label)
+                )
                 self.grouped[name][f"{name}/{label}"] = prior
 
 
-def bind(strata: Strata, offers: Mapping[str, Sequence[Offer]], priors: Priors, fire_range: str | None = None) -> Landscape:
+def bind(
+    strata: Strata, offers: Mapping[str, Sequence[Offer]], priors: Priors, fire_range: str | None = None
+) -> Landscape:
     """Give each stratum its curves and deep rates, from the `offers` for each pool or else from `priors`."""
     rows = strata.rows.copy()
     priors.given.require_known(_PRIORS, [*rows["class"], *rows.deep, "literature"])
@@ -163,7 +184,9 @@ def bind(strata: Strata, offers: Mapping[str, Sequence[Offer]], priors: Priors, 
     fitted = factors.from_fits(binder.uses)
     calibrated = sum("fire_interval" in factor.draws for factor in fitted)
     if calibrated > 1 or (calibrated and priors.given.find("fire_interval")):
-        raise InputError("A fire-cycle calibration brings its own fire interval. Give only one, and change it by --scenario.")
+        raise InputError(
+            "A fire-cycle calibration brings its own fire interval. Give only one, and change it by --scenario."
+        )
     names = ["fire_interval"] * (not calibrated) + ["npp", *(f"{pool}_burnt" for pool in GROWN if pool in rows)]
     landscape.factors = [factors.from_priors(name, group) for name, group in binder.grouped.items()]
     landscape.factors += [factors.from_priors(name, priors.get(name, variant=fire_range)) for name in names] + fitted

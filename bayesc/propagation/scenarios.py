@@ -32,7 +32,9 @@ class Scenario:
     def of(cls, name: str, settings: Mapping[str, float], without: tuple[str, ...] = ()) -> Self:
         """Check a user's settings."""
         for key, value in settings.items():
-            require_choice(f"setting in the scenario '{name}':", key, (f.name for f in fields(cls) if f.name not in without))
+            require_choice(
+                f"setting in the scenario '{name}':", key, (f.name for f in fields(cls) if f.name not in without)
+            )
             low = -30 if key == "warming" else 0 if key in ("age", "years_ago", "burnt_share", "npp_factor") else 1e-9
             high = 1 if key in ("deep_k_quantile", "burnt_share") else 30 if key == "warming" else 1e6
             if not (isinstance(value, int | float) and low <= value <= high):
@@ -50,5 +52,8 @@ class Scenario:
             changed[key] = landscape.warmed(changed[key], self.q10, self.warming)
         interval = values["fire_interval"]
         interval = interval if self.fire_interval is None else np.full_like(interval, self.fire_interval)
-        changed |= {"fire_interval": interval * self.fire_interval_factor, "npp": values.get("npp", 1) * np.array(self.npp_factor)}
+        changed |= {
+            "fire_interval": interval * self.fire_interval_factor,
+            "npp": values.get("npp", 1) * np.array(self.npp_factor),
+        }
         return changed | {key: np.array(value) for key in LANDSCAPE_ONLY if (value := getattr(self, key)) is not None}

@@ -22,7 +22,9 @@ class Offer:
 
 
 def _group_called(fit: Fit, label: str) -> str | None:
-    named = [group for group in fit.groups if label.casefold() in (group.casefold(), group.rpartition(NEST)[2].casefold())]
+    named = [
+        group for group in fit.groups if label.casefold() in (group.casefold(), group.rpartition(NEST)[2].casefold())
+    ]
     return named[0] if len(named) == 1 else None
 
 
@@ -45,7 +47,11 @@ def require_used(offers: Iterable[Offer], used: list[Fit], labels: Iterable[str]
     for offer in offers:
         stray = offer.label is not None and offer.label.casefold() not in map(str.casefold, labels)
         if stray or not any(offer.fit is fit for fit in used):
-            what = f"'{offer.label}'" if stray else f"No group of the {offer.fit.result.title} ({listing(offer.fit.groups)})"
+            what = (
+                f"'{offer.label}'"
+                if stray
+                else f"No group of the {offer.fit.result.title} ({listing(offer.fit.groups)})"
+            )
             verb = "is not" if stray else "is"
             raise InputError(f"{option}: {what} {verb} a class ({listing(labels, 30)}). Give {option} CLASS=FIT:GROUP.")
 
@@ -54,7 +60,9 @@ def to_carbon(fit: Fit, option: str) -> float:
     """The number that turns a fit's stocks into kg C/m²."""
     unit = fit.model.data.unit
     if (scale := units.factor(unit, "kg/m2")) is None or fit.model.curve.axis != ("age", "yr"):
-        raise InputError(f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age.")
+        raise InputError(
+            f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age."
+        )
     return scale * (CARBON_IN_DRY_MATTER if " DM" in unit else 1.0)
 
 

@@ -42,7 +42,11 @@ class Indices:
 def _problem(widths: tuple[int, ...]) -> dict[str, Any]:
     """The unit cube: SALib would read the bounds of a log-normal in log space, so we transform it ourselves."""
     groups = [f"f{i}" for i, width in enumerate(widths) for _ in range(width)]
-    problem = {"num_vars": len(groups), "names": [f"x{i}" for i in range(len(groups))], "bounds": [[0, 1]] * len(groups)}
+    problem = {
+        "num_vars": len(groups),
+        "names": [f"x{i}" for i in range(len(groups))],
+        "bounds": [[0, 1]] * len(groups),
+    }
     return problem | ({"groups": groups} if len(groups) > len(widths) > 1 else {})
 
 
@@ -71,11 +75,15 @@ def evaluate(target: Target, unit: np.ndarray, outputs: Sequence[str] | None) ->
     results = {}
     for name in outputs or found:
         if np.shape(found[name]) not in ((), (len(unit),)):
-            raise InputError(f"'{name}' has shape {np.shape(found[name])}. Return one value for each of the {len(unit)} points.")
+            raise InputError(
+                f"'{name}' has shape {np.shape(found[name])}. Return one value for each of the {len(unit)} points."
+            )
         results[name] = np.broadcast_to(np.asarray(found[name], dtype=float), len(unit))
         if len(bad := np.flatnonzero(~np.isfinite(results[name]))):
             inputs = listing((f"{key}={x[bad[0]]:.4g}" for key, x in values.items()), 30)
-            raise InputError(f"'{name}' is {results[name][bad[0]]} at {inputs}. Narrow those ranges, or mend the function.")
+            raise InputError(
+                f"'{name}' is {results[name][bad[0]]} at {inputs}. Narrow those ranges, or mend the function."
+            )
     return results
 
 

@@ -41,13 +41,17 @@ def _short(text: object, width: int = 32) -> str:
     return textwrap.fill(str(text), width, max_lines=2, placeholder="…") if str(text) else ""
 
 
-def _panels(canvas: Canvas, figure: Figure, height: float = 2.3, share_y: bool = False) -> Iterator[tuple[Any, str, pd.DataFrame]]:
+def _panels(
+    canvas: Canvas, figure: Figure, height: float = 2.3, share_y: bool = False
+) -> Iterator[tuple[Any, str, pd.DataFrame]]:
     """Size the canvas, and yield each panel's axes, name and rows. One legend and one pair of labels serve all."""
     frame = figure.frame.assign(**{name: "" for name in ("panel", "series") if name not in figure.frame})
     names = list(frame.panel.unique())
     columns = min(len(names), 2 if len(names) == 4 or share_y else 3)
     rows = math.ceil(len(names) / columns)
-    canvas.set_size_inches(SINGLE if columns == 1 and not share_y else DOUBLE, 0.4 + rows * height * (0.8 if rows > 2 else 1))
+    canvas.set_size_inches(
+        SINGLE if columns == 1 and not share_y else DOUBLE, 0.4 + rows * height * (0.8 if rows > 2 else 1)
+    )
     axes = canvas.subplots(rows, columns, squeeze=False).ravel()
     for unused in axes[len(names) :]:
         unused.remove()
@@ -63,7 +67,11 @@ def _panels(canvas: Canvas, figure: Figure, height: float = 2.3, share_y: bool =
         for ax in axes[len(names) - columns : len(names)]:
             ax.set_xlabel(figure.x_label)
         canvas.supylabel(figure.y_label)
-    entries = {label: handle for ax in axes[: len(names)] for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    entries = {
+        label: handle
+        for ax in axes[: len(names)]
+        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
+    }
     if len(entries) > 1:
         canvas.legend(entries.values(), entries, loc="outside upper center", ncols=2 if columns == 1 else 5)
 
@@ -83,7 +91,17 @@ def _points(ax: Any, points: pd.DataFrame, colour: str) -> None:
             reach = [points[axis] - points[f"{axis}_lower"], points[f"{axis}_upper"] - points[axis]]
             bars[f"{axis}err"] = np.maximum(np.nan_to_num(reach), 0)
     crowded = len(points) > 40
-    ax.errorbar(points.x, points.y, **bars, fmt="o", ms=2 if crowded else 3, mew=0, lw=0.6, color=colour, alpha=0.5 if crowded else 1)
+    ax.errorbar(
+        points.x,
+        points.y,
+        **bars,
+        fmt="o",
+        ms=2 if crowded else 3,
+        mew=0,
+        lw=0.6,
+        color=colour,
+        alpha=0.5 if crowded else 1,
+    )
 
 
 def _bands(canvas: Canvas, figure: Figure) -> None:
@@ -118,7 +136,15 @@ def _sobol(canvas: Canvas, figure: Figure) -> None:
     for ax, _, rows in _panels(canvas, figure, 0.7 + 0.19 * figure.frame.factor.nunique(), share_y=True):
         rows, place = rows.sort_values("ST"), np.arange(len(rows))
         for name, label, shift, colour in (("ST", "total", 0.2, COLOURS[0]), ("S1", "first-order", -0.2, COLOURS[4])):
-            ax.barh(place + shift, rows[name], 0.38, xerr=rows[f"{name}_conf"], color=colour, label=label, error_kw={"lw": 0.6})
+            ax.barh(
+                place + shift,
+                rows[name],
+                0.38,
+                xerr=rows[f"{name}_conf"],
+                color=colour,
+                label=label,
+                error_kw={"lw": 0.6},
+            )
         ax.set_yticks(place, rows.factor.map(_short))
         ax.set_xlim(right=1.05 * (figure.frame.ST + figure.frame.ST_conf).max())
 
@@ -142,7 +168,9 @@ def _map(canvas: Canvas, figure: Figure) -> None:
     canvas.set_size_inches(DOUBLE, 1.1 + min(aspect, 2) * 0.8 * DOUBLE / len(layers))
     for ax, layer in zip(canvas.subplots(1, len(layers), sharey=True), layers, strict=True):
         colours = mpl.colormaps[layer["colours"]].with_extremes(bad="0.75")
-        image = ax.imshow(layer["values"], colours, vmin=layer["low"], vmax=layer["high"], extent=extent, interpolation="nearest")
+        image = ax.imshow(
+            layer["values"], colours, vmin=layer["low"], vmax=layer["high"], extent=extent, interpolation="nearest"
+        )
         canvas.colorbar(image, ax=ax, location="top", label=layer["label"], fraction=0.05, extend=layer["extend"])
         ax.set_xlabel(figure.x_label)
         ax.locator_params(nbins=3)
@@ -159,7 +187,12 @@ def _arviz(figure: Figure, draws: xr.DataTree) -> Canvas:
     if labels:
         logged = figure.options.get("log", ())
         groups = {
-            group: xr.Dataset({label: np.log10(draws[group][name]) if name in logged else draws[group][name] for name, label in labels.items()})
+            group: xr.Dataset(
+                {
+                    label: np.log10(draws[group][name]) if name in logged else draws[group][name]
+                    for name, label in labels.items()
+                }
+            )
             for group in ("posterior", "prior")
         }
         draws = xr.DataTree.from_dict(groups | {"sample_stats": draws["sample_stats"].dataset})
@@ -171,11 +204,21 @@ def _arviz(figure: Figure, draws: xr.DataTree) -> Canvas:
         rows = rows[:: math.ceil(len(rows) / 100)]
         group = figure.options["group"]
         draws = xr.DataTree.from_dict({name: draws[name].dataset.sel(row=rows) for name in (group, "observed_data")})
-        options = {"var_names": ["value"], "group": group, "ci_kind": "eti", "ci_probs": (0.5, 0.95), "point_estimate": "median"}
+        options = {
+            "var_names": ["value"],
+            "group": group,
+            "ci_kind": "eti",
+            "ci_probs": (0.5, 0.95),
+            "point_estimate": "median",
+        }
     width = min(height, DOUBLE) if plot == "pair" else DOUBLE
     with pyplot.ioff():
         size = {"figsize": (width, min(height, DOUBLE)), "layout": "constrained"}
-        canvas = getattr(azp, f"plot_{plot}")(draws, backend="matplotlib", figure_kwargs=size, **options).viz["figure"].item()
+        canvas = (
+            getattr(azp, f"plot_{plot}")(draws, backend="matplotlib", figure_kwargs=size, **options)
+            .viz["figure"]
+            .item()
+        )
     pyplot.close(canvas)
     if plot == "ppc_interval":
         canvas.axes[0].set(title="", xlabel=figure.x_label, ylabel=figure.y_label)

@@ -26,17 +26,25 @@ def _build_up(values: Values, seed: int) -> tuple[np.ndarray, dict[str, np.ndarr
     return years, {name: process.build_up(cycle, years, size, rng) for name, rng in histories.items()}
 
 
-def describe(values: Values, scenarios: Mapping[str, Scenario], calibrated: bool, interval: Interval, seed: int) -> Result:
+def describe(
+    values: Values, scenarios: Mapping[str, Scenario], calibrated: bool, interval: Interval, seed: int
+) -> Result:
     """Word the repeating cycle, its build-up and the scenarios."""
-    runs = {BASELINE: fire_cycle.evaluate(values)} | {name: fire_cycle.evaluate(s.apply(values)) for name, s in scenarios.items()}
+    runs = {BASELINE: fire_cycle.evaluate(values)} | {
+        name: fire_cycle.evaluate(s.apply(values)) for name, s in scenarios.items()
+    }
     found, basis = runs[BASELINE], "the calibrated posterior" if calibrated else "the priors"
     years, histories = _build_up(values, seed)
-    today = {f"deep_today_{name}_intervals": deep[:, -1].reshape(found["deep"].shape) for name, deep in histories.items()}
+    today = {
+        f"deep_today_{name}_intervals": deep[:, -1].reshape(found["deep"].shape) for name, deep in histories.items()
+    }
     quantities: list[Quantity] = [("deep_k", "", "1/yr", values["deep_k"])]
     quantities += [(name, "", unit, found[name]) for name, unit in process.OUTPUT_UNITS.items()]
     quantities += [(name, "", STOCK, draws) for name, draws in today.items()]
     fixed, random = (interval.words(draws, STOCK) for draws in today.values())
-    result = Result("Fire cycles and deep carbon", citations=["manies2005"], settings={"seed": seed, "interval": interval.mass})
+    result = Result(
+        "Fire cycles and deep carbon", citations=["manies2005"], settings={"seed": seed, "interval": interval.mass}
+    )
     result.findings = [
         f"Under {basis}, repeated fires leave {interval.words(found['deep'], STOCK)} of deep carbon, of which "
         f"{interval.words(100 * found['deep_from_wood'])}% came from wood. Deep k is {interval.words(values['deep_k'])} per year.",
@@ -44,19 +52,30 @@ def describe(values: Values, scenarios: Mapping[str, Scenario], calibrated: bool
         f"After {DEGLACIATION:,} years a stand holds {fixed} of deep carbon if fires come at fixed intervals, and {random} if at random ones.",
     ]
     caption = f"The repeating cycle under {basis}, with {interval}s. Stems and shallow carbon are just before a fire, deep carbon just after."
-    result.tables = [Table("cycle", caption, quantity_table(quantities, interval).drop(columns=["mcse", "ess_tail"]), main=True)]
+    result.tables = [
+        Table("cycle", caption, quantity_table(quantities, interval).drop(columns=["mcse", "ess_tail"]), main=True)
+    ]
     if scenarios:
         units = {name: process.OUTPUT_UNITS[name] for name in ("deep", "deep_from_wood", "npp_burnt", "emission")}
-        caption = f"Scenarios once the cycle has settled, and their changes taken draw by draw: medians with {interval}s."
+        caption = (
+            f"Scenarios once the cycle has settled, and their changes taken draw by draw: medians with {interval}s."
+        )
         result.tables.append(Table("scenarios", caption, scenario_table(runs, units, interval)))
         changes = [f"{name}, {interval.words(runs[name]['deep'] - found['deep'])}" for name in scenarios]
         result.findings.append(f"Long-term change in deep carbon (kg C/m²) by scenario: {'; '.join(changes)}.")
-    bands = pd.concat(pd.DataFrame({"series": f"{name} intervals", "x": years} | interval.of(x, axis=0)) for name, x in histories.items())
+    bands = pd.concat(
+        pd.DataFrame({"series": f"{name} intervals", "x": years} | interval.of(x, axis=0))
+        for name, x in histories.items()
+    )
     caption = f"Build-up of deep carbon: median and {interval}. Random intervals are exponential, with the same mean."
     result.figures = [Figure("build-up", caption, "bands", bands, "years since deglaciation", "deep carbon (kg C/m²)")]
     result.checks = [factors.convergence(quantities, interval)]
-    result.methods = [f"The mass balance of Manies et al. (2005) was solved in closed form for each of {found['deep'].size:,} draws of {basis}."]
-    result.draws = as_dataset({name: draws for name, *_, draws in quantities}, {name: unit for name, _, unit, _ in quantities})
+    result.methods = [
+        f"The mass balance of Manies et al. (2005) was solved in closed form for each of {found['deep'].size:,} draws of {basis}."
+    ]
+    result.draws = as_dataset(
+        {name: draws for name, *_, draws in quantities}, {name: unit for name, _, unit, _ in quantities}
+    )
     return result
 
 
@@ -64,11 +83,15 @@ def describe_pawn(table: pd.DataFrame) -> Result:
     """Word the PAWN indices within a calibration."""
     noise = table.deep_carbon[table.parameter == "(dummy)"].item()
     clear = table[table.deep_carbon > 2 * noise].head(3)
-    leaders = wording.joined([f"{row.parameter} ({row.deep_carbon:.2f})" for row in clear.itertuples()] or ["no parameter"])
+    leaders = wording.joined(
+        [f"{row.parameter} ({row.deep_carbon:.2f})" for row in clear.itertuples()] or ["no parameter"]
+    )
     caption = (
         "PAWN indices within the calibrated posterior: the median Kolmogorov–Smirnov distance when one parameter is held "
         "in a tenth of its range. They are not shares of variance, and include the effect of correlated parameters. The dummy shows noise."
     )
     finding = f"Within the calibration, deep carbon goes most with {leaders}, by PAWN indices, which are not Sobol indices (noise: {noise:.2f})."
-    methods = ["Within the correlated group, PAWN indices (Pianosi and Wagener 2018) were computed on the draws themselves."]
+    methods = [
+        "Within the correlated group, PAWN indices (Pianosi and Wagener 2018) were computed on the draws themselves."
+    ]
     return Result("", [finding], [Table("pawn", caption, table)], methods=methods, citations=["pianosi2018"])

@@ -42,7 +42,13 @@ def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd
             bands.append(pd.DataFrame({"panel": _panel(group), "series": pool, "x": ages} | band))
     rows = rows[rows.group.isin(groups)]
     error = rows.sd / np.sqrt(rows.n)
-    points = {"panel": _panel(rows.group), "series": rows.pool, "x": rows.age, "x_lower": rows.age_low, "x_upper": rows.age_high}
+    points = {
+        "panel": _panel(rows.group),
+        "series": rows.pool,
+        "x": rows.age,
+        "x_lower": rows.age_low,
+        "x_upper": rows.age_high,
+    }
     points |= {"y": rows.value, "y_lower": rows.value - error, "y_upper": rows.value + error}
     return pd.concat(bands, ignore_index=True), pd.DataFrame(points)
 
@@ -62,7 +68,9 @@ def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
             shown = dated[dated.group.isin(profiles)]
             points = pd.DataFrame({"panel": _panel(shown.group), "x": shown.depth, "y": shown.delta14c})
             text = f"Measured Δ¹⁴C, and the median and {fit.interval} that the fitted curve expects.{remark}"
-            found.append(Figure(f"radiocarbon{suffix}", text, "bands", bands, "depth (cm)", "Δ¹⁴C (‰)", points, main=not suffix))
+            found.append(
+                Figure(f"radiocarbon{suffix}", text, "bands", bands, "depth (cm)", "Δ¹⁴C (‰)", points, main=not suffix)
+            )
     return found
 
 
@@ -74,12 +82,25 @@ def _diagnostic(fit: Fit) -> list[Figure]:
 
     def arviz(name: str, caption: str, **options: object) -> Figure:
         y_label = _with_unit(model.data.label, model.data.unit)
-        return Figure(name, caption, "arviz", x_label="rows, in the file's order", y_label=y_label, options=options, main=False)
+        return Figure(
+            name, caption, "arviz", x_label="rows, in the file's order", y_label=y_label, options=options, main=False
+        )
 
     found = [
-        arviz("rank", "ArviZ rank plot. Chains that have mixed stay near 0, with p above 0.01.", plot="rank", variables=plain),
+        arviz(
+            "rank",
+            "ArviZ rank plot. Chains that have mixed stay near 0, with p above 0.01.",
+            plot="rank",
+            variables=plain,
+        ),
         arviz("energy", "ArviZ energy plot. The two distributions should be of similar width.", plot="energy"),
-        arviz("prior-posterior", "Prior beside posterior of the population values.", plot="prior_posterior", variables=labels, log=logged),
+        arviz(
+            "prior-posterior",
+            "Prior beside posterior of the population values.",
+            plot="prior_posterior",
+            variables=labels,
+            log=logged,
+        ),
     ]
     for stage in ("posterior", "prior"):
         caption = f"Data (dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly spaced rows."
@@ -87,11 +108,16 @@ def _diagnostic(fit: Fit) -> list[Figure]:
     if pairs := checks.trade_offs(fit):
         most = list(dict.fromkeys(name for pair in pairs for name in pair[:2]))[:3]
         variables = {name: label for name, label in labels.items() if name in most}
-        found.append(arviz("pairs", "The population values that trade off most.", plot="pair", variables=variables, log=logged))
+        found.append(
+            arviz("pairs", "The population values that trade off most.", plot="pair", variables=variables, log=logged)
+        )
     row, k = fit.idata["loo"].row.values, np.minimum(fit.idata["loo"].pareto_k.values, 5)
     limit = pd.DataFrame({"x": [row.min(), row.max()]} | dict.fromkeys(("median", "lower", "upper"), loo.MAX_PARETO_K))
     caption = "Pareto k of each row before any refit. Above the line, importance sampling is unreliable."
-    return [*found, Figure("pareto-k", caption, "bands", limit, "row", "Pareto k", pd.DataFrame({"x": row, "y": k}), main=False)]
+    return [
+        *found,
+        Figure("pareto-k", caption, "bands", limit, "row", "Pareto k", pd.DataFrame({"x": row, "y": k}), main=False),
+    ]
 
 
 def figures(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:

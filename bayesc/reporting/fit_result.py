@@ -99,20 +99,39 @@ def describe(fit: Fit) -> Result:
     model, data = fit.model, fit.model.data
     name, citation = _MODELS[model.curve.model]
     result = Result(f"{name} fit ({model.curve.form}) to {data.source}", _findings(fit), methods=_methods(fit))
-    result.citations = [citation, "pymc2023", "arviz2019", "vehtari2021", "vehtari2017", "kallioinen2024", "kruschke2021"]
+    result.citations = [
+        citation,
+        "pymc2023",
+        "arviz2019",
+        "vehtari2021",
+        "vehtari2017",
+        "kallioinen2024",
+        "kruschke2021",
+    ]
     result.checks = checks.run_all(fit) + _data_checks(fit)
     summary = estimates.summary(fit)
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
-    priors = [(" ".join(estimates.label(model, key)).removesuffix(f" {POPULATION}"), p) for key, p in model.priors.items()]
+    priors = [
+        (" ".join(estimates.label(model, key)).removesuffix(f" {POPULATION}"), p) for key, p in model.priors.items()
+    ]
     result.tables = [
-        Table("parameters", f"Parameters: posterior median and {fit.interval}.", main.drop(columns=["mean", "sd", "mcse"]), True),
-        Table("summary", f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE).", summary),
+        Table(
+            "parameters",
+            f"Parameters: posterior median and {fit.interval}.",
+            main.drop(columns=["mean", "sd", "mcse"]),
+            True,
+        ),
+        Table(
+            "summary", f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE).", summary
+        ),
         prior_table(priors),
     ]
     if len(data.left_out):
         result.tables.append(Table("left-out", "Rows that were left out, and why.", left_out_table(data.left_out)))
-        result.findings.append(f"The fit uses {counted(len(data.rows), 'row')}; {len(data.left_out):,} were left out, for the reasons tabulated.")
+        result.findings.append(
+            f"The fit uses {counted(len(data.rows), 'row')}; {len(data.left_out):,} were left out, for the reasons tabulated."
+        )
     dated = dating.dates(fit) if data.dating else None
     if dated is not None:
         result.citations += ["reimer2020", "graven2017"]
@@ -122,10 +141,18 @@ def describe(fit: Fit) -> Result:
             "carbon in %, cumulative carbon in kg C/m² and Δ¹⁴C in ‰. An age of ∞ means that the curve may level off above the layer."
         )
         result.tables.append(Table("layer-ages", caption, dating.layer_ages(fit, dated)))
-    result.findings += [c.text for c in result.checks if c.name in ("Plateau", "Few groups") or (c.verdict == "warn" and c.name != "Data")]
+    result.findings += [
+        c.text
+        for c in result.checks
+        if c.name in ("Plateau", "Few groups") or (c.verdict == "warn" and c.name != "Data")
+    ]
     result.findings += [note for note in data.notes if note.startswith("Warning")]
     result.figures = fit_figures.figures(fit, dated)
     result.settings = {key: value for key, value in fit.settings.items() if key != "parametrisation"}
-    result.settings |= {"model": model.curve.model, "form": model.curve.form, "priors": {k: asdict(p) for k, p in model.priors.items()}}
+    result.settings |= {
+        "model": model.curve.model,
+        "form": model.curve.form,
+        "priors": {k: asdict(p) for k, p in model.priors.items()},
+    }
     result.settings["data"] = {"source": data.source, "rows": len(data.rows), "sha256": storage.fingerprint(data.rows)}
     return result

@@ -33,7 +33,9 @@ def quantity_table(quantities: list[Quantity], interval: Interval, group: str | 
 
 def as_dataset(draws: Values, units: str | Mapping[str, str], dims: tuple[str, ...] = DRAW_DIMS) -> xr.Dataset:
     """Label draws for ``draws.nc``."""
-    return xr.Dataset({name: (dims, x, {"units": units if isinstance(units, str) else units[name]}) for name, x in draws.items()})
+    return xr.Dataset(
+        {name: (dims, x, {"units": units if isinstance(units, str) else units[name]}) for name, x in draws.items()}
+    )
 
 
 def scenario_table(runs: Mapping[str, Values], units: Mapping[str, str], interval: Interval) -> pd.DataFrame:
@@ -45,14 +47,22 @@ def scenario_table(runs: Mapping[str, Values], units: Mapping[str, str], interva
         for suffix, draws in (("", found[name]), ("_change", found[name] - runs[BASELINE][name]))
         if scenario != BASELINE
     ]
-    table = quantity_table(quantities, interval, "scenario").drop(columns=["mean", "sd", "mcse", "ess_bulk", "ess_tail", "r_hat"])
+    table = quantity_table(quantities, interval, "scenario").drop(
+        columns=["mean", "sd", "mcse", "ess_bulk", "ess_tail", "r_hat"]
+    )
     return table[["scenario", *table.columns.drop("scenario")]]
 
 
 def _budget_finding(name: str, found: Values, even: np.ndarray, area: float, interval: Interval) -> str:
     nbp = found[f"{name}_nbp"]
     sink = float((nbp > 0).mean())
-    verdict = "probably a sink" if sink >= 0.9 else "probably a source" if sink <= 0.1 else "neither clearly a sink nor a source"
+    verdict = (
+        "probably a sink"
+        if sink >= 0.9
+        else "probably a source"
+        if sink <= 0.1
+        else "neither clearly a sink nor a source"
+    )
     text = (
         f"Over {wording.number(area, 4)} km², the {name} is {verdict}: its net biome productivity (NBP) is "
         f"{interval.words(nbp, FLUX)}, and the probability of a sink is {wording.percent(sink)}. "
@@ -73,37 +83,61 @@ def _remarks(landscape: Landscape) -> list[Check]:
         unit, oldest = fit.model.data.unit, fit.model.data.rows.age_high.max()
         if " C" not in unit:
             text = f"The {fit.result.title} is in {unit}, which is taken to be {'half' if ' DM' in unit else 'all'} carbon."
-            checks.append(Check("Carbon or dry mass", "note", text, "Write 'kg C/m2' for carbon, and 'kg DM/m2' for dry mass."))
+            checks.append(
+                Check("Carbon or dry mass", "note", text, "Write 'kg C/m2' for carbon, and 'kg DM/m2' for dry mass.")
+            )
         if fit.model.curve.model != "fire-cycle" and landscape.strata.age.max() > 1.5 * oldest:
             text = f"Strata reach {landscape.strata.age.max():.0f} years, but the {fit.result.title} has no data past {oldest:.0f}."
-            checks.append(Check("Extrapolation", "warn", text, "Add older sites, or say that the curve is extrapolated."))
+            checks.append(
+                Check("Extrapolation", "warn", text, "Add older sites, or say that the curve is extrapolated.")
+            )
     return checks
 
 
 def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: Interval, seed: int) -> Result:
     """Carry joint draws through the landscape, and word what comes out."""
     values, area = factors.joint_draws(landscape.factors, seed), float(landscape.strata.area.sum())
-    runs = {BASELINE: landscape.evaluate(values)} | {name: landscape.evaluate(s.apply(values)) for name, s in scenarios.items()}
+    runs = {BASELINE: landscape.evaluate(values)} | {
+        name: landscape.evaluate(s.apply(values)) for name, s in scenarios.items()
+    }
     found = runs[BASELINE]
     budgets = [name for name in process.BUDGETS if f"{name}_nbp" in found]
-    even = {n: process.break_even_interval(found[f"{n}_nep"], found[f"{n}_fire_loss"], values["fire_interval"]) for n in budgets}
+    even = {
+        n: process.break_even_interval(found[f"{n}_nep"], found[f"{n}_fire_loss"], values["fire_interval"])
+        for n in budgets
+    }
     whole: list[Quantity] = [(name, "", unit_of(name), draws) for name, draws in found.items()]
-    totals = [(f"{name}_total", "", "Tg C" if unit == STOCK else "Gg C/yr", x * area / 1000) for name, _, unit, x in whole]
+    totals = [
+        (f"{name}_total", "", "Tg C" if unit == STOCK else "Gg C/yr", x * area / 1000) for name, _, unit, x in whole
+    ]
     breaks = [(f"{name}_break_even_interval", "", "yr", draws) for name, draws in even.items()]
     areas = landscape.strata.groupby("class", sort=False).area.sum()
     by_class = {str(label): landscape.evaluate(values, str(label)) for label in areas.index[areas > 0]}
-    classes = quantity_table([(n, c, unit_of(n), x) for c, own in by_class.items() for n, x in own.items()], interval, "class")
+    classes = quantity_table(
+        [(n, c, unit_of(n), x) for c, own in by_class.items() for n, x in own.items()], interval, "class"
+    )
     budget = quantity_table(whole + breaks, interval)
     budget["p_sink"] = [(x > 0).mean() if name.endswith(("_nep", "_nbp")) else np.nan for name, *_, x in whole + breaks]
 
     result = Result("Landscape carbon budget", [_budget_finding(n, found, even[n], area, interval) for n in budgets])
     how = f"with {interval}s. A positive flux is a gain by the land."
     result.tables = [
-        Table("budget", f"Stocks and fluxes for each m² of the strata, {how}", budget.drop(columns=["mcse", "ess_tail"]), main=True),
+        Table(
+            "budget",
+            f"Stocks and fluxes for each m² of the strata, {how}",
+            budget.drop(columns=["mcse", "ess_tail"]),
+            main=True,
+        ),
         Table("area-totals", f"Totals over {wording.number(area, 4)} km², {how}", quantity_table(totals, interval)),
         Table("classes", f"Stocks and fluxes for each m² of each class, {how}", classes),
-        Table("basis", "Where each class's rates come from.", pd.DataFrame(landscape.basis, columns=["class", "pool", "basis"])),
-        prior_table((key.replace("/", " "), prior) for factor in landscape.factors for key, prior in factor.priors.items()),
+        Table(
+            "basis",
+            "Where each class's rates come from.",
+            pd.DataFrame(landscape.basis, columns=["class", "pool", "basis"]),
+        ),
+        prior_table(
+            (key.replace("/", " "), prior) for factor in landscape.factors for key, prior in factor.priors.items()
+        ),
     ]
     if scenarios:
         units = dict.fromkeys(["surface_flux", "deep_flux", *(f"{name}_nbp" for name in budgets)], FLUX)
@@ -112,9 +146,13 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
         changes = [f"{name}, {interval.words(runs[name]['soil_nbp'] - found['soil_nbp'])}" for name in scenarios]
         result.findings.append(f"Change in soil NBP (g C/m²/yr) by scenario: {'; '.join(changes)}.")
     label = f"NBP ({wording.unit(FLUX)})"
-    density = pd.concat(pd.DataFrame({"panel": f"{name} budget", "x": found[f"{name}_nbp"].ravel()}) for name in budgets)
+    density = pd.concat(
+        pd.DataFrame({"panel": f"{name} budget", "x": found[f"{name}_nbp"].ravel()}) for name in budgets
+    )
     nbp = classes[classes.quantity.str.endswith("_nbp")]
-    nbp = nbp.assign(label=nbp["class"], series=nbp.quantity.str.replace("_nbp", " budget"))[["label", "series", "median", "lower", "upper"]]
+    nbp = nbp.assign(label=nbp["class"], series=nbp.quantity.str.replace("_nbp", " budget"))[
+        ["label", "series", "median", "lower", "upper"]
+    ]
     result.figures = [
         Figure("nbp", "Distribution of NBP over the whole area. Right of 0 is a sink.", "density", density, label),
         Figure("nbp-by-class", f"NBP by class: median and {interval}.", "intervals", nbp, label, main=False),
@@ -126,11 +164,16 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
         "tabulated priors. A stratum's soil flux was the slope of its surface curve at its age, plus deep input less deep k "
         "times the deep stock. NBP was that net ecosystem production less the burnt share of each stock over the fire interval. "
         "The NPP factor scaled the inputs, and the stocks built since fire."
-        + " The ecosystem budget added the fitted curves of live trees or dead wood." * (len(budgets) > 1)
+        + " The ecosystem budget added the fitted curves of live trees or dead wood."
+        * (len(budgets) > 1)
     ]
     result.citations = ["rapalee1998"]
     stacked = {name: np.stack([run[name] for run in runs.values()]) for name in found}
     result.draws = as_dataset(stacked, {name: unit_of(name) for name in found}, ("scenario", *DRAW_DIMS))
     result.draws = result.draws.assign_coords(scenario=list(runs))
-    result.settings = {"seed": seed, "interval": interval.mass, "fits": [fit.settings["fingerprint"] for fit in landscape.fits]}
+    result.settings = {
+        "seed": seed,
+        "interval": interval.mass,
+        "fits": [fit.settings["fingerprint"] for fit in landscape.fits],
+    }
     return result

@@ -33,7 +33,10 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
     """Write the tables, figures, methods and page."""
     _require_plain_names(result)
     texts = {"summary.csv": tables.safe_csv(fit.summary)} if fit else {}
-    for name, rows, columns in (("published", result.published, PUBLISHED_COLUMNS), ("sobol", result.sobol, SOBOL_COLUMNS)):
+    for name, rows, columns in (
+        ("published", result.published, PUBLISHED_COLUMNS),
+        ("sobol", result.sobol, SOBOL_COLUMNS),
+    ):
         if rows or result.settings.get("analyses"):
             texts[f"{name}.csv"] = tables.safe_csv(pd.DataFrame(rows, columns=columns))
     for table in (table for table in result.tables if table.name == "totals"):
@@ -44,9 +47,19 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
     for name, text in texts.items():
         (stage / name).write_text(text, encoding="utf-8")
     checks = [(check.name, check.verdict, check.text, check.advice) for check in result.checks]
-    extra = [Table(re.sub(r"\W+", "-", f"check {c.name}".lower()), f"{c.name}. {c.text}", c.table) for c in result.checks if c.table is not None]
+    extra = [
+        Table(re.sub(r"\W+", "-", f"check {c.name}".lower()), f"{c.name}. {c.text}", c.table)
+        for c in result.checks
+        if c.table is not None
+    ]
     if checks:
-        extra.append(Table("checks", "Checks and their verdicts.", pd.DataFrame(checks, columns=["check", "verdict", "finding", "advice"])))
+        extra.append(
+            Table(
+                "checks",
+                "Checks and their verdicts.",
+                pd.DataFrame(checks, columns=["check", "verdict", "finding", "advice"]),
+            )
+        )
     # Yearly totals by zone can run to tens of thousands of rows, which only CSV is fit for.
     tables.write([table for table in result.tables if table.name != "totals"] + extra, stage / "tables")
     figures.write(result.figures, stage / "figures", fit.idata if fit else None)
@@ -56,7 +69,10 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
 def finish(result: Result, stage: Path, out: Path, fit: Fit | None = None) -> None:
     """Add a result's files and the manifest to a staging folder that will become `out`."""
     (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
-    manifest: dict[str, Any] = {"format_version": FORMAT_VERSION, "versions": storage.package_versions()} | result.settings
+    manifest: dict[str, Any] = {
+        "format_version": FORMAT_VERSION,
+        "versions": storage.package_versions(),
+    } | result.settings
     if fit:
         fit.write(stage / "posterior.nc")
         manifest["hashes"] = {name: storage.file_hash(stage / name) for name in ("posterior.nc", "result.json")}
@@ -72,10 +88,16 @@ def _write_manifest(manifest: dict[str, Any], stage: Path, kept: tuple[str, ...]
     (stage / "manifest.json").write_text(text, encoding="utf-8")
 
 
+def require_no_fit(out: Path) -> None:
+    """Refuse to put another kind of result in a fit's folder."""
+    if (out / "posterior.nc").exists():
+        raise InputError(f"{out} holds a fit, whose report this would replace. Give another --out.")
+
+
 def save(result: Result, out: Path, fit: Fit | None = None) -> None:
     """Save a result and its report. Earlier results stay whole unless all of it is written."""
-    if fit is None and (out / "posterior.nc").exists():
-        raise InputError(f"{out} holds a fit, whose report this would replace. Give another --out.")
+    if fit is None:
+        require_no_fit(out)
     with storage.staged(out) as stage:
         finish(result, stage, out, fit)
 

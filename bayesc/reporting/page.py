@@ -35,7 +35,11 @@ class Section:
 
     def failures(self) -> list[str]:
         """The failed checks here and in all parts."""
-        own = [f"{self.result.title}: {check.text} {check.advice}" for check in self.result.checks if check.verdict == "fail"]
+        own = [
+            f"{self.result.title}: {check.text} {check.advice}"
+            for check in self.result.checks
+            if check.verdict == "fail"
+        ]
         inner = [text for part in self.parts.values() for text in part.failures()]
         return inner if inner and "analyses" in self.result.settings else own + inner
 

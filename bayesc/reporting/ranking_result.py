@@ -16,7 +16,7 @@ _CLASSIC = ("deep_k", "fire_interval", "npp")
 def _order(table: pd.DataFrame) -> str:
     """Factors by total index, with ≈ between neighbours whose intervals overlap."""
     rows = list(table.sort_values("ST", ascending=False).itertuples())
-    signs = [" ≈ " if a.ST - b.ST <= a.ST_conf + b.ST_conf else " > " for a, b in zip(rows, rows[1:], strict=False)]
+    signs = [" ≈ " if a.ST_conf + b.ST_conf >= a.ST - b.ST else " > " for a, b in zip(rows, rows[1:], strict=False)]
     return "".join(f"{row.factor} ({row.ST:.2f}){sign}" for row, sign in zip(rows, [*signs, ""], strict=True))
 
 
@@ -32,29 +32,57 @@ def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
         orders.append(dict(zip(table.factor, range(1, len(table) + 1), strict=True)))
     text = f"By total Sobol index, the uncertainty of {name} ranks: {'with ' * (len(orders) > 1)}{'; with '.join(sentences)}."
     if len(orders) == 2:
-        moves = [f"{f} from place {place} to {orders[1][f]}" for f, place in orders[0].items() if place != orders[1][f] and min(place, orders[1][f]) <= 3]
-        text += f" The ranking changes with the range: {wording.joined(moves)}." if moves else " The first three places do not change."
+        moves = [
+            f"{f} from place {place} to {orders[1][f]}"
+            for f, place in orders[0].items()
+            if place != orders[1][f] and min(place, orders[1][f]) <= 3
+        ]
+        text += (
+            f" The ranking changes with the range: {wording.joined(moves)}."
+            if moves
+            else " The first three places do not change."
+        )
     return text
 
 
 def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
     """Word the indices of each output under each scenario. `name` names the tables and the figure."""
-    every = [(output, scenario, item) for output, by_scenario in found.items() for scenario, item in by_scenario.items()]
-    table = pd.concat(item.factors.sort_values("ST", ascending=False).assign(target=o, scenario=s) for o, s, item in every)[SOBOL_COLUMNS]
-    pairs = pd.concat(item.pairs.assign(target=o, scenario=s)[["target", "scenario", *item.pairs]] for o, s, item in every)
+    every = [
+        (output, scenario, item) for output, by_scenario in found.items() for scenario, item in by_scenario.items()
+    ]
+    table = pd.concat(
+        item.factors.sort_values("ST", ascending=False).assign(target=o, scenario=s) for o, s, item in every
+    )[SOBOL_COLUMNS]
+    pairs = pd.concat(
+        item.pairs.assign(target=o, scenario=s)[["target", "scenario", *item.pairs]] for o, s, item in every
+    )
     result = Result("Sensitivity", [_finding(*item) for item in found.items()], sobol=table.to_dict("records"))
     result.tables = [
-        Table(name, "First-order (S1) and total (ST) Sobol indices with 95% half-widths, and each factor's distribution.", table),
-        Table(f"{name}-pairs", "Second-order Sobol indices with 95% half-widths. An estimate near 0 can be negative.", pairs),
+        Table(
+            name,
+            "First-order (S1) and total (ST) Sobol indices with 95% half-widths, and each factor's distribution.",
+            table,
+        ),
+        Table(
+            f"{name}-pairs",
+            "Second-order Sobol indices with 95% half-widths. An estimate near 0 can be negative.",
+            pairs,
+        ),
     ]
-    drawn = table.dropna().assign(panel=lambda t: t.target.map(lambda o: NAMES.get(o, o).removeprefix("the ")) + ", " + t.scenario)
+    drawn = table.dropna().assign(
+        panel=lambda t: t.target.map(lambda o: NAMES.get(o, o).removeprefix("the ")) + ", " + t.scenario
+    )
     if len(drawn):
         caption = "Sobol indices with 95% intervals: the share of the variance due to each factor alone, and with its interactions."
         result.figures = [Figure(name, caption, "sobol", drawn.drop(columns="distribution"), "share of variance")]
     widest, size = max(item.widest for *_, item in every), max(item.size for *_, item in every)
     text = f"With N up to {size:,}, the widest interval is ±{widest:.3f}; the aim is ±{TOLERANCE}."
     advice = "The output has long tails. Rank its logarithm, or narrow the widest ranges."
-    result.checks = [Check("Sobol intervals", "pass", text) if widest <= TOLERANCE else Check("Sobol intervals", "fail", text, advice)]
+    result.checks = [
+        Check("Sobol intervals", "pass", text)
+        if widest <= TOLERANCE
+        else Check("Sobol intervals", "fail", text, advice)
+    ]
     result.methods = [
         "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of Saltelli et al. (2010). "
         "Each fitted posterior was one factor, sampled by whole draws. Intervals are t intervals over "
@@ -74,5 +102,7 @@ def describe_next(table: pd.DataFrame, interval: Interval) -> Result:
         f"What to measure next: the width of the {interval} (g C/m²/yr), and its expected width if one factor "
         "were known. Monte Carlo error is one or two percentage points."
     )
-    findings = [f"What to measure next: knowing {', and knowing '.join(best)}. No other factor gains more."] if best else []
+    findings = (
+        [f"What to measure next: knowing {', and knowing '.join(best)}. No other factor gains more."] if best else []
+    )
     return Result("", findings, [Table("measure-next", caption, table)])

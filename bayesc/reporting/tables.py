@@ -11,7 +11,16 @@ from bayesc.reporting import cells
 _LATEX = {character: f"\\{character}" for character in "&%$#_{}"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "|": r"\textbar{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "[": "{[}", "]": "{]}", "*": "{*}", '"': "''"}
-_LATEX |= {"−": "$-$", "∞": r"$\infty$", "≤": r"$\le$", "≥": r"$\ge$", "Δ": r"$\Delta$", "σ": r"$\sigma$", "₂": "$_2$", "√": r"$\surd$"}
+_LATEX |= {
+    "−": "$-$",
+    "∞": r"$\infty$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "Δ": r"$\Delta$",
+    "σ": r"$\sigma$",
+    "₂": "$_2$",
+    "√": r"$\surd$",
+}
 _LATEX |= {"⁴": r"\textsuperscript{4}", "¹": r"\textsuperscript{1}", "_": r"\_\allowbreak{}"}
 _TEXT_WIDTH = 100
 """Characters across a portrait page in the tables' type size."""
@@ -49,9 +58,14 @@ def _markdown(table: Table) -> str:
 
 def _widths(headings: list[str], numeric: list[bool], rows: list[list[str]]) -> list[int]:
     """Column widths in characters. Long text wraps, so that the table fits the page if it can."""
-    widths = [max(*map(len, heading.split()), *(len(row[i]) for row in rows), 2) + 2 for i, heading in enumerate(headings)]
+    widths = [
+        max(*map(len, heading.split()), *(len(row[i]) for row in rows), 2) + 2 for i, heading in enumerate(headings)
+    ]
     for most in range(60, 13, -2):
-        if sum(wrapped := [w if number else min(w, most) for w, number in zip(widths, numeric, strict=True)]) <= _TEXT_WIDTH:
+        if (
+            sum(wrapped := [w if number else min(w, most) for w, number in zip(widths, numeric, strict=True)])
+            <= _TEXT_WIDTH
+        ):
             break
     return wrapped
 

@@ -17,7 +17,9 @@ from bayesc.process.intec.reference import FLUXES, Run
 LANES = 136
 """Not a power of two, so that the working array's rows do not fight over one set of the cache."""
 _ROWS = 27
-(BASE, START_N, MINERAL, UPTAKE, DEPOSIT, WOOD, DEEP, AGE_FACTOR, HIT, POTENTIAL, *OUT) = range(13 * LANES, 27 * LANES, LANES)
+(BASE, START_N, MINERAL, UPTAKE, DEPOSIT, WOOD, DEEP, AGE_FACTOR, HIT, POTENTIAL, *OUT) = range(
+    13 * LANES, 27 * LANES, LANES
+)
 NPP, RESPIRATION, LOST, FUEL = OUT
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 _advance, _release, _disturb = (
@@ -121,13 +123,24 @@ def _series(b: Any, powers: np.ndarray, fluxes: np.ndarray, scales: np.ndarray) 
 
 
 @njit(cache=True, nogil=True, **_OPTIONS)
-def _summarise(b: Any, powers: np.ndarray, area: np.ndarray, zone: np.ndarray, span: int, totals: np.ndarray, recent: np.ndarray) -> None:
+def _summarise(
+    b: Any,
+    powers: np.ndarray,
+    area: np.ndarray,
+    zone: np.ndarray,
+    span: int,
+    totals: np.ndarray,
+    recent: np.ndarray,
+    scales: np.ndarray,
+) -> None:
     years = len(b.deposition)
     w, out, scale = np.zeros(_ROWS * LANES), np.zeros((3, years, LANES)), np.zeros(LANES)
     for p in range(len(b.cover)):
         for first in range(0, len(b.peak), LANES):
             _pixel(b, powers, p, first, w, out, scale)
             count = min(LANES, len(b.peak) - first)
+            for i in range(count):
+                scales[p, first + i] = scale[i]
             for flux in range(3):
                 for year in range(years):
                     row, total, mean = out[flux, year], totals[zone[p], flux, year, first:], recent[p, flux, first:]
@@ -152,11 +165,13 @@ def run(batch: Batch) -> Run:
     return Run(fluxes, scales)
 
 
-def summarise(batch: Batch, area: np.ndarray, zone: np.ndarray, span: int, totals: np.ndarray) -> np.ndarray:
-    """Add area × flux to `totals` (zone, flux, year, draw), and return the last `span` years' mean (pixel, flux, draw).
+def summarise(
+    batch: Batch, area: np.ndarray, zone: np.ndarray, span: int, totals: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Add area × flux to `totals` (zone, flux, year, draw). The fluxes are NPP, respiration and disturbance loss.
 
-    The fluxes are NPP, respiration and disturbance loss.
+    Returns the last `span` years' mean (pixel, flux, draw), and the scale of `Run`.
     """
-    recent = np.zeros((len(batch.cover), 3, len(batch.peak)))
-    _summarise(*_prepared(batch), np.array(area, float), np.array(zone, np.int64), span, totals, recent)
-    return recent
+    recent, scales = np.zeros((len(batch.cover), 3, len(batch.peak))), np.empty(batch.npp.shape)
+    _summarise(*_prepared(batch), np.array(area, float), np.array(zone, np.int64), span, totals, recent, scales)
+    return recent, scales

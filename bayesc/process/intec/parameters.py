@@ -23,7 +23,9 @@ _TURNOVER = [
 _LIGNIN = np.array([[0.40, 0.352, 0.368], [0.30, 0.295, 0.263]])
 _LIGNIN = np.vstack([_LIGNIN, _LIGNIN.mean(axis=0), _LIGNIN.mean(axis=0)])
 
-COVER_TABLE = np.hstack([_ALLOCATION / _ALLOCATION.sum(axis=1, keepdims=True), _TURNOVER, _LIGNIN, np.exp(-3 * _LIGNIN)])
+COVER_TABLE = np.hstack(
+    [_ALLOCATION / _ALLOCATION.sum(axis=1, keepdims=True), _TURNOVER, _LIGNIN, np.exp(-3 * _LIGNIN)]
+)
 """For each cover: allocation to the four live pools (the conifers' sums to 1.01 as printed), their turnover,
 then the lignin share of wood, leaves and fine roots, and its effect on their decay."""
 

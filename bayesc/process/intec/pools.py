@@ -48,7 +48,9 @@ def advance(pools: Pools, npp: Array, decay: Array, rates: Rates, kept: float = 
     back_from_passive = 0.5 * k_passive * stays_passive
     back_from_slow = k_slow * stays_slow * (0.45 - slow_passive + slow_passive * back_from_passive)
     returning = microbes_slow * back_from_slow + microbes_passive * back_from_passive
-    microbes = (own_microbes + back_from_slow * own_slow + back_from_passive * pools[12]) / (kept + k_microbes * (1 - returning))
+    microbes = (own_microbes + back_from_slow * own_slow + back_from_passive * pools[12]) / (
+        kept + k_microbes * (1 - returning)
+    )
     from_microbes = k_microbes * microbes
     slow = (own_slow + microbes_slow * from_microbes) * stays_slow
     passive = (pools[12] + microbes_passive * from_microbes + slow_passive * k_slow * slow) * stays_passive
@@ -57,7 +59,9 @@ def advance(pools: Pools, npp: Array, decay: Array, rates: Rates, kept: float = 
     r3, r4, r5 = (0.55 - 0.25 * c[10]) * from_root, 0.5 * from_root_soft, 0.6 * from_surface
     r6, r7, r8 = microbes_lost * from_microbes, 0.55 * k_slow * slow, 0.5 * k_passive * passive
     n = _NITROGEN
-    mineralised = r0 * n[0] + r1 * n[1] + r2 * n[2] + r3 * n[3] + r4 * n[4] + r5 * n[5] + r6 * n[6] + r7 * n[7] + r8 * n[8]
+    mineralised = (
+        r0 * n[0] + r1 * n[1] + r2 * n[2] + r3 * n[3] + r4 * n[4] + r5 * n[5] + r6 * n[6] + r7 * n[7] + r8 * n[8]
+    )
     after = (wood, coarse, foliage, fine, woody, leaf, leaf_soft, root, root_soft, surface, microbes, slow, passive)
     return after, r0 + r1 + r2 + r3 + r4 + r5 + r6 + r7 + r8, mineralised
 

@@ -34,7 +34,9 @@ def run(batch: Batch, keep_stocks: bool = False) -> Run:
         return batch.age - (years - 1 - year)
 
     def age_factor(age: np.ndarray) -> np.ndarray:
-        return curves.npp_age(np.where(age < 0, batch.equilibrium_age, age), 1.0, batch.peak, batch.timescale, batch.shape)
+        return curves.npp_age(
+            np.where(age < 0, batch.equilibrium_age, age), 1.0, batch.peak, batch.timescale, batch.shape
+        )
 
     measured_at = age_in(batch.reference) if batch.npp_age < 0 else np.full_like(batch.age, batch.npp_age)
     base = batch.npp / np.maximum(age_factor(measured_at), YOUNG_FLOOR) / batch.growth[:, [batch.reference + 1]]

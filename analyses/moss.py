@@ -1,0 +1,27 @@
+"""How fast does moss carbon build up after fire? (Harden et al. 1997, Table 1)"""
+
+import bayesc
+
+PUBLISHED = {"feathermoss": {"I": 0.08, "k": 0.013}, "sphagnum": {"I": 0.06, "k": 0.008}}
+
+
+def fit(study: bayesc.Study, form: str = "lag") -> bayesc.Fit:
+    data = bayesc.dataset("harden_moss")
+    return study.fit(form, "ik", data, form=form, group="moss", site="burn_year", priors="boreal-moss")
+
+
+def analyse(study: bayesc.Study) -> bayesc.Result:
+    main = fit(study)
+    result = bayesc.Result("Moss carbon after fire", main.result.findings[:2], shown=["lag"], lead=0)
+    result += bayesc.compare(
+        {"lag": main, "no lag": fit(study, "no-lag"), "declining decay": fit(study, "declining-lag")}
+    )
+    for moss, values in PUBLISHED.items():
+        for name, unit in (("I", "kg C/m2/yr"), ("k", "1/yr")):
+            note = "The paper used least squares, with no lag."
+            result.beside("Harden et al. 1997", f"{moss} {name}", unit, values[name], main.draws(name, moss), note=note)
+    return result
+
+
+if __name__ == "__main__":
+    print(bayesc.run(__file__))

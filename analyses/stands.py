@@ -1,0 +1,66 @@
+"""What does an InTEC-type model give at four flux towers and over the Thompson strata? (Chen et al. 2003)"""
+
+from typing import Any
+
+import pandas as pd
+
+import bayesc
+
+FLUX = "g C/m2/yr"
+
+
+def towers(study: bayesc.Study, common: dict[str, Any]) -> bayesc.Result:
+    table = pd.read_csv(bayesc.dataset("towers"))
+    # The Douglas-fir stand has no published NPP, so it gets a wide prior: 95% within about 300 to 1,400.
+    npp = {"npp": table.npp_1994.fillna(700), "npp_sd": table.npp_1994.isna().map({True: 0.4, False: 0.25})}
+    stands = table.assign(stand=table.tower, zone=table.tower, age=table.age_in_2001 + 5, **npp)
+    run = bayesc.nbp(stands=stands, year=2006, npp_year=1994, **common)
+    run.title, result = "The four towers", bayesc.Result("")
+    for tower in table.itertuples():
+        nep = run.draws.nep.sel(zone=tower.tower, year=slice(tower.first_year, tower.last_year)).mean("year")
+        result.beside(
+            f"{tower.source}, through ForC",
+            f"mean NEP, {tower.tower}",
+            FLUX,
+            tower.nep,
+            nep,
+            note="Not tuned to the towers.",
+        )
+    study.add("towers", run)
+    compared = (
+        pd.DataFrame(result.published)
+        .assign(tower=table.tower)
+        .rename(columns={"published": "measured", "reproduced": "modelled"})
+    )
+    caption = "Mean NEP at the towers (g C/m²/yr): measured, and the model's median and 95% equal-tailed interval."
+    result.tables = [
+        bayesc.Table("towers", caption, compared[["tower", "measured", "modelled", "lower", "upper"]], main=True)
+    ]
+    result.findings = [
+        f"The model's interval holds the measured NEP at {compared.agrees.sum()} of {len(table)} towers, "
+        f"and its median runs below it at {(compared.modelled < compared.measured).sum()}."
+    ]
+    return result
+
+
+def analyse(study: bayesc.Study) -> bayesc.Result:
+    fits = {"age_curve": study.fit_of("npp_age"), "wood": study.fit_of("wood")}
+    common = fits | {"deep": study.fit_of("fire_cycle"), "draws": 1000, "seed": study.seed}
+    strata = pd.read_csv(bayesc.dataset("rapalee_strata")).query("tree_share > 0 and `area (km2)` > 0")
+    # Ages are counted to 1994, and the old black spruce tower stand, then 116 years old, gives the NPP.
+    stands = strata.assign(zone=strata["class"], age=strata.age + 4, npp=208 * strata.tree_share)
+    region = bayesc.nbp(
+        stands=stands, cover="conifer", temperature=-3.2, year=1998, npp_year=1994, npp_age=116, **common
+    )
+    region.title = "The forested Thompson strata, 1901 to 1998"
+    study.add("thompson", region)
+    findings = [
+        f"An InTEC-type model of the forested strata gives: {region.findings[0][0].lower()}{region.findings[0][1:]}",
+        *region.findings[1:3],
+    ]
+    result = bayesc.Result("Stand-level NBP", findings, shown=["thompson"])
+    return result + towers(study, common) + bayesc.sensitivity("stand", factors=fits, seed=study.seed)
+
+
+if __name__ == "__main__":
+    print(bayesc.run(__file__))

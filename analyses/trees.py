@@ -1,0 +1,33 @@
+"""How does live biomass grow with stand age, at Thompson and in Oregon? (Goulden et al. 2011; Sun et al. 2004)"""
+
+import bayesc
+
+
+def fit(study: bayesc.Study) -> bayesc.Fit:
+    return study.fit("thompson", "chapman-richards", bayesc.dataset("thompson_biomass"), priors="boreal-trees")
+
+
+def analyse(study: bayesc.Study) -> bayesc.Result:
+    thompson, words = fit(study), bayesc.Interval().words
+    data = bayesc.dataset("sun_stages")
+    oregon = study.fit("oregon", "chapman-richards", data, value="biomass", group="site", shared=["k", "shape"])
+    findings = [
+        f"At Thompson, live trees level off at {words(thompson.draws('asymptote'), 'Mg C/ha')}.",
+        f"In Oregon, k is {words(oregon.draws('k'))} a year and the shape {words(oregon.draws('shape'))}. Its biomass is "
+        "derived from the published necromass and its share of the total, not measured.",
+    ]
+    result = bayesc.Result("Live trees", findings, shown=["thompson", "oregon"], lead=0)
+    for name, unit, published in (("k", "1/yr", 0.016), ("shape", "1", 1.55)):
+        result.beside(
+            "Sun et al. 2004",
+            f"growth {name}",
+            unit,
+            published,
+            oregon.draws(name),
+            note="The paper fitted other plots.",
+        )
+    return result
+
+
+if __name__ == "__main__":
+    print(bayesc.run(__file__))

@@ -1,0 +1,176 @@
+"""Net biome productivity of each pixel or stand, with its posterior uncertainty."""
+
+import errno
+import shutil
+from collections.abc import Mapping
+from contextlib import ExitStack
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from bayesc.api.fitting import Folder
+from bayesc.api.offers import Chosen, one_group
+from bayesc.api.study import Study
+from bayesc.core import limits, progress, storage, wording
+from bayesc.core.errors import InputError, require_choice
+from bayesc.core.records import Interval, Result
+from bayesc.data.options import StandOptions
+from bayesc.data.stands import Stands, open_stands
+from bayesc.inference.fit import Fit
+from bayesc.priors.files import Priors, PriorSource, layered
+from bayesc.propagation import chunks, factors
+from bayesc.propagation.factors import Values
+from bayesc.propagation.pixels import MAPS, Job
+from bayesc.propagation.stands import PIXEL_ERRORS, SHARED, Ensemble, posterior_factors
+from bayesc.reporting import nbp_result, output
+from bayesc.reporting.fit_result import prior_table
+from bayesc.reporting.maps import Maps
+
+_FITS = {
+    "age_curve": ("npp_age", ["npp-age"]),
+    "wood": ("wood", ["wood-decay"]),
+    "deep": ("fire_cycle", ["fire-cycle", "radiocarbon", "ik"]),
+}
+"""For each fit that a run takes, the bundled analysis that supplies it by default, and its possible models."""
+_CHUNK_DRAWS, _FEW_PIXELS = 2**20, 20_000
+
+
+def stand_priors(priors: PriorSource) -> Priors:
+    """A user's priors over the bundled ones."""
+    layers = layered(["intec"], priors)
+    layers.given.require_known(layers.defaults.entries, ["literature"])
+    return layers
+
+
+def stand_fits(given: Mapping[str, Chosen | None], seed: int) -> dict[str, tuple[Fit, str]]:
+    """The fits that were given, and bundled ones for the rest."""
+    study = Study(seed=seed)
+    ordered = sorted(given.items(), key=lambda item: item[1] is None)  # A bad path fails before any sampling.
+    found = {
+        name: one_group(item or study.fit_of(_FITS[name][0]), f"--{name.replace('_', '-')}", _FITS[name][1])
+        for name, item in ordered
+    }
+    return {name: found[name] for name in given}
+
+
+def _shared_draws(fits: Mapping[str, tuple[Fit, str]], priors: Priors, count: int, seed: int) -> Values:
+    fitted = factors.joint_draws(posterior_factors(fits), seed)
+    size = fitted["peak"].size
+    draws = {name: x.ravel()[np.arange(count) * size // count] for name, x in fitted.items()}
+    return draws | {name: factors.draw(priors.get(name), name, count, seed) for name in SHARED}
+
+
+def _pixel_errors(priors: Priors) -> dict[str, float]:
+    if loose := [name for name in PIXEL_ERRORS if not priors.get(name).fixed]:
+        raise InputError(f"The prior '{loose[0]}' is an SD. Give it one value, as in value = 5.")
+    return {name: priors.get(name).lower for name in PIXEL_ERRORS}
+
+
+def _resume_folder(out: Path, stands: Stands, key: str) -> Path:
+    """The folder for finished chunks, cleared of other runs'. HDF5 can crash on a full disk, so space is checked first."""
+    output.require_no_fit(out)
+    for other in (path for path in out.glob(".resume-*") if path.name != f".resume-{key}"):
+        shutil.rmtree(other, ignore_errors=True)
+    (store := out / f".resume-{key}").mkdir(exist_ok=True)
+    needed = (
+        3 * 4 * len(MAPS) * int(np.prod(stands.shape)) + 2**24 - sum(path.stat().st_size for path in store.iterdir())
+    )
+    if shutil.disk_usage(out).free < needed:
+        raise OSError(errno.ENOSPC, f"The maps need {needed / 1e6:,.0f} MB of free disk", str(out))
+    return store
+
+
+def _run(stands: Stands, job: Job, chunk: int, stage: Path | None, *how: Any) -> tuple[Any, Maps]:
+    """Run every window. Returns the draws of each zone's mean fluxes, and the maps."""
+    (cases, years, draws), codes = job.size, list(stands.zones)
+    totals, area = np.zeros((cases, len(codes), 3, years, draws)), np.zeros(len(codes))
+    comment = (
+        f"Means over {nbp_result.period(stands.forcing.years)}, summarised over {draws} draws with the {job.interval}."
+    )
+    with ExitStack() as stack:
+        maps = Maps(stands, stage, comment, stack)
+        for window, part in chunks.run(stands, stands.windows(chunk), job, *how):
+            maps.add(window, part.maps)
+            totals[:, np.searchsorted(codes, part.zones)] += part.totals
+            area[np.searchsorted(codes, part.zones)] += part.area
+        maps.finish()
+    return nbp_result.area_means(totals, area, list(stands.zones.values()), stands.forcing.years), maps
+
+
+def nbp(
+    *,
+    age_curve: Chosen | None = None,
+    wood: Chosen | None = None,
+    deep: Chosen | None = None,
+    priors: PriorSource = None,
+    attribute: bool | None = None,
+    draws: int = 200,
+    seed: int = 1,
+    interval: float = 0.95,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    chunk: int | None = None,
+    out: Folder | None = None,
+    **options: Any,
+) -> Result:
+    """Run the InTEC-type model for every pixel or stand, and every draw.
+
+    Parameters
+    ----------
+    age_curve, wood, deep
+        An NPP–age fit, a wood-decay fit, and a fire-cycle calibration or peat fit. The default is Thompson's.
+    priors
+        Changes to the bundled ``intec`` priors, which hold the errors of the inputs.
+    attribute
+        Whether to run the cases "age only" and "plus climate" too. It triples the time; the default is
+        to do so for up to 20,000 stands.
+    scheduler, workers, chunk
+        A Dask scheduler's address, or else the number of local threads; and the pixels in one task.
+        None of these changes the results.
+    **options
+        The inputs of ``bayesc nbp``, with underscores: ``age="age.tif", npp=250, cover="conifer", year=2000``.
+    """
+    for name in options:
+        require_choice("option", name, (item.name for item in fields(StandOptions)))
+    if "year" not in options:
+        raise InputError("Give --year, the year to which the ages are counted.")
+    if draws < 2 or min(workers or 1, chunk or 1) < 1:
+        raise InputError("--draws must be 2 or more, and --workers and --chunk 1 or more. Correct them.")
+    limits.enforce("draws a pixel", draws, "Lower --draws.")
+    chosen, layers, mass = StandOptions(**options), stand_priors(priors), Interval(interval)
+    errors, folder = _pixel_errors(layers), None if out is None else storage.output_folder(out)
+    with open_stands(chosen) as stands, ExitStack() as stack:
+        limits.enforce(
+            "zones × years × draws",
+            len(stands.zones) * len(stands.forcing.years) * draws,
+            "Lower --draws, or merge zones.",
+        )
+        Ensemble.of(stands.forcing, {}, chosen)
+        for note in stands.notes:
+            progress.say(note)
+        fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
+        ensemble = Ensemble.of(stands.forcing, _shared_draws(fits, layers, draws, seed), chosen)
+        job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
+        settings = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
+        inputs = {name: layer.digest() for name, layer in stands.layers.items()}
+        described = {name: str(value) for name, value in vars(chosen).items() if name not in (*inputs, "stands")}
+        settings |= {"inputs": inputs | described, "fits": [fit.settings["fingerprint"] for fit, _ in fits.values()]}
+        key = storage.fingerprint(
+            [settings, stands.cover_map, errors, vars(stands.forcing), ensemble.draws, storage.package_versions()]
+        )
+        store = _resume_folder(folder, stands, key[:16]) if folder else None
+        stage = stack.enter_context(storage.staged(folder)) if folder else None
+        found, maps = _run(stands, job, chunk or _CHUNK_DRAWS // max(draws, 100), stage, store, scheduler, workers)
+        result = nbp_result.describe(
+            stands, job, found, maps, wording.joined(f"the {fit.result.title}" for fit, _ in fits.values())
+        )
+        result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED, *PIXEL_ERRORS)))
+        result.checks += factors.unconverged([fit for fit, _ in fits.values()])
+        result.settings = settings
+        if stage and folder:
+            output.finish(result, stage, folder)
+    if store:
+        shutil.rmtree(store)
+    return result

@@ -1,0 +1,322 @@
+"""Each command is one call of the public API."""
+
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import bayesc
+from bayesc.cli import arguments as a
+from bayesc.cli.arguments import FLAT, finish, given, option, print_csv
+from bayesc.data.options import DataOptions, LayerOptions, ReadOptions, StandOptions
+
+_LAYERS, _DATA, _READ = LayerOptions(), DataOptions(), ReadOptions()
+
+
+def run(
+    *analysis: Annotated[str, option("A bundled analysis by name, or your own script. Default: all the bundled ones.")],
+    out: a.Out = Path("results"),
+    seed: a.Seed = 1,
+    draws: a.Draws = 1000,
+) -> int:
+    """Run analyses under one report."""
+    return finish(bayesc.run(analysis, out=out, seed=seed, draws=draws), out)
+
+
+def init(folder: Annotated[Path, option("A new folder.")], /) -> None:
+    """Write an editable analysis, with its priors and sample data."""
+    print(*bayesc.init(folder), f"Run it with: python {folder / 'analysis.py'}", sep="\n")
+
+
+def check(
+    model: a.Model,
+    data: a.Data,
+    /,
+    *,
+    form: a.Form = None,
+    priors: a.Priors = (),
+    options: Annotated[LayerOptions, FLAT] = _LAYERS,
+) -> None:
+    """Show a table as it is understood, as CSV."""
+    print_csv(bayesc.check(model, data, form=form, priors=list(priors), **given(options)))
+
+
+def fit(
+    model: a.Model,
+    data: a.Data,
+    /,
+    *,
+    out: a.Out,
+    form: a.Form = None,
+    priors: a.Priors = (),
+    shared: Annotated[Sequence[str], option("A parameter that is the same in all groups.")] = (),
+    draws: a.Draws = 1000,
+    seed: a.Seed = 1,
+    interval: a.Mass = 0.95,
+    refits: a.Refits = None,
+    options: Annotated[LayerOptions, FLAT] = _LAYERS,
+) -> int:
+    """Fit a hierarchical curve to a table."""
+    found = bayesc.fit(
+        model,
+        data,
+        form=form,
+        priors=list(priors),
+        shared=shared,
+        draws=draws,
+        seed=seed,
+        interval=interval,
+        refits=refits,
+        out=out,
+        **given(options),
+    )
+    return finish(found, out)
+
+
+def predict(
+    fit: Annotated[Path, option("A fit's folder.")],
+    /,
+    *,
+    ages: Annotated[str, option("Ages in years, as in 10,50,100.")],
+    group: Annotated[Sequence[str], option("A group, 'population' or 'new group'. Default: all.")] = (),
+    interval: Annotated[float | None, option("The probability of the intervals, if not the fit's.")] = None,
+    out: a.MaybeOut = None,
+) -> int:
+    """Give a fit's stock and rate at any age, and its turnover time, as CSV."""
+    found = bayesc.load(fit)
+    print_csv(
+        bayesc.predict(
+            found, [a.number(age, "--ages") for age in ages.split(",")], group=group, interval=interval, out=out
+        )
+    )
+    return 0 if found.ok else 3
+
+
+def compare(*fits: Annotated[Path, option("The folders of fits to the same rows.")], out: a.MaybeOut = None) -> int:
+    """Rank fits by leave-one-out cross-validation."""
+    return finish(bayesc.compare(fits, out=out), out)
+
+
+def validate(
+    model: a.Model,
+    /,
+    *,
+    form: a.Form = None,
+    priors: a.Priors = (),
+    simulations: Annotated[int, option("How many tables to simulate and fit.")] = 200,
+    seed: a.Seed = 1,
+    out: a.MaybeOut = None,
+) -> int:
+    """Test a model by simulation-based calibration."""
+    return finish(
+        bayesc.validate(model, form=form, priors=list(priors), simulations=simulations, seed=seed, out=out), out
+    )
+
+
+def simulate(
+    process: Annotated[str, option("landscape, fire-cycle, moss-spread, legacy or stand.")],
+    /,
+    *,
+    set: Annotated[
+        Sequence[str], option("NAME=VALUE in place of the paper's value. An unknown name lists the names.")
+    ] = (),
+    yearly: Annotated[bool, option("For a stand: the fluxes of every year and case.")] = False,
+) -> None:
+    """Run a process model once at fixed values, as CSV."""
+    print_csv(bayesc.simulate(process, a.pairs(set, "--set"), yearly=yearly))
+
+
+def turnover(
+    *,
+    year: Annotated[float, option("The year of sampling.")],
+    delta14c: Annotated[float | None, option("The measurement in per mil.", "--delta14c")] = None,
+    fraction_modern: Annotated[float | None, option("The measurement as fraction modern.")] = None,
+    c14_age: Annotated[float | None, option("The measurement as a conventional age.", "--c14-age")] = None,
+    error: Annotated[float | None, option("The lab's error, in the measurement's unit. Default: 5 per mil.")] = None,
+    curve: Annotated[Sequence[str], option("intcal20, shcal20, or a CSV or .14C file.")] = (),
+) -> None:
+    """Give the turnover time of one bulk radiocarbon sample, as CSV."""
+    print_csv(
+        bayesc.turnover(
+            year=year, delta14c=delta14c, fraction_modern=fraction_modern, c14_age=c14_age, error=error, curve=curve
+        )
+    )
+
+
+def landscape(
+    strata: Annotated[Path, option("A table with the columns class, area, age and deep_stock.")],
+    /,
+    *,
+    out: a.Out,
+    surface: a.Fits = (),
+    trees: a.Fits = (),
+    wood: a.Fits = (),
+    deep: a.Fits = (),
+    priors: a.Priors = (),
+    fire_range: a.FireRange = None,
+    scenario: a.Scenarios = (),
+    rank: a.Rank = True,
+    area_unit: Annotated[str | None, option("The unit of the areas, if the header has none.")] = None,
+    unit: Annotated[str | None, option("The unit of the stocks, if the headers have none.")] = None,
+    seed: a.Seed = 1,
+    interval: a.Mass = 0.95,
+    options: Annotated[ReadOptions, FLAT] = _READ,
+) -> int:
+    """Carry fits through a table of strata to a carbon budget."""
+    fits = {"surface": list(surface), "trees": list(trees), "wood": list(wood), "deep": list(deep)}
+    result = bayesc.landscape(
+        strata,
+        priors=list(priors),
+        fire_range=fire_range,
+        scenarios=a.scenarios(scenario),
+        rank=rank,
+        area_unit=area_unit,
+        unit=unit,
+        seed=seed,
+        interval=interval,
+        out=out,
+        **fits | given(options),
+    )
+    return finish(result, out)
+
+
+def calibrate(
+    data: Annotated[Path, option("Carbon older than the last fire, against stand age.")],
+    /,
+    *,
+    out: a.Out,
+    surface: a.OneFit = None,
+    wood: a.OneFit = None,
+    priors: a.Priors = (),
+    draws: a.Draws = 1000,
+    seed: a.Seed = 1,
+    interval: a.Mass = 0.95,
+    refits: a.Refits = None,
+    options: Annotated[DataOptions, FLAT] = _DATA,
+) -> int:
+    """Calibrate the fire-cycle mass balance on observed stocks."""
+    found = bayesc.calibrate(
+        data,
+        surface=surface,
+        wood=wood,
+        priors=list(priors),
+        draws=draws,
+        seed=seed,
+        interval=interval,
+        refits=refits,
+        out=out,
+        **given(options),
+    )
+    return finish(found, out)
+
+
+def fire_cycle(
+    calibration: Annotated[Path | None, option("A calibration's folder. Without one, the priors are used.")] = None,
+    /,
+    *,
+    out: a.Out,
+    priors: a.Priors = (),
+    fire_range: a.FireRange = None,
+    scenario: a.Scenarios = (),
+    rank: a.Rank = True,
+    seed: a.Seed = 1,
+    interval: a.Mass = 0.95,
+) -> int:
+    """Carry a calibration through the fire cycle and its scenarios."""
+    result = bayesc.fire_cycle(
+        calibration,
+        priors=list(priors),
+        fire_range=fire_range,
+        scenarios=a.scenarios(scenario),
+        rank=rank,
+        seed=seed,
+        interval=interval,
+        out=out,
+    )
+    return finish(result, out)
+
+
+def nbp(
+    *,
+    out: a.Out,
+    options: Annotated[StandOptions, FLAT],
+    age_curve: a.OneFit = None,
+    wood: a.OneFit = None,
+    deep: a.OneFit = None,
+    priors: a.Priors = (),
+    attribute: Annotated[
+        bool | None, option("Whether to split NBP among age, climate and the rest. Default: up to 20,000 stands.")
+    ] = None,
+    draws: Annotated[int, option("Draws for each pixel.")] = 200,
+    seed: a.Seed = 1,
+    interval: a.Mass = 0.95,
+    scheduler: Annotated[str | None, option("The address of a running Dask scheduler.")] = None,
+    workers: Annotated[int | None, option("Local threads. Default: one for each core.")] = None,
+    chunk: Annotated[int | None, option("Pixels in one task.")] = None,
+) -> int:
+    """Map net biome productivity with its uncertainty."""
+    result = bayesc.nbp(
+        age_curve=age_curve,
+        wood=wood,
+        deep=deep,
+        priors=list(priors),
+        attribute=attribute,
+        draws=draws,
+        seed=seed,
+        interval=interval,
+        scheduler=scheduler,
+        workers=workers,
+        chunk=chunk,
+        out=out,
+        **given(options),
+    )
+    return finish(result, out)
+
+
+def sensitivity(
+    target: Annotated[str, option("landscape, published-landscape, fire-cycle, stand, or FILE.py:FUNCTION.")],
+    /,
+    *,
+    out: a.Out,
+    factor: Annotated[
+        Sequence[str], option("NAME=LOW,HIGH for a 95% range, NAME=VALUE to fix it, or NAME=FIT[:GROUP].")
+    ] = (),
+    priors: a.Priors = (),
+    fire_range: a.FireRange = None,
+    calibration: Annotated[Path | None, option("For fire-cycle: a calibration to rank too.")] = None,
+    seed: a.Seed = 1,
+) -> int:
+    """Rank uncertain factors by their Sobol indices."""
+    result = bayesc.sensitivity(
+        target,
+        factors=a.factors(factor),
+        priors=list(priors),
+        fire_range=fire_range,
+        calibration=calibration,
+        seed=seed,
+        out=out,
+    )
+    return finish(result, out)
+
+
+def report(folder: Annotated[Path, option("The --out folder of an earlier command.")], /) -> int:
+    """Rebuild tables, figures and the report without sampling."""
+    return finish(bayesc.report(folder), folder)
+
+
+COMMANDS = (
+    run,
+    init,
+    check,
+    fit,
+    predict,
+    compare,
+    validate,
+    simulate,
+    turnover,
+    landscape,
+    calibrate,
+    fire_cycle,
+    nbp,
+    sensitivity,
+    report,
+)

@@ -1,0 +1,193 @@
+"""GeoTIFF and netCDF rasters, read a window at a time on one grid."""
+
+import re
+import warnings
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from bayesc.core import storage
+from bayesc.core.errors import InputError, listing
+
+_DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".nc": "netCDF", ".nc4": "netCDF"}
+GDAL_CACHE = 64 * 2**20
+
+
+class Window(NamedTuple):
+    """A rectangle of pixels, from its top left."""
+
+    row: int
+    column: int
+    height: int
+    width: int
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The size of a raster, its affine transform and its projection."""
+
+    height: int
+    width: int
+    transform: Any
+    crs: Any
+
+    def __str__(self) -> str:
+        t = self.transform
+        return f"{self.height} × {self.width} pixels of {t.a:g} × {-t.e:g} from ({t.c:.10g}, {t.f:.10g}) in {self.projection.name}"
+
+    @cached_property
+    def projection(self) -> Any:
+        """The projection as pyproj has it."""
+        import pyproj
+
+        return pyproj.CRS.from_wkt(self.crs.to_wkt())
+
+    @cached_property
+    def _to_geocentric(self) -> Any:
+        import pyproj
+
+        return pyproj.Transformer.from_crs(self.projection, "EPSG:4978", always_xy=True)
+
+    def matches(self, other: "Grid") -> bool:
+        """Whether the two are in one projection, with corners within a hundredth of a pixel."""
+        corners = [
+            np.array([grid.transform * (0, 0), grid.transform * (grid.width, grid.height)]) for grid in (self, other)
+        ]
+        return (
+            (self.height, self.width) == (other.height, other.width)
+            and np.allclose(*corners, rtol=0, atol=abs(self.transform.a) / 100)
+            and (self.crs == other.crs or self.projection.equals(other.projection, ignore_axis_order=True))
+        )
+
+    def area(self, window: Window) -> np.ndarray:
+        """Each pixel's true area on the ellipsoid in km²: half the cross product of its diagonals in space."""
+        x = self.transform.c + self.transform.a * (window.column + np.arange(window.width + 1))
+        y = self.transform.f + self.transform.e * (window.row + np.arange(window.height + 1))
+        x, y = np.meshgrid(x, y)
+        corner = np.stack(self._to_geocentric.transform(x, y, np.zeros_like(x)), axis=-1)
+        with np.errstate(invalid="ignore"):
+            normal = np.cross(corner[1:, 1:] - corner[:-1, :-1], corner[1:, :-1] - corner[:-1, 1:])
+        return np.linalg.norm(normal, axis=-1) / 2e6
+
+
+def split(source: object) -> tuple[Path, str] | None:
+    """The file and the variable that `source` names, if it names a raster."""
+    if not isinstance(source, str | Path):
+        return None
+    found = re.fullmatch(r"(.+(?:\.tiff?|\.nc4?))(?::(.+))?", str(source), re.IGNORECASE)
+    return (Path(found[1]), found[2] or "") if found else None
+
+
+def _open(path: Path, variable: str, stack: ExitStack) -> Any:
+    try:
+        import rasterio
+    except ImportError:
+        raise InputError(
+            "Rasters need the extra 'spatial'. In bayesc's folder, run: pip install '.[spatial]'"
+        ) from None
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the path.")
+    stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
+            # Naming the driver stops a file of another kind, such as a VRT, from reading further files.
+            dataset = stack.enter_context(rasterio.open(path.resolve(), driver=_DRIVERS[path.suffix.lower()]))
+            inner = {name.rpartition(":")[2]: name for name in dataset.subdatasets}
+            if variable in inner:
+                return stack.enter_context(rasterio.open(inner[variable], driver="netCDF"))
+    except rasterio.errors.RasterioError as error:
+        raise InputError(f"{path} is not a readable GeoTIFF or netCDF raster. Export it again.") from error
+    names = list(inner) or [dataset.tags(1).get("NETCDF_VARNAME", "")]
+    if not dataset.count or variable not in ("", *names):
+        raise InputError(f"{path}: name one of its variables ({listing(names, 30)}), as in {path.name}:{names[0]}.")
+    return dataset
+
+
+class Raster:
+    """One input on disk. Values come with their scale and offset applied, and NaN for no data."""
+
+    def __init__(self, path: Path, variable: str, crs: str | None, stack: ExitStack) -> None:
+        self.name = path.name + (f":{variable}" if variable else "")
+        self._path, self._stack = path, stack
+        self._file = self._view = _open(path, variable, stack)
+        self._bands = [1]
+        self.yearly = self._file.count > 1
+        transform = self._file.transform
+        if transform.is_identity or transform.b or transform.d:
+            raise InputError(f"{self.name} has no regular, unrotated grid of coordinates. Export it on one.")
+        self.grid = Grid(self._file.height, self._file.width, transform, self._file.crs or self._stand_in(crs))
+
+    def _stand_in(self, crs: str | None) -> Any:
+        import rasterio
+
+        if crs is None and "degrees_north" not in self._file.tags().values():
+            raise InputError(f"{self.name} states no projection, so its pixels have no area. Give --crs.")
+        try:
+            return rasterio.CRS.from_user_input(crs or "EPSG:4326")
+        except rasterio.errors.CRSError as error:
+            raise InputError(f"--crs '{crs}' is not a projection. Give one such as EPSG:4326.") from error
+
+    def _band_years(self) -> Sequence[float]:
+        import xarray as xr
+
+        axis = self._file.tags().get("NETCDF_DIM_EXTRA", "").strip("{}")
+        labels = [
+            self._file.tags(band).get(f"NETCDF_DIM_{axis}", text)
+            for band, text in enumerate(self._file.descriptions, 1)
+        ]
+        try:
+            values = np.array(labels, dtype=float)
+            if "since" not in (unit := self._file.tags().get(f"{axis}#units", "")):
+                return list(values)
+            return list(xr.decode_cf(xr.Dataset({"time": ("time", values, {"units": unit})})).time.dt.year.values)
+        except (ValueError, TypeError):
+            return []
+
+    def select(self, years: np.ndarray) -> None:
+        """Read the bands of these years from now on."""
+        own = self._band_years()
+        if not len(own) or not np.isfinite(own).all() or len(set(own)) < len(own):
+            raise InputError(
+                f"{self.name} must have one band for each year, named by its year or on a time axis. Export it so."
+            )
+        if missing := [year for year in years if year not in own]:
+            raise InputError(
+                f"{self.name} runs from {min(own):.0f} to {max(own):.0f} and lacks {listing(missing, 3)}. Change --start or --year."
+            )
+        self._bands = [own.index(year) + 1 for year in years]
+
+    def align(self, grid: Grid, classes: bool) -> None:
+        """Resample to `grid` from now on: classes by the nearest pixel, and amounts by their mean."""
+        from rasterio.enums import Resampling
+        from rasterio.vrt import WarpedVRT
+
+        method = Resampling.nearest if classes else Resampling.average
+        target = {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}
+        view = WarpedVRT(self._file, src_crs=self.grid.crs, **target, resampling=method, dtype="float64", nodata=np.nan)
+        self._view = self._stack.enter_context(view)
+
+    def read(self, window: Window) -> np.ndarray:
+        """Values (row, column), or (row, column, year) if it is yearly."""
+        from rasterio.errors import RasterioError
+
+        span = (window.row, window.row + window.height), (window.column, window.column + window.width)
+        try:
+            values = self._view.read(self._bands, window=span, masked=True).astype(float).filled(np.nan)
+        except RasterioError as error:
+            raise InputError(f"{self.name} is damaged near row {window.row + 1}. Export it again.") from error
+        values = values * self._file.scales[0] + self._file.offsets[0]
+        return np.moveaxis(values, 0, -1) if self.yearly else values[0]
+
+    def place(self, row: int, column: int) -> str:
+        """Where a pixel is, for a message."""
+        return f"{self.name}, row {row + 1}, column {column + 1}"
+
+    def digest(self) -> str:
+        """What identifies its contents."""
+        return f"{self.name} sha256 {storage.file_hash(self._path)}"

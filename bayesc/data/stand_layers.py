@@ -1,0 +1,90 @@
+"""The inputs of an NBP run that are not rasters: single values, columns of a table, and class codes."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import storage
+from bayesc.core.errors import InputError, nearest, require_choice
+from bayesc.data.rasters import Window
+from bayesc.data.sheet import Sheet, as_list, read_sheet
+from bayesc.process.intec.parameters import COVERS
+
+BLOCK = 512
+"""The width of a window. A table's stands are laid out in rows of this many."""
+
+
+@dataclass(frozen=True)
+class Listed:
+    """One value for all stands, or one for each row of a table. It reads like a `Raster`."""
+
+    name: str
+    values: pd.Series | float
+    yearly = False
+
+    def read(self, window: Window) -> np.ndarray:
+        """Values (row, column), NaN past the table's end."""
+        size = window.height * window.width
+        if not isinstance(self.values, pd.Series):
+            return np.full(window[2:], self.values, dtype=float)
+        part = self.values.to_numpy(float)[window.row * BLOCK :][:size]
+        return np.pad(part, (0, size - len(part)), constant_values=np.nan).reshape(window[2:])
+
+    def place(self, row: int, column: int) -> str:
+        """Where a value is, for a message."""
+        if not isinstance(self.values, pd.Series):
+            return self.name
+        return f"{self.name}, row {self.values.index[row * BLOCK + column]}, column '{self.values.name}'"
+
+    def digest(self) -> str:
+        """What identifies its contents."""
+        if not isinstance(self.values, pd.Series):
+            return f"{self.values:g}"
+        return f"{self.name} sha256 {storage.fingerprint(self.values.tolist())}"
+
+
+def single(option: str, given: object, names: Sequence[str] = ()) -> Listed:
+    """One value: a number, or one of `names` as its code from 1."""
+    if names:
+        return Listed(option, names.index(require_choice(option, str(given).strip().casefold(), names)) + 1.0)
+    try:
+        if np.isfinite(value := float(str(given).replace("−", "-"))):
+            return Listed(option, value)
+    except ValueError:
+        pass
+    raise InputError(f"{option} is '{given}'. Give a number, a GeoTIFF (.tif) or a netCDF file (.nc).")
+
+
+def named_codes(sheet: Sheet, column: str, names: Sequence[str]) -> pd.Series:
+    """A column of `names` as their codes from 1, NaN where missing."""
+    labels = sheet.labels(column).str.casefold()
+    if (unknown := ~labels.isin(["", *names])).any():
+        sheet.refuse(unknown, column, f"is not known. {nearest(labels[unknown].iloc[0], names)}")
+    return labels.map({name: code for code, name in enumerate(names, start=1)}).astype(float)
+
+
+def read_cover_map(given: object) -> dict[int, int]:
+    """Each class code's cover, as its code from 1."""
+    pairs: list[tuple[int, int]] = []
+    for text in as_list(given):
+        if "=" not in text or Path(text).is_file():
+            sheet = read_sheet(text, expected=["cover"])
+            covers = named_codes(sheet, sheet.column("cover"), COVERS).dropna()
+            codes = sheet.numbers(column := sheet.column("code"))[covers.index]
+            sheet.refuse(~(codes % 1 == 0), column, "is not a whole number. Give the class's code.")
+            pairs += zip(codes.astype(int), covers.astype(int), strict=True)
+            continue
+        listed, _, cover = text.partition("=")
+        code = COVERS.index(require_choice("cover in --cover-map", cover.strip().casefold(), COVERS)) + 1
+        for part in listed.split(","):
+            if not (span := re.fullmatch(r"\s*(\d{1,5})(?:[-–](\d{1,5}))?\s*", part)):
+                raise InputError(f"--cover-map '{text}' must be CODES=COVER, as in 1,6-10=conifer.")
+            pairs += [(own, code) for own in range(int(span[1]), int(span[2] or span[1]) + 1)]
+    mapping = dict(pairs)
+    if twice := [own for own, code in pairs if mapping[own] != code]:
+        raise InputError(f"--cover-map gives the code {twice[0]} two covers. Keep one.")
+    return mapping

@@ -1,0 +1,254 @@
+"""The stands of an NBP run, from rasters, a table or single values, checked a window at a time."""
+
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import limits, progress
+from bayesc.core.errors import InputError, counted, listing
+from bayesc.data import rasters, stand_layers, units
+from bayesc.data.forcing import Forcing, read_forcing
+from bayesc.data.options import StandOptions
+from bayesc.data.rasters import Grid, Raster, Window
+from bayesc.data.sheet import Sheet, read_sheet
+from bayesc.data.stand_layers import BLOCK, Listed
+from bayesc.data.strata import measured
+from bayesc.process.intec.parameters import CLAY, COVERS, DISTURBANCES, OLDEST, SILT_CLAY
+
+ALL = "all"
+_NPP_UNIT = "g/m2/yr"
+_REQUIRED = ("age", "npp", "cover", "temperature")
+_DEFAULTS = {"wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CLAY, "disturbance": "fire"}
+_NAMED = {"cover": COVERS, "disturbance": DISTURBANCES}
+_CLASSES = ("age", "cover", "disturbance", "zones")
+_RANGES = {"age": (0, OLDEST), "npp": (0, 5000), "temperature": (-25, 40), "climate": (-15, 15), "wetness": (0, 20)}
+_RANGES |= dict.fromkeys(("drainage", "silt_clay", "clay"), (0, 1)) | {"disturbance": (1, 3), "npp_sd": (0, 2)}
+
+
+@dataclass(frozen=True)
+class Block:
+    """The usable pixels of one window: `valid` marks them, and `values` holds each input for them, row by row."""
+
+    window: Window
+    valid: np.ndarray
+    values: dict[str, np.ndarray]
+    left_out: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass
+class Stands:
+    """Inputs by name on one `grid`; or, with no grid, for the stands that `names` lists.
+
+    `survey` fills in `zones` (each code's name), `count` and `notes`.
+    """
+
+    layers: dict[str, Raster | Listed]
+    forcing: Forcing
+    grid: Grid | None
+    names: list[str]
+    cover_map: dict[int, int]
+    npp_scale: float
+    zones: dict[int, str] = field(default_factory=dict)
+    count: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return (
+            (self.grid.height, self.grid.width)
+            if self.grid
+            else (-(-len(self.names) // BLOCK), min(len(self.names), BLOCK))
+        )
+
+    def windows(self, pixels: int) -> list[Window]:
+        """Windows of about this many pixels, row by row."""
+        height, width = self.shape
+        step = max(pixels // min(width, BLOCK), 1)
+        starts = [(row, column) for row in range(0, height, step) for column in range(0, width, BLOCK)]
+        return [Window(row, column, min(step, height - row), min(BLOCK, width - column)) for row, column in starts]
+
+    def _refuse(self, name: str, window: Window, values: np.ndarray, bad: np.ndarray, problem: str) -> None:
+        if bad.any():
+            row, column, *_ = first = np.argwhere(bad)[0]
+            place = self.layers[name].place(window.row + row, window.column + column)
+            raise InputError(f"{place}: the {name} {values[tuple(first)]:g} {problem}")
+
+    def block(self, window: Window) -> Block:
+        """Read and check one window."""
+        found = {name: layer.read(window) for name, layer in self.layers.items()}
+        found["npp"] = found["npp"] * self.npp_scale
+        valid, left_out = np.ones(window[2:], bool), Counter[str]()
+        if self.grid:
+            found["area"] = self.grid.area(window)
+        else:
+            valid = np.isfinite(found["area"])
+        for name, values in found.items():
+            known = np.isfinite(values).reshape(*valid.shape, -1).all(axis=-1)
+            left_out[f"no {name}"], valid = int((valid & ~known).sum()), valid & known
+        mapped = np.isin(found["cover"], list(self.cover_map))
+        left_out.update(f"code {code:g}" for code in found["cover"][valid & ~mapped])
+        valid &= mapped
+        for name, values in found.items():
+            used = valid if values.ndim == 2 else valid[..., None]
+            low, high = _RANGES.get(name, (-np.inf, np.inf))
+            problem = f"is outside {low} to {high}. Check the unit, and mark codes for missing data as no-data."
+            self._refuse(name, window, values, used & ((values < low) | (values > high)), problem)
+            if name in ("disturbance", "zones"):
+                self._refuse(
+                    name, window, values, used & (values != values.round()), "is not a whole number. Correct it."
+                )
+        self._refuse(
+            "clay",
+            window,
+            found["clay"],
+            valid & (found["clay"] > found["silt_clay"]),
+            "passes silt_clay, which includes it. Correct one.",
+        )
+        kept = {name: values[valid] for name, values in found.items()}
+        kept["cover"] = pd.Series(kept["cover"]).map(self.cover_map).to_numpy(int) - 1
+        kept["disturbance"] = kept["disturbance"].astype(int) - 1
+        kept["zones"] = kept.get("zones", np.zeros(valid.sum())).astype(int)
+        return Block(window, valid, kept, +left_out)
+
+    def survey(self, mapped_by_user: bool) -> None:
+        """Read everything once, so that bad input is refused before the long work."""
+        left_out, codes, top_npp, windows = Counter[str](), set(), 0.0, self.windows(2**16)
+        with progress.bar("Checking the stands", len(windows)) as report:
+            for done, block in enumerate(map(self.block, windows), start=1):
+                left_out += block.left_out
+                self.count += int(block.valid.sum())
+                top_npp = block.values["npp"].max(initial=top_npp)
+                codes |= set(np.unique(block.values["zones"]).tolist())
+                limits.enforce("zones", len(codes), "Merge zones.")
+                report(done)
+        self.zones = {
+            code: self.zones.get(code, str(code) if "zones" in self.layers else ALL) for code in sorted(codes)
+        }
+        unmapped = {float(key[5:]): left_out.pop(key) for key in list(left_out) if key.startswith("code ")}
+        listed = listing((f"{code:g}" for code in sorted(unmapped)), 60)
+        if unmapped and not mapped_by_user:
+            raise InputError(
+                f"{self.layers['cover'].name} holds class codes other than 1 to 4 ({listed}). Say which is which cover "
+                f"({listing(COVERS)}), as in --cover-map 1,6-10=conifer --cover-map 2=deciduous. Other codes are left out."
+            )
+        if unmapped:
+            left_out[f"cover codes that --cover-map does not list ({listed})"] = sum(unmapped.values())
+        noun = "pixel" if self.grid else "stand"
+        self.notes += [f"Left out {counted(number, noun)}: {reason}." for reason, number in left_out.items()]
+        if not self.count:
+            raise InputError(
+                f"No {noun} has all its inputs. {' '.join(self.notes)} Check the inputs and that they overlap."
+            )
+        if top_npp < 20:
+            self.notes.append(
+                f"Warning: NPP never passes {top_npp:g} g C/m²/yr. If it is in another unit, give --npp-unit."
+            )
+
+
+def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Listed], dict[int, str]]:
+    """A table's columns as layers, and the names of its zones."""
+    found, zones = {}, {}
+    for name in (*_REQUIRED, *_DEFAULTS, "npp_sd"):
+        if column := sheet.choose(None, (name,)):
+            if getattr(options, name, None) is not None:
+                raise InputError(f"{sheet.source} has a column '{column}', and --{name} is given too. Leave one out.")
+            named = name in _NAMED and not (name == "cover" and options.cover_map)
+            unit = {"npp": options.npp_unit, "age": "yr"}.get(name)
+            values = stand_layers.named_codes(sheet, column, _NAMED[name]) if named else sheet.numbers(column, unit)
+            found[name] = values.rename(column)
+    column = sheet.choose(None, ("area",))
+    found["area"] = measured(sheet, column, "km2") if column else pd.Series(1.0, sheet.cells.index)
+    if column:
+        sheet.refuse(found["area"].isna(), column, "is missing. Give the stand's area.")
+    if column := sheet.choose(None, ("zone",)):
+        labels = sheet.labels(column)
+        sheet.refuse(
+            labels.str.casefold() == ALL,
+            column,
+            "is the name that results give to all zones together. Rename the zone.",
+        )
+        codes, names = pd.factorize(labels.where(labels != ""))
+        found["zones"], zones = pd.Series(codes, labels.index).where(codes >= 0), dict(enumerate(names))
+    return {name: Listed(sheet.source, values) for name, values in found.items()}, zones
+
+
+def _line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
+    first = next(iter(found.values()))
+    for name, raster in found.items():
+        if not raster.grid.matches(first.grid):
+            if not align:
+                raise InputError(
+                    f"{raster.name} ({raster.grid}) does not line up with {first.name} ({first.grid}). Give --align to resample it."
+                )
+            raster.align(first.grid, name in _CLASSES)
+            notes.append(f"{raster.name} was resampled to the grid of {first.name}.")
+    return first.grid
+
+
+@contextmanager
+def open_stands(options: StandOptions) -> Iterator[Stands]:
+    """Open and check the inputs. Rasters stay open within the block."""
+    if (npp_scale := units.factor(units.require(options.npp_unit, "--npp-unit"), _NPP_UNIT)) is None:
+        raise InputError(f"--npp-unit is {options.npp_unit}. Give a mass for each area and time, such as kg/m2/yr.")
+    layers: dict[str, Raster | Listed] = {}
+    names, zones, notes = ["stand"], {}, []
+    if options.stands is not None:
+        sheet = read_sheet(options.stands, expected=_REQUIRED)
+        layers, zones = _columns(sheet, options)
+        column = sheet.choose(None, ("stand", "name", "id"))
+        names = list(sheet.labels(column)) if column else [f"row {row}" for row in sheet.cells.index]
+        notes += ["With no column 'area', each stand counts as 1 km²."] * (not sheet.matches("area"))
+    with ExitStack() as stack:
+        for name in (name for name in (*_REQUIRED, *_DEFAULTS, "zones", "climate") if name not in layers):
+            given, option = getattr(options, name), f"--{name.replace('_', '-')}"
+            if raster := rasters.split(given):
+                if options.stands is not None:
+                    raise InputError(
+                        f"{option} is a raster, but --stands is a table. Give it a column '{name}' instead."
+                    )
+                layers[name] = Raster(*raster, options.crs, stack)
+            elif given is None and name in _REQUIRED:
+                raise InputError(
+                    f"There is no {name}. Give {option} a value or a raster, or --stands a column '{name}'."
+                )
+            elif name != "climate" and (given is not None or name in _DEFAULTS):
+                layers[name] = stand_layers.single(
+                    option, _DEFAULTS[name] if given is None else given, _NAMED.get(name, ())
+                )
+        if layers["temperature"].yearly and "climate" in layers:
+            raise InputError(
+                "--temperature is yearly already, so --climate would count the warming twice. Leave one out."
+            )
+        table = None if "climate" in layers else options.climate
+        forcing = read_forcing(options.start, options.year, table, "climate" in layers or layers["temperature"].yearly)
+        gridded = {name: layer for name, layer in layers.items() if isinstance(layer, Raster)}
+        for name, layer in gridded.items():
+            if layer.yearly and name not in ("temperature", "climate"):
+                raise InputError(f"{layer.name} has several bands, but --{name} takes one. Export that band alone.")
+            if layer.yearly or name == "climate":
+                layer.select(forcing.years)
+        grid = _line_up(gridded, options.align, notes) if gridded else None
+        if not grid:
+            layers.setdefault("area", Listed("area", 1.0))
+        cover_map = stand_layers.read_cover_map(options.cover_map)
+        if cover_map and options.cover is not None and "cover" not in gridded:
+            raise InputError("--cover-map is for class codes, but --cover names one cover. Leave one out.")
+        if "cover" in gridded and not cover_map:
+            notes.append(f"Cover codes 1 to 4 are read as {listing(COVERS)}. If they are not, give --cover-map.")
+        stands = Stands(
+            layers,
+            forcing,
+            grid,
+            names,
+            cover_map or {code: code for code in range(1, 5)},
+            npp_scale,
+            zones,
+            notes=notes,
+        )
+        stands.survey(bool(cover_map))
+        yield stands

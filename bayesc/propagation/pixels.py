@@ -1,0 +1,94 @@
+"""One window of pixels through the ensemble, reduced at once to maps and to totals by zone."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesc.core import seeds
+from bayesc.core.records import Interval
+from bayesc.data.stands import Block
+from bayesc.process.intec import kernel
+from bayesc.propagation.stands import RECENT, Ensemble
+
+MAPS = {
+    "nbp_mean": "mean of net biome productivity",
+    "nbp_sd": "standard deviation of net biome productivity",
+    "nbp_lower": "lower end of the interval of net biome productivity",
+    "nbp_upper": "upper end of the interval of net biome productivity",
+    "p_sink": "probability that net biome productivity is above 0",
+    "npp_mean": "mean of net primary productivity",
+    "respiration_mean": "mean of heterotrophic respiration",
+    "nep_mean": "mean of net ecosystem productivity",
+    "disturbance_mean": "mean of the loss to disturbance",
+}
+_DATED_BY_SCAR = 25
+
+
+class Part(NamedTuple):
+    """`maps` (map, row, column); and for the `zones` present their `area` in km² and `totals` in t C/yr.
+
+    `totals` is (case, zone, flux, year, draw). The last case has all effects, and the fluxes are NPP,
+    respiration and disturbance loss.
+    """
+
+    maps: np.ndarray
+    zones: np.ndarray
+    area: np.ndarray
+    totals: np.ndarray
+
+
+@dataclass(frozen=True)
+class Job:
+    """What every window is run with. `errors` holds the SDs of one pixel's inputs."""
+
+    ensemble: Ensemble
+    errors: Mapping[str, float]
+    attribute: bool
+    interval: Interval
+    seed: int
+
+    @property
+    def size(self) -> tuple[int, int, int]:
+        """The numbers of cases, years and draws."""
+        return 3 if self.attribute else 1, len(self.ensemble.forcing.years), len(self.ensemble.draws["npp"])
+
+    def inputs(self, block: Block) -> tuple[np.ndarray, np.ndarray]:
+        """Draws (pixel, draw) of NPP and age, with the errors that all share and each pixel's own.
+
+        Each row of a window has its own stream, and windows have a fixed width, so chunking changes no draw.
+        """
+        window, stands, shared = block.window, block.values, self.ensemble.draws
+        streams = (
+            seeds.generator(self.seed, "pixels", window.row + row, window.column) for row in range(window.height)
+        )
+        shapes = [(count, 2, self.size[2]) for count in block.valid.sum(axis=1)]
+        noise = np.concatenate([rng.standard_normal(shape) for rng, shape in zip(streams, shapes, strict=True)])
+        npp_sd = np.reshape(stands.get("npp_sd", self.errors["npp_sd"]), (-1, 1))
+        npp = stands["npp"][:, None] * shared["npp"] * np.exp(npp_sd * noise[:, 0] - npp_sd**2 / 2)
+        age_sd = np.where(stands["age"] <= _DATED_BY_SCAR, self.errors["fire_date_sd"], self.errors["age_sd"])
+        return npp, np.abs(stands["age"][:, None] + shared["age_bias"] + age_sd[:, None] * noise[:, 1]).round()
+
+    def __call__(self, block: Block) -> Part:
+        cases, years, draws = self.size
+        zones, zone = np.unique(block.values["zones"], return_inverse=True)
+        area, maps = block.values["area"], np.full((len(MAPS), *block.valid.shape), np.nan, np.float32)
+        totals, span = np.zeros((cases, len(zones), 3, years, draws)), min(RECENT, years)
+        if len(zones):
+            batch = self.ensemble.batch(block.values, *self.inputs(block))
+            recent, scale = kernel.summarise(batch, area, zone, span, totals[-1])
+            for case, own in enumerate(self.ensemble.partial_cases(batch, scale) if self.attribute else ()):
+                kernel.summarise(own, area, zone, span, totals[case])
+            nbp, (npp, respiration, lost) = recent[:, 0] - recent[:, 1] - recent[:, 2], recent.mean(axis=2).T
+            spread = nbp.std(axis=1, ddof=1), *np.quantile(nbp, self.interval.tails, axis=1)
+            maps[:, block.valid] = (
+                nbp.mean(axis=1),
+                *spread,
+                (nbp > 0).mean(axis=1),
+                npp,
+                respiration,
+                npp - respiration,
+                lost,
+            )
+        return Part(maps, zones, np.bincount(zone, area), totals)

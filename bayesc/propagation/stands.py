@@ -1,0 +1,170 @@
+"""Posterior draws and input errors, turned into batches for the InTEC-type model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bayesc.core.errors import InputError
+from bayesc.data.forcing import Forcing, read_forcing
+from bayesc.data.options import StandOptions
+from bayesc.inference.fit import Fit
+from bayesc.priors.files import Priors
+from bayesc.process.intec import environment, kernel
+from bayesc.process.intec.parameters import CLAY, REFERENCE_TEMPERATURE, SILT_CLAY, Batch
+from bayesc.propagation import factors, sources
+from bayesc.propagation.factors import Factor, Target, Values
+
+CASES = ("age only", "plus climate", "all effects")
+RECENT = 10
+"""Years that maps and headline figures average."""
+SHARED = ("npp", "age_bias", "deposition", "nitrogen_uptake", "cold_delay")
+PIXEL_ERRORS = ("npp_sd", "age_sd", "fire_date_sd")
+TYPICAL = {"cover": 0, "disturbance": 0, "wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CLAY}
+_LATEST_EQUILIBRIUM, _SETTLED = 300, 0.01
+_TOWER = {"npp": 208.0, "npp_age": 116, "npp_year": 1994, "year": 1998}
+"""The old black spruce stand at Thompson (Gower et al. 2001), which expected NBP describes at other ages too."""
+
+
+def posterior_factors(fits: Mapping[str, tuple[Fit, str]]) -> list[Factor]:
+    """The factors of the fits ``age_curve``, ``wood`` and, if it is given, ``deep``."""
+    uses = []
+    for name, (fit, group) in fits.items():
+        values = fit.parameters(group)
+        if name == "age_curve":
+            draws = {key: values[key] for key in ("peak", "timescale", "shape")}
+        else:
+            draws = {"wood_k": values["k"]} if name == "wood" else {"deep_k": sources.deep_rates(fit, group)["deep_k"]}
+        uses.append(("wood_decay" if name == "wood" else name, fit, draws))
+    return factors.from_fits(uses)
+
+
+@dataclass(frozen=True)
+class Ensemble:
+    """All that stands share: the forcing, the settings, and `draws` of one length by key."""
+
+    forcing: Forcing
+    draws: Values
+    reference: int
+    npp_age: int
+    soil_offset: float
+    season_days: float
+
+    @classmethod
+    def of(cls, forcing: Forcing, draws: Values, options: StandOptions) -> "Ensemble":
+        """Check the settings of a run."""
+        npp_year = options.year if options.npp_year is None else options.npp_year
+        ranges = {
+            "npp-year": (npp_year, options.start, options.year),
+            "npp-age": (options.npp_age or 0, 0, 1000),
+            "soil-offset": (options.soil_offset, -15, 15),
+            "season-days": (options.season_days, 30, 365),
+        }
+        for name, (value, low, high) in ranges.items():
+            if not low <= value <= high:
+                raise InputError(f"--{name} is {value}. Give a number from {low} to {high}.")
+        npp_age = -1 if options.npp_age is None else options.npp_age
+        return cls(forcing, draws, npp_year - options.start, npp_age, options.soil_offset, options.season_days)
+
+    def _timescale(self, temperature: np.ndarray) -> np.ndarray:
+        colder = REFERENCE_TEMPERATURE - temperature[:, None]
+        return self.draws["timescale"] * np.exp(self.draws["cold_delay"] * colder)
+
+    def _by_draw(self) -> Values:
+        wood_rate, deep_rate = environment.rate_factors(self.draws["wood_k"], self.draws["deep_k"])
+        own = {name: self.draws[name] for name in ("peak", "shape", "nitrogen_uptake")}
+        return own | {"wood_rate": wood_rate, "deep_rate": deep_rate, "deposition_factor": self.draws["deposition"]}
+
+    def equilibrium_age(self, cover: np.ndarray, temperature: np.ndarray) -> np.ndarray:
+        """The age (stand, draw) at which regrowth has slowed to an NEP under 1% of NPP (Chen et al. 2003, section 2.2).
+
+        It is found under constant forcing, for each cover and whole degree.
+        """
+        pairs, which = np.unique(np.column_stack([cover, temperature.round()]), axis=0, return_inverse=True)
+        years, found = _LATEST_EQUILIBRIUM + 1, []
+        ones = np.ones((1, len(self.draws["peak"])))
+        for own_cover, degrees in pairs[:, :, None]:
+            decay = environment.temperature_factor(degrees + self.soil_offset) * environment.moisture_factor(1.0, 1.0)
+            batch = Batch(
+                cover=own_cover,
+                **{name: np.array([TYPICAL[name]]) for name in ("disturbance", "silt_clay", "clay")},
+                decay=np.full((1, years + 1), decay),
+                growth=np.ones((1, years + 1)),
+                npp=ones,
+                age=ones * _LATEST_EQUILIBRIUM,
+                equilibrium_age=ones * _LATEST_EQUILIBRIUM,
+                timescale=self._timescale(degrees),
+                **self._by_draw() | {"nitrogen_uptake": 0 * ones[0]},
+                deposition=np.zeros(years),
+                reference=years - 1,
+            )
+            npp, respiration = kernel.run(batch).fluxes[0, :2]
+            nep = npp - respiration
+            settled = (np.arange(years)[:, None] > nep.argmax(axis=0)) & (nep < _SETTLED * npp)
+            found.append(np.where(settled.any(axis=0), settled.argmax(axis=0), _LATEST_EQUILIBRIUM))
+        return np.array(found)[which]
+
+    def batch(self, stands: Values, npp: np.ndarray, age: np.ndarray) -> Batch:
+        """All effects, for `stands` with these draws (stand, draw) of NPP and whole age."""
+        forcing, given = self.forcing, stands["temperature"].reshape(len(npp), -1)
+        air = given + forcing.anomaly + stands.get("climate", np.zeros(len(npp))).reshape(len(npp), -1)
+        spring = air if forcing.spring_anomaly is None else np.broadcast_to(forcing.spring_anomaly, air.shape)
+        air, spring, wetness = map(_after_start, (air, spring, stands["wetness"][:, None] * forcing.wetness))
+        moisture = environment.moisture_factor(wetness, stands["drainage"][:, None])
+        return Batch(
+            **{name: stands[name] for name in ("cover", "disturbance", "silt_clay", "clay")},
+            decay=environment.temperature_factor(np.maximum(air + self.soil_offset, -45)) * moisture,
+            growth=environment.season_factor(spring - spring[:, :1], self.season_days) * self._leaf,
+            npp=npp,
+            age=age,
+            equilibrium_age=self.equilibrium_age(stands["cover"], given.mean(axis=1)),
+            timescale=self._timescale(given.mean(axis=1)),
+            **self._by_draw(),
+            deposition=forcing.deposition - forcing.deposition[0],
+            reference=self.reference,
+            npp_age=self.npp_age,
+        )
+
+    @property
+    def _leaf(self) -> np.ndarray:
+        return environment.leaf_factor(np.concatenate([self.forcing.co2[:1], self.forcing.co2]))
+
+    def partial_cases(self, batch: Batch, scale: np.ndarray) -> list[Batch]:
+        """Age only, and age plus climate, from the same start as the run of all effects that gave `scale`."""
+        found = []
+        for decay, growth in (
+            (batch.decay[:, :1] + 0 * batch.decay, np.ones_like(batch.growth)),
+            (batch.decay, batch.growth / self._leaf),
+        ):
+            npp = batch.npp * scale * (growth / batch.growth)[:, [batch.reference + 1]]
+            found.append(batch._replace(decay=decay, growth=growth, npp=npp, nitrogen_uptake=0 * batch.nitrogen_uptake))
+        return found
+
+
+def _after_start(series: np.ndarray) -> np.ndarray:
+    """Put the equilibrium's value, the mean of the first ten years, before the years."""
+    return np.hstack([series[:, :10].mean(axis=1, keepdims=True), series])
+
+
+def expected_target(fitted: list[Factor], priors: Priors, fire_range: str | None) -> Target:
+    """``NEP − D_fire / fire interval`` of a conifer stand at Thompson, as the mean of the last ten years."""
+    names = ("deep_k", "fire_interval", "npp", "stand_age", "deposition", "nitrogen_uptake")
+    options = StandOptions(year=int(_TOWER["year"]), npp_year=int(_TOWER["npp_year"]), npp_age=int(_TOWER["npp_age"]))
+    base = Ensemble.of(read_forcing(options.start, options.year), {}, options)
+    stand = {name: np.array([value]) for name, value in (TYPICAL | {"temperature": REFERENCE_TEMPERATURE}).items()}
+
+    def evaluate(values: Values) -> Values:
+        found = []
+        for start in range(0, len(values["npp"]), 2048):
+            draws = {name: x[start : start + 2048] for name, x in values.items()}
+            ensemble = replace(base, draws=draws | {"cold_delay": 0 * draws["npp"]})
+            batch = ensemble.batch(
+                stand, _TOWER["npp"] * draws["npp"][None], np.minimum(draws["stand_age"], 1000).round()[None]
+            )
+            npp, respiration, _, fuel = kernel.run(batch).fluxes[0, :, -RECENT:].mean(axis=1)
+            found.append(npp - respiration - fuel / draws["fire_interval"])
+        return {"expected_nbp": np.concatenate(found)}
+
+    return Target(
+        [*(factors.from_priors(name, priors.get(name, variant=fire_range)) for name in names), *fitted], evaluate
+    )

@@ -1,0 +1,187 @@
+"""An NBP run's totals and maps as findings, tables and figures."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from bayesc.core import wording
+from bayesc.core.errors import counted
+from bayesc.core.records import Check, Figure, Interval, Result, Table
+from bayesc.data.stands import ALL, Stands
+from bayesc.propagation.landscape import FLUX
+from bayesc.propagation.pixels import MAPS, Job
+from bayesc.propagation.stands import CASES, RECENT
+from bayesc.reporting.maps import Maps
+
+TOTAL = "Gg C/yr"
+_MOST_PANELS, _MOST_STANDS = 9, 2000
+
+
+def period(years: np.ndarray) -> str:
+    """The years that maps average."""
+    return f"{years[-RECENT:][0]}–{years[-1]}"
+
+
+def area_means(totals: np.ndarray, area: np.ndarray, zones: list[str], years: np.ndarray) -> xr.Dataset:
+    """Totals (case, zone, flux, year, draw) as labelled fluxes for each m², with all zones together first."""
+    if zones != [ALL]:
+        totals = np.concatenate([totals.sum(axis=1, keepdims=True), totals], axis=1)
+        area, zones = np.array([area.sum(), *area]), [ALL, *zones]
+    npp, respiration, lost = np.moveaxis(totals, 2, 0) / np.where(area > 0, area, np.inf)[:, None, None]
+    nbp = npp - respiration - lost
+    fluxes = {
+        "nbp": nbp[-1],
+        "npp": npp[-1],
+        "respiration": respiration[-1],
+        "nep": (nbp + lost)[-1],
+        "disturbance": lost[-1],
+    }
+    if len(nbp) == len(CASES):
+        fluxes |= {"nbp_age_only": nbp[0], "nbp_plus_climate": nbp[1]}
+    variables = {name: (("zone", "year", "draw"), x, {"units": FLUX}) for name, x in fluxes.items()}
+    return xr.Dataset(variables, {"zone": zones, "year": years, "area": ("zone", area, {"units": "km2"})})
+
+
+def _yearly_totals(draws: xr.Dataset, interval: Interval) -> pd.DataFrame:
+    table = draws.nbp.isel(draw=0).to_dataframe().reset_index()[["zone", "year", "area"]]
+    columns: dict[str, Any] = {"unit": TOTAL}
+    for name in ("nbp", "npp", "respiration", "nep", "disturbance"):
+        total = (draws[name] * draws.area / 1000).values.reshape(len(table), -1)
+        ends = interval.of(total, axis=1)
+        columns |= {f"{name}_mean": total.mean(axis=1), f"{name}_sd": total.std(axis=1, ddof=1)}
+        columns |= {f"{name}_lower": ends["lower"], f"{name}_upper": ends["upper"]}
+        columns |= {"p_sink": (total > 0).mean(axis=1)} if name == "nbp" else {}
+    return table.rename(columns={"area": "area_km2"}).assign(**columns)
+
+
+def _summary(draws: np.ndarray, interval: Interval) -> dict[str, float]:
+    """Draws are thinned until they are nearly independent. A tail quantile's error is about thrice the mean's."""
+    error = draws.std(ddof=1) / np.sqrt(len(draws))
+    errors = {"mcse": error, "mcse_median": 1.25 * error, "mcse_lower": 2.7 * error, "mcse_upper": 2.7 * error}
+    return {"mean": draws.mean(), "sd": draws.std(ddof=1)} | interval.of(draws) | errors
+
+
+def _recent_table(recent: xr.Dataset, names: list[str], interval: Interval) -> pd.DataFrame:
+    rows = []
+    for zone in recent.zone.values:
+        for name in names:
+            x = recent[name].sel(zone=zone).values
+            sink = {"p_sink": (x > 0).mean()} if name in ("nbp", "nep") else {}
+            rows.append({"zone": zone, "quantity": name, "unit": FLUX} | _summary(x, interval) | sink)
+    return pd.DataFrame(rows)
+
+
+def _map_figure(stands: Stands, maps: Maps, when: str) -> Figure:
+    assert stands.grid
+    grid, values = stands.grid, dict(zip(MAPS, maps.overview.astype(float), strict=True))
+    degrees = grid.projection.is_geographic
+    scale = 1 if degrees else grid.projection.axis_info[0].unit_conversion_factor / 1000
+    (left, top), (right, bottom) = grid.transform * (0, 0), grid.transform * (grid.width, grid.height)
+    reach, spread = (
+        float(np.quantile(np.abs(x[np.isfinite(x)]), 0.9)) or 1 if np.isfinite(x).any() else 1
+        for x in (values["nbp_mean"], values["nbp_sd"])
+    )
+    layers = [
+        ("nbp_mean", "mean NBP (g C/m²/yr)", "BrBG", -reach, reach, "both"),
+        ("nbp_sd", "SD (g C/m²/yr)", "viridis", 0, spread, "max"),
+        ("p_sink", "probability of a sink", "BrBG", 0, 1, "neither"),
+    ]
+    keys = ("label", "colours", "low", "high", "extend")
+    options = {
+        "layers": [{"values": values[name].round(2)} | dict(zip(keys, style, strict=True)) for name, *style in layers],
+        "extent": [scale * edge for edge in (left, right, bottom, top)],
+    }
+    caption = f"NBP, {when}. Grey has no data." + f" One pixel in {maps.step} is shown each way." * (maps.step > 1)
+    labels = ("longitude", "latitude") if degrees else ("easting (km)", "northing (km)")
+    return Figure("maps", caption, "map", x_label=labels[0], y_label=labels[1], options=options)
+
+
+def _attribution(recent: xr.Dataset, interval: Interval, when: str) -> Result:
+    effects = {
+        "age and disturbance": recent.nbp_age_only,
+        "climate": recent.nbp_plus_climate - recent.nbp_age_only,
+        "CO₂ and nitrogen": recent.nbp - recent.nbp_plus_climate,
+    }
+    parts = wording.joined(f"{interval.words(x.sel(zone=ALL))} from {name}" for name, x in effects.items())
+    caption = (
+        f"What each effect adds to NBP, {when}: differences between the three cases draw by draw, with {interval}s."
+    )
+    table = _recent_table(xr.Dataset(effects), list(effects), interval).rename(columns={"quantity": "effect"})
+    return Result("", [f"That NBP is made of {parts}."], [Table("attribution", caption, table)])
+
+
+def _methods(stands: Stands, job: Job, sources: str) -> str:
+    years, stand_ins = (
+        stands.forcing.years,
+        {
+            "anomaly": "NASA GISTEMP's anomalies for 44–64°N stood in for local climate",
+            "co2": "CO₂ came from Law Dome and Mauna Loa",
+            "deposition": "nitrogen deposition followed Chen et al. (2003)",
+        },
+    )
+    bundled = [stand_ins[name] for name in stands.forcing.bundled]
+    return (
+        f"An InTEC-type model (after Chen et al. 2003) of 13 carbon pools ran in annual steps from equilibrium, from {years[0]} to "
+        f"{years[-1]}, for {job.size[2]} joint draws. The age curve and the decay of wood and deep carbon came from {sources}. "
+        "Errors shared by all stands were drawn once for each draw, and each stand's own errors of NPP and age independently. "
+        "Totals were summed draw by draw over true areas."
+    ) + (f" For the forcing, {wording.joined(bundled)}." if bundled else "")
+
+
+def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: str) -> Result:
+    """Word a run. `draws` is from `area_means`, and `sources` names the fits behind it."""
+    interval, when, area = job.interval, period(stands.forcing.years), float(draws.area[0])
+    recent = draws.isel(year=slice(-RECENT, None)).mean("year")
+    nbp, noun = recent.nbp.sel(zone=ALL).values, "pixel" if stands.grid else "stand"
+    finding = (
+        f"Over {counted(stands.count, noun)} ({wording.number(area, 4)} km²), NBP in {when} is {interval.words(nbp, FLUX)}, "
+        f"or {interval.words(nbp * area / 1000, TOTAL)}. The probability of a sink is {wording.percent((nbp > 0).mean())}."
+    )
+    result = Result(
+        "Net biome productivity by stand",
+        [finding],
+        methods=[_methods(stands, job, sources)],
+        citations=["chen2003"],
+        draws=draws,
+    )
+    fluxes = _recent_table(recent, ["npp", "respiration", "nep", "disturbance", "nbp"], interval)
+    result.tables = [
+        Table(
+            "fluxes",
+            f"Mean fluxes in {when}, with {interval}s. Positive NEP and NBP are gains by the land.",
+            fluxes,
+            len(stands.zones) == 1,
+        ),
+        Table("totals", f"Yearly totals, summed draw by draw, with {interval}s.", _yearly_totals(draws, interval)),
+    ]
+    if stands.grid:
+        result.figures.append(_map_figure(stands, maps, when))
+    elif 1 < len(stands.names) <= _MOST_STANDS:
+        table = pd.DataFrame({"stand": stands.names} | {name: x.astype(float) for name, x in maps.by_stand().items()})
+        result.tables.append(Table("stands", f"Each stand in {when}, in g C/m²/yr, with the {interval} of NBP.", table))
+    zones = list(draws.zone.values[:_MOST_PANELS])
+    bands = pd.concat(
+        pd.DataFrame(
+            {"panel": zone if len(zones) > 1 else "", "x": draws.year} | interval.of(draws.nbp.sel(zone=zone), axis=1)
+        )
+        for zone in zones
+    )
+    caption = f"Yearly NBP: median and {interval}. Only each stand's last disturbance is known, so early years lack some of theirs."
+    result.figures.append(Figure("yearly", caption, "bands", bands, "year", "NBP (g C/m²/yr)"))
+    error = f"With {len(nbp)} draws, the Monte Carlo error of mean NBP is {wording.number(_summary(nbp, interval)['mcse'], 1)} g C/m²/yr."
+    result.checks = [
+        Check("Monte Carlo error", "pass", error)
+        if len(nbp) >= 400
+        else Check("Monte Carlo error", "note", error, "Before quoting an interval's ends, give --draws 400 or more.")
+    ]
+    result.checks += [Check("Stands", "warn" if note.startswith("Warning") else "note", note) for note in stands.notes]
+    if job.attribute:
+        result += _attribution(recent, interval, when)
+    if "anomaly" in stands.forcing.bundled:
+        result.findings.append(
+            "The temperature history is that of the whole band from 44°N to 64°N, standing in for local climate."
+        )
+    result.findings += stands.notes
+    return result
