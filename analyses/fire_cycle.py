@@ -34,7 +34,7 @@ def beside_table_2(result: bayesc.Result) -> None:
 def analyse(study: bayesc.Study) -> bayesc.Result:
     calibration = fit(study)
     result = bayesc.fire_cycle(calibration, scenarios=SCENARIOS, seed=study.seed)
-    result.findings += [check.text for check in calibration.result.checks if check.name == "Prior beside posterior"]
+    result.findings[1:1] = [check.text for check in calibration.result.checks if check.name == "Prior beside posterior"]
     fits = {"surface": study.fit_of("moss"), "trees": study.fit_of("trees"), "wood": study.fit_of("wood")}
     landscape = bayesc.landscape(
         bayesc.dataset("rapalee_strata"),
@@ -51,7 +51,10 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     result.findings.insert(
         1, f"With the calibrated deep k under feathermoss, and its fire interval, the landscape's soil NBP is {soil}."
     )
-    caption = "The one-at-a-time sensitivity of Manies et al. (2005, Table 4): ranges, and the per cent change in deep carbon and share from wood."
+    caption = (
+        "The one-at-a-time sensitivity of Manies et al. (2005, Table 4): "
+        "ranges, and the per cent change in deep carbon and share from wood."
+    )
     result.tables.append(bayesc.Table("one-at-a-time", caption, pd.read_csv(bayesc.dataset("manies_one_at_a_time"))))
     result.shown, result.lead = ["calibration"], 2
     beside_table_2(result)

@@ -34,7 +34,8 @@ def inputs(study: bayesc.Study) -> dict[str, Any]:
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     result = bayesc.landscape(**inputs(study), scenarios=SCENARIOS, seed=study.seed)
-    result.title, result.lead = "The Thompson landscape", 4
+    result.findings.sort(key=lambda text: "by scenario" in text)
+    result.title, result.lead = "The Thompson landscape", 3
     for scenario, settings, name, published in PUBLISHED:
         unit, label = "kg C/m2" if name.endswith("stock") else FLUX, f"{name}, {scenario}"
         ours = bayesc.simulate("landscape", settings).set_index("quantity").value[name]

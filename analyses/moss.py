@@ -13,9 +13,12 @@ def fit(study: bayesc.Study, form: str = "lag") -> bayesc.Fit:
 def analyse(study: bayesc.Study) -> bayesc.Result:
     main = fit(study)
     result = bayesc.Result("Moss carbon after fire", main.result.findings[:2], shown=["lag"], lead=0)
-    result += bayesc.compare(
-        {"lag": main, "no lag": fit(study, "no-lag"), "declining decay": fit(study, "declining-lag")}
-    )
+    questions = {
+        "lag-or-none": {"lag": main, "no lag": fit(study, "no-lag")},
+        "constant-or-declining": {"constant decay": main, "declining decay": fit(study, "declining-lag")},
+    }
+    for name, fits in questions.items():
+        result.findings += study.add(name, bayesc.compare(fits)).findings
     for moss, values in PUBLISHED.items():
         for name, unit in (("I", "kg C/m2/yr"), ("k", "1/yr")):
             note = "The paper used least squares, with no lag."

@@ -13,7 +13,8 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     oregon = study.fit("oregon", "chapman-richards", data, value="biomass", group="site", shared=["k", "shape"])
     findings = [
         f"At Thompson, live trees level off at {words(thompson.draws('asymptote'), 'Mg C/ha')}.",
-        f"In Oregon, k is {words(oregon.draws('k'))} a year and the shape {words(oregon.draws('shape'))}. Its biomass is "
+        f"In Oregon, k is {words(oregon.draws('k'))} a year and the shape {words(oregon.draws('shape'))}. "
+        f"Its biomass is "
         "derived from the published necromass and its share of the total, not measured.",
     ]
     result = bayesc.Result("Live trees", findings, shown=["thompson", "oregon"], lead=0)

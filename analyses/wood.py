@@ -28,7 +28,10 @@ def least_squares_rate(pool: str, burns: list[int]) -> float:
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     snags, words = fit(study), bayesc.Interval().words
-    finding = f"Snags fall at {words(snags.draws('fall_rate'))} a year, and downed wood decays at {words(snags.draws('k'))} a year."
+    finding = (
+        f"Snags fall at {words(snags.draws('fall_rate'))} a year, and downed wood decays at "
+        f"{words(snags.draws('k'))} a year."
+    )
     result = bayesc.Result("Dead wood after fire", [finding], shown=["snags"], lead=0)
     result += bayesc.compare({"one pool": fit(study, "exponential"), "two pools": fit(study, "two-pool")})
     papers = [

@@ -1,8 +1,6 @@
 """``python -m bayesc``."""
 
-import sys
-
-from bayesc.cli.main import main
+from bayesc.cli.main import entry
 
 if __name__ == "__main__":
-    sys.exit(main())
+    entry()

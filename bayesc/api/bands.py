@@ -68,7 +68,8 @@ def moss_spread(
         Figure("moss-spread", caption, "bands", _bands(flux, ages, mass), "years since fire", "flux (g C/m²/yr)")
     ]
     result.methods = [
-        "Each year's new moss area started its own I–k curve (Harden et al. 1997, eqs. 5–6). Parameters were drawn from the tabulated priors, not fitted."
+        "Each year's new moss area started its own I–k curve (Harden et al. 1997, eqs. 5–6). "
+        "Parameters were drawn from the tabulated priors, not fitted."
     ]
     result.citations, result.settings = ["harden1997"], {"seed": seed, "interval": interval}
     result.draws = as_dataset(
@@ -119,7 +120,8 @@ def legacy_carbon(
     quantities = [(name, "", "yr" if name.startswith("age") else STOCK, x) for name, x in low.items()]
     result.findings = [
         f"Soil carbon is lowest {mass.words(low['age_at_minimum'])} years after disturbance, at "
-        f"{mass.words(low['minimum'], STOCK)}, which is {mass.words(low['loss_at_minimum'], STOCK)} below its start ({basis})."
+        f"{mass.words(low['minimum'], STOCK)}, which is {mass.words(low['loss_at_minimum'], STOCK)} below its "
+        f"start ({basis})."
     ]
     caption = f"The minimum of soil carbon within 300 years, with {mass}s {basis}."
     result.tables.insert(0, Table("legacy-minimum", caption, quantity_table(quantities, mass)))

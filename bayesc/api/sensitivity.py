@@ -111,11 +111,8 @@ def sensitivity(
         result = rank_cycle(cycle_priors(priors), None if calibration is None else load(calibration), fire_range, seed)
     elif target == "stand":
         layers, chosen = nbp.stand_priors(priors), nbp.stand_fits(fits, seed)
-        posteriors = stands.posterior_factors(chosen)
-        ranges = fire_ranges(layers, fire_range)
-        result = ranked(
-            {name: stands.expected_target(posteriors, layers, variant) for name, variant in ranges.items()}, None, seed
-        )
+        targets = stands.expected_targets(stands.posterior_factors(chosen), layers, fire_ranges(layers, fire_range))
+        result = ranked(targets, None, seed)
         result.checks += uncertain.unconverged([fit for fit, _ in chosen.values()])
     else:
         result = _landscape(target, priors, fire_range, seed)

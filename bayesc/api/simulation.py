@@ -191,7 +191,8 @@ def turnover(
     found = radiocarbon.turnover_solutions(atmosphere, deltas[0], np.ptp(deltas) or LAB_ERROR, year)
     if not found:
         raise InputError(
-            f"No single pool at steady state reads {deltas[0]:.1f}‰ in {year:g}. Check the value, its unit and the year; "
+            f"No single pool at steady state reads {deltas[0]:.1f}‰ in {year:g}. "
+            f"Check the value, its unit and the year; "
             "a layer of one age can read higher than a mixed pool."
         )
     for caution in records.cautions(atmosphere, year, pd.Series(dtype=float)):

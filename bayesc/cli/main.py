@@ -1,6 +1,7 @@
 """The ``bayesc`` command: its exit status, and its one message for bad input."""
 
 import errno
+import gc
 import os
 import sys
 from collections.abc import Sequence
@@ -26,6 +27,15 @@ app = App(
 )
 for _position, _command in enumerate(commands.COMMANDS):
     app.command(_command, sort_key=_position)
+
+
+def entry() -> None:
+    """The installed command."""
+    # Collecting garbage at Python's usual rate, and again at exit, takes a fifth of a small fit's time.
+    gc.set_threshold(200_000, 5, 5)
+    status = main()
+    gc.freeze()
+    sys.exit(status)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

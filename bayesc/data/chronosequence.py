@@ -73,7 +73,8 @@ def _ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
             raise sheet.error(
                 low.index[0],
                 column,
-                "looks like a calendar year. Give --burn-year and --sampling-year, or --time-unit years if it is an age.",
+                "looks like a calendar year. "
+                "Give --burn-year and --sampling-year, or --time-unit years if it is an age.",
             )
     sheet.leave_out(low.isna(), f"no {axis} in '{column}'")
     return pd.DataFrame({"age": (low + high) / 2, "age_low": low, "age_high": high})

@@ -38,7 +38,10 @@ class Grid:
 
     def __str__(self) -> str:
         t = self.transform
-        return f"{self.height} × {self.width} pixels of {t.a:g} × {-t.e:g} from ({t.c:.10g}, {t.f:.10g}) in {self.projection.name}"
+        return (
+            f"{self.height} × {self.width} pixels of {t.a:g} × {-t.e:g} from ({t.c:.10g}, {t.f:.10g}) in "
+            f"{self.projection.name}"
+        )
 
     @cached_property
     def projection(self) -> Any:
@@ -158,7 +161,8 @@ class Raster:
             )
         if missing := [year for year in years if year not in own]:
             raise InputError(
-                f"{self.name} runs from {min(own):.0f} to {max(own):.0f} and lacks {listing(missing, 3)}. Change --start or --year."
+                f"{self.name} runs from {min(own):.0f} to {max(own):.0f} and lacks {listing(missing, 3)}. "
+                f"Change --start or --year."
             )
         self._bands = [own.index(year) + 1 for year in years]
 

@@ -134,7 +134,8 @@ class Stands:
         if unmapped and not mapped_by_user:
             raise InputError(
                 f"{self.layers['cover'].name} holds class codes other than 1 to 4 ({listed}). Say which is which cover "
-                f"({listing(COVERS)}), as in --cover-map 1,6-10=conifer --cover-map 2=deciduous. Other codes are left out."
+                f"({listing(COVERS)}), as in --cover-map 1,6-10=conifer --cover-map 2=deciduous. "
+                f"Other codes are left out."
             )
         if unmapped:
             left_out[f"cover codes that --cover-map does not list ({listed})"] = sum(unmapped.values())
@@ -183,7 +184,8 @@ def _line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
         if not raster.grid.matches(first.grid):
             if not align:
                 raise InputError(
-                    f"{raster.name} ({raster.grid}) does not line up with {first.name} ({first.grid}). Give --align to resample it."
+                    f"{raster.name} ({raster.grid}) does not line up with {first.name} ({first.grid}). "
+                    f"Give --align to resample it."
                 )
             raster.align(first.grid, name in _CLASSES)
             notes.append(f"{raster.name} was resampled to the grid of {first.name}.")

@@ -63,7 +63,9 @@ def _result(design: Model, table: pd.DataFrame, shares: pd.DataFrame, failed: in
     result = Result(title, citations=["talts2018"], settings={"simulations": count})
     texts = {
         "uniformity_p": f"The lowest p of ArviZ's uniformity test is {table.uniformity_p.min():.2g}.",
-        "coverage_p": f"95% intervals hold the truth in {table.coverage.min():.1%} to {table.coverage.max():.1%} of simulations.",
+        "coverage_p": (
+            f"95% intervals hold the truth in {table.coverage.min():.1%} to {table.coverage.max():.1%} of simulations."
+        ),
     }
     for (column, text), name in zip(texts.items(), ("Uniform ranks", "Coverage"), strict=True):
         if bad := list(table.quantity[~(table[column] >= level)]):

@@ -1,5 +1,7 @@
 """Checks of a fit that a referee would ask for. Each gives a verdict in plain words."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from scipy import stats
@@ -101,7 +103,8 @@ def outliers(fit: Fit) -> Check | None:
     if not np.any(start) and (early := (rows.age_high == 0) & (rows.value > 0)).any():
         sentences.append(
             f"The curve is 0 at age 0, but {counted(early.sum(), 'row')} there ({listing(rows.row[early])}) average "
-            f"{wording.number(rows.value[early].mean())} {wording.unit(fit.model.data.unit)}. They inform only the scatter."
+            f"{wording.number(rows.value[early].mean())} {wording.unit(fit.model.data.unit)}. "
+            f"They inform only the scatter."
         )
     if (far := _tail_shares(fit, "posterior_predictive") < OUTLIER_TAIL).any():
         sentences.append(
@@ -148,7 +151,9 @@ def power_scaling(fit: Fit) -> Check:
     linked = {name: link(fit.model.priors[name].distribution, fit.idata.posterior[name]) for name in names}
     tree = fit.idata.copy()
     tree["posterior"] = tree["posterior"].dataset.assign(linked)
-    found = {group: psense(tree, var_names=names, group=group) for group in ("prior", "likelihood")}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        found = {group: psense(tree, var_names=names, group=group) for group in ("prior", "likelihood")}
     table = pd.DataFrame({group: [float(values[name]) for name in names] for group, values in found.items()})
     table.insert(0, "parameter", [_name(fit, name) for name in names])
     leaning = table.prior >= SENSITIVE

@@ -88,7 +88,10 @@ class Convergence:
         return self.mixed and not self.divergences
 
     def __str__(self) -> str:
-        return f"R-hat at most {self.r_hat:.3f}, bulk ESS at least {self.ess_bulk:.0f}, tail ESS at least {self.ess_tail:.0f}"
+        return (
+            f"R-hat at most {self.r_hat:.3f}, bulk ESS at least {self.ess_bulk:.0f}, tail ESS at least "
+            f"{self.ess_tail:.0f}"
+        )
 
     def check(self, name: str, suffix: str = "") -> Check:
         """The verdict in words."""

@@ -94,7 +94,7 @@ def compare(fits: Mapping[str, Fit]) -> Result:
     caption = (
         f"Expected log predictive density (elpd) of {counted(len(elpd[best]), 'row')}, each left out in turn. {rule}"
     )
-    result = Result("Model comparison", findings, [Table("comparison", caption, table, main=True)])
+    result = Result(f"Comparison: {' against '.join(fits)}", findings, [Table("comparison", caption, table, main=True)])
     result.methods = [f"Forms were compared by leave-one-out cross-validation (Vehtari et al. 2017). {rule}"]
     result.citations = ["vehtari2017"]
     if doubtful := list(table.fit[table.unreliable_rows > 0]):

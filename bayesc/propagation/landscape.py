@@ -118,7 +118,8 @@ class _Binder:
                     else ", or a tree_share of 0"
                 )
                 raise InputError(
-                    f"{where}, column 'class': '{label}' has no {pool} curve. Give --{pool} '{label}=FIT:GROUP'{remedy}."
+                    f"{where}, column 'class': '{label}' has no {pool} curve. "
+                    f"Give --{pool} '{label}=FIT:GROUP'{remedy}."
                 )
             name = f"surface_prior/{label}"
             self.grouped["surface_prior"][f"{name}/I"] = self.priors.get("I", "kg/m2/yr", variant=label)

@@ -1,7 +1,11 @@
 """Posterior draws and input errors, turned into batches for the InTEC-type model."""
 
+import hashlib
+import os
 from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -11,7 +15,7 @@ from bayesc.data.options import StandOptions
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import Priors
 from bayesc.process.intec import environment, kernel
-from bayesc.process.intec.parameters import CLAY, REFERENCE_TEMPERATURE, SILT_CLAY, Batch
+from bayesc.process.intec.parameters import CLAY, OLDEST, REFERENCE_TEMPERATURE, SILT_CLAY, Batch
 from bayesc.propagation import factors, sources
 from bayesc.propagation.factors import Factor, Target, Values
 
@@ -22,7 +26,7 @@ SHARED = ("npp", "age_bias", "deposition", "nitrogen_uptake", "cold_delay")
 PIXEL_ERRORS = ("npp_sd", "age_sd", "fire_date_sd")
 TYPICAL = {"cover": 0, "disturbance": 0, "wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CLAY}
 _LATEST_EQUILIBRIUM, _SETTLED = 300, 0.01
-_TOWER = {"npp": 208.0, "npp_age": 116, "npp_year": 1994, "year": 1998}
+_TOWER_NPP, _TOWER = 208.0, StandOptions(year=1998, npp_year=1994, npp_age=116)
 """The old black spruce stand at Thompson (Gower et al. 2001), which expected NBP describes at other ages too."""
 
 
@@ -56,7 +60,7 @@ class Ensemble:
         npp_year = options.year if options.npp_year is None else options.npp_year
         ranges = {
             "npp-year": (npp_year, options.start, options.year),
-            "npp-age": (options.npp_age or 0, 0, 1000),
+            "npp-age": (options.npp_age or 0, 0, OLDEST),
             "soil-offset": (options.soil_offset, -15, 15),
             "season-days": (options.season_days, 30, 365),
         }
@@ -146,25 +150,35 @@ def _after_start(series: np.ndarray) -> np.ndarray:
     return np.hstack([series[:, :10].mean(axis=1, keepdims=True), series])
 
 
-def expected_target(fitted: list[Factor], priors: Priors, fire_range: str | None) -> Target:
-    """``NEP − D_fire / fire interval`` of a conifer stand at Thompson, as the mean of the last ten years."""
+def expected_targets(fitted: list[Factor], priors: Priors, ranges: Mapping[str, str | None]) -> dict[str, Target]:
+    """``NEP − D_fire / fire interval`` of a conifer stand at Thompson, as the mean of the last ten years.
+
+    There is one target for each of the fire-interval `ranges`. They share their runs, which the interval does not enter.
+    """
     names = ("deep_k", "fire_interval", "npp", "stand_age", "deposition", "nitrogen_uptake")
-    options = StandOptions(year=int(_TOWER["year"]), npp_year=int(_TOWER["npp_year"]), npp_age=int(_TOWER["npp_age"]))
-    base = Ensemble.of(read_forcing(options.start, options.year), {}, options)
+    base = Ensemble.of(read_forcing(_TOWER.start, _TOWER.year), {}, _TOWER)
     stand = {name: np.array([value]) for name, value in (TYPICAL | {"temperature": REFERENCE_TEMPERATURE}).items()}
+    runs: dict[bytes, np.ndarray] = {}
+
+    def run(points: np.ndarray, keys: list[str]) -> np.ndarray:
+        draws = dict(zip(keys, points.T, strict=True)) | {"cold_delay": np.zeros(len(points))}
+        age = np.minimum(draws["stand_age"], OLDEST).round()
+        batch = replace(base, draws=draws).batch(stand, _TOWER_NPP * draws["npp"][None], age[None])
+        return kernel.run(batch).fluxes[0, :, -RECENT:].mean(axis=1)
 
     def evaluate(values: Values) -> Values:
-        found = []
-        for start in range(0, len(values["npp"]), 2048):
-            draws = {name: x[start : start + 2048] for name, x in values.items()}
-            ensemble = replace(base, draws=draws | {"cold_delay": 0 * draws["npp"]})
-            batch = ensemble.batch(
-                stand, _TOWER["npp"] * draws["npp"][None], np.minimum(draws["stand_age"], 1000).round()[None]
-            )
-            npp, respiration, _, fuel = kernel.run(batch).fluxes[0, :, -RECENT:].mean(axis=1)
-            found.append(npp - respiration - fuel / draws["fire_interval"])
-        return {"expected_nbp": np.concatenate(found)}
+        keys = [key for key in values if key != "fire_interval"]
+        points = np.column_stack([values[key] for key in keys])
+        if (digest := hashlib.sha256(points).digest()) not in runs:
+            with ThreadPoolExecutor(os.cpu_count()) as threads:
+                parts = threads.map(partial(run, keys=keys), np.array_split(points, -(-len(points) // 1024)))
+                runs[digest] = np.concatenate(list(parts), axis=1)
+        npp, respiration, _, fuel = runs[digest]
+        return {"expected_nbp": npp - respiration - fuel / values["fire_interval"]}
 
-    return Target(
-        [*(factors.from_priors(name, priors.get(name, variant=fire_range)) for name in names), *fitted], evaluate
-    )
+    return {
+        label: Target(
+            [*(factors.from_priors(name, priors.get(name, variant=variant)) for name in names), *fitted], evaluate
+        )
+        for label, variant in ranges.items()
+    }

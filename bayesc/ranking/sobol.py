@@ -87,23 +87,26 @@ def evaluate(target: Target, unit: np.ndarray, outputs: Sequence[str] | None) ->
     return results
 
 
-def _analyse(target: Target, runs: list[np.ndarray], size: int) -> Indices:
+def estimate(output: np.ndarray, count: int) -> np.ndarray:
+    """SALib's first-order, total and second-order indices of `count` factors, end to end, without its bootstrap."""
     from SALib.analyze import sobol
+
+    pairs = list(itertools.combinations(range(count), 2))
+    if np.ptp(output) <= 1e-12 * np.abs(output).max():
+        return np.full(2 * count + len(pairs), np.nan)
+    a, *mixed, b = ((output - output.mean()) / output.std()).reshape(-1, 2 * count + 2).T.copy()
+    found = [index(a, ab, b) for index in (sobol.first_order, sobol.total_order) for ab in mixed[:count]]
+    return np.array(found + [sobol.second_order(a, mixed[j], mixed[k], mixed[count + j], b) for j, k in pairs])
+
+
+def _analyse(target: Target, runs: list[np.ndarray], size: int) -> Indices:
     from scipy import stats
 
     names = [factor.name for factor in target.varying]
     pairs = list(itertools.combinations(range(len(names)), 2))
-
-    def estimate(output: np.ndarray) -> np.ndarray:
-        if np.ptp(output) <= 1e-12 * np.abs(output).max():
-            return np.full(2 * len(names) + len(pairs), np.nan)
-        with np.errstate(all="ignore"):
-            found = sobol.analyze(_problem((1,) * len(names)), output, calc_second_order=True, num_resamples=2, seed=1)
-        return np.array([*found["S1"], *found["ST"], *(found["S2"][pair] for pair in pairs)])
-
-    spread = np.std([estimate(run) for run in runs], axis=0, ddof=1) / np.sqrt(len(runs))
-    cuts = [len(names), 2 * len(names)]
-    first, total, second = np.split(estimate(np.concatenate(runs)), cuts)
+    copies = np.array([estimate(run, len(names)) for run in runs])
+    spread, cuts = copies.std(axis=0, ddof=1) / np.sqrt(len(runs)), [len(names), 2 * len(names)]
+    first, total, second = np.split(copies.mean(axis=0), cuts)
     first_conf, total_conf, second_conf = np.split(stats.t.ppf(0.975, len(runs) - 1) * spread, cuts)
     columns = {"factor": names, "distribution": [factor.description for factor in target.varying]}
     by_pair = {"factor": [names[i] for i, _ in pairs], "with": [names[j] for _, j in pairs]}

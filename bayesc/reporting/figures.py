@@ -11,14 +11,17 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import xarray as xr
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, NullFormatter
+from PIL import Image
 
 from bayesc.core import wording
 from bayesc.core.records import Figure
 
 SINGLE, DOUBLE = 85 / 25.4, 174 / 25.4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+_DPI = 300
 _LINES = ("-", "--", "-.", ":")
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
@@ -232,17 +235,27 @@ def _arviz(figure: Figure, draws: xr.DataTree) -> Canvas:
 _DRAWERS = {"bands": _bands, "density": _density, "sobol": _sobol, "intervals": _intervals, "map": _map}
 
 
+def _save(canvas: Canvas, stem: Path) -> None:
+    """Write the PNG, a small WebP for the report, and the PDF."""
+    canvas.set_dpi(_DPI)
+    (raster := FigureCanvasAgg(canvas)).draw()
+    image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
+    image.save(stem.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=3)
+    image.reduce(2).save(stem.with_suffix(".webp"), quality=85, method=0)
+    canvas.set_layout_engine("none")
+    canvas.savefig(stem.with_suffix(".pdf"), dpi=_DPI, metadata={"CreationDate": None})
+
+
 def write(figures: list[Figure], folder: Path, draws: xr.DataTree | None) -> None:
     """Draw each figure. ArviZ's need the fit's `draws`."""
     folder.mkdir(exist_ok=True)
     for figure in figures:
         with mpl.rc_context(_STYLE), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Glyph .* missing from font")
+            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
             if figure.kind == "arviz":
                 assert draws is not None
                 canvas = _arviz(figure, draws)
             else:
                 _DRAWERS[figure.kind](canvas := Canvas(layout="constrained"), figure)
-            canvas.savefig(folder / f"{figure.name}.png", dpi=300, pil_kwargs={"compress_level": 3})
-            canvas.set_layout_engine("none")
-            canvas.savefig(folder / f"{figure.name}.pdf", dpi=300, metadata={"CreationDate": None})
+            _save(canvas, folder / figure.name)

@@ -47,22 +47,31 @@ def describe(
     )
     result.findings = [
         f"Under {basis}, repeated fires leave {interval.words(found['deep'], STOCK)} of deep carbon, of which "
-        f"{interval.words(100 * found['deep_from_wood'])}% came from wood. Deep k is {interval.words(values['deep_k'])} per year.",
-        f"Fire takes {interval.words(100 * found['npp_burnt'])}% of NPP, and each fire emits {interval.words(found['emission'], STOCK)}.",
-        f"After {DEGLACIATION:,} years a stand holds {fixed} of deep carbon if fires come at fixed intervals, and {random} if at random ones.",
+        f"{interval.words(100 * found['deep_from_wood'])}% came from wood. "
+        f"Deep k is {interval.words(values['deep_k'])} per year.",
+        f"Fire takes {interval.words(100 * found['npp_burnt'])}% of NPP, and each fire emits "
+        f"{interval.words(found['emission'], STOCK)}.",
+        f"After {DEGLACIATION:,} years a stand holds {fixed} of deep carbon if fires come at fixed intervals, "
+        f"and {random} if at random ones.",
     ]
-    caption = f"The repeating cycle under {basis}, with {interval}s. Stems and shallow carbon are just before a fire, deep carbon just after."
+    caption = (
+        f"The repeating cycle under {basis}, with {interval}s. "
+        f"Stems and shallow carbon are just before a fire, deep carbon just after."
+    )
     result.tables = [
         Table("cycle", caption, quantity_table(quantities, interval).drop(columns=["mcse", "ess_tail"]), main=True)
     ]
     if scenarios:
-        units = {name: process.OUTPUT_UNITS[name] for name in ("deep", "deep_from_wood", "npp_burnt", "emission")}
+        units = {name: process.OUTPUT_UNITS[name] for name in process.OUTPUT_UNITS}
         caption = (
             f"Scenarios once the cycle has settled, and their changes taken draw by draw: medians with {interval}s."
         )
         result.tables.append(Table("scenarios", caption, scenario_table(runs, units, interval)))
         changes = [f"{name}, {interval.words(runs[name]['deep'] - found['deep'])}" for name in scenarios]
-        result.findings.append(f"Long-term change in deep carbon (kg C/m²) by scenario: {'; '.join(changes)}.")
+        result.findings.append(
+            f"Long-term change in deep carbon (kg C/m²) by scenario: {'; '.join(changes)}. In this model only a "
+            f"fire buries carbon, so more fires can leave more of it deep, and less above."
+        )
     bands = pd.concat(
         pd.DataFrame({"series": f"{name} intervals", "x": years} | interval.of(x, axis=0))
         for name, x in histories.items()
@@ -71,7 +80,8 @@ def describe(
     result.figures = [Figure("build-up", caption, "bands", bands, "years since deglaciation", "deep carbon (kg C/m²)")]
     result.checks = [factors.convergence(quantities, interval)]
     result.methods = [
-        f"The mass balance of Manies et al. (2005) was solved in closed form for each of {found['deep'].size:,} draws of {basis}."
+        f"The mass balance of Manies et al. "
+        f"(2005) was solved in closed form for each of {found['deep'].size:,} draws of {basis}."
     ]
     result.draws = as_dataset(
         {name: draws for name, *_, draws in quantities}, {name: unit for name, _, unit, _ in quantities}
@@ -87,10 +97,15 @@ def describe_pawn(table: pd.DataFrame) -> Result:
         [f"{row.parameter} ({row.deep_carbon:.2f})" for row in clear.itertuples()] or ["no parameter"]
     )
     caption = (
-        "PAWN indices within the calibrated posterior: the median Kolmogorov–Smirnov distance when one parameter is held "
-        "in a tenth of its range. They are not shares of variance, and include the effect of correlated parameters. The dummy shows noise."
+        "PAWN indices within the calibrated posterior: "
+        "the median Kolmogorov–Smirnov distance when one parameter is held "
+        "in a tenth of its range. They are not shares of variance, and include the effect of correlated "
+        "parameters. The dummy shows noise."
     )
-    finding = f"Within the calibration, deep carbon goes most with {leaders}, by PAWN indices, which are not Sobol indices (noise: {noise:.2f})."
+    finding = (
+        f"Within the calibration, deep carbon goes most with {leaders}, by PAWN indices, which are not Sobol indices "
+        f"(noise: {noise:.2f})."
+    )
     methods = [
         "Within the correlated group, PAWN indices (Pianosi and Wagener 2018) were computed on the draws themselves."
     ]

@@ -67,7 +67,15 @@ def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
             bands = pd.concat([dating.expected_delta(fit, group).assign(panel=_panel(group)) for group in profiles])
             shown = dated[dated.group.isin(profiles)]
             points = pd.DataFrame({"panel": _panel(shown.group), "x": shown.depth, "y": shown.delta14c})
-            text = f"Measured Δ¹⁴C, and the median and {fit.interval} that the fitted curve expects.{remark}"
+            # Below the depth where a draw's curve levels off, it expects no ¹⁴C at all, which would flatten the figure.
+            floor = bands.panel.map(points.groupby("panel").y.min()) - 150
+            bands[["lower", "median", "upper"]] = (
+                bands[["lower", "median", "upper"]].to_numpy().clip(floor.to_numpy()[:, None])
+            )
+            text = (
+                f"Measured Δ¹⁴C, and the median and {fit.interval} that the fitted curve expects, cut off 150‰ below "
+                f"the lowest measurement.{remark}"
+            )
             found.append(
                 Figure(f"radiocarbon{suffix}", text, "bands", bands, "depth (cm)", "Δ¹⁴C (‰)", points, main=not suffix)
             )
@@ -103,7 +111,10 @@ def _diagnostic(fit: Fit) -> list[Figure]:
         ),
     ]
     for stage in ("posterior", "prior"):
-        caption = f"Data (dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly spaced rows."
+        caption = (
+            f"Data (dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly "
+            f"spaced rows."
+        )
         found.append(arviz(f"{stage}-predictive", caption, plot="ppc_interval", group=f"{stage}_predictive"))
     if pairs := checks.trade_offs(fit):
         most = list(dict.fromkeys(name for pair in pairs for name in pair[:2]))[:3]

@@ -70,8 +70,10 @@ def _methods(fit: Fit) -> list[str]:
     if data.dating:
         text += (
             f" Each radiocarbon measurement gave weights over ages through {data.dating['atmosphere']['name']}, "
-            "under a prior uniform in log age, with 10‰ plus a tenth of the excess over 100‰ added to its error for the "
-            f"mixing of years in a layer. A Student-t likelihood of log cumulative carbon ({tail}) was summed over them."
+            "under a prior uniform in log age, with 10‰ plus a tenth of the excess over 100‰ added to its error "
+            "for the "
+            f"mixing of years in a layer. "
+            f"A Student-t likelihood of log cumulative carbon ({tail}) was summed over them."
         )
     for name, observed in model.constraints.items():
         text += f" The observed range of {name} ({observed}) entered as a further likelihood term."
@@ -80,11 +82,15 @@ def _methods(fit: Fit) -> list[str]:
     return [
         f"{text} The priors are tabulated with their sources.",
         f"The model was written in PyMC {versions['pymc']} (Abril-Pla et al. 2023) by bayesc {versions['bayesc']}, and "
-        f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: {last['chains']} chains of {last['draws']} "
-        f"draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed {fit.settings['seed']}. "
-        f"{checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). With ArviZ {versions['arviz']} (Kumar et al. 2019) we "
+        f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: "
+        f"{last['chains']} chains of {last['draws']} "
+        f"draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed "
+        f"{fit.settings['seed']}. "
+        f"{checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
+        f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we "
         "checked prior and posterior predictions, power-scaling prior sensitivity (Kallioinen et al. 2024) and "
-        f"leave-one-out cross-validation (Vehtari et al. 2017). Following Kruschke (2021), we report medians with {fit.interval}s.",
+        f"leave-one-out cross-validation (Vehtari et al. 2017). "
+        f"Following Kruschke (2021), we report medians with {fit.interval}s.",
     ]
 
 
@@ -130,15 +136,18 @@ def describe(fit: Fit) -> Result:
     if len(data.left_out):
         result.tables.append(Table("left-out", "Rows that were left out, and why.", left_out_table(data.left_out)))
         result.findings.append(
-            f"The fit uses {counted(len(data.rows), 'row')}; {len(data.left_out):,} were left out, for the reasons tabulated."
+            f"The fit uses {counted(len(data.rows), 'row')}; "
+            f"{len(data.left_out):,} were left out, for the reasons tabulated."
         )
     dated = dating.dates(fit) if data.dating else None
     if dated is not None:
         result.citations += ["reimer2020", "graven2017"]
         result.checks.append(dating.check(dated))
         caption = (
-            f"Each layer's age in years before sampling: median and {fit.interval}. Depths are in cm, density in g/cm³, "
-            "carbon in %, cumulative carbon in kg C/m² and Δ¹⁴C in ‰. An age of ∞ means that the curve may level off above the layer."
+            f"Each layer's age in years before sampling: median and {fit.interval}. "
+            f"Depths are in cm, density in g/cm³, "
+            "carbon in %, cumulative carbon in kg C/m² and Δ¹⁴C in ‰. "
+            "An age of ∞ means that the curve may level off above the layer."
         )
         result.tables.append(Table("layer-ages", caption, dating.layer_ages(fit, dated)))
     result.findings += [

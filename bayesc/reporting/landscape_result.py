@@ -82,12 +82,18 @@ def _remarks(landscape: Landscape) -> list[Check]:
     for fit in landscape.fits:
         unit, oldest = fit.model.data.unit, fit.model.data.rows.age_high.max()
         if " C" not in unit:
-            text = f"The {fit.result.title} is in {unit}, which is taken to be {'half' if ' DM' in unit else 'all'} carbon."
+            text = (
+                f"The {fit.result.title} is in {unit}, which is taken to be {'half' if ' DM' in unit else 'all'} "
+                f"carbon."
+            )
             checks.append(
                 Check("Carbon or dry mass", "note", text, "Write 'kg C/m2' for carbon, and 'kg DM/m2' for dry mass.")
             )
         if fit.model.curve.model != "fire-cycle" and landscape.strata.age.max() > 1.5 * oldest:
-            text = f"Strata reach {landscape.strata.age.max():.0f} years, but the {fit.result.title} has no data past {oldest:.0f}."
+            text = (
+                f"Strata reach {landscape.strata.age.max():.0f} years, but the {fit.result.title} has no data past "
+                f"{oldest:.0f}."
+            )
             checks.append(
                 Check("Extrapolation", "warn", text, "Add older sites, or say that the curve is extrapolated.")
             )
@@ -159,10 +165,14 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
     ]
     result.checks = [factors.convergence(whole, interval), *_remarks(landscape)]
     result.methods = [
-        f"We carried {values['npp'].size:,} joint draws through {landscape.strata.row.nunique()} strata, after Rapalee et al. (1998). "
-        "Each fit entered by whole posterior draws, thinned evenly where fits differed in length; other inputs were drawn from the "
-        "tabulated priors. A stratum's soil flux was the slope of its surface curve at its age, plus deep input less deep k "
-        "times the deep stock. NBP was that net ecosystem production less the burnt share of each stock over the fire interval. "
+        f"We carried {values['npp'].size:,} joint draws through {landscape.strata.row.nunique()} strata, after "
+        f"Rapalee et al. (1998). "
+        "Each fit entered by whole posterior draws, thinned evenly where fits differed in length; "
+        "other inputs were drawn from the "
+        "tabulated priors. "
+        "A stratum's soil flux was the slope of its surface curve at its age, plus deep input less deep k "
+        "times the deep stock. "
+        "NBP was that net ecosystem production less the burnt share of each stock over the fire interval. "
         "The NPP factor scaled the inputs, and the stocks built since fire."
         + " The ecosystem budget added the fitted curves of live trees or dead wood."
         * (len(budgets) > 1)

@@ -123,9 +123,12 @@ def _methods(stands: Stands, job: Job, sources: str) -> str:
     )
     bundled = [stand_ins[name] for name in stands.forcing.bundled]
     return (
-        f"An InTEC-type model (after Chen et al. 2003) of 13 carbon pools ran in annual steps from equilibrium, from {years[0]} to "
-        f"{years[-1]}, for {job.size[2]} joint draws. The age curve and the decay of wood and deep carbon came from {sources}. "
-        "Errors shared by all stands were drawn once for each draw, and each stand's own errors of NPP and age independently. "
+        f"An InTEC-type model (after Chen et al. "
+        f"2003) of 13 carbon pools ran in annual steps from equilibrium, from {years[0]} to "
+        f"{years[-1]}, for {job.size[2]} joint draws. "
+        f"The age curve and the decay of wood and deep carbon came from {sources}. "
+        "Errors shared by all stands were drawn once for each draw, and each stand's own errors of NPP and age "
+        "independently. "
         "Totals were summed draw by draw over true areas."
     ) + (f" For the forcing, {wording.joined(bundled)}." if bundled else "")
 
@@ -136,8 +139,10 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
     recent = draws.isel(year=slice(-RECENT, None)).mean("year")
     nbp, noun = recent.nbp.sel(zone=ALL).values, "pixel" if stands.grid else "stand"
     finding = (
-        f"Over {counted(stands.count, noun)} ({wording.number(area, 4)} km²), NBP in {when} is {interval.words(nbp, FLUX)}, "
-        f"or {interval.words(nbp * area / 1000, TOTAL)}. The probability of a sink is {wording.percent((nbp > 0).mean())}."
+        f"Over {counted(stands.count, noun)} ({wording.number(area, 4)} km²), NBP in {when} is "
+        f"{interval.words(nbp, FLUX)}, "
+        f"or {interval.words(nbp * area / 1000, TOTAL)}. "
+        f"The probability of a sink is {wording.percent((nbp > 0).mean())}."
     )
     result = Result(
         "Net biome productivity by stand",
@@ -168,9 +173,15 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
         )
         for zone in zones
     )
-    caption = f"Yearly NBP: median and {interval}. Only each stand's last disturbance is known, so early years lack some of theirs."
+    caption = (
+        f"Yearly NBP: median and {interval}. "
+        f"Only each stand's last disturbance is known, so early years lack some of theirs."
+    )
     result.figures.append(Figure("yearly", caption, "bands", bands, "year", "NBP (g C/m²/yr)"))
-    error = f"With {len(nbp)} draws, the Monte Carlo error of mean NBP is {wording.number(_summary(nbp, interval)['mcse'], 1)} g C/m²/yr."
+    error = (
+        f"With {len(nbp)} draws, the Monte Carlo error of mean NBP is "
+        f"{wording.number(_summary(nbp, interval)['mcse'], 1)} g C/m²/yr."
+    )
     result.checks = [
         Check("Monte Carlo error", "pass", error)
         if len(nbp) >= 400

@@ -1,7 +1,6 @@
 """``report.html``: one file that needs no network, made from a result and those of its parts."""
 
 import base64
-import io
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -13,7 +12,6 @@ from bayesc.core.version import __version__
 from bayesc.reporting import cells
 
 _MOST_ROWS = 250
-_SCREEN_DPI = 170
 
 
 @dataclass(frozen=True)
@@ -26,12 +24,9 @@ class Section:
     parts: dict[str, "Section"]
 
     def image(self, name: str) -> tuple[str, int]:
-        """A figure as base 64, made small for the screen, and the width to show it at."""
-        with Image.open(self.folder / "figures" / f"{name}.png") as image:
-            size = (image.width * _SCREEN_DPI // 300, image.height * _SCREEN_DPI // 300)
-            small = image.convert("RGB").resize(size, Image.Resampling.BILINEAR)
-        small.save(buffer := io.BytesIO(), "WEBP", quality=85, method=0)
-        return base64.b64encode(buffer.getvalue()).decode(), size[0] * 130 // _SCREEN_DPI
+        """A figure's small copy as base 64, and the width to show it at."""
+        with Image.open(path := self.folder / "figures" / f"{name}.webp") as image:
+            return base64.b64encode(path.read_bytes()).decode(), image.width * 5 // 6
 
     def failures(self) -> list[str]:
         """The failed checks here and in all parts."""

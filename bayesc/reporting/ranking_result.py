@@ -1,5 +1,6 @@
 """Sobol indices as findings, tables and a figure."""
 
+import itertools
 from collections.abc import Mapping
 
 import pandas as pd
@@ -10,39 +11,45 @@ from bayesc.ranking.sobol import REPLICATES, TOLERANCE, Indices
 
 NAMES = {"soil_nbp": "soil NBP", "ecosystem_nbp": "ecosystem NBP", "expected_nbp": "expected NBP"}
 NAMES |= {"deep_carbon": "deep carbon", "deep_from_wood": "the wood-derived share of deep carbon"}
+_SETTINGS = {name: f"With the {name} range of fire intervals" for name in ("regional", "literature")}
+_SETTINGS |= {f"calibrated, {name}": f"Once calibrated, with the {name} range" for name in _SETTINGS}
 _CLASSIC = ("deep_k", "fire_interval", "npp")
 
 
+def _spoken(factor: object) -> str:
+    return "NPP" if factor == "npp" else str(factor).replace("_", " ")
+
+
 def _order(table: pd.DataFrame) -> str:
-    """Factors by total index, with ≈ between neighbours whose intervals overlap."""
-    rows = list(table.sort_values("ST", ascending=False).itertuples())
-    signs = [" ≈ " if a.ST_conf + b.ST_conf >= a.ST - b.ST else " > " for a, b in zip(rows, rows[1:], strict=False)]
-    return "".join(f"{row.factor} ({row.ST:.2f}){sign}" for row, sign in zip(rows, [*signs, ""], strict=True))
+    """Sorted factors with their total index, and ≈ between neighbours whose intervals overlap."""
+    rows = list(table.itertuples())
+    signs = [" ≈ " if a.ST_conf + b.ST_conf >= a.ST - b.ST else " > " for a, b in itertools.pairwise(rows)]
+    return "".join(f"{_spoken(row.factor)} ({row.ST:.2f}){sign}" for row, sign in zip(rows, [*signs, ""], strict=True))
 
 
 def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
     name = NAMES.get(output, output)
     if any(found.factors.ST.isna().any() for found in by_scenario.values()):
         return f"The indices of {name} are undefined: it does not vary."
-    sentences, orders = [], []
+    sentences, places = [f"What drives the uncertainty of {name}, by total Sobol index?"], []
     for scenario, found in by_scenario.items():
         table = found.factors.sort_values("ST", ascending=False)
-        shown = table[table.factor.isin(_CLASSIC) | table.factor.isin(table.factor[:3])]
-        sentences.append(f"{f'{scenario} fire intervals, ' if len(by_scenario) > 1 else ''}{_order(shown)}")
-        orders.append(dict(zip(table.factor, range(1, len(table) + 1), strict=True)))
-    text = f"By total Sobol index, the uncertainty of {name} ranks: {'with ' * (len(orders) > 1)}{'; with '.join(sentences)}."
-    if len(orders) == 2:
-        moves = [
-            f"{f} from place {place} to {orders[1][f]}"
-            for f, place in orders[0].items()
-            if place != orders[1][f] and min(place, orders[1][f]) <= 3
+        order = _order(table[table.factor.isin(_CLASSIC) | table.factor.isin(table.factor[:3])])
+        sentences.append(f"{_SETTINGS.get(scenario, 'In order')}: {order}.")
+        places.append(dict(zip(table.factor, itertools.count(1))))
+    if len(places) == 2:
+        before, after = places
+        risen = [
+            f"{_spoken(f)} rises from place {before[f]} to {place}"
+            for f, place in after.items()
+            if place < min(before[f], 4)
         ]
-        text += (
-            f" The ranking changes with the range: {wording.joined(moves)}."
-            if moves
-            else " The first three places do not change."
+        sentences.append(
+            f"So the range changes the ranking: {wording.joined(risen)}."
+            if risen
+            else "The first three places do not change."
         )
-    return text
+    return " ".join(sentences)
 
 
 def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
@@ -73,7 +80,10 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
         panel=lambda t: t.target.map(lambda o: NAMES.get(o, o).removeprefix("the ")) + ", " + t.scenario
     )
     if len(drawn):
-        caption = "Sobol indices with 95% intervals: the share of the variance due to each factor alone, and with its interactions."
+        caption = (
+            "Sobol indices with 95% intervals: "
+            "the share of the variance due to each factor alone, and with its interactions."
+        )
         result.figures = [Figure(name, caption, "sobol", drawn.drop(columns="distribution"), "share of variance")]
     widest, size = max(item.widest for *_, item in every), max(item.size for *_, item in every)
     text = f"With N up to {size:,}, the widest interval is ±{widest:.3f}; the aim is ±{TOLERANCE}."
@@ -84,7 +94,8 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
         else Check("Sobol intervals", "fail", text, advice)
     ]
     result.methods = [
-        "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of Saltelli et al. (2010). "
+        "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of "
+        "Saltelli et al. (2010). "
         "Each fitted posterior was one factor, sampled by whole draws. Intervals are t intervals over "
         f"{REPLICATES} independently scrambled designs, and N was doubled until all were within ±{TOLERANCE}."
     ]
@@ -95,7 +106,10 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
 def describe_next(table: pd.DataFrame, interval: Interval) -> Result:
     """Word the table of what to measure next."""
     best = [
-        f"{rows.factor.iloc[0]} exactly would narrow the interval of {NAMES.get(str(output), output)} by {rows.shrinks_by_percent.iloc[0]}%"
+        (
+            f"{_spoken(rows.factor.iloc[0])} exactly would narrow the interval of {NAMES.get(str(output), output)} "
+            f"by {rows.shrinks_by_percent.iloc[0]}%"
+        )
         for output, rows in table.groupby("target")
     ]
     caption = (
