@@ -35,10 +35,11 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     calibration = fit(study)
     result = bayesc.fire_cycle(calibration, scenarios=SCENARIOS, seed=study.seed)
     result.findings[1:1] = [check.text for check in calibration.result.checks if check.name == "Prior beside posterior"]
-    fits = {"surface": study.fit_of("moss"), "trees": study.fit_of("trees"), "wood": study.fit_of("wood")}
     landscape = bayesc.landscape(
         bayesc.dataset("rapalee_strata"),
-        **fits,
+        surface=study.fit_of("moss"),
+        trees=study.fit_of("trees"),
+        wood=study.fit_of("wood"),
         deep={"feathermoss": calibration},
         priors="thompson-landscape",
         scenarios=SCENARIOS,

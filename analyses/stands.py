@@ -45,7 +45,7 @@ def towers(study: bayesc.Study, common: dict[str, Any]) -> bayesc.Result:
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     fits = {"age_curve": study.fit_of("npp_age"), "wood": study.fit_of("wood")}
-    common = fits | {"deep": study.fit_of("fire_cycle"), "draws": 1000, "seed": study.seed}
+    common: dict[str, Any] = fits | {"deep": study.fit_of("fire_cycle"), "draws": 1000, "seed": study.seed}
     strata = pd.read_csv(bayesc.dataset("rapalee_strata")).query("tree_share > 0 and `area (km2)` > 0")
     # Ages are counted to 1994, and the old black spruce tower stand, then 116 years old, gives the NPP.
     stands = strata.assign(zone=strata["class"], age=strata.age + 4, npp=208 * strata.tree_share)

@@ -34,16 +34,6 @@ def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
     return result
 
 
-def _finished(out: Path, fingerprint: str) -> bool:
-    """Whether `out` holds, whole, the fit that would be made."""
-    manifest = storage.read_manifest(out)
-    return (
-        manifest.get("fingerprint") == fingerprint
-        and all((out / name).is_file() for name in manifest["files"])
-        and all(storage.file_hash(out / name) == digest for name, digest in manifest["hashes"].items())
-    )
-
-
 def sample(
     model: Model, draws: int, seed: int, interval: float, refits: int | None, out: Folder | None, **links: Any
 ) -> Fit:
@@ -58,7 +48,7 @@ def sample(
     settings |= {"refits": _REFITS * (rows <= _FEW_ROWS) if refits is None else refits} | links
     fingerprint = storage.fingerprint([model.stored(), settings, storage.package_versions()])
     label = f"{model.curve.model} ({model.curve.form})"
-    if out is not None and _finished(storage.output_folder(out), fingerprint):
+    if out is not None and storage.holds(storage.output_folder(out), fingerprint):
         progress.say(f"{label}: reusing the finished fit in {out}.")
         return load(out)
     progress.say(f"{label}: " + "\n".join(model.data.account()))

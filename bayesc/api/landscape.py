@@ -26,7 +26,7 @@ FIRE_RANGES = ("regional", "literature")
 
 
 def fire_ranges(priors: Priors, chosen: str | None) -> dict[str, str | None]:
-    """The fire-interval ranges to rank under, by name, each with its variant of the prior. The first is the main one."""
+    """The fire-interval ranges to rank under, each with its variant of the prior. The first is the main one."""
     own = priors.given.entries
     if "fire_interval" in own and "fire_interval.literature" not in own:
         if chosen:

@@ -69,7 +69,7 @@ def _pixel_errors(priors: Priors) -> dict[str, float]:
 
 
 def _resume_folder(out: Path, stands: Stands, key: str) -> Path:
-    """The folder for finished chunks, cleared of other runs'. HDF5 can crash on a full disk, so space is checked first."""
+    """The folder for this run's finished chunks. HDF5 can crash on a full disk, so space is checked first."""
     output.require_no_fit(out)
     for other in (path for path in out.glob(".resume-*") if path.name != f".resume-{key}"):
         shutil.rmtree(other, ignore_errors=True)
@@ -153,7 +153,7 @@ def nbp(
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
         ensemble = Ensemble.of(stands.forcing, _shared_draws(fits, layers, draws, seed), chosen)
         job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
-        settings = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
+        settings: dict[str, Any] = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
         inputs = {name: layer.digest() for name, layer in stands.layers.items()}
         described = {name: str(value) for name, value in vars(chosen).items() if name not in (*inputs, "stands")}
         settings |= {"inputs": inputs | described, "fits": [fit.settings["fingerprint"] for fit, _ in fits.values()]}

@@ -20,7 +20,7 @@ from bayesc.propagation import landscape as propagation
 from bayesc.propagation.landscape import FLUX, STOCK
 from bayesc.propagation.scenarios import LANDSCAPE_ONLY, Scenario
 
-type Rows = list[tuple[str, float, str]]
+type Rows = list[tuple[str, Any, str]]
 type Settings = Mapping[str, Any]
 
 STUDY_AREA = 733.0
@@ -188,7 +188,7 @@ def turnover(
         deltas = delta14c + ends
         if 0.01 < delta14c < 2.2:
             progress.say(f"Warning: {delta14c} is read as Δ¹⁴C in ‰. If it is fraction modern, give --fraction-modern.")
-    found = radiocarbon.turnover_solutions(atmosphere, deltas[0], np.ptp(deltas) or LAB_ERROR, year)
+    found = radiocarbon.turnover_solutions(atmosphere, deltas[0], float(np.ptp(deltas)) or LAB_ERROR, year)
     if not found:
         raise InputError(
             f"No single pool at steady state reads {deltas[0]:.1f}‰ in {year:g}. "

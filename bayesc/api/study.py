@@ -92,16 +92,11 @@ def _overview(results: dict[str, Result], study: Study, title: str) -> Result:
     top = Result(
         title, [text for result in results.values() for text in result.findings[: result.lead]], parts=list(results)
     )
-    parts = [getattr(part, "result", part) for (analysis, _), part in study._made.items() if analysis in results]
+    parts = [part.result if isinstance(part, Fit) else part for part in study._made.values()]
     for result in (*results.values(), *parts):
         top.published += result.published
         top.sobol += result.sobol
-    top.checks = [
-        check
-        for result in (*results.values(), *(getattr(part, "result", part) for part in study._made.values()))
-        for check in result.checks
-        if check.verdict == "fail"
-    ]
+        top.checks += [check for check in result.checks if check.verdict == "fail"]
     if top.published:
         table = pd.DataFrame(top.published, columns=PUBLISHED_COLUMNS)
         top.findings.append(

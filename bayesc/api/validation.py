@@ -41,7 +41,7 @@ def _cores(form: str | None) -> tuple[pd.DataFrame, dict[str, object]]:
     ).assign(density=0.05, carbon=45, year=2000)
     plots = _plots("ik", None)[0].head(len(_AGES)).drop(columns="group")
     joined = {"chronosequence": plots, "unit": "kg C/m2"}
-    return rows, {"buried": {"from_depth": 5}, "lag": joined}.get(form or "", {})  # type: ignore[return-value]
+    return rows, {"buried": {"from_depth": 5}, "lag": joined}.get(form or "", {})
 
 
 def design(model: str, form: str | None = None, priors: PriorSource = None) -> Model:

@@ -1,6 +1,6 @@
 """Each command is one call of the public API."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Annotated
 
@@ -303,7 +303,7 @@ def report(folder: Annotated[Path, option("The --out folder of an earlier comman
     return finish(bayesc.report(folder), folder)
 
 
-COMMANDS = (
+COMMANDS: tuple[Callable[..., int | None], ...] = (
     run,
     init,
     check,

@@ -72,6 +72,16 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     return manifest if isinstance(manifest, dict) else {}
 
 
+def holds(folder: Path, fingerprint: str) -> bool:
+    """Whether a folder holds, whole, the results of this fingerprint."""
+    manifest = read_manifest(folder)
+    return (
+        manifest.get("fingerprint") == fingerprint
+        and all((folder / name).is_file() for name in manifest["files"])
+        and all(file_hash(folder / name) == digest for name, digest in manifest.get("hashes", {}).items())
+    )
+
+
 def file_hash(path: Path) -> str:
     """The SHA-256 of a file."""
     with path.open("rb") as file:

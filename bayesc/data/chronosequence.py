@@ -13,10 +13,38 @@ from bayesc.data.options import DataOptions
 from bayesc.data.sheet import Sheet, Source, as_list, key, read_sheet
 from bayesc.process.forms import YEARS, Curve
 
-TIME_NAMES = ("age", "stand age", "age range", "time since fire", "years since fire", "time")
-TIME_NAMES += ("years", "year", "months", "month", "weeks", "days", "day", "t")
-VALUE_NAMES = ("value", "carbon", "stock", "carbon stock", "biomass", "npp", "mass remaining", "remaining")
-VALUE_NAMES += ("pct mass rem", "percent remaining", "fraction remaining", "mass", "mean", "c")
+TIME_NAMES = (
+    "age",
+    "stand age",
+    "age range",
+    "time since fire",
+    "years since fire",
+    "time",
+    "years",
+    "year",
+    "months",
+    "month",
+    "weeks",
+    "days",
+    "day",
+    "t",
+)
+VALUE_NAMES = (
+    "value",
+    "carbon",
+    "stock",
+    "carbon stock",
+    "biomass",
+    "npp",
+    "mass remaining",
+    "remaining",
+    "pct mass rem",
+    "percent remaining",
+    "fraction remaining",
+    "mass",
+    "mean",
+    "c",
+)
 _BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
 _AGE_CODES = (999, 9999, 99999)

@@ -1,6 +1,7 @@
 """Yearly series of climate, CO₂ and nitrogen deposition. No series is extrapolated."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -66,5 +67,9 @@ def read_forcing(start: int, end: int, source: Source | None = None, gridded: bo
     bundled = tuple(name for name in ("anomaly", "co2", "deposition") if name not in found)
     defaults = read_sheet(resources.bundled("datasets", "climate"))
     found |= {name: _series(defaults, name, years) for name in bundled if name != "deposition"}
-    usual = {"spring_anomaly": None, "deposition": environment.deposition(years), "wetness": np.ones(len(years))}
+    usual: dict[str, Any] = {
+        "spring_anomaly": None,
+        "deposition": environment.deposition(years),
+        "wetness": np.ones(len(years)),
+    }
     return Forcing(years, **usual | found, bundled=bundled)

@@ -114,7 +114,7 @@ def _read_columns(sheet: Sheet, options: LayerOptions) -> tuple[pd.DataFrame, li
     year = sampling_years(sheet, options.sampling_year, _NAMES["year"])
     table["year"] = year = year.fillna(year.groupby(table.profile).transform("first"))
     table["delta14c"] = table["error"] = np.nan
-    for role, column in ((role, column) for role in _MEASURES for column in columns[role]):
+    for role, column in ((measure, name) for measure in _MEASURES for name in columns[measure]):
         sheet.refuse(year.isna() & ~sheet.missing(column), column, "has no sampling year. Add it.")
         measured = _as_delta(sheet, role, column, columns["error"], year)
         table.loc[table.delta14c.isna(), ["delta14c", "error"]] = measured

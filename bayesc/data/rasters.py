@@ -63,7 +63,7 @@ class Grid:
         ]
         return (
             (self.height, self.width) == (other.height, other.width)
-            and np.allclose(*corners, rtol=0, atol=abs(self.transform.a) / 100)
+            and np.allclose(corners[0], corners[1], rtol=0, atol=abs(self.transform.a) / 100)
             and (self.crs == other.crs or self.projection.equals(other.projection, ignore_axis_order=True))
         )
 

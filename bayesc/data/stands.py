@@ -198,7 +198,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
     if (npp_scale := units.factor(units.require(options.npp_unit, "--npp-unit"), _NPP_UNIT)) is None:
         raise InputError(f"--npp-unit is {options.npp_unit}. Give a mass for each area and time, such as kg/m2/yr.")
     layers: dict[str, Raster | Listed] = {}
-    names, zones, notes = ["stand"], {}, []
+    names, zones, notes = ["stand"], dict[int, str](), []
     if options.stands is not None:
         sheet = read_sheet(options.stands, expected=_REQUIRED)
         layers, zones = _columns(sheet, options)

@@ -136,7 +136,7 @@ class Fit:
         try:
             tree = xr.load_datatree(file, engine="h5netcdf")
             require_format(file, int(tree.attrs["format_version"]))
-            model = Model.restore(storage.loads(tree["bayesc"]["model_json"].values.tobytes().decode()))
+            model = Model.restore(storage.loads(tree["bayesc"].dataset["model_json"].values.tobytes().decode()))
             fit = cls(model, tree.drop_nodes("bayesc"), storage.loads(tree.attrs["settings"]), path=file.parent)
         except InputError:
             raise

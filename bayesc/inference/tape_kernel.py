@@ -6,8 +6,28 @@ from typing import Any
 import numpy as np
 from numba import carray, cfunc, njit, types
 
-OPERATIONS = ("Add", "Sub", "Mul", "TrueDiv", "Exp", "Log", "Log1p", "Expm1", "Neg", "Pow", "Sqrt", "Tanh")
-OPERATIONS += ("Abs", "Maximum", "Minimum", "LogAddExp", "GT", "LT", "If", "Unless")
+OPERATIONS = (
+    "Add",
+    "Sub",
+    "Mul",
+    "TrueDiv",
+    "Exp",
+    "Log",
+    "Log1p",
+    "Expm1",
+    "Neg",
+    "Pow",
+    "Sqrt",
+    "Tanh",
+    "Abs",
+    "Maximum",
+    "Minimum",
+    "LogAddExp",
+    "GT",
+    "LT",
+    "If",
+    "Unless",
+)
 """PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the reverse."""
 ADD, SUB, MUL, DIV, EXP, LOG, LOG1P, EXPM1, NEG, POW, SQRT, TANH = range(12)
 ABS, MAXIMUM, MINIMUM, LOGADDEXP, GT, LT, IF, UNLESS = range(12, 20)

@@ -17,8 +17,15 @@ from bayesc.priors.files import PriorFile, Priors
 from bayesc.process import forms, formula
 from bayesc.process.forms import FRACTION, VALUE, Curve
 
-_SETTINGS = ("between_groups", "between_sites", "covariate_effect", "scatter_cv", "scatter_floor")
-_SETTINGS += ("scatter_dated", "tail_df")
+_SETTINGS = (
+    "between_groups",
+    "between_sites",
+    "covariate_effect",
+    "scatter_cv",
+    "scatter_floor",
+    "scatter_dated",
+    "tail_df",
+)
 
 
 def unit_of(unit: str, data_unit: str) -> str:

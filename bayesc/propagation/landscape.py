@@ -23,7 +23,7 @@ from bayesc.propagation.factors import Factor, Target, Values
 from bayesc.propagation.sources import Offer
 
 FLUX, STOCK = "g C/m2/yr", "kg C/m2"
-GROWN = ("surface", "trees", "wood")
+GROWN: tuple[str, ...] = ("surface", "trees", "wood")
 _FACTOR_NAMES = {"surface": "surface_curve", "trees": "tree_curve", "wood": "wood_decay", "deep": "deep_fit"}
 _PRIORS = ("I", "k", "deep_k", "deep_input", "fire_interval", "npp", "surface_burnt", "trees_burnt", "wood_burnt")
 

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -74,7 +75,7 @@ class Ensemble:
         colder = REFERENCE_TEMPERATURE - temperature[:, None]
         return self.draws["timescale"] * np.exp(self.draws["cold_delay"] * colder)
 
-    def _by_draw(self) -> Values:
+    def _by_draw(self) -> dict[str, Any]:
         wood_rate, deep_rate = environment.rate_factors(self.draws["wood_k"], self.draws["deep_k"])
         own = {name: self.draws[name] for name in ("peak", "shape", "nitrogen_uptake")}
         return own | {"wood_rate": wood_rate, "deep_rate": deep_rate, "deposition_factor": self.draws["deposition"]}
@@ -91,24 +92,26 @@ class Ensemble:
             decay = environment.temperature_factor(degrees + self.soil_offset) * environment.moisture_factor(1.0, 1.0)
             batch = Batch(
                 cover=own_cover,
-                **{name: np.array([TYPICAL[name]]) for name in ("disturbance", "silt_clay", "clay")},
+                disturbance=np.zeros(1),
+                silt_clay=np.array([SILT_CLAY]),
+                clay=np.array([CLAY]),
                 decay=np.full((1, years + 1), decay),
                 growth=np.ones((1, years + 1)),
                 npp=ones,
                 age=ones * _LATEST_EQUILIBRIUM,
                 equilibrium_age=ones * _LATEST_EQUILIBRIUM,
                 timescale=self._timescale(degrees),
-                **self._by_draw() | {"nitrogen_uptake": 0 * ones[0]},
+                **self._by_draw(),
                 deposition=np.zeros(years),
                 reference=years - 1,
             )
-            npp, respiration = kernel.run(batch).fluxes[0, :2]
+            npp, respiration = kernel.run(batch._replace(nitrogen_uptake=0 * ones[0])).fluxes[0, :2]
             nep = npp - respiration
             settled = (np.arange(years)[:, None] > nep.argmax(axis=0)) & (nep < _SETTLED * npp)
             found.append(np.where(settled.any(axis=0), settled.argmax(axis=0), _LATEST_EQUILIBRIUM))
         return np.array(found)[which]
 
-    def batch(self, stands: Values, npp: np.ndarray, age: np.ndarray) -> Batch:
+    def batch(self, stands: Mapping[str, Any], npp: np.ndarray, age: np.ndarray) -> Batch:
         """All effects, for `stands` with these draws (stand, draw) of NPP and whole age."""
         forcing, given = self.forcing, stands["temperature"].reshape(len(npp), -1)
         air = given + forcing.anomaly + stands.get("climate", np.zeros(len(npp))).reshape(len(npp), -1)
@@ -153,7 +156,7 @@ def _after_start(series: np.ndarray) -> np.ndarray:
 def expected_targets(fitted: list[Factor], priors: Priors, ranges: Mapping[str, str | None]) -> dict[str, Target]:
     """``NEP − D_fire / fire interval`` of a conifer stand at Thompson, as the mean of the last ten years.
 
-    There is one target for each of the fire-interval `ranges`. They share their runs, which the interval does not enter.
+    There is one target for each of the fire-interval `ranges`. They share runs, which the interval does not enter.
     """
     names = ("deep_k", "fire_interval", "npp", "stand_age", "deposition", "nitrogen_uptake")
     base = Ensemble.of(read_forcing(_TOWER.start, _TOWER.year), {}, _TOWER)

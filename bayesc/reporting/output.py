@@ -1,5 +1,6 @@
 """A results folder: what is saved, and what is rendered from that."""
 
+import hashlib
 import re
 from pathlib import Path
 from typing import Any
@@ -66,20 +67,30 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
     (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")
 
 
+def _fingerprint(result: Result, out: Path) -> str:
+    """A hash of all that a result's folder is made from."""
+    parts = [storage.read_manifest(out / name).get("fingerprint") for name in result.parts]
+    draws = (
+        [] if result.draws is None else [hashlib.sha256(x.values.tobytes()).hexdigest() for x in result.draws.values()]
+    )
+    return storage.fingerprint([result.to_json(), parts, draws, storage.package_versions()])
+
+
 def finish(result: Result, stage: Path, out: Path, fit: Fit | None = None) -> None:
     """Add a result's files and the manifest to a staging folder that will become `out`."""
     (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
-    manifest: dict[str, Any] = {
-        "format_version": FORMAT_VERSION,
-        "versions": storage.package_versions(),
-    } | result.settings
     if fit:
         fit.write(stage / "posterior.nc")
-        manifest["hashes"] = {name: storage.file_hash(stage / name) for name in ("posterior.nc", "result.json")}
     elif result.draws is not None:
         storage.write_netcdf(result.draws.assign_attrs(format_version=FORMAT_VERSION), stage / "draws.nc")
+    hashes = {
+        name: storage.file_hash(stage / name)
+        for name in ("result.json", "posterior.nc", "draws.nc")
+        if (stage / name).exists()
+    }
+    manifest = {"format_version": FORMAT_VERSION, "versions": storage.package_versions(), "hashes": hashes}
     _render(result, fit, stage, out)
-    _write_manifest(manifest, stage)
+    _write_manifest(manifest | {"fingerprint": _fingerprint(result, out)} | result.settings, stage)
 
 
 def _write_manifest(manifest: dict[str, Any], stage: Path, kept: tuple[str, ...] = ()) -> None:
@@ -95,9 +106,11 @@ def require_no_fit(out: Path) -> None:
 
 
 def save(result: Result, out: Path, fit: Fit | None = None) -> None:
-    """Save a result and its report. Earlier results stay whole unless all of it is written."""
+    """Save a result and its report, unless they are there already. Earlier results stay until all is written."""
     if fit is None:
         require_no_fit(out)
+        if storage.holds(out, _fingerprint(result, out)):
+            return
     with storage.staged(out) as stage:
         finish(result, stage, out, fit)
 

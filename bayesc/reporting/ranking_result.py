@@ -77,7 +77,7 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
         ),
     ]
     drawn = table.dropna().assign(
-        panel=lambda t: t.target.map(lambda o: NAMES.get(o, o).removeprefix("the ")) + ", " + t.scenario
+        panel=lambda t: t.target.map(lambda o: NAMES.get(o, str(o)).removeprefix("the ")) + ", " + t.scenario
     )
     if len(drawn):
         caption = (

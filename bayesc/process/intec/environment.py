@@ -31,7 +31,8 @@ def leaf_limits(co2: Array, temperature: float = LEAF_TEMPERATURE) -> tuple[Arra
 
 def leaf_factor(co2: np.ndarray) -> np.ndarray:
     """The mean of the two limits, each relative to the first year."""
-    return sum(limit / limit[0] for limit in leaf_limits(co2)) / 2
+    rubisco, light = leaf_limits(co2)
+    return (rubisco / rubisco[0] + light / light[0]) / 2
 
 
 def season_factor(spring_warming: Array, season_days: float) -> Array:

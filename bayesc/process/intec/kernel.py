@@ -89,7 +89,7 @@ def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: n
         w[UPTAKE + i], w[DEPOSIT + i] = CARBON_PER_NITROGEN * b.nitrogen_uptake[d], b.deposition_factor[d]
         w[WOOD + i], w[DEEP + i] = b.wood_rate[d], b.deep_rate[d]
     _start(w, lanes, site, b.growth[p, 0], b.decay[p, 0])
-    for year in range(min(0, born[:lanes].min()), years):
+    for year in range(min(0, int(born[:lanes].min())), years):
         for i in range(lanes):
             age = year - born[i]
             fading[i] *= ratio[i] if age > 0 else 1.0

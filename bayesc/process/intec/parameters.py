@@ -6,8 +6,21 @@ import numpy as np
 
 from bayesc.process.curves import Array
 
-POOLS = ("wood", "coarse_roots", "foliage", "fine_roots", "woody_litter", "surface_structural", "surface_metabolic")
-POOLS += ("soil_structural", "soil_metabolic", "surface_microbes", "soil_microbes", "slow", "passive")
+POOLS = (
+    "wood",
+    "coarse_roots",
+    "foliage",
+    "fine_roots",
+    "woody_litter",
+    "surface_structural",
+    "surface_metabolic",
+    "soil_structural",
+    "soil_metabolic",
+    "surface_microbes",
+    "soil_microbes",
+    "slow",
+    "passive",
+)
 COVERS = ("conifer", "deciduous", "mixed", "open")
 DISTURBANCES = ("fire", "insects", "harvest")
 

@@ -1,0 +1,26 @@
+# Each target makes its own environment in .venv first. PYTHON=/path/to/python chooses the interpreter.
+BIN := .venv/bin
+
+.PHONY: results test check bench
+
+results: .venv/.installed
+	$(BIN)/bayesc run --out results
+
+test: .venv/.installed
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+check: .venv/.installed
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.installed
+	$(BIN)/python -m benchmarks.kernel
+	$(BIN)/python -m benchmarks.fire_cycle
+	$(BIN)/python -m benchmarks.sampler
+
+.venv/.installed: pyproject.toml constraints.txt
+	python="$$(PYTHON='$(PYTHON)' sh .ci/find-python)" && "$$python" -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[spatial,dev]'
+	touch $@
