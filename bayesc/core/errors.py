@@ -2,6 +2,7 @@
 
 import difflib
 from collections.abc import Iterable
+from typing import Any
 
 from bayesc.core.version import FORMAT_VERSION
 
@@ -33,7 +34,7 @@ def listing(items: Iterable[object], most: int = 8) -> str:
     return ", ".join(words[:most]) + rest
 
 
-def counted(number: int, noun: str) -> str:
+def counted(number: Any, noun: str) -> str:
     """Word a count: '1 row', '2,451 rows'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -189,6 +189,8 @@ def _notes(layers: pd.DataFrame, dates: pd.DataFrame) -> list[str]:
     notes = []
     if filled := (layers.filled != "").sum():
         notes.append(f"Gaps were filled in {counted(filled, 'layer')}; the table of layers flags each.")
+    if undated := len(layers) - len(dates):
+        notes.append(f"The carbon of {counted(undated, 'undated layer')} counts toward the dated layers below.")
     if unknown := dates.error.isna().sum():
         notes.append(f"With no lab error given, {LAB_ERROR:g}‰ is assumed for {counted(unknown, 'date')}.")
     span = dates.groupby("profile", sort=False).delta14c.agg(["min", "max"])

@@ -56,14 +56,17 @@ class Grid:
 
         return pyproj.Transformer.from_crs(self.projection, "EPSG:4978", always_xy=True)
 
+    @property
+    def extent(self) -> tuple[float, float, float, float]:
+        """The left, right, bottom and top edges."""
+        t = self.transform
+        return t.c, t.c + t.a * self.width, t.f + t.e * self.height, t.f
+
     def matches(self, other: "Grid") -> bool:
         """Whether the two are in one projection, with corners within a hundredth of a pixel."""
-        corners = [
-            np.array([grid.transform * (0, 0), grid.transform * (grid.width, grid.height)]) for grid in (self, other)
-        ]
         return (
             (self.height, self.width) == (other.height, other.width)
-            and np.allclose(corners[0], corners[1], rtol=0, atol=abs(self.transform.a) / 100)
+            and np.allclose(self.extent, other.extent, rtol=0, atol=abs(self.transform.a) / 100)
             and (self.crs == other.crs or self.projection.equals(other.projection, ignore_axis_order=True))
         )
 

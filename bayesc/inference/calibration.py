@@ -11,14 +11,21 @@ from bayesc.core import progress, seeds
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check, Figure, Interval, Result, Table
 from bayesc.inference import sampler
+from bayesc.inference.diagnostics import Convergence
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
 
 FALSE_ALARM = 0.01
 """The chance that a right model fails each of the two tests, shared among its quantities."""
-_RANKS = 200
+_RANKS = 100
+_SETTINGS = sampler.Settings(draws=500, tune=300, chains=2)
 
 type Simulator = Callable[[Model, dict[str, np.ndarray], np.random.Generator], tuple[np.ndarray, np.ndarray]]
+
+
+def _enough(found: Convergence) -> bool:
+    """Ranks among `_RANKS` draws need only that many effective ones, so these runs are shorter than a fit's."""
+    return not found.divergences and found.r_hat <= 1.05 and found.ess_bulk >= _RANKS
 
 
 def _tracked(model: Model, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
@@ -40,7 +47,7 @@ def validate(design: Model, simulations: int, seed: int, simulator: Simulator = 
             model = replace(
                 design, data=replace(design.data, rows=design.data.rows.assign(value=value[0, 0], sd=sd[0, 0]))
             )
-            run, attempts = sampler.sample(engine, model, sampler.Settings(), seeds.derive(seed, "fit", number))
+            run, attempts = sampler.sample(engine, model, _SETTINGS, seeds.derive(seed, "fit", number), passes=_enough)
             failed += not attempts[-1]["passed"]
             true, found = _tracked(model, truth), _tracked(model, run.values)
             thinned = {name: draws.ravel()[:: draws.size // _RANKS][:_RANKS] for name, draws in found.items()}
@@ -88,7 +95,8 @@ def _result(design: Model, table: pd.DataFrame, shares: pd.DataFrame, failed: in
     result.figures = [Figure("ranks", caption, "density", frame, "rank", options={"range": [0, 1], "bins": 10})]
     result.methods = [
         f"For each of {count} simulations, parameters were drawn from the priors, {len(design.data.rows)} rows were "
-        "simulated and the model was fitted again (Talts et al. 2018). Each test's level of "
+        "simulated and the model was fitted again, with 2 chains of at least 500 draws (Talts et al. 2018). "
+        "Each test's level of "
         f"{FALSE_ALARM} was divided among the {len(table)} quantities."
     ]
     return result

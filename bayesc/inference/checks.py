@@ -82,7 +82,7 @@ def posterior_predictive(fit: Fit) -> Check:
     if "sd" in simulated and (printed := (rows.sd > 0).to_numpy()).any():
         below = (simulated["sd"].values[..., printed] < rows.sd.to_numpy()[printed]).mean(axis=(0, 1))
         held = int((np.abs(below - 0.5) <= 0.475).sum())
-        text += f" So do {held} of {counted(int(printed.sum()), 'published SD')}."
+        text += f" So do {held} of {counted(printed.sum(), 'published SD')}."
         wrong |= stats.binom.cdf(held, printed.sum(), 0.95) < 0.01
     above = (simulated.value.values < rows.value.to_numpy()).mean(axis=(0, 1))
     thirds = pd.qcut(rows.age.rank(method="first"), 3, labels=False) if len(rows) >= 15 else np.full(len(rows), -1)

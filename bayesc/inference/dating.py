@@ -63,10 +63,11 @@ def layer_ages(fit: Fit, dated: pd.DataFrame) -> pd.DataFrame:
 
 
 def expected_delta(fit: Fit, group: str) -> pd.DataFrame:
-    """The Δ¹⁴C that the fitted curve expects down one profile."""
+    """The Δ¹⁴C that the fitted curve expects down one profile, to its deepest date."""
     layers = fit.model.data.dating["layers"].query("group == @group").sort_values("cumulative")
     atmosphere = Atmosphere(**fit.model.data.dating["atmosphere"])
-    stock, year = np.linspace(layers.cumulative.min(), layers.cumulative.max(), 120), layers.year.median()
+    deepest = layers.cumulative[layers.delta14c.notna()].max()
+    stock, year = np.linspace(layers.cumulative.min(), deepest, 120), layers.year.median()
     age = np.minimum(curve_age(fit, stock, fit.parameters(group)), atmosphere.oldest(year))
     band = fit.interval.of(atmosphere.reading(age, year)[0], axis=0)
     return pd.DataFrame({"x": np.interp(stock, layers.cumulative, layers.depth)} | band)

@@ -145,6 +145,7 @@ def sample(
     seed: int,
     label: str | None = None,
     without_row: int | None = None,
+    passes: Callable[[Convergence], bool] = lambda found: found.ok,
 ) -> tuple[Run, list[dict[str, Any]]]:
     """Sample until a run passes its diagnostics, at most four times. Returns the last run and a record of each.
 
@@ -166,8 +167,8 @@ def sample(
     for stricter in (0.98, 0.995, 0.999, None):
         result = run(f"attempt {len(attempts) + 1}", settings, geometry)
         found = convergence(model, result)
-        attempts.append(asdict(settings) | asdict(found) | {"adaptation": result.adaptation, "passed": found.ok})
-        if found.ok or stricter is None:
+        attempts.append(asdict(settings) | asdict(found) | {"adaptation": result.adaptation, "passed": passes(found)})
+        if passes(found) or stricter is None:
             break
         if label:
             progress.say(f"{label}: {found}, {found.divergences} divergences. Trying stricter settings.")
@@ -176,6 +177,8 @@ def sample(
             settings,
             target_accept=stricter if found.divergences else settings.target_accept,
             tune=max(settings.tune, 1000),
-            draws=settings.draws if found.mixed or settings.draws >= 4 * attempts[0]["draws"] else 2 * settings.draws,
+            draws=settings.draws
+            if passes(replace(found, divergences=0))
+            else min(2 * settings.draws, 4 * attempts[0]["draws"]),
         )
     return result, attempts

@@ -76,7 +76,7 @@ class Landscape:
             stock = np.average(rows.deep_stock, weights=rows.share)
             pool = process.deep_pool(stock, values[f"deep_input/{label}"], values[f"deep_k/{label}"])
             parts["deep"].append((rows.share.sum(), pool))
-        pools = {name: process.weighted(parts[name]) for name in ("surface", "deep", "trees", "wood") if name in parts}
+        pools = {name: process.weighted(parts[name]) for name in process.BUDGETS["ecosystem"] if name in parts}
         burnt = {name: values[f"{name}_burnt"] for name in GROWN if name in pools}
         found = process.budget(pools, values["npp"], burnt, values["fire_interval"])
         found = {name: value * (1 if name.endswith("_stock") else 1000) for name, value in found.items()}

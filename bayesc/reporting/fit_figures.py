@@ -68,9 +68,11 @@ def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
             shown = dated[dated.group.isin(profiles)]
             points = pd.DataFrame({"panel": _panel(shown.group), "x": shown.depth, "y": shown.delta14c})
             # Below the depth where a draw's curve levels off, it expects no ¹⁴C at all, which would flatten the figure.
-            floor = bands.panel.map(points.groupby("panel").y.min()) - 150
-            bands[["lower", "median", "upper"]] = (
-                bands[["lower", "median", "upper"]].to_numpy().clip(floor.to_numpy()[:, None])
+            floor = bands.panel.map(points.groupby("panel").y.min()).to_numpy() - 150
+            bands = bands.assign(
+                lower=np.maximum(bands.lower, floor),
+                upper=np.maximum(bands.upper, floor),
+                median=bands["median"].where(bands["median"] > floor),
             )
             text = (
                 f"Measured Δ¹⁴C, and the median and {fit.interval} that the fitted curve expects, cut off 150‰ below "

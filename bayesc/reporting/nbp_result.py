@@ -78,7 +78,6 @@ def _map_figure(stands: Stands, maps: Maps, when: str) -> Figure:
     grid, values = stands.grid, dict(zip(MAPS, maps.overview.astype(float), strict=True))
     degrees = grid.projection.is_geographic
     scale = 1 if degrees else grid.projection.axis_info[0].unit_conversion_factor / 1000
-    (left, top), (right, bottom) = grid.transform * (0, 0), grid.transform * (grid.width, grid.height)
     reach, spread = (
         float(np.quantile(np.abs(x[np.isfinite(x)]), 0.9)) or 1 if np.isfinite(x).any() else 1
         for x in (values["nbp_mean"], values["nbp_sd"])
@@ -91,7 +90,7 @@ def _map_figure(stands: Stands, maps: Maps, when: str) -> Figure:
     keys = ("label", "colours", "low", "high", "extend")
     options = {
         "layers": [{"values": values[name].round(2)} | dict(zip(keys, style, strict=True)) for name, *style in layers],
-        "extent": [scale * edge for edge in (left, right, bottom, top)],
+        "extent": [scale * edge for edge in grid.extent],
     }
     caption = f"NBP, {when}. Grey has no data." + f" One pixel in {maps.step} is shown each way." * (maps.step > 1)
     labels = ("longitude", "latitude") if degrees else ("easting (km)", "northing (km)")

@@ -26,7 +26,9 @@ def leaf_limits(co2: Array, temperature: float = LEAF_TEMPERATURE) -> tuple[Arra
     q, inside = (temperature - 25) / 10, 0.7 * co2 * 0.101325
     compensation = 4.03 * 1.75**q
     saturation = 30 * 2.1**q * (1 + 21_000 / (30_000 * 1.2**q))
-    return (inside - compensation) / (inside + saturation), (inside - compensation) / (inside + 2 * compensation)
+    return (inside - compensation) / (inside + saturation), (inside - compensation) / (
+        4.5 * inside + 10.5 * compensation
+    )
 
 
 def leaf_factor(co2: np.ndarray) -> np.ndarray:

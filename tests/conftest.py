@@ -1,0 +1,54 @@
+import io
+from pathlib import Path
+from types import SimpleNamespace
+
+import pandas as pd
+import pytest
+from hypothesis import HealthCheck, settings
+
+import bayesc
+from bayesc.cli.main import main
+
+settings.register_profile(
+    "quick", derandomize=True, deadline=None, max_examples=60, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("quick")
+
+
+@pytest.fixture(scope="session")
+def study():
+    """The bundled fits, made in memory when first asked for."""
+    return bayesc.Study()
+
+
+@pytest.fixture(scope="session")
+def stand_fits(study):
+    return {"age_curve": study.fit_of("npp_age"), "wood": study.fit_of("wood"), "deep": study.fit_of("fire_cycle")}
+
+
+@pytest.fixture
+def cli(capsys):
+    def run(*arguments):
+        status = main([str(argument) for argument in arguments])
+        out, err = capsys.readouterr()
+        return SimpleNamespace(status=status, out=out, err=err, table=lambda: pd.read_csv(io.StringIO(out)))
+
+    return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    def write(content, name="data.csv", encoding="utf-8"):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode(encoding))
+        return path
+
+    return write
+
+
+@pytest.fixture(scope="session")
+def real():
+    folder = Path(__file__).parents[2] / "shared" / "data"
+    if not folder.is_dir():
+        pytest.skip("other people's data files are not part of the repository, and are not beside it")
+    return folder

@@ -1,0 +1,86 @@
+"""Simulated data, and the outside programs that open our output."""
+
+import json
+import os
+import shutil
+import subprocess
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import bayesc
+from bayesc.data.atmosphere import read_atmosphere
+
+
+def simulated(process, settings=None, **more):
+    return bayesc.simulate(process, settings, **more).set_index("quantity").value
+
+
+def holds(draws, truth, mass=0.99):
+    ends = bayesc.Interval(mass).of(draws)
+    return ends["lower"] <= truth <= ends["upper"]
+
+
+def plots(curve, ages, cv=0.1, seed=0, unit="kg C/m2", **columns):
+    ages = np.asarray(ages, float)
+    values = curve(ages) * (1 + cv * np.random.default_rng(seed).standard_normal(len(ages)))
+    return pd.DataFrame({"age": ages, f"value ({unit})": values} | columns)
+
+
+def core(I, k, thickness, layers, year=2000, seed=0, name="A"):
+    """A core of 0.05 g/cm³ and 45% C that grew on an exact I–k curve."""
+    top = thickness * np.arange(layers)
+    age = -np.log(1 - (top + thickness / 2) * 0.225 * k / I) / k
+    delta = read_atmosphere().reading(age, year)[0] + np.random.default_rng(seed).normal(0, 4, layers)
+    columns = {"top": top, "bottom": top + thickness, "density": 0.05, "carbon": 45, "delta14c": delta, "year": year}
+    return pd.DataFrame({"profile": name} | columns), age
+
+
+def program(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def pdf_text(path):
+    return subprocess.run(
+        [program("pdftotext"), "-layout", path, "-"], check=True, capture_output=True, text=True
+    ).stdout
+
+
+def latex_text(tables, folder):
+    inputs = "\n".join(table.read_text(encoding="utf-8") for table in tables)
+    preamble = r"\documentclass{article}\usepackage[T1]{fontenc}\usepackage{lmodern,array,booktabs,longtable}"
+    (folder / "all.tex").write_text(f"{preamble}\\begin{{document}}\n{inputs}\n\\end{{document}}", encoding="utf-8")
+    command = [program("pdflatex"), "-no-shell-escape", "-halt-on-error", "-interaction=nonstopmode", "all.tex"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-1500:]
+    return pdf_text(folder / "all.pdf")
+
+
+def word_text(table, folder):
+    profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
+    subprocess.run(
+        [program("soffice"), profile, "--headless", "--convert-to", "pdf", "--outdir", folder, table],
+        check=True,
+        capture_output=True,
+        timeout=200,
+    )
+    return pdf_text(folder / f"{table.stem}.pdf")
+
+
+def browse(page, folder):
+    """Load a page in Chromium. Returns its DOM, its console lines, and what it requested."""
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
+    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    places = [f"--user-data-dir={folder / 'chromium'}", f"--log-net-log={folder / 'net.json'}", page.as_uri()]
+    done = subprocess.run(
+        [program("chromium"), *flags.split(), *places], check=True, capture_output=True, text=True, timeout=200
+    )
+    lines = (folder / "net.json").read_text().splitlines()
+    events = [json.loads(line.rstrip("],")) for line in lines if line.startswith('{"params"') and '"initiator"' in line]
+    # The browser's own requests have no origin. Those of a local page come from "null" or "file://".
+    requests = [
+        event["params"].get("url") for event in events if event["params"].get("initiator") in ("null", "file://")
+    ]
+    return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line], requests

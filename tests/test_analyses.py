@@ -1,0 +1,69 @@
+"""The main job, once, as `make results` runs it."""
+
+import json
+
+import pandas as pd
+import pytest
+
+import bayesc
+from bayesc.inference import fitting
+from tests import helpers
+
+pytestmark = pytest.mark.xdist_group("main job")
+
+
+@pytest.fixture(scope="module")
+def out(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("results")
+    assert bayesc.run(out=folder).ok
+    return folder
+
+
+def test_every_fit_has_clean_diagnostics(out):
+    fits = [path.parent for path in out.rglob("posterior.nc")]
+    assert len(fits) == 13
+    for folder in fits:
+        summary = pd.read_csv(folder / "summary.csv").query("sd > 0")
+        assert summary.r_hat.max() <= 1.01 and summary[["ess_bulk", "ess_tail"]].min(axis=None) >= 400, folder
+        assert json.loads((folder / "manifest.json").read_text())["attempts"][-1]["divergences"] == 0
+
+
+def test_published_numbers_show_agreement_and_the_misprint(out):
+    table = pd.read_csv(out / "published.csv").set_index("quantity")
+    assert list(table) == ["source", "unit", "published", "reproduced", "lower", "upper", "agrees", "note"]
+    assert table.filter(like="paper's parameters", axis=0).agrees.all()
+    assert table.agrees[["feathermoss I", "feathermoss k", "sphagnum I", "sphagnum k", "fen I", "fen k"]].all()
+    assert not table.agrees["shallow, default as printed (other_npp 0.069)"]
+    assert table.agrees["shallow, default corrected (other_npp 0.101)"]
+    assert len(table.filter(like="mean NEP", axis=0)) == 4
+
+
+def test_sobol_ranks_the_three_factors_for_every_target(out):
+    table = pd.read_csv(out / "sobol.csv")
+    assert table[["S1_conf", "ST_conf"]].max(axis=None) <= 0.02 and table.distribution.notna().all()
+    total = table.set_index(["target", "scenario", "factor"]).ST.sort_index()
+    for target in ("soil_nbp", "ecosystem_nbp", "deep_carbon", "expected_nbp"):
+        assert {"deep_k", "fire_interval", "npp"} <= set(total[target, "regional"].index) & set(
+            total[target, "literature"].index
+        )
+    assert (total["ecosystem_nbp", "regional"][["surface_curve", "tree_curve", "wood_decay"]] > 0.01).all()
+    assert total["soil_nbp", "calibrated", "calibration"] > 0.1
+
+
+def test_the_report_opens_with_the_computed_findings(out, tmp_path):
+    dom, console, requests = helpers.browse(out / "report.html", tmp_path)
+    median = pd.read_csv(out / "landscape" / "tables" / "budget.csv", index_col=0)["median"]["soil_nbp"]
+    assert f"(NBP) is {median:.0f} (" in dom[: dom.index("<h2")]
+    assert console == requests == []
+
+
+def test_every_latex_table_compiles(out, tmp_path):
+    assert "Published numbers" in helpers.latex_text(sorted(out.rglob("*.tex")), tmp_path)
+
+
+def test_a_rerun_samples_nothing_and_gives_the_same_tables(out, monkeypatch):
+    before = (out / "moss" / "published.csv").read_bytes()
+    (out / "moss" / "published.csv").unlink()
+    monkeypatch.setattr(fitting, "run", None)
+    bayesc.run(["moss", "wood"], out=out)
+    assert (out / "moss" / "published.csv").read_bytes() == before
