@@ -170,6 +170,12 @@ def test_a_table_a_series_a_stack_and_netcdf_all_agree(nbp, tif, write, tmp_path
     )
 
 
+def test_a_users_series_replace_the_bundled_ones(nbp, write):
+    steady = write("year,anomaly (°C),CO2 (ppm),deposition (g N/m2/yr)\n1901,0,300,0.1\n2030,0,300,0.1\n")
+    draws = nbp(climate=steady, year=2030, attribute=True, priors={"nitrogen_uptake": 0}).draws
+    assert np.allclose(draws.nbp, draws.nbp_age_only)
+
+
 def test_other_grids_are_refused_or_aligned_on_request(nbp, tif):
     age, coarse = tif("age", AGES), tif("npp", np.full((4, 5), 250), rasterio.Affine(500, 0, -1e6, 0, -500, 7e6))
     with pytest.raises(InputError, match=r"npp.tif \(4 × 5.*does not line up with age.tif.*--align"):

@@ -55,6 +55,8 @@ def test_a_cyrillic_code_page(write):
         "".join(f",{line},,\n,,,,,\n" for line in CLEAN.splitlines()),
         CLEAN.replace("group,age,carbon", " GROUP , Age ,CARBON").replace("Pin,90", "  pIN ,90"),
         CLEAN + "# measured twice\n",
+        CLEAN + "Total,185,9.375\n",
+        CLEAN.replace("(kg/m2)", "（kg/m2）").replace("0.25", "０．２５"),
     ],
 )
 def test_layouts(write, text):
@@ -127,6 +129,7 @@ def test_cells(write, header, cells, options, expected):
         (CLEAN + "Pin,7,1,5\n", {}, "row 6 has 4 cells"),
         (CLEAN + 'Pin,7,"1\n', {}, "quotation mark"),
         (CLEAN, {"where": "group=Pine"}, "Did you mean 'Pin'"),
+        ((CLEAN * 3).encode() + b"Pin\xe9,7,1\n", {}, "row 16 is not UTF-8"),
         ("", {}, "no row of column names"),
     ],
 )

@@ -106,4 +106,4 @@ def test_report_rebuilds_the_same_files(out, cli):
 def test_digits_follow_the_monte_carlo_error():
     shown = cells.rounded(pd.DataFrame({"mean": 12.3456, "mcse": [0.002, 0.03, 0.9]}))
     assert shown["mean"].tolist() == ["12.346", "12.35", "12"]
-    assert wording.percent(0.9999) == "over 99%"
+    assert [wording.percent(0.9999, 10**4), wording.percent(0, 50)] == ["over 99%", "under 6%"]

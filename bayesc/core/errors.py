@@ -43,5 +43,5 @@ def require_format(source: object, version: object) -> None:
     """Refuse a stored file that a later release wrote."""
     if not isinstance(version, int) or not 1 <= version <= FORMAT_VERSION:
         raise InputError(
-            f"{source} has format version {version}, and this release reads up to {FORMAT_VERSION}. Upgrade bayesc."
+            f"{source} has format version {version!r}, and this release reads up to {FORMAT_VERSION}. Upgrade bayesc."
         )

@@ -33,9 +33,21 @@ def unit(text: str) -> str:
     return re.sub(r"(?<=m)[23]", lambda digit: "²³"[int(digit[0]) - 2], text).replace("degC", "°C")
 
 
-def percent(share: float) -> str:
-    """Word a share, and never round an estimate to certainty."""
-    return "over 99%" if share > 0.99 else "under 1%" if share < 0.01 else f"{share:.0%}"
+def spoken(name: object) -> str:
+    """A quantity's name for a reader: 'soil_nbp' becomes 'soil NBP'."""
+    return re.sub(r"\b(n[bep]p|sd)\b", lambda short: short[0].upper(), str(name).replace("_", " "))
+
+
+def percent(share: float, draws: int) -> str:
+    """Word a share of `draws`, and claim no more certainty than so many can show."""
+    edge = min(math.ceil(300 / draws), 50) if share in (0, 1) else 1
+    return (
+        f"over {100 - edge}%"
+        if 100 * share > 100 - edge
+        else f"under {edge}%"
+        if 100 * share < edge
+        else f"{share:.0%}"
+    )
 
 
 def joined(items: Iterable[str]) -> str:

@@ -34,7 +34,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def _guess_encoding(raw: bytes) -> str:
+def _guess_encoding(raw: bytes, source: Path) -> str:
     for mark, encoding in _MARKS:
         if raw.startswith(mark):
             return encoding
@@ -43,8 +43,13 @@ def _guess_encoding(raw: bytes) -> str:
     try:
         raw.decode("utf-8")
         return "utf-8"
-    except UnicodeDecodeError:
-        pass
+    except UnicodeDecodeError as error:
+        lenient = raw.decode("utf-8", "replace")
+        if sum(not character.isascii() for character in lenient) > 4 * lenient.count("\ufffd"):
+            row = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{source}, row {row} is not UTF-8 like the rest. Retype it, or give --encoding."
+            ) from error
     # Western text has lone accented letters, and detectors misjudge it; other scripts come in runs.
     sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())[:200_000]
     if re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
@@ -58,7 +63,7 @@ def _guess_encoding(raw: bytes) -> str:
 
 def decode(raw: bytes, source: Path, encoding: str | None = None) -> tuple[str, str]:
     """Decode text saved in any usual way. Returns it with ``\\n`` line ends, and the encoding used."""
-    encoding = encoding or _guess_encoding(raw)
+    encoding = encoding or _guess_encoding(raw, source)
     try:
         text = raw.decode(encoding)
     except (UnicodeError, LookupError) as error:

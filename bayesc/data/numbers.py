@@ -21,6 +21,9 @@ _OPEN = re.compile(rf"[<>≤≥]=?\s*{_NUMBER}|{_NUMBER}\s*\+")
 _THOUSANDS = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(?:\{mark}\d{{3}})+(?:[.,]\d+)?") for mark in ".,"}
 
 
+_TYPOGRAPHY = {ord("−"): ord("-")} | {0xFEE0 + code: code for code in range(0x21, 0x7F)}
+
+
 class Number(NamedTuple):
     """One cell: a value, and the spread or the range's upper end that came with it."""
 
@@ -34,8 +37,8 @@ class Unreadable(ValueError):
 
 
 def plain(text: str) -> str:
-    """Undo typography: the minus sign, and a dash typed as one."""
-    return re.sub(r"^[–‐‑](?=[\d.,])", "-", text.replace("−", "-"))
+    """Undo typography: the minus sign, a dash typed as one, and full-width characters."""
+    return re.sub(r"^[–‐‑](?=[\d.,])", "-", text.translate(_TYPOGRAPHY))
 
 
 def looks_numeric(cell: Any) -> bool:

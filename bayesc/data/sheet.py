@@ -18,6 +18,8 @@ from bayesc.data.options import ReadOptions
 
 type Source = str | Path | pd.DataFrame
 
+_FOOTERS = ("total", "totals", "grandtotal", "sum", "mean", "average")
+
 
 def as_list(value: Any) -> list[str]:
     """Let a caller give one string, several, or a mapping for NAME=VALUE pairs."""
@@ -240,6 +242,10 @@ def _from_grid(grid: cells.Grid, source: str, options: ReadOptions) -> Sheet:
     remarks = [_text(row[0]).startswith("#") and not any(map(numbers.looks_numeric, row[1:])) for _, row in body]
     sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
     sheet.leave_out((frame == [n.removesuffix(" (again)") for n in named]).all(axis=1), "the header again")
+    if body:
+        labels = [key(_text(next((cell for cell in row if cell != ""), ""))) for _, row in body]
+        if labels[-1] in _FOOTERS and labels.count(labels[-1]) == 1:
+            sheet.leave_out(pd.Series(True, frame.index[-1:]), "a summary of the rows above")
     return sheet
 
 

@@ -240,6 +240,11 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
         cover_map = stand_layers.read_cover_map(options.cover_map)
         if cover_map and options.cover is not None and "cover" not in gridded:
             raise InputError("--cover-map is for class codes, but --cover names one cover. Leave one out.")
+        if "age" in gridded and "npp" not in gridded and options.npp_age is None:
+            notes.append(
+                "One --npp is applied to stands of all ages, which overstates the young ones. "
+                "If it is a mature stand's, give that stand's age as --npp-age."
+            )
         if "cover" in gridded and not cover_map:
             notes.append(f"Cover codes 1 to 4 are read as {listing(COVERS)}. If they are not, give --cover-map.")
         stands = Stands(

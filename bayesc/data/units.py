@@ -23,6 +23,7 @@ week = 7 day
 degC = [temperature]
 percent = 0.01
 permil = 0.001
+ppm = 1e-6
 fraction = 1"""
 
 _SPELLINGS = {
@@ -41,6 +42,7 @@ _SPELLINGS = {
     "degC": "degc",
     "percent": "percent pct %",
     "permil": "permil ‰",
+    "ppm": "ppm ppmv",
     "fraction": "fraction proportion",
 }
 _WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
@@ -115,7 +117,7 @@ def factor(source: str, target: str) -> float | None:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """Split ``carbon (kg/m2)``, ``carbon_kg_m2`` or ``pct.mass.rem`` into a name and a unit."""
-    if found := re.fullmatch(r"(.*?)\s*(?:[(\[]\s*(.+?)\s*[)\]]|,\s*(.+))", header):
+    if found := re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header):
         unit = tidy(found[2] or found[3])
         return (found[1], unit) if unit else (header, None)
     for gap in re.finditer(r"[_ ]", header):

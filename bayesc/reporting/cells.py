@@ -17,6 +17,13 @@ _HEADINGS |= {"S1_conf": "S1 ±", "ST_conf": "ST ±", "S2_conf": "S2 ±", "delta
 _HEADINGS |= {"p_sink": "P(sink)", "difference_se": "SE of difference", "sd_ratio": "SD ratio"}
 
 
+def _error(column: str, row: dict[str, Any]) -> float:
+    """The Monte Carlo error of a cell. The ends of an interval share the larger of theirs, unless it is very skewed."""
+    if column in ("lower", "upper") and "mcse_lower" in row and not row["upper"] > 8 * row["lower"] > 0:
+        return max(row["mcse_lower"], row["mcse_upper"])
+    return row.get(_ERROR_OF[column], row.get("mcse", row.get("mcse_median", 0)))
+
+
 def _cell(column: str, row: dict[str, Any]) -> str:
     value = row[column]
     if isinstance(value, bool | np.bool_):
@@ -25,7 +32,7 @@ def _cell(column: str, row: dict[str, Any]) -> str:
         return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
     if column in _PLACE:
         return wording.to_place(value, _PLACE[column])
-    if column in _ERROR_OF and 0 < (error := row.get(_ERROR_OF[column], row.get("mcse", 0))) < math.inf:
+    if column in _ERROR_OF and 0 < (error := _error(column, row)) < math.inf:
         # The last digit shown is the first that another seed could change by more than one.
         return wording.to_place(value, max(min(2 * error, abs(value) / 3 or math.inf), error / 5))
     if value.is_integer() and abs(value) < 1e9:
@@ -47,6 +54,10 @@ def for_print(frame: pd.DataFrame) -> tuple[list[str], list[bool], list[list[str
         ends = zip(text.lower, text.upper, strict=True)
         text["lower"] = [f"{low} to {high}" if low != high else "" for low, high in ends]
         text = text.drop(columns="upper").rename(columns={"lower": "interval"})
+    for name in {"parameter", "quantity", "target", "factor", "with"} & set(text):
+        text[name] = text[name].map(wording.spoken)
+    if "p_sink" in text:
+        text["p_sink"] = text.p_sink.replace({"1.00": "> 0.99", "0.00": "< 0.01"})
     if "unit" in text:
         text["unit"] = text.unit.map(wording.unit)
     text = text.loc[:, (text != "").any()] if len(text) else text

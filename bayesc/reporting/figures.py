@@ -148,7 +148,7 @@ def _sobol(canvas: Canvas, figure: Figure) -> None:
                 label=label,
                 error_kw={"lw": 0.6},
             )
-        ax.set_yticks(place, rows.factor.map(_short))
+        ax.set_yticks(place, rows.factor.map(wording.spoken).map(_short))
         ax.set_xlim(right=1.05 * (figure.frame.ST + figure.frame.ST_conf).max())
 
 
@@ -210,6 +210,7 @@ def _arviz(figure: Figure, draws: xr.DataTree) -> Canvas:
         options = {
             "var_names": ["value"],
             "group": group,
+            "visuals": {"observed_markers": {}},
             "ci_kind": "eti",
             "ci_probs": (0.5, 0.95),
             "point_estimate": "median",

@@ -99,7 +99,8 @@ def _diagnostic(fit: Fit) -> list[Figure]:
     found = [
         arviz(
             "rank",
-            "ArviZ rank plot. Chains that have mixed stay near 0, with p above 0.01.",
+            "ArviZ rank plot. Chains that have mixed stay near 0. Black dots, with p below 0.01, mark a region "
+            "that some chain explored slowly; more draws even it out.",
             plot="rank",
             variables=plain,
         ),
@@ -114,7 +115,7 @@ def _diagnostic(fit: Fit) -> list[Figure]:
     ]
     for stage in ("posterior", "prior"):
         caption = (
-            f"Data (dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly "
+            f"Data (black dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly "
             f"spaced rows."
         )
         found.append(arviz(f"{stage}-predictive", caption, plot="ppc_interval", group=f"{stage}_predictive"))

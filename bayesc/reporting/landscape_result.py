@@ -65,7 +65,7 @@ def _budget_finding(name: str, found: Values, even: np.ndarray, area: float, int
     )
     text = (
         f"Over {wording.number(area, 4)} km², the {name} is {verdict}: its net biome productivity (NBP) is "
-        f"{interval.words(nbp, FLUX)}, and the probability of a sink is {wording.percent(sink)}. "
+        f"{interval.words(nbp, FLUX)}, and the probability of a sink is {wording.percent(sink, nbp.size)}. "
         f"Without fire it gains {interval.words(found[f'{name}_nep'], FLUX)}"
     )
     if not np.any(found[f"{name}_fire_loss"]) or np.isinf(np.median(even)):

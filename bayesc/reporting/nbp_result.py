@@ -141,7 +141,7 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
         f"Over {counted(stands.count, noun)} ({wording.number(area, 4)} km²), NBP in {when} is "
         f"{interval.words(nbp, FLUX)}, "
         f"or {interval.words(nbp * area / 1000, TOTAL)}. "
-        f"The probability of a sink is {wording.percent((nbp > 0).mean())}."
+        f"The probability of a sink is {wording.percent((nbp > 0).mean(), nbp.size)}."
     )
     result = Result(
         "Net biome productivity by stand",

@@ -16,15 +16,13 @@ _SETTINGS |= {f"calibrated, {name}": f"Once calibrated, with the {name} range" f
 _CLASSIC = ("deep_k", "fire_interval", "npp")
 
 
-def _spoken(factor: object) -> str:
-    return "NPP" if factor == "npp" else str(factor).replace("_", " ")
-
-
 def _order(table: pd.DataFrame) -> str:
     """Sorted factors with their total index, and ≈ between neighbours whose intervals overlap."""
     rows = list(table.itertuples())
     signs = [" ≈ " if a.ST_conf + b.ST_conf >= a.ST - b.ST else " > " for a, b in itertools.pairwise(rows)]
-    return "".join(f"{_spoken(row.factor)} ({row.ST:.2f}){sign}" for row, sign in zip(rows, [*signs, ""], strict=True))
+    return "".join(
+        f"{wording.spoken(row.factor)} ({row.ST:.2f}){sign}" for row, sign in zip(rows, [*signs, ""], strict=True)
+    )
 
 
 def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
@@ -40,7 +38,7 @@ def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
     if len(places) == 2:
         before, after = places
         risen = [
-            f"{_spoken(f)} rises from place {before[f]} to {place}"
+            f"{wording.spoken(f)} rises from place {before[f]} to {place}"
             for f, place in after.items()
             if place < min(before[f], 4)
         ]
@@ -107,7 +105,8 @@ def describe_next(table: pd.DataFrame, interval: Interval) -> Result:
     """Word the table of what to measure next."""
     best = [
         (
-            f"{_spoken(rows.factor.iloc[0])} exactly would narrow the interval of {NAMES.get(str(output), output)} "
+            f"{wording.spoken(rows.factor.iloc[0])} exactly would narrow the interval of "
+            f"{NAMES.get(str(output), output)} "
             f"by {rows.shrinks_by_percent.iloc[0]}%"
         )
         for output, rows in table.groupby("target")

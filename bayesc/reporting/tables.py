@@ -22,7 +22,7 @@ _LATEX |= {
     "√": r"$\surd$",
 }
 _LATEX |= {"⁴": r"\textsuperscript{4}", "¹": r"\textsuperscript{1}", "_": r"\_\allowbreak{}"}
-_TEXT_WIDTH = 100
+_TEXT_WIDTH = 90
 """Characters across a portrait page in the tables' type size."""
 
 
@@ -59,9 +59,10 @@ def _markdown(table: Table) -> str:
 def _widths(headings: list[str], numeric: list[bool], rows: list[list[str]]) -> list[int]:
     """Column widths in characters. Long text wraps, so that the table fits the page if it can."""
     widths = [
-        max(*map(len, heading.split()), *(len(row[i]) for row in rows), 2) + 2 for i, heading in enumerate(headings)
+        max(*(len(word) + 1 for word in heading.split()), *(len(row[i]) for row in rows), 2) + 2
+        for i, heading in enumerate(headings)
     ]
-    for most in range(60, 13, -2):
+    for most in range(60, 21, -2):
         if (
             sum(wrapped := [w if number else min(w, most) for w, number in zip(widths, numeric, strict=True)])
             <= _TEXT_WIDTH
@@ -80,15 +81,16 @@ def _latex(table: Table) -> str:
     def line(row: list[str]) -> str:
         return " & ".join(map(escape, row)) + r" \tabularnewline"
 
-    page = max(sum(widths), _TEXT_WIDTH)
+    # Fixed widths line up in one pass of LaTeX.
     columns = "".join(
-        rf">{{\ragged{'left' if number else 'right'}}}p{{\dimexpr {width / page:.3f}\linewidth-2\tabcolsep}}"
+        rf">{{\ragged{'left' if number else 'right'}}}p{{{0.53 * (width - 2) + 0.5:.1f}em}}"
         for width, number in zip(widths, numeric, strict=True)
     )
     head = [r"\toprule", line(headings), r"\midrule"]
     lines = [
         r"% Needs \usepackage{array,booktabs,longtable} and \usepackage[T1]{fontenc}.",
-        rf"{{\{'scriptsize' if page > _TEXT_WIDTH else 'footnotesize'}\setlength{{\tabcolsep}}{{2pt}}",
+        rf"{{\{'scriptsize' if sum(widths) > 0.85 * _TEXT_WIDTH else 'footnotesize'}\setlength{{\tabcolsep}}{{3pt}}",
+        r"\setlength{\LTleft}{0pt plus 1fill minus 1fil}\setlength{\LTright}{\LTleft}",
         rf"\begin{{longtable}}{{{columns}}}",
         rf"\caption{{{escape(table.caption)}}}\label{{tab:{table.name}}}\\",
         *[*head, r"\endfirsthead", *head, r"\endhead", *map(line, rows)],
@@ -116,6 +118,10 @@ def _word(table: Table, path: Path) -> None:
     document.add_paragraph(table.caption).paragraph_format.space_after = Pt(6)
     grid = document.add_table(0, len(headings))
     grid.autofit = False
+    margins = "".join(f'<w:{side} w:w="40" w:type="dxa"/>' for side in ("left", "right"))
+    grid._tbl.tblPr.insert_element_before(
+        parse_xml(f"<w:tblCellMar {nsdecls('w')}>{margins}</w:tblCellMar>"), "w:tblLook"
+    )
     for column, width in zip(grid.columns, widths, strict=True):
         column.width = Cm(width * min(0.2, (25.7 if wide else 17) / sum(widths)))
     for position, row in enumerate([headings, *rows]):
