@@ -14,7 +14,7 @@ from bayesc.process.intec import kernel, reference
 from bayesc.process.intec.parameters import Batch
 from benchmarks.timing import seconds
 
-YEARS, DRAWS = 98, 100
+PIXELS, YEARS, DRAWS = 2000, 98, 100
 
 
 def varied_batch(pixels: int, draws: int = DRAWS, oldest: int = YEARS, seed: int = 1) -> Batch:
@@ -42,7 +42,7 @@ def varied_batch(pixels: int, draws: int = DRAWS, oldest: int = YEARS, seed: int
     )
 
 
-def compiled_rate(threads: int, pixels: int = 10_000) -> float:
+def compiled_rate(threads: int, pixels: int = PIXELS) -> float:
     """Pixel-years a second, with the sums that `bayesc nbp` takes."""
     batch = varied_batch(pixels)
 
@@ -50,7 +50,7 @@ def compiled_rate(threads: int, pixels: int = 10_000) -> float:
         kernel.summarise(batch, np.ones(pixels), np.zeros(pixels), 10, np.zeros((1, 3, YEARS, DRAWS)))
 
     with ThreadPoolExecutor(threads) as pool:
-        return threads * pixels * YEARS * DRAWS / seconds(lambda: list(pool.map(summarise, range(threads))), 3)
+        return threads * pixels * YEARS * DRAWS / seconds(lambda: list(pool.map(summarise, range(threads))), 30)
 
 
 def libcbm_rate(stands: int = 2000) -> float:
@@ -73,14 +73,18 @@ def libcbm_rate(stands: int = 2000) -> float:
     return inventory.n_rows * YEARS / (clock[-1] - clock[0])
 
 
+def plain_rate(pixels: int, repeats: int) -> float:
+    """Pixel-years a second of the reference."""
+    return pixels * YEARS * DRAWS / seconds(partial(reference.run, varied_batch(pixels)), repeats)
+
+
 def main() -> None:
-    plain = max(
-        size * YEARS * DRAWS / seconds(partial(reference.run, varied_batch(size)), 2) for size in (30, 100, 300)
-    )
-    print(f"NumPy reference, at its best batch size: {plain:.2g} pixel-years a second (each draw counts as a pixel)")
+    same, best = plain_rate(PIXELS, 2), max(plain_rate(pixels, 10) for pixels in (30, 100, 300))
+    print("Pixel-years a second, where each draw counts as a pixel.")
+    print(f"NumPy reference: {same:.2g} on the kernel's batch, and {best:.2g} on batches that fit in the cache")
     for threads in sorted({1, os.cpu_count() or 1}):
         rate = compiled_rate(threads)
-        print(f"Kernel, {threads} thread(s): {rate:.2g} pixel-years a second, {rate / plain:.0f} times the reference")
+        print(f"Kernel, {threads} thread(s): {rate:.2g}, or {rate / same:.0f} and {rate / best:.0f} times those")
     if importlib.util.find_spec("libcbm"):
         print(f"libcbm, a different model (CBM-CFS3, 1 thread): {libcbm_rate():.2g} stand-years a second")
     else:

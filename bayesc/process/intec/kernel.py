@@ -16,12 +16,12 @@ from bayesc.process.intec.reference import FLUXES, Run
 
 LANES = 136
 """Not a power of two, so that the working array's rows do not fight over one set of the cache."""
-_ROWS = 27
-(BASE, START_N, MINERAL, UPTAKE, DEPOSIT, WOOD, DEEP, AGE_FACTOR, HIT, POTENTIAL, *OUT) = range(
-    13 * LANES, 27 * LANES, LANES
-)
-NPP, RESPIRATION, LOST, FUEL = OUT
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_ROWS = 32
+_OFFSETS = range(13 * LANES, _ROWS * LANES, LANES)
+BASE, START_N, MINERAL, UPTAKE, DEPOSIT, WOOD, DEEP, POTENTIAL = _OFFSETS[:8]
+BORN, HEIGHT, POWER, FADING, RATIO, SETTLED, AGE_FACTOR = _OFFSETS[8:15]
+NPP, RESPIRATION, LOST, FUEL = _OFFSETS[15:]
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "arcp", "reassoc", "nsz"}}
 _advance, _release, _disturb = (
     njit(inline="always", **_OPTIONS)(function) for function in (pools.advance, pools.release, pools.disturb)
 )
@@ -52,15 +52,32 @@ def _start(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float) 
 
 
 @njit(cache=True, **_OPTIONS)
-def _year(w: np.ndarray, lanes: int, site: Rates, shares: Any, growth: float, decay: float, deposition: float) -> None:
+def _age(w: np.ndarray, lanes: int, year: int) -> None:
+    """The age curve is 1 + (height × age^shape − 1) × fading, where fading falls by one ratio each year."""
     for i in range(lanes):
-        state, hit = _load(w, i), w[HIT + i]
-        w[LOST + i] = hit * _release(state, shares)
+        age, fading, ratio, settled = year - w[BORN + i], w[FADING + i], w[RATIO + i], w[SETTLED + i]
+        w[FADING + i] = fading = fading * ratio if age > 0 else fading
+        grown = 1 + (w[HEIGHT + i] * w[POWER + i] - 1) * fading
+        w[AGE_FACTOR + i], w[LOST + i] = settled if age < 0 else grown, 0.0
+
+
+@njit(cache=True, **_OPTIONS)
+def _strike(w: np.ndarray, lanes: int, born: np.ndarray, year: int, shares: Any) -> None:
+    """Disturb the lanes whose stand starts this year. They are few, so this stays out of the vector loop."""
+    for i in range(lanes):
+        if born[i] == year:
+            w[LOST + i] = _release(_load(w, i), shares)
+            _store(w, i, _disturb(_load(w, i), shares, 1.0))
+
+
+@njit(cache=True, **_OPTIONS)
+def _year(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float, deposition: float) -> None:
+    for i in range(lanes):
         nitrogen = w[MINERAL + i] - w[START_N + i] + deposition * w[DEPOSIT + i]
         potential = max(w[BASE + i] * growth + w[UPTAKE + i] * nitrogen, w[BASE + i] * growth / 2)
         npp = potential * w[AGE_FACTOR + i]
         rates = Rates(site.cover, site.silt_clay, site.clay, w[WOOD + i], w[DEEP + i])
-        after, respiration, mineralised = _advance(_disturb(state, shares, hit), npp, decay, rates, 1.0)
+        after, respiration, mineralised = _advance(_load(w, i), npp, decay, rates, 1.0)
         _store(w, i, after)
         w[POTENTIAL + i], w[NPP + i], w[RESPIRATION + i], w[MINERAL + i] = potential, npp, respiration, mineralised
         w[FUEL + i] = _release(after, _FIRE)
@@ -74,37 +91,36 @@ def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: n
     c, s = COVER_TABLE[b.cover[p]], RELEASED[b.disturbance[p]]
     cover = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8], c[9], c[10], c[11], c[12], c[13])
     site, shares = Rates(cover, b.silt_clay[p], b.clay[p], 1.0, 1.0), (s[0], s[1], s[2])
-    # The age curve is 1 + (height × age^shape − 1) × fading, where fading falls by one ratio each year.
-    height, ratio, fading, settled = np.empty(LANES), np.empty(LANES), np.ones(LANES), np.empty(LANES)
     born, lane = np.empty(LANES, np.int64), np.empty(LANES, np.uint64)
     for i in range(lanes):
         lane[i] = d = first + min(i, count - 1)
         scaled, old = 1 / b.timescale[p, d], b.equilibrium_age[p, d]
-        born[i] = years - 1 - b.age[p, d]
-        height[i], ratio[i] = b.peak[d] * math.exp(b.shape[d] * math.log(scaled)), math.exp(-scaled)
-        w[AGE_FACTOR + i] = settled[i] = 1 + (height[i] * powers[old, d] - 1) * math.exp(-old * scaled)
+        w[BORN + i] = born[i] = years - 1 - b.age[p, d]
+        w[HEIGHT + i] = height = b.peak[d] * math.exp(b.shape[d] * math.log(scaled))
+        w[FADING + i], w[RATIO + i] = 1.0, math.exp(-scaled)
+        w[AGE_FACTOR + i] = w[SETTLED + i] = 1 + (height * powers[old, d] - 1) * math.exp(-old * scaled)
         age = b.reference - born[i] if b.npp_age < 0 else b.npp_age
-        measured = settled[i] if age < 0 else 1 + (height[i] * powers[age, d] - 1) * math.exp(-age * scaled)
+        measured = w[SETTLED + i] if age < 0 else 1 + (height * powers[age, d] - 1) * math.exp(-age * scaled)
         w[BASE + i] = b.npp[p, d] / max(measured, YOUNG_FLOOR) / b.growth[p, b.reference + 1]
         w[UPTAKE + i], w[DEPOSIT + i] = CARBON_PER_NITROGEN * b.nitrogen_uptake[d], b.deposition_factor[d]
         w[WOOD + i], w[DEEP + i] = b.wood_rate[d], b.deep_rate[d]
     _start(w, lanes, site, b.growth[p, 0], b.decay[p, 0])
-    for year in range(min(0, int(born[:lanes].min())), years):
+    earliest, latest = int(born[:lanes].min()), int(born[:lanes].max())
+    for year in range(min(0, earliest), years):
         for i in range(lanes):
-            age = year - born[i]
-            fading[i] *= ratio[i] if age > 0 else 1.0
-            grown = 1 + (height[i] * powers[np.uint64(max(age, 0)), lane[i]] - 1) * fading[i]
-            w[AGE_FACTOR + i], w[HIT + i] = settled[i] if age < 0 else grown, 1.0 if age == 0 else 0.0
+            w[POWER + i] = powers[np.uint64(max(year - born[i], 0)), lane[i]]
+        _age(w, lanes, year)
+        if earliest <= year <= latest:
+            _strike(w, lanes, born, year, shares)
         column = max(year + 1, 0)
-        _year(w, lanes, site, shares, b.growth[p, column], b.decay[p, column], b.deposition[year] if year >= 0 else 0.0)
+        _year(w, lanes, site, b.growth[p, column], b.decay[p, column], b.deposition[year] if year >= 0 else 0.0)
         if year == b.reference:
             for i in range(count):
                 scale[i] = w[BASE + i] * b.growth[p, column] / (w[POTENTIAL + i] + 1e-300)
         if year >= 0:
             for flux in range(len(out)):
-                row, found = out[flux, year], w[NPP + flux * LANES :]
                 for i in range(count):
-                    row[i] = found[i]
+                    out[flux, year, i] = w[np.uint64(NPP + flux * LANES + i)]
 
 
 @njit(cache=True, nogil=True, **_OPTIONS)
@@ -120,6 +136,14 @@ def _series(b: Any, powers: np.ndarray, fluxes: np.ndarray, scales: np.ndarray) 
                 for year in range(out.shape[1]):
                     for i in range(count):
                         fluxes[p, flux, year, first + i] = out[flux, year, i] * scale[i]
+
+
+@njit(cache=True, **_OPTIONS)
+def _add(totals: np.ndarray, first: int, count: int, out: np.ndarray, weight: np.ndarray) -> None:
+    for flux in range(len(out)):
+        for year in range(out.shape[1]):
+            for i in range(count):
+                totals[flux, year, np.uint64(first + i)] += weight[i] * out[flux, year, i]
 
 
 @njit(cache=True, nogil=True, **_OPTIONS)
@@ -141,14 +165,11 @@ def _summarise(
             count = min(LANES, len(b.peak) - first)
             for i in range(count):
                 scales[p, first + i] = scale[i]
+            _add(totals[zone[p]], first, count, out, area[p] * scale)
             for flux in range(3):
-                for year in range(years):
-                    row, total, mean = out[flux, year], totals[zone[p], flux, year, first:], recent[p, flux, first:]
+                for year in range(years - span, years):
                     for i in range(count):
-                        total[i] += area[p] * scale[i] * row[i]
-                    if year >= years - span:
-                        for i in range(count):
-                            mean[i] += scale[i] * row[i] / span
+                        recent[p, flux, np.uint64(first + i)] += scale[i] * out[flux, np.uint64(year), i] / span
 
 
 def _prepared(batch: Batch) -> tuple[Batch, np.ndarray]:
