@@ -39,46 +39,40 @@ def plots(groups: int, each: int = 20) -> pd.DataFrame:
 
 
 def _worst_ess(values: dict[str, np.ndarray], model: Model) -> float:
-    return float(diagnostics.mixing(np.stack([values[name] for name in model.free], axis=-1))["ess_bulk"].min())
+    """The lowest bulk ESS of any parameter."""
+    return min(float(diagnostics.mixing(values[name])["ess_bulk"].min()) for name in (*model.free, *model.varying))
 
 
-def pymc_rate(model: Model) -> float:
-    """The lowest bulk ESS of the population values, for each second of PyMC's NUTS after it has compiled."""
+def pymc_rates(model: Model, settings: sampler.Settings) -> tuple[float, float]:
+    """Effective draws a second of PyMC's NUTS on the non-centred model: in all, and once it has compiled."""
     import pymc as pm
 
+    start, quiet = time.perf_counter(), {"progressbar": False, "compute_convergence_checks": False}
     with graph.build(model):
-        trace = pm.sample(
-            500,
-            tune=500,
-            chains=2,
-            cores=2,
-            nuts_sampler="pymc",
-            target_accept=0.9,
-            random_seed=1,
-            progressbar=False,
-            compute_convergence_checks=False,
-        )
+        trace = pm.sample(**vars(settings), cores=2, nuts_sampler="pymc", random_seed=1, **quiet)
+    elapsed = time.perf_counter() - start
 
     def members(name: str, mean: Any, sd: Any) -> np.ndarray:
         return parametrisation.from_raw(trace.posterior[name].values, mean, sd, 0.0)
 
-    values = hierarchy.unfold(model, trace.posterior["standard"].values, members)
-    return _worst_ess(values, model) / trace.sample_stats.attrs["sampling_time"]
+    ess = _worst_ess(hierarchy.unfold(model, trace.posterior["standard"].values, members), model)
+    return ess / elapsed, ess / trace.sample_stats.attrs["sampling_time"]
 
 
 def main() -> None:
     bayesc.fit("chapman-richards", plots(2), refits=0)
-    small, large = (seconds(partial(bayesc.fit, "chapman-richards", plots(size), refits=0)) for size in (13, 130))
-    print(f"260 rows take {small:.1f} s and 2,600 rows {large:.1f} s: {large / small:.1f} times as long")
+    tables = plots(13), plots(13, 200), plots(130)
+    base, fuller, wider = (seconds(partial(bayesc.fit, "chapman-richards", table, refits=0)) for table in tables)
+    print(f"260 rows in 13 groups take {base:.1f} s. Ten times the rows take {fuller / base:.1f} times as long")
+    print(f"in the same groups, and {wider / base:.1f} times in ten times the groups.")
     data, options = (sys.argv[1], GROA) if len(sys.argv) > 1 else (plots(130), {})
     model, start = read_model("chapman-richards", data, None, None, (), options), time.perf_counter()
     run, _ = sampler.sample(sampler.Sampler(model), model, sampler.Settings(), 1)
-    ours = _worst_ess(run.values, model) / (time.perf_counter() - start)
-    theirs = pymc_rate(model)
-    print(
-        f"Effective draws a second: {ours:.1f}, pilot and retries included; PyMC's NUTS {theirs:.2f}; "
-        f"{ours / theirs:.0f} times"
-    )
+    elapsed = time.perf_counter() - start
+    ours = _worst_ess(run.values, model) / elapsed
+    whole, compiled = pymc_rates(model, sampler.Settings())
+    print(f"Effective draws a second: {ours:.1f}, with set-up, pilot and retries. PyMC's NUTS: {whole:.1f}.")
+    print(f"That is {ours / whole:.1f} times, or {ours / compiled:.1f} times if PyMC's compiling is not counted.")
 
 
 if __name__ == "__main__":

@@ -60,6 +60,19 @@ def test_nested_groups_a_covariate_a_lone_row_and_an_outlier():
     assert "1 row (1)" in next(check.text for check in found.result.checks if check.name == "Outliers")
 
 
+def test_many_groups_with_sites_recover_their_spread():
+    rng, group = np.random.default_rng(2), np.repeat(np.arange(25), 8)
+    asymptote, site = 12 * rng.lognormal(0, 0.4, 25), np.arange(200) // 4
+    curve = lambda t: asymptote[group] * rng.lognormal(0, 0.1, 50)[site] * (1 - np.exp(-0.03 * t)) ** 1.8  # noqa: E731
+    found = fit("chapman-richards", plots(curve, rng.integers(3, 150, 200), group=group, site=site), site="site")
+    assert found.ok and found.settings["attempts"][-1]["adaptation"] == "diag"
+    assert (
+        holds(found.values["asymptote_sd_1"], 0.4)
+        and holds(found.values["site_sd"], 0.1)
+        and holds(found.draws("k"), 0.03)
+    )
+
+
 def test_the_unit_does_not_change_the_rates():
     rows = plots(TRUTHS["ik"][0], AGES[2:20]).set_axis(["age", "value"], axis=1)
     fits = [

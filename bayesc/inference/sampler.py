@@ -10,9 +10,9 @@ import xarray as xr
 
 from bayesc.core import progress, seeds
 from bayesc.core.errors import InputError
-from bayesc.inference import diagnostics
+from bayesc.inference import diagnostics, mass_matrix
 from bayesc.inference.diagnostics import Convergence
-from bayesc.inference.tape import Density, mix
+from bayesc.inference.tape import Density, Mixing
 from bayesc.models import graph, hierarchy, parametrisation
 from bayesc.models.description import Model
 from bayesc.process.curves import Array
@@ -24,10 +24,10 @@ _LOW_RANK_SIZE = 60
 
 @dataclass(frozen=True)
 class Geometry:
-    """The model's parametrisation, and the matrices that decorrelate each member's parameters."""
+    """The model's parametrisation, and the map that decorrelates it."""
 
     coordinates: parametrisation.Parametrisation = field(default_factory=dict)
-    mixing: dict[str, np.ndarray] = field(default_factory=dict)
+    mixing: Mixing = field(default_factory=Mixing)
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class Run:
     stats: xr.Dataset
     settings: Settings
     geometry: Geometry
-    better: Geometry
+    better: Callable[[], Geometry]
     adaptation: str
 
     @property
@@ -100,16 +100,21 @@ class Sampler:
             ) from error
         if trace.posterior.sizes["draw"] < settings.draws or trace.posterior.point.isnull().any():
             raise KeyboardInterrupt  # nutpie answers Ctrl-C with the draws so far.
-        raw, better = mix(self._density.split(trace.posterior.point.values), geometry.mixing), Geometry()
+        raw = geometry.mixing.apply(self._density.split(trace.posterior.point.values))
+        improved: parametrisation.Parametrisation = {}
+        free = {"standard": raw["standard"]}
 
         def members(name: str, mean: Array, sd: Array) -> np.ndarray:
             unsheared = parametrisation.unshear(model, name, raw[name], mean, sd, data)
             value = parametrisation.from_raw(unsheared, mean, sd, data[f"centring_{name}"])
-            coordinates, free = parametrisation.improve(model, name, value, mean, sd, data)
-            better.coordinates.update(coordinates)
-            if value.ndim == 4 and adaptation == "diag":
-                better.mixing[name] = _correlation_factors(free)
+            coordinates, free[name] = parametrisation.improve(model, name, value, mean, sd, data)
+            improved.update(coordinates)
             return value
+
+        def better() -> Geometry:
+            if adaptation == "low_rank" or not improved:
+                return Geometry(improved)
+            return Geometry(improved, mass_matrix.learn(self._density, data | improved, free))
 
         standard = raw["standard"]
         values = hierarchy.unfold(model, standard, members)
@@ -117,13 +122,6 @@ class Sampler:
         return Run(
             values, standard, trace.sample_stats.dataset[kept].drop_attrs(), settings, geometry, better, adaptation
         )
-
-
-def _correlation_factors(raw: np.ndarray) -> np.ndarray:
-    """For each member, the Cholesky factor of the correlations in draws (chain, draw, parameter, member)."""
-    scaled = (raw - raw.mean(axis=(0, 1))) / (raw.std(axis=(0, 1)) + 1e-300)
-    correlation = np.einsum("cdig,cdjg->gij", scaled, scaled) / (raw.shape[0] * raw.shape[1])
-    return np.linalg.cholesky(correlation + 1e-4 * np.eye(raw.shape[2]))
 
 
 def convergence(model: Model, run: Run) -> Convergence:
@@ -163,7 +161,7 @@ def sample(
     geometry = None
     if hierarchy.member_shapes(model):
         pilot = Settings(draws=150, tune=200, chains=2, target_accept=0.8)
-        geometry = run("pilot", pilot, None).better
+        geometry = run("pilot", pilot, None).better()
     for stricter in (0.98, 0.995, 0.999, None):
         result = run(f"attempt {len(attempts) + 1}", settings, geometry)
         found = convergence(model, result)
@@ -172,7 +170,7 @@ def sample(
             break
         if label:
             progress.say(f"{label}: {found}, {found.divergences} divergences. Trying stricter settings.")
-        geometry = result.better
+        geometry = result.better()
         settings = replace(
             settings,
             target_accept=stricter if found.divergences else settings.target_accept,

@@ -8,7 +8,7 @@ to PyMC's own.
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -31,8 +31,28 @@ class _Slots:
 
 
 type _Tensor = _Slots | np.ndarray
-type Mixing = Mapping[str, np.ndarray]
-"""For a variable of shape (parameter, member), one matrix for each member: a block mass matrix."""
+
+
+@dataclass(frozen=True)
+class Mixing:
+    """A linear map from the sampler's coordinates to the model's: a mass matrix in the shape of the hierarchy.
+
+    `blocks` has, for a variable of shape (parameter, member), one matrix for each member. `slopes` has, for
+    each element of a variable, how it follows the population-level vector ``standard``.
+    """
+
+    blocks: Mapping[str, np.ndarray] = field(default_factory=dict)
+    slopes: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def apply(self, free: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """Turn the sampler's coordinates into the model's."""
+        found = dict(free) | {name: np.einsum("gij,...jg->...ig", m, free[name]) for name, m in self.blocks.items()}
+        return found | {name: found[name] + np.inner(free["standard"], m) for name, m in self.slopes.items()}
+
+    def undo(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+        """The inverse of `apply`."""
+        level = Mixing(slopes={name: -m for name, m in self.slopes.items()}).apply(values)
+        return Mixing({name: np.linalg.inv(m) for name, m in self.blocks.items()}).apply(level)
 
 
 def _perform(node: Any, inputs: list[np.ndarray]) -> np.ndarray:
@@ -89,6 +109,8 @@ class _Recorder:
             condition, yes, no = inputs
             if not isinstance(condition, _Slots):
                 return _Slots(np.where(condition, self.slots(yes), self.slots(no)))
+            if not isinstance(no, _Slots) and not no.any() and no.size == 1:
+                return self.apply("If", yes, condition)
             return self.apply("Add", self.apply("If", yes, condition), self.apply("Unless", no, condition))
         if len(inputs) == 1:
             return self.apply(name, inputs[0])
@@ -132,6 +154,14 @@ class _Recorder:
         return _Slots(_perform(node, moved).astype(np.int64))  # type: ignore[arg-type]
 
 
+def evaluate(tape: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray]:
+    """A tape's log density and gradient at one point."""
+    arrays = np.array(point, float), np.zeros(len(point)), np.zeros(1)
+    pointer = log_density.ctypes.argtypes[1]
+    log_density.ctypes(len(point), *(array.ctypes.data_as(pointer) for array in arrays), tape.ctypes.data)
+    return arrays[2][0], arrays[1]
+
+
 class Density:
     """The log density of a PyMC model whose free variables are unconstrained and of fixed shape."""
 
@@ -150,9 +180,12 @@ class Density:
         """Lay out the tape, with `data` in place of the graph's `pm.Data`. Its point is read through `mixing`."""
         recorder = _Recorder(self.size)
         free = {name: _Slots(at) for name, at in self.split(np.arange(self.size)).items()}
-        for name, matrices in mixing.items():
+        for name, matrices in mixing.blocks.items():
             terms = recorder.apply("Mul", _Slots(free[name].at.T[:, None, :]), matrices)
             free[name] = _Slots(recorder.reduce("Add", terms.at, (2,)).at.T)
+        for name, slopes in mixing.slopes.items():
+            terms = recorder.apply("Mul", free["standard"], slopes)
+            free[name] = recorder.apply("Add", free[name], recorder.reduce("Add", terms.at, (slopes.ndim - 1,)))
         recorder.known |= {variable: free[variable.name] for variable in self._graph.value_vars}
         recorder.known |= {self._graph[name]: np.asarray(array) for name, array in data.items()}
         result = int(recorder.slots(recorder.visit(self._logp)))
@@ -164,7 +197,7 @@ class Density:
 
         def start(seed: int) -> np.ndarray:
             point = np.random.default_rng(seed).uniform(-1, 1, self.size)
-            parts = mix(self.split(point), {name: np.linalg.inv(matrices) for name, matrices in mixing.items()})
+            parts = mixing.undo(self.split(point))
             return np.concatenate([part.ravel() for part in parts.values()])
 
         return CompiledPyMCModel(
@@ -183,11 +216,3 @@ class Density:
             logp_func=None,
             expand_func=None,
         )
-
-
-def mix(free: Mapping[str, np.ndarray], mixing: Mixing) -> dict[str, np.ndarray]:
-    """Turn the sampler's coordinates into the model's."""
-    return {
-        name: np.einsum("gij,...jg->...ig", mixing[name], value) if name in mixing else value
-        for name, value in free.items()
-    }

@@ -49,19 +49,9 @@ def pack(values: np.ndarray, first: np.ndarray, second: np.ndarray, runs: np.nda
 
 @njit(cache=True, error_model="numpy")
 def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
-    """The value of an operation other than + − × ÷, and its slopes in x and y."""
-    if operation == EXP:
-        z = math.exp(x)
-        return z, z, 0.0
-    if operation == LOG:
-        return np.log(x), 1 / x, 0.0
+    """The value of one of the rarer operations, and its slopes in x and y. The common ones have their own loops."""
     if operation == LOG1P:
         return np.log1p(x), 1 / (1 + x), 0.0
-    if operation == EXPM1:
-        z = math.expm1(x)
-        return z, z + 1, 0.0
-    if operation == NEG:
-        return -x, -1.0, 0.0
     if operation == POW:
         z = x**y
         return z, y * (z / x if x else x ** (y - 1)), z * np.log(x) if x > 0 else 0.0
@@ -76,23 +66,11 @@ def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
     if operation == LOGADDEXP:
         z = np.logaddexp(x, y)
         return z, math.exp(x - z), math.exp(y - z)
-    if operation in (GT, LT):
-        return 1.0 if (x > y if operation == GT else x < y) else 0.0, 0.0, 0.0
-    return (x, 1.0, 0.0) if (y != 0) == (operation == IF) else (0.0, 0.0, 0.0)
+    return 1.0 if (x > y if operation == GT else x < y) else 0.0, 0.0, 0.0
 
 
 @njit(cache=True, error_model="numpy")
-def _evaluate(
-    point: np.ndarray,
-    gradient: np.ndarray,
-    v: np.ndarray,
-    a: np.ndarray,
-    b: np.ndarray,
-    runs: np.ndarray,
-    result: int,
-) -> float:
-    for i in range(len(point)):
-        v[i] = point[i]
+def _forward(v: np.ndarray, a: np.ndarray, b: np.ndarray, runs: np.ndarray) -> None:
     for run in range(len(runs)):
         operation, slots = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
         if operation == ADD:
@@ -110,38 +88,70 @@ def _evaluate(
         elif operation == LOG:
             for i in slots:
                 v[i] = np.log(v[a[i]])
+        elif operation == EXP:
+            for i in slots:
+                v[i] = math.exp(v[a[i]])
+        elif operation == EXPM1:
+            for i in slots:
+                # exp is several times faster, and loses nothing away from 0.
+                v[i] = math.exp(v[a[i]]) - 1 if abs(v[a[i]]) > 0.01 else math.expm1(v[a[i]])
+        elif operation == NEG:
+            for i in slots:
+                v[i] = -v[a[i]]
+        elif operation in (IF, UNLESS):
+            for i in slots:
+                v[i] = v[a[i]] if (v[b[i]] != 0) == (operation == IF) else 0.0
         else:
             for i in slots:
                 v[i] = _rule(operation, v[a[i]], v[b[i]])[0]
+
+
+@njit(cache=True, error_model="numpy")
+def _backward(v: np.ndarray, a: np.ndarray, b: np.ndarray, runs: np.ndarray, result: int) -> np.ndarray:
     adjoint = np.zeros(len(v))
     adjoint[result] = 1.0
     for run in range(len(runs) - 1, -1, -1):
         operation, both = runs[run, 0], runs[run, 3]
-        for i in range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2])):
-            pull = adjoint[i]
-            if pull == 0:  # A branch that was not taken may have an infinite slope.
-                continue
-            if operation <= SUB:
-                dx, dy = 1.0, 1.0 if operation == ADD else -1.0
-            elif operation == MUL:
-                dx, dy = v[b[i]], v[a[i]]
-            elif operation == DIV:
-                dx = 1 / v[b[i]]
-                dy = -v[i] * dx
-            elif operation == LOG:
-                dx, dy = 1 / v[a[i]], 0.0
-            elif operation in (EXP, EXPM1):
-                dx, dy = v[i] + (operation == EXPM1), 0.0
-            else:
-                _, dx, dy = _rule(operation, v[a[i]], v[b[i]])
-            adjoint[a[i]] += pull * dx
-            if both:
-                adjoint[b[i]] += pull * dy
-    total = 0.0
-    for i in range(len(point)):
-        gradient[i] = adjoint[i]
-        total += adjoint[i]
-    return v[result] if np.isfinite(total + v[result]) else -np.inf
+        slots = range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
+        if operation in (ADD, SUB, NEG):
+            first, second = -1.0 if operation == NEG else 1.0, -1.0 if operation == SUB else 1.0
+            for i in slots:
+                adjoint[a[i]] += first * adjoint[i]
+                if both:
+                    adjoint[b[i]] += second * adjoint[i]
+        elif operation == MUL:
+            for i in slots:
+                if adjoint[i] != 0:  # A branch that was not taken may have an infinite slope.
+                    adjoint[a[i]] += adjoint[i] * v[b[i]]
+                    if both:
+                        adjoint[b[i]] += adjoint[i] * v[a[i]]
+        elif operation == DIV:
+            for i in slots:
+                if adjoint[i] != 0:
+                    pull = adjoint[i] / v[b[i]]
+                    adjoint[a[i]] += pull
+                    if both:
+                        adjoint[b[i]] -= pull * v[i]
+        elif operation == LOG:
+            for i in slots:
+                if adjoint[i] != 0:
+                    adjoint[a[i]] += adjoint[i] / v[a[i]]
+        elif operation in (EXP, EXPM1):
+            for i in slots:
+                if adjoint[i] != 0:
+                    adjoint[a[i]] += adjoint[i] * (v[i] + (operation == EXPM1))
+        elif operation in (IF, UNLESS):
+            for i in slots:
+                if (v[b[i]] != 0) == (operation == IF):
+                    adjoint[a[i]] += adjoint[i]
+        else:
+            for i in slots:
+                if adjoint[i] != 0:
+                    _, dx, dy = _rule(operation, v[a[i]], v[b[i]])
+                    adjoint[a[i]] += adjoint[i] * dx
+                    if both:
+                        adjoint[b[i]] += adjoint[i] * dy
+    return adjoint
 
 
 _DOUBLES = types.CPointer(types.double)
@@ -156,8 +166,13 @@ def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any)
     indices = carray(packed, end, np.uint32)[_HEADER:]
     values = carray(packed, end // 2 + slots, np.float64)[end // 2 :].copy()  # Chains share the tape.
     first, second, runs = indices[:slots], indices[slots : 2 * slots], indices[2 * slots :].reshape(count, 4)
-    density[0] = _evaluate(carray(point, size), carray(gradient, size), values, first, second, runs, header[2])
-    return 0 if np.isfinite(density[0]) else 4
+    for i in range(size):
+        values[i] = point[i]
+    _forward(values, first, second, runs)
+    adjoint, density[0] = _backward(values, first, second, runs, header[2]), values[header[2]]
+    for i in range(size):
+        gradient[i] = adjoint[i]
+    return 0 if np.isfinite(density[0] + adjoint[:size].sum()) else 4
 
 
 @cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)

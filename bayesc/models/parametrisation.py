@@ -70,17 +70,17 @@ def improve(
     model: Model, name: str, members: np.ndarray, mean: Array, sd: Array, held: Mapping[str, Array]
 ) -> tuple[Parametrisation, np.ndarray]:
     """The parametrisation under which draws (chain, draw, …) look most like a plain normal, and those draws in it."""
-    choices = np.linspace(0, 1, 11)
-    misfit = [
-        np.log(_to_raw(members, mean, sd, c).std(axis=(0, 1)) + 1e-300) + (1 - c) * np.log(sd).mean(axis=(0, 1))
-        for c in choices
-    ]
-    centring = choices[np.argmin(misfit, axis=0)]
-    found, free = {f"centring_{name}": centring}, _to_raw(members, mean, sd, centring)
-    if name == sheared_level(model):
-        progress = _log_progress(model, members, held, np)
-        spread = progress - progress.mean(axis=(0, 1))
-        slope = (spread * free[..., 0, :]).mean(axis=(0, 1)) / (spread.var(axis=(0, 1)) + 1e-300)
-        found["shear"] = np.clip(-slope, 0, 2)
-        free[..., 0, :] += found["shear"] * progress
-    return found, free
+    progress = _log_progress(model, members, held, np) if name == sheared_level(model) else None
+
+    def coordinates(centring: Array) -> tuple[Parametrisation, np.ndarray]:
+        found, free = {f"centring_{name}": centring}, _to_raw(members, mean, sd, centring)
+        if progress is not None:
+            spread = progress - progress.mean(axis=(0, 1))
+            slope = (spread * free[..., 0, :]).mean(axis=(0, 1)) / (spread.var(axis=(0, 1)) + 1e-300)
+            found["shear"] = np.clip(-slope, 0, 2)
+            free[..., 0, :] += found["shear"] * progress
+        return found, free
+
+    choices, log_sd = np.linspace(0, 1, 11), np.log(sd).mean(axis=(0, 1))
+    misfit = [np.log(coordinates(c)[1].std(axis=(0, 1)) + 1e-300) + (1 - c) * log_sd for c in choices]
+    return coordinates(choices[np.argmin(misfit, axis=0)])
