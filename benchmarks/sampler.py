@@ -43,13 +43,13 @@ def _worst_ess(values: dict[str, np.ndarray], model: Model) -> float:
     return min(float(diagnostics.mixing(values[name])["ess_bulk"].min()) for name in (*model.free, *model.varying))
 
 
-def pymc_rates(model: Model, settings: sampler.Settings) -> tuple[float, float]:
-    """Effective draws a second of PyMC's NUTS on the non-centred model: in all, and once it has compiled."""
+def pymc_rates(model: Model) -> tuple[float, float]:
+    """Effective draws a second of PyMC's default NUTS on the non-centred model: in all, and once it has compiled."""
     import pymc as pm
 
     start, quiet = time.perf_counter(), {"progressbar": False, "compute_convergence_checks": False}
     with graph.build(model):
-        trace = pm.sample(**vars(settings), cores=2, nuts_sampler="pymc", random_seed=1, **quiet)
+        trace = pm.sample(chains=4, cores=2, nuts_sampler="pymc", random_seed=1, **quiet)
     elapsed = time.perf_counter() - start
 
     def members(name: str, mean: Any, sd: Any) -> np.ndarray:
@@ -67,10 +67,11 @@ def main() -> None:
     print(f"in the same groups, and {wider / base:.1f} times in ten times the groups.")
     data, options = (sys.argv[1], GROA) if len(sys.argv) > 1 else (plots(130), {})
     model, start = read_model("chapman-richards", data, None, None, (), options), time.perf_counter()
-    run, _ = sampler.sample(sampler.Sampler(model), model, sampler.Settings(), 1)
+    engine = sampler.Sampler(model)
+    run, _ = sampler.sample(engine, model, engine.first_settings(1000), 1)
     elapsed = time.perf_counter() - start
     ours = _worst_ess(run.values, model) / elapsed
-    whole, compiled = pymc_rates(model, sampler.Settings())
+    whole, compiled = pymc_rates(model)
     print(f"Effective draws a second: {ours:.1f}, with set-up, pilot and retries. PyMC's NUTS: {whole:.1f}.")
     print(f"That is {ours / whole:.1f} times, or {ours / compiled:.1f} times if PyMC's compiling is not counted.")
 

@@ -14,7 +14,7 @@ from bayesc.models.description import Model
 def run(model: Model, settings: dict[str, Any], label: str) -> Fit:
     """Fit `model` with the ``draws``, ``seed`` and ``refits`` in `settings`."""
     engine, seed = sampler.Sampler(model), settings["seed"]
-    done, attempts = sampler.sample(engine, model, sampler.Settings(draws=settings["draws"]), seed, label)
+    done, attempts = sampler.sample(engine, model, engine.first_settings(settings["draws"]), seed, label)
     tree = assemble(model, done.values, done.standard, done.stats, seed)
 
     def refit(row: int) -> np.ndarray | None:

@@ -28,7 +28,7 @@ def _slopes(tape: np.ndarray, draws: np.ndarray, top: int) -> np.ndarray:
 
     def curvature(direction: np.ndarray) -> np.ndarray:
         step = _STEP / (np.abs(direction).max() + 1e-30)
-        return (level - sum(evaluate(tape, point + step * direction)[1] for point in points))[top:] / step
+        return (level - np.sum([evaluate(tape, point + step * direction)[1] for point in points], axis=0))[top:] / step
 
     among = LinearOperator((size, size), lambda x: curvature(np.concatenate([np.zeros(top), x])), dtype=float)
     scale = LinearOperator((size, size), draws[:, top:].var(axis=0).__mul__, dtype=float)

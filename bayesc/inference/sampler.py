@@ -18,6 +18,7 @@ from bayesc.models.description import Model
 from bayesc.process.curves import Array
 from bayesc.process.milestones import milestones
 
+_ATTEMPTS, _STRICTER = 4, (0.9, 0.98, 0.995, 0.999)
 _LOW_RANK_SIZE = 60
 """Beyond this many parameters, a low-rank mass matrix costs more to learn than it saves."""
 
@@ -63,6 +64,11 @@ class Sampler:
 
     def __init__(self, model: Model) -> None:
         self._density = Density(graph.build(model))
+        self.large = self._density.size > _LOW_RANK_SIZE
+
+    def first_settings(self, draws: int) -> Settings:
+        """Many groups pin their SDs down, so such a model has no funnel to need small steps and long tuning."""
+        return Settings(draws, tune=300, target_accept=0.8) if self.large else Settings(draws)
 
     def run(
         self,
@@ -77,7 +83,7 @@ class Sampler:
         geometry = geometry or Geometry()
         data = graph.data_of(model, geometry.coordinates, without_row)
         compiled = self._density.for_nutpie(data, geometry.mixing)
-        adaptation = "low_rank" if self._density.size <= _LOW_RANK_SIZE else "diag"
+        adaptation = "diag" if self.large else "low_rank"
 
         def callback(chains: list[Any]) -> None:
             if report:
@@ -160,23 +166,21 @@ def sample(
 
     geometry = None
     if hierarchy.member_shapes(model):
-        pilot = Settings(draws=150, tune=200, chains=2, target_accept=0.8)
+        pilot = Settings(
+            draws=120 if sampler.large else 150, tune=130 if sampler.large else 200, chains=2, target_accept=0.8
+        )
         geometry = run("pilot", pilot, None).better()
-    for stricter in (0.98, 0.995, 0.999, None):
+    while True:
         result = run(f"attempt {len(attempts) + 1}", settings, geometry)
         found = convergence(model, result)
         attempts.append(asdict(settings) | asdict(found) | {"adaptation": result.adaptation, "passed": passes(found)})
-        if passes(found) or stricter is None:
-            break
+        if passes(found) or len(attempts) == _ATTEMPTS:
+            return result, attempts
         if label:
             progress.say(f"{label}: {found}, {found.divergences} divergences. Trying stricter settings.")
         geometry = result.better()
-        settings = replace(
-            settings,
-            target_accept=stricter if found.divergences else settings.target_accept,
-            tune=max(settings.tune, 1000),
-            draws=settings.draws
-            if passes(replace(found, divergences=0))
-            else min(2 * settings.draws, 4 * attempts[0]["draws"]),
-        )
-    return result, attempts
+        if not passes(replace(found, divergences=0)):
+            settings = replace(settings, draws=min(2 * settings.draws, 4 * attempts[0]["draws"]))
+        if found.divergences:
+            stricter = next((level for level in _STRICTER if level > settings.target_accept), _STRICTER[-1])
+            settings = replace(settings, target_accept=stricter, tune=max(settings.tune, 1000))
