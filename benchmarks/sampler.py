@@ -43,8 +43,8 @@ def _worst_ess(values: dict[str, np.ndarray], model: Model) -> float:
     return min(float(diagnostics.mixing(values[name])["ess_bulk"].min()) for name in (*model.free, *model.varying))
 
 
-def pymc_rates(model: Model) -> tuple[float, float]:
-    """Effective draws a second of PyMC's default NUTS on the non-centred model: in all, and once it has compiled."""
+def pymc_rate(model: Model) -> float:
+    """Effective draws a second of PyMC's default NUTS on the non-centred model, set-up included."""
     import pymc as pm
 
     start, quiet = time.perf_counter(), {"progressbar": False, "compute_convergence_checks": False}
@@ -55,8 +55,7 @@ def pymc_rates(model: Model) -> tuple[float, float]:
     def members(name: str, mean: Any, sd: Any) -> np.ndarray:
         return parametrisation.from_raw(trace.posterior[name].values, mean, sd, 0.0)
 
-    ess = _worst_ess(hierarchy.unfold(model, trace.posterior["standard"].values, members), model)
-    return ess / elapsed, ess / trace.sample_stats.attrs["sampling_time"]
+    return _worst_ess(hierarchy.unfold(model, trace.posterior["standard"].values, members), model) / elapsed
 
 
 def main() -> None:
@@ -71,9 +70,8 @@ def main() -> None:
     run, _ = sampler.sample(engine, model, engine.first_settings(1000), 1)
     elapsed = time.perf_counter() - start
     ours = _worst_ess(run.values, model) / elapsed
-    whole, compiled = pymc_rates(model)
-    print(f"Effective draws a second: {ours:.1f}, with set-up, pilot and retries. PyMC's NUTS: {whole:.1f}.")
-    print(f"That is {ours / whole:.1f} times, or {ours / compiled:.1f} times if PyMC's compiling is not counted.")
+    theirs = pymc_rate(model)
+    print(f"Effective draws a second: {ours:.1f}, against {theirs:.1f} for PyMC's NUTS: {ours / theirs:.1f} times.")
 
 
 if __name__ == "__main__":

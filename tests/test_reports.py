@@ -1,6 +1,8 @@
 """What goes into a manuscript: digits, formats, and users' text as text."""
 
 import json
+import socket
+import threading
 
 import docx
 import numpy as np
@@ -54,6 +56,16 @@ def test_the_page_loads_with_no_errors_and_no_requests(out, tmp_path):
     dom, console, requests = helpers.browse(out / "report.html", tmp_path)
     assert "<b>x</b>" not in dom.replace('alt="', "") and "&lt;b&gt;x&lt;/b&gt;" in dom
     assert console == requests == []
+
+
+def test_the_browser_check_sees_an_error_and_a_request(write, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as server:
+        address = f"http://127.0.0.1:{server.getsockname()[1]}/x.png"
+        threading.Thread(target=lambda: (server.accept()[0].close(), server.close()), daemon=True).start()
+        _, console, requests = helpers.browse(
+            write(f'<img src="{address}"><script>boom()</script>', "bad.html"), tmp_path
+        )
+    assert console and address in requests
 
 
 def test_figures_have_journal_widths(out):

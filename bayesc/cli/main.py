@@ -31,7 +31,7 @@ for _position, _command in enumerate(commands.COMMANDS):
 
 def entry() -> None:
     """The installed command."""
-    # Collecting garbage at Python's usual rate, and again at exit, takes a fifth of a small fit's time.
+    # Imports and figures make so many objects that collecting at Python's usual rate, and at exit, is slow.
     gc.set_threshold(200_000, 5, 5)
     status = main()
     gc.freeze()

@@ -1,7 +1,7 @@
 """A PyMC log density as a list of scalar operations, which one precompiled kernel runs for every model.
 
-Compiling each model to machine code takes PyTensor and Numba some forty seconds, for about one second of
-sampling, and the rewritten graph can differ between runs, so that a seed does not fix the draws. Laying
+Compiling each model to machine code takes PyTensor and Numba far longer than sampling a small table,
+and the rewritten graph can differ between runs, so that a seed does not fix the draws. Laying
 out a tape takes milliseconds and always gives the same arithmetic. The tests hold its value and gradient
 to PyMC's own.
 """
