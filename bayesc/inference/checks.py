@@ -14,6 +14,7 @@ from bayesc.inference import estimates, loo
 from bayesc.inference.diagnostics import Convergence
 from bayesc.inference.fit import Fit
 from bayesc.priors.distributions import link
+from bayesc.process import forms
 
 MIN_BFMI = 0.3
 SENSITIVE = 0.05
@@ -93,7 +94,12 @@ def posterior_predictive(fit: Fit) -> Check:
             wrong = True
     if not wrong:
         return Check("Posterior predictive", "pass", text)
-    return Check("Posterior predictive", "warn", text, "Try another --form, --site or a --covariate, then compare.")
+    curve = fit.model.curve
+    others = [other.form for other in forms.CURVES if other.model == curve.model and other.form != curve.form]
+    advice = (
+        f"Try another {f'--form ({listing(others)})' if others else 'curve'}, --site or a --covariate, then compare."
+    )
+    return Check("Posterior predictive", "warn", text, advice)
 
 
 def outliers(fit: Fit) -> Check | None:

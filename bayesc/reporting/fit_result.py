@@ -151,7 +151,7 @@ def describe(fit: Fit) -> Result:
         )
         result.tables.append(Table("layer-ages", caption, dating.layer_ages(fit, dated)))
     result.findings += [
-        c.text
+        f"{c.text} {c.advice}" if c.verdict == "warn" else c.text
         for c in result.checks
         if c.name in ("Plateau", "Few groups") or (c.verdict == "warn" and c.name != "Data")
     ]
