@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 
 import bayesc
 from bayesc.api.reading import read_model
 from bayesc.inference import diagnostics, sampler
-from bayesc.models import graph, hierarchy, parametrisation
+from bayesc.models import graph, hierarchy, likelihood, parametrisation
 from bayesc.models.description import Model
 from benchmarks.timing import seconds
 
@@ -43,35 +45,60 @@ def _worst_ess(values: dict[str, np.ndarray], model: Model) -> float:
     return min(float(diagnostics.mixing(values[name])["ess_bulk"].min()) for name in (*model.free, *model.varying))
 
 
-def pymc_rate(model: Model) -> float:
-    """Effective draws a second of PyMC's default NUTS on the non-centred model, set-up included."""
-    import pymc as pm
+def _non_centred(model: Model, free: Any, xp: Any = np) -> dict[str, Any]:
+    return hierarchy.unfold(model, free["standard"], lambda name, mean, sd, _: mean + sd * free[name], xp=xp)
 
+
+def textbook(model: Model) -> pm.Model:
+    """The model as one would write it by hand: non-centred, with its data as constants."""
+    shapes = {"standard": (len(model.free),)} | hierarchy.member_shapes(model)
+    with pm.Model() as built:
+        values = _non_centred(model, {name: pm.Normal(name, shape=shape) for name, shape in shapes.items()}, pt)
+        for block in model.layout.blocks:
+            pm.Potential(block.kind, likelihood.row_terms(model, values, block.kind, block.arrays, pt))
+    return built
+
+
+def _pymc_draws(built: pm.Model, seed: int) -> tuple[dict[str, np.ndarray], float]:
+    """Draws from PyMC's own NUTS with its default settings, and the seconds that they took."""
     start, quiet = time.perf_counter(), {"progressbar": False, "compute_convergence_checks": False}
-    with graph.build(model):
-        trace = pm.sample(chains=4, cores=2, nuts_sampler="pymc", random_seed=1, **quiet)
+    trace = pm.sample(model=built, chains=4, cores=2, nuts_sampler="pymc", random_seed=seed, **quiet)
+    return {name: array.values for name, array in trace.posterior.items()}, time.perf_counter() - start
+
+
+def against_pymc(model: Model, seed: int) -> None:
+    """Print the lowest effective draws a second. Ours include pilots, retries and diagnostics."""
+    start, engine = time.perf_counter(), sampler.Sampler(model)
+    run, _ = sampler.sample(engine, model, engine.first_settings(1000), seed)
     elapsed = time.perf_counter() - start
+    ours = _worst_ess(run.values, model) / elapsed
+    free, elapsed = _pymc_draws(textbook(model), seed)
+    plain = _worst_ess(_non_centred(model, free), model) / elapsed
+    free, elapsed = _pymc_draws(graph.build(model, run.coordinates), seed)
+    helped = _worst_ess(parametrisation.unfold(model, free, graph.data_of(model, run.coordinates)), model) / elapsed
+    print(
+        f"Seed {seed}: {ours:.0f} effective draws a second. PyMC's NUTS gives {plain:.1f} ({ours / plain:.1f} times),"
+    )
+    print(f"and {helped:.1f} if it is handed the coordinates that our pilots learnt ({ours / helped:.1f} times).")
 
-    def members(name: str, mean: Any, sd: Any) -> np.ndarray:
-        return parametrisation.from_raw(trace.posterior[name].values, mean, sd, 0.0)
 
-    return _worst_ess(hierarchy.unfold(model, trace.posterior["standard"].values, members), model) / elapsed
+def growth(groups: int, each: int) -> None:
+    """Print how the time of a whole fit, with its checks and tables, grows with ten times the rows."""
+    tables = plots(groups, each), plots(groups, 10 * each), plots(10 * groups, each)
+    base, fuller, wider = (seconds(partial(bayesc.fit, "chapman-richards", table, refits=0)) for table in tables)
+    print(
+        f"{groups * each} rows in {groups} groups take {base:.1f} s. Ten times the rows take {fuller / base:.1f} times"
+    )
+    print(f"as long in the same groups, and {wider / base:.1f} times in ten times the groups.")
 
 
 def main() -> None:
     bayesc.fit("chapman-richards", plots(2), refits=0)
-    tables = plots(13), plots(13, 200), plots(130)
-    base, fuller, wider = (seconds(partial(bayesc.fit, "chapman-richards", table, refits=0)) for table in tables)
-    print(f"260 rows in 13 groups take {base:.1f} s. Ten times the rows take {fuller / base:.1f} times as long")
-    print(f"in the same groups, and {wider / base:.1f} times in ten times the groups.")
+    growth(13, 20)
+    growth(130, 20)
     data, options = (sys.argv[1], GROA) if len(sys.argv) > 1 else (plots(130), {})
-    model, start = read_model("chapman-richards", data, None, None, (), options), time.perf_counter()
-    engine = sampler.Sampler(model)
-    run, _ = sampler.sample(engine, model, engine.first_settings(1000), 1)
-    elapsed = time.perf_counter() - start
-    ours = _worst_ess(run.values, model) / elapsed
-    theirs = pymc_rate(model)
-    print(f"Effective draws a second: {ours:.1f}, against {theirs:.1f} for PyMC's NUTS: {ours / theirs:.1f} times.")
+    for seed in (1, 2, 3):
+        against_pymc(read_model("chapman-richards", data, None, None, (), options), seed)
 
 
 if __name__ == "__main__":

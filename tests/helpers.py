@@ -11,6 +11,7 @@ import pytest
 
 import bayesc
 from bayesc.data.atmosphere import read_atmosphere
+from bayesc.models import parametrisation
 
 
 def simulated(process, settings=None, **more):
@@ -84,3 +85,12 @@ def browse(page, folder):
         event["params"].get("url") for event in events if event["params"].get("initiator") in ("null", "file://")
     ]
     return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line], requests
+
+
+def any_coordinates(model, rng):
+    """An arbitrary parametrisation."""
+    found = {name: rng.random(x.shape) for name, x in parametrisation.plain(model).items()}
+    if "precision" in found:
+        found["precision"] = 0.1 * np.einsum("ikg,jkg->ijg", found["precision"], found["precision"])
+        found["pull"], found["lean"] = 0.02 * found["pull"], 0.02 * found["lean"]
+    return found

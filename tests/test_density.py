@@ -10,21 +10,20 @@ from scipy import integrate, stats
 import bayesc
 from bayesc.api.reading import read_model
 from bayesc.api.validation import design
-from bayesc.inference import mass_matrix
-from bayesc.inference.tape import Density, Mixing, evaluate
-from bayesc.models import graph, hierarchy, likelihood, parametrisation
+from bayesc.inference.tape import Density, evaluate
+from bayesc.models import graph, hierarchy, likelihood
 from bayesc.process import forms
-from tests.helpers import plots
+from tests.helpers import any_coordinates, plots
 
 PLAIN_PYTHON = Mode(linker="py", optimizer=None)
 
 
 def assert_agrees_with_pymc(model):
     rng = np.random.default_rng(0)
-    coordinates = {name: rng.random(x.shape) for name, x in parametrisation.plain(model).items()}
+    coordinates = any_coordinates(model, rng)
     built = graph.build(model, coordinates)
     density, logp = Density(built), built.compile_logp(mode=PLAIN_PYTHON)
-    tape, point = density.record(graph.data_of(model, coordinates), Mixing()), rng.uniform(-0.7, 0.7, density.size)
+    tape, point = density.record(graph.data_of(model, coordinates)), rng.uniform(-0.7, 0.7, density.size)
     value, gradient = evaluate(tape, point)
     assert value == pytest.approx(logp(density.split(point)), rel=1e-9)
     for step in 1e-6 * rng.standard_normal((3, density.size)):
@@ -57,25 +56,6 @@ def test_so_it_does_for_the_calibration_and_for_every_function_of_a_formula(stud
     text = "a * tanh(b * age) + sqrt(a) * log1p(age) ** b - minimum(a, age) + maximum(log(b), expm1(-age)) / a ** 3"
     priors = {"curve": {"formula": text}, "a": (1, 5), "b": (0.1, 0.5)}
     assert_agrees_with_pymc(read_model("custom", plots(np.sqrt, range(6)), None, priors, (), {}))
-
-
-def test_a_learnt_mass_matrix_changes_no_density_and_finds_the_slopes_of_a_normal_hierarchy():
-    import pymc as pm
-
-    rng, precision = np.random.default_rng(0), np.array([[0.1, 1, 9]])
-    with pm.Model(check_bounds=False) as built:
-        top = pm.Normal("standard", shape=1)
-        members = pm.Flat("level_1", shape=(1, 3))
-        pm.Potential("pooled", -((members - top) ** 2 + precision * members**2) / 2)
-    density = Density(built)
-    mixing = mass_matrix.learn(density, {}, density.split(rng.normal(size=(2, 50, 4))))
-    assert mixing.slopes["level_1"][..., 0] == pytest.approx(1 / (1 + precision), abs=0.03)
-    free = density.split(point := rng.normal(size=4))
-    moved = np.concatenate([x.ravel() for x in mixing.apply(free).values()])
-    assert evaluate(density.record({}, mixing), point)[0] == pytest.approx(
-        evaluate(density.record({}, Mixing()), moved)[0]
-    )
-    assert mixing.undo(mixing.apply(free))["level_1"] == pytest.approx(free["level_1"])
 
 
 def test_each_kind_of_row_has_the_density_that_scipy_gives():

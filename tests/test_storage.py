@@ -106,3 +106,12 @@ def test_format_1_opens_whole(tmp_path):
         assert bayesc.report(folder / part).findings[0] in (folder / part / "report.html").read_text(encoding="utf-8")
     assert len(bayesc.predict(folder / "fit", [10]))
     assert len(bayesc.check("ik", bayesc.dataset("harden_moss"), priors=folder / "priors.toml")) == 12
+
+
+def test_a_fit_saved_in_other_coordinates_still_gives_its_pymc_model():
+    old = bayesc.load(VERSION_1 / "fit")
+    assert "shear" in old.settings["parametrisation"]
+    built = old.pymc_model()
+    assert [variable.name for variable in built.free_RVs] == ["standard", "level_1", "sites"]
+    assert built["precision"].get_value().any()
+    assert np.isfinite(built.compile_logp(mode="FAST_COMPILE")(built.initial_point()))

@@ -110,11 +110,13 @@ class Fit:
         return found[require_choice("parameter", parameter, found)]
 
     def pymc_model(self) -> Any:
-        """Build the PyMC model that was sampled, in the parametrisation that was used."""
+        """Build the PyMC model that was sampled, in a parametrisation that suits its posterior."""
         import importlib
 
         # Imported by name, so that the parts that only read a fit do not depend on PyMC.
-        return importlib.import_module("bayesc.models.graph").build(self.model, self.settings["parametrisation"])
+        return importlib.import_module("bayesc.models.graph").rebuild(
+            self.model, self.settings["parametrisation"], self.values
+        )
 
     def write(self, path: Path) -> None:
         """Write ``posterior.nc``."""

@@ -25,4 +25,4 @@ def run(model: Model, settings: dict[str, Any], label: str) -> Fit:
         return likelihood.log_likelihood(model, again.values)[..., row] if record[-1]["passed"] else None
 
     tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, settings["refits"] if attempts[-1]["passed"] else 0)
-    return Fit(model, tree, settings | {"attempts": attempts, "parametrisation": done.geometry.coordinates})
+    return Fit(model, tree, settings | {"attempts": attempts, "parametrisation": done.coordinates})

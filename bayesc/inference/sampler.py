@@ -1,7 +1,8 @@
-"""NUTS through nutpie: a pilot run sets the parametrisation, and failed diagnostics bring a stricter run."""
+"""NUTS through nutpie: pilot runs set the parametrisation, and failed diagnostics bring a stricter run."""
 
 from collections.abc import Callable
-from dataclasses import asdict, dataclass, field, replace
+from contextlib import nullcontext
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,25 +11,17 @@ import xarray as xr
 
 from bayesc.core import progress, seeds
 from bayesc.core.errors import InputError
-from bayesc.inference import diagnostics, mass_matrix
+from bayesc.inference import diagnostics
 from bayesc.inference.diagnostics import Convergence
-from bayesc.inference.tape import Density, Mixing
+from bayesc.inference.tape import Density
 from bayesc.models import graph, hierarchy, parametrisation
 from bayesc.models.description import Model
-from bayesc.process.curves import Array
+from bayesc.models.parametrisation import Parametrisation
 from bayesc.process.milestones import milestones
 
 _ATTEMPTS, _STRICTER = 4, (0.9, 0.98, 0.995, 0.999)
-_LOW_RANK_SIZE = 60
+_DEPTH, _LOW_RANK_SIZE = 10, 60
 """Beyond this many parameters, a low-rank mass matrix costs more to learn than it saves."""
-
-
-@dataclass(frozen=True)
-class Geometry:
-    """The model's parametrisation, and the map that decorrelates it."""
-
-    coordinates: parametrisation.Parametrisation = field(default_factory=dict)
-    mixing: Mixing = field(default_factory=Mixing)
 
 
 @dataclass(frozen=True)
@@ -41,16 +34,19 @@ class Settings:
     target_accept: float = 0.9
 
 
+_PILOTS = (Settings(30, 50, 2, 0.7), 4), (Settings(100, 60, 2, 0.8), 5)
+"""Settings and depths. The first only finds the posterior, so that the second can explore it in better coordinates."""
+
+
 @dataclass(frozen=True)
 class Run:
-    """Draws of every named quantity (chain, draw, …), and the geometry that they suggest for another run."""
+    """Draws of every named quantity (chain, draw, …), and how they were made."""
 
     values: dict[str, np.ndarray]
     standard: np.ndarray
     stats: xr.Dataset
     settings: Settings
-    geometry: Geometry
-    better: Callable[[], Geometry]
+    coordinates: Parametrisation
     adaptation: str
 
     @property
@@ -75,14 +71,14 @@ class Sampler:
         model: Model,
         settings: Settings,
         seed: int,
-        geometry: Geometry | None = None,
+        coordinates: Parametrisation | None = None,
         without_row: int | None = None,
         report: Callable[[float], None] | None = None,
+        depth: int = _DEPTH,
     ) -> Run:
-        """Sample once. `report` is told the share of the work done."""
-        geometry = geometry or Geometry()
-        data = graph.data_of(model, geometry.coordinates, without_row)
-        compiled = self._density.for_nutpie(data, geometry.mixing)
+        """Sample once. `report` is told the share of the work done. A path has at most 2^`depth` steps."""
+        data = graph.data_of(model, coordinates, without_row)
+        compiled = self._density.for_nutpie(data)
         adaptation = "diag" if self.large else "low_rank"
 
         def callback(chains: list[Any]) -> None:
@@ -94,6 +90,7 @@ class Sampler:
                 compiled,
                 **asdict(settings),
                 seed=seed,
+                maxdepth=depth,
                 adaptation=adaptation,
                 save_warmup=False,
                 progress_bar=False,
@@ -106,28 +103,11 @@ class Sampler:
             ) from error
         if trace.posterior.sizes["draw"] < settings.draws or trace.posterior.point.isnull().any():
             raise KeyboardInterrupt  # nutpie answers Ctrl-C with the draws so far.
-        raw = geometry.mixing.apply(self._density.split(trace.posterior.point.values))
-        improved: parametrisation.Parametrisation = {}
-        free = {"standard": raw["standard"]}
-
-        def members(name: str, mean: Array, sd: Array) -> np.ndarray:
-            unsheared = parametrisation.unshear(model, name, raw[name], mean, sd, data)
-            value = parametrisation.from_raw(unsheared, mean, sd, data[f"centring_{name}"])
-            coordinates, free[name] = parametrisation.improve(model, name, value, mean, sd, data)
-            improved.update(coordinates)
-            return value
-
-        def better() -> Geometry:
-            if adaptation == "low_rank" or not improved:
-                return Geometry(improved)
-            return Geometry(improved, mass_matrix.learn(self._density, data | improved, free))
-
-        standard = raw["standard"]
-        values = hierarchy.unfold(model, standard, members)
+        free = self._density.split(trace.posterior.point.values)
+        values = parametrisation.unfold(model, free, data)
         kept = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
-        return Run(
-            values, standard, trace.sample_stats.dataset[kept].drop_attrs(), settings, geometry, better, adaptation
-        )
+        stats = trace.sample_stats.dataset[kept].drop_attrs()
+        return Run(values, free["standard"], stats, settings, coordinates or {}, adaptation)
 
 
 def convergence(model: Model, run: Run) -> Convergence:
@@ -157,28 +137,23 @@ def sample(
     """
     attempts: list[dict[str, Any]] = []
 
-    def run(stage: str, settings: Settings, geometry: Geometry | None) -> Run:
-        own_seed = seeds.derive(seed, stage)
-        if label is None:
-            return sampler.run(model, settings, own_seed, geometry, without_row)
-        with progress.bar(f"{label}: {stage}", 1) as report:
-            return sampler.run(model, settings, own_seed, geometry, without_row, report)
+    def run(stage: str, settings: Settings, earlier: Run | None, depth: int = _DEPTH) -> Run:
+        held = graph.data_of(model, without_row=without_row)
+        coordinates = parametrisation.learn(model, earlier.values, held) if earlier else None
+        with progress.bar(f"{label}: {stage}", 1) if label else nullcontext() as report:
+            return sampler.run(model, settings, seeds.derive(seed, stage), coordinates, without_row, report, depth)
 
-    geometry = None
-    if hierarchy.member_shapes(model):
-        pilot = Settings(
-            draws=120 if sampler.large else 150, tune=130 if sampler.large else 200, chains=2, target_accept=0.8
-        )
-        geometry = run("pilot", pilot, None).better()
+    result = None
+    for number, (pilot, depth) in enumerate(_PILOTS if hierarchy.member_shapes(model) else (), start=1):
+        result = run(f"pilot {number}", pilot, result, depth)
     while True:
-        result = run(f"attempt {len(attempts) + 1}", settings, geometry)
+        result = run(f"attempt {len(attempts) + 1}", settings, result)
         found = convergence(model, result)
         attempts.append(asdict(settings) | asdict(found) | {"adaptation": result.adaptation, "passed": passes(found)})
         if passes(found) or len(attempts) == _ATTEMPTS:
             return result, attempts
         if label:
             progress.say(f"{label}: {found}, {found.divergences} divergences. Trying stricter settings.")
-        geometry = result.better()
         if not passes(replace(found, divergences=0)):
             settings = replace(settings, draws=min(2 * settings.draws, 4 * attempts[0]["draws"]))
         if found.divergences:

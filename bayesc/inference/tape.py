@@ -8,7 +8,7 @@ to PyMC's own.
 
 import functools
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -31,28 +31,6 @@ class _Slots:
 
 
 type _Tensor = _Slots | np.ndarray
-
-
-@dataclass(frozen=True)
-class Mixing:
-    """A linear map from the sampler's coordinates to the model's: a mass matrix in the shape of the hierarchy.
-
-    `blocks` has, for a variable of shape (parameter, member), one matrix for each member. `slopes` has, for
-    each element of a variable, how it follows the population-level vector ``standard``.
-    """
-
-    blocks: Mapping[str, np.ndarray] = field(default_factory=dict)
-    slopes: Mapping[str, np.ndarray] = field(default_factory=dict)
-
-    def apply(self, free: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """Turn the sampler's coordinates into the model's."""
-        found = dict(free) | {name: np.einsum("gij,...jg->...ig", m, free[name]) for name, m in self.blocks.items()}
-        return found | {name: found[name] + np.inner(free["standard"], m) for name, m in self.slopes.items()}
-
-    def undo(self, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
-        """The inverse of `apply`."""
-        level = Mixing(slopes={name: -m for name, m in self.slopes.items()}).apply(values)
-        return Mixing({name: np.linalg.inv(m) for name, m in self.blocks.items()}).apply(level)
 
 
 def _perform(node: Any, inputs: list[np.ndarray]) -> np.ndarray:
@@ -176,34 +154,26 @@ class Density:
         parts = zip(self.shapes.items(), np.split(points, ends[:-1], axis=-1), strict=True)
         return {name: part.reshape(*points.shape[:-1], *shape) for (name, shape), part in parts}
 
-    def record(self, data: Mapping[str, np.ndarray], mixing: Mixing) -> np.ndarray:
-        """Lay out the tape, with `data` in place of the graph's `pm.Data`. Its point is read through `mixing`."""
+    def record(self, data: Mapping[str, np.ndarray]) -> np.ndarray:
+        """Lay out the tape, with `data` in place of the graph's `pm.Data`."""
         recorder = _Recorder(self.size)
         free = {name: _Slots(at) for name, at in self.split(np.arange(self.size)).items()}
-        for name, matrices in mixing.blocks.items():
-            terms = recorder.apply("Mul", _Slots(free[name].at.T[:, None, :]), matrices)
-            free[name] = _Slots(recorder.reduce("Add", terms.at, (2,)).at.T)
-        for name, slopes in mixing.slopes.items():
-            terms = recorder.apply("Mul", free["standard"], slopes)
-            free[name] = recorder.apply("Add", free[name], recorder.reduce("Add", terms.at, (slopes.ndim - 1,)))
         recorder.known |= {variable: free[variable.name] for variable in self._graph.value_vars}
         recorder.known |= {self._graph[name]: np.asarray(array) for name, array in data.items()}
         result = int(recorder.slots(recorder.visit(self._logp)))
         values, first, second = (np.concatenate(column) for column in zip(*recorder.columns, strict=True))
         return pack(values, first, second, np.array(recorder.runs), result)
 
-    def for_nutpie(self, data: Mapping[str, np.ndarray], mixing: Mixing) -> CompiledPyMCModel:
-        """Hand the tape to nutpie. Chains start at dispersed points that do not depend on `mixing`."""
+    def for_nutpie(self, data: Mapping[str, np.ndarray]) -> CompiledPyMCModel:
+        """Hand the tape to nutpie. Chains start at dispersed points."""
 
         def start(seed: int) -> np.ndarray:
-            point = np.random.default_rng(seed).uniform(-1, 1, self.size)
-            parts = mixing.undo(self.split(point))
-            return np.concatenate([part.ravel() for part in parts.values()])
+            return np.random.default_rng(seed).uniform(-1, 1, self.size)
 
         return CompiledPyMCModel(
             compiled_logp_func=log_density,
             compiled_expand_func=keep_point,
-            user_data=self.record(data, mixing),
+            user_data=self.record(data),
             initial_point_func=start,
             _n_dim=self.size,
             n_expanded=self.size,

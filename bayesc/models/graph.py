@@ -1,5 +1,7 @@
 """A model's PyMC graph. All that can change between runs is `pm.Data`, so that it is built once."""
 
+from collections.abc import Mapping
+
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
@@ -22,16 +24,16 @@ def data_of(
 
 
 def build(model: Model, coordinates: Parametrisation | None = None) -> pm.Model:
-    """Build the graph. Its free variables are ``standard``, and the raw members of each level and of sites."""
+    """Build the graph. Its free variables are ``standard``, and the coordinates of each level and of sites."""
     shapes = hierarchy.member_shapes(model)
     with pm.Model(check_bounds=False) as graph:
         data = {name: pm.Data(name, array) for name, array in data_of(model, coordinates).items()}
 
-        def members(name: str, mean: Array, sd: Array) -> Array:
-            weight = data[f"centring_{name}"]
-            raw = parametrisation.unshear(model, name, pm.Flat(name, shape=shapes[name]), mean, sd, data, pt)
-            pm.Potential(f"{name}_pooling", pm.logp(pm.Normal.dist(weight * mean, sd**weight), raw))
-            return parametrisation.from_raw(raw, mean, sd, weight)
+        def members(name: str, mean: Array, sd: Array, above: Mapping[str, Array]) -> Array:
+            free = pm.Flat(name, shape=shapes[name])
+            value, log_jacobian = parametrisation.from_free(model, name, free, mean, sd, above, data, pt)
+            pm.Potential(f"{name}_pooling", pm.logp(pm.Normal.dist(mean, sd), value) + log_jacobian)
+            return value
 
         values = hierarchy.unfold(model, pm.Normal("standard", shape=len(model.free)), members, data, pt)
         for block in model.layout.blocks:
@@ -41,3 +43,9 @@ def build(model: Model, coordinates: Parametrisation | None = None) -> pm.Model:
         if model.constraints:
             pm.Potential("observed_ranges", likelihood.constraint_terms(model, values, pt))
     return graph
+
+
+def rebuild(model: Model, stored: Parametrisation, values: Mapping[str, np.ndarray]) -> pm.Model:
+    """The graph of a saved fit. Coordinates of a kind that is no longer in use are learnt again from its draws."""
+    usable = stored.keys() == parametrisation.plain(model).keys()
+    return build(model, stored if usable else parametrisation.learn(model, values, data_of(model)))

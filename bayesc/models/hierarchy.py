@@ -10,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from bayesc.models.description import Model
-from bayesc.priors.distributions import inverse_link
+from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
 
-type Members = Callable[[str, Array, Array], Array]
-"""Given a name, a mean and an SD, supplies the values of that level's members."""
+type Members = Callable[[str, Array, Array, Mapping[str, Array]], Array]
+"""Given a name, a mean, an SD and the quantities above it, supplies the values of that level's members."""
 
 
 def member_shapes(model: Model) -> dict[str, tuple[int, ...]]:
@@ -56,7 +56,7 @@ def unfold(
         if level == depth and model.effects:
             mean = mean + xp.stack([shift(name) + 0 * standard[..., :1] for name in model.varying], axis=-2)
         sd = xp.stack([values[f"{name}_sd_{level}"] for name in model.varying], axis=-1)[..., None]
-        pooled = members(f"level_{level}", mean, sd)
+        pooled = members(f"level_{level}", mean, sd, values)
         for i, name in enumerate(model.varying):
             centre = held["prior_location"][model.free.index(f"{name}_population")]
             label = name if level == depth else f"{name}_level_{level}"
@@ -71,18 +71,42 @@ def unfold(
         else:
             values[name] = values[label][..., None] + held["zero_by_group"]
     if "site_sd" in model.priors:
-        values["site_effect"] = members("sites", 0.0, values["site_sd"][..., None])
+        values["site_effect"] = members("sites", 0.0, values["site_sd"][..., None], values)
     return values
+
+
+def pooled(model: Model, values: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, Array, np.ndarray]]:
+    """The inverse of `unfold`: each set of members on the link scale, with the mean and SD that pool it."""
+    found = {}
+
+    def offset(label: str, prior: str) -> np.ndarray:
+        return link(model.priors[prior].distribution, values[label]) - model.priors[prior].location
+
+    def members(name: str, mean: Array, sd: Array, _: object) -> np.ndarray:
+        if name == "sites":
+            value = values["site_effect"]
+        else:
+            value = np.stack(
+                [offset(f"{p}_{name}" if f"{p}_{name}" in values else p, f"{p}_population") for p in model.varying], -2
+            )
+        found[name] = value, mean, sd
+        return value
+
+    linked = np.stack([offset(name, name) for name in model.free], axis=-1)
+    unfold(model, linked @ np.linalg.inv(model.prior_factor).T, members)
+    return found
 
 
 def structure(model: Model) -> dict[str, np.ndarray]:
     """The arrays that `unfold` reads. The graph holds them as data, so that its compiled code can be reused."""
-    layout = model.layout
+    layout, rows = model.layout, model.data.rows
+    typical = rows[["age", "value"]].abs().groupby(rows.group).median().loc[layout.groups].astype(float)
     return {
         "prior_location": np.array([model.priors[name].location for name in model.free]),
         "prior_factor": model.prior_factor,
         "group_covariates": layout.group_covariates,
-        "typical_age": np.maximum(model.data.rows.groupby("group").age.median()[layout.groups].to_numpy(float), 1),
+        "typical_age": np.maximum(typical.age.to_numpy(), 1),
+        "typical_value": np.maximum(typical.value.to_numpy(), 0.01 * rows.value.abs().mean() or 1),
         "zero_by_group": np.zeros(len(layout.groups)),
     } | {f"parent_{i + 1}": level.parent for i, level in enumerate(layout.levels)}
 
@@ -91,7 +115,7 @@ def draw_prior(model: Model, rng: np.random.Generator, shape: tuple[int, ...]) -
     """Draw every named quantity from the prior."""
     shapes = member_shapes(model)
 
-    def members(name: str, mean: Array, sd: Array) -> np.ndarray:
+    def members(name: str, mean: Array, sd: Array, _: object) -> np.ndarray:
         return mean + sd * rng.standard_normal(shape + shapes[name])
 
     return unfold(model, rng.standard_normal((*shape, len(model.free))), members)

@@ -55,7 +55,8 @@ def dated_curve(model: Model, age: Array, parameters: Values, xp: Any = np) -> A
     return model.curve.stock(age, parameters, xp=xp)
 
 
-def _variance(model: Model, values: Values, kind: str, mean: Array) -> Array:
+def variance(model: Model, values: Values, kind: str, mean: Array) -> Array:
+    """The squared scale of one plot about `mean`."""
     floor, cv = (_each(values[name][..., None], kind) for name in ("scatter_floor", "scatter_cv"))
     return floor**2 + model.layout.rounding**2 / 3 + (cv * mean) ** 2
 
@@ -69,12 +70,12 @@ def node_terms(model: Model, values: Values, kind: str, arrays: Values, xp: Any 
         scale = values["scatter_dated"][..., None, None]
         miss = (xp.log(value) - xp.log(mean)) / scale
         return arrays["log_weight"] - xp.log(scale) - (tail + 1) / 2 * xp.log1p(miss**2 / tail)
-    variance = _variance(model, values, kind, mean)
-    log_variance = xp.log(variance)
+    spread = variance(model, values, kind, mean)
+    log_spread = xp.log(spread)
     if kind == "exact":
-        mean, variance, log_variance = (x[..., arrays["cell"]] for x in (mean, variance, log_variance))
-    miss = (n * (value - mean) ** 2 + squares) / variance
-    terms = -(1 + df) / 2 * log_variance - (tail + 1 + df) / 2 * xp.log(1 + miss / tail)
+        mean, spread, log_spread = (x[..., arrays["cell"]] for x in (mean, spread, log_spread))
+    miss = (n * (value - mean) ** 2 + squares) / spread
+    terms = -(1 + df) / 2 * log_spread - (tail + 1 + df) / 2 * xp.log(1 + miss / tail)
     return terms if kind == "exact" else terms + arrays["log_weight"]
 
 
@@ -148,7 +149,7 @@ def simulate(model: Model, values: Values, rng: np.random.Generator) -> tuple[np
             if block.kind == "dated":
                 new[part, block.rows] = mean * np.exp(np.minimum(batch["scatter_dated"][:, None] * noise, 50))
                 continue
-            scale, df = np.sqrt(_variance(model, batch, "exact", mean)), np.maximum(arrays["df"], 1)
+            scale, df = np.sqrt(variance(model, batch, "exact", mean)), np.maximum(arrays["df"], 1)
             new[part, block.rows] = mean + scale * noise / np.sqrt(arrays["n"])
             if arrays["df"].any():
                 sd[part, block.rows] = scale * widening * np.sqrt(rng.chisquare(df, mean.shape) / df)
