@@ -4,12 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
 from pytensor.compile.mode import Mode
 from scipy import integrate, stats
 
 import bayesc
 from bayesc.api.reading import read_model
 from bayesc.api.validation import design
+from bayesc.inference import vector_math
 from bayesc.inference.tape import Density, evaluate
 from bayesc.models import graph, hierarchy, likelihood
 from bayesc.process import forms
@@ -56,6 +59,22 @@ def test_so_it_does_for_the_calibration_and_for_every_function_of_a_formula(stud
     text = "a * tanh(b * age) + sqrt(a) * log1p(age) ** b - minimum(a, age) + maximum(log(b), expm1(-age)) / a ** 3"
     priors = {"curve": {"formula": text}, "a": (1, 5), "b": (0.1, 0.5)}
     assert_agrees_with_pymc(read_model("custom", plots(np.sqrt, range(6)), None, priors, (), {}))
+
+
+@given(st.lists(st.floats() | st.floats(-750, 750) | st.floats(-2, 2), min_size=1, max_size=40))
+@example([0.0, -1.0, 1.0, 5e-324, 1e-20, 709.7, -745.0, np.inf, -np.inf, np.nan] * 4)
+@example(np.random.default_rng(0).laplace(0, 2, 10_000))
+def test_the_vectorised_functions_match_numpy(numbers):
+    x = np.array(numbers)
+    for ours, offset, theirs in (
+        (vector_math.exp, 0.0, np.exp),
+        (vector_math.exp, 1.0, np.expm1),
+        (vector_math.log, 0.0, np.log),
+        (vector_math.log, 1.0, np.log1p),
+    ):
+        ours(x, found := np.empty(len(x)), offset)
+        with np.errstate(all="ignore"):
+            np.testing.assert_allclose(found, theirs(x), rtol=1e-15, atol=1e-322)
 
 
 def test_each_kind_of_row_has_the_density_that_scipy_gives():

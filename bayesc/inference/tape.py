@@ -1,4 +1,4 @@
-"""A PyMC log density as a list of scalar operations, which one precompiled kernel runs for every model.
+"""A PyMC log density as a list of array operations, which one precompiled kernel runs for every model.
 
 Compiling each model to machine code takes PyTensor and Numba far longer than sampling a small table,
 and the rewritten graph can differ between runs, so that a seed does not fix the draws. Laying
@@ -7,7 +7,7 @@ to PyMC's own.
 """
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,7 @@ from bayesc.inference.tape_kernel import OPERATIONS, keep_point, log_density, pa
 
 _REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Join", "MakeVector", "Alloc"}
 _NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0, "Pow": 1.0}
+_UNUSED = -(2**31)
 
 
 @dataclass(frozen=True)
@@ -44,41 +45,72 @@ class _Recorder:
     """Walks a graph. Whatever depends on the data alone is computed now; indexing only moves slots about."""
 
     def __init__(self, size: int) -> None:
-        self.size = 0
-        self.columns: list[tuple[np.ndarray, ...]] = []
-        self.runs: list[tuple[int, ...]] = []
         self.known: dict[Any, _Tensor] = {}
-        self._recorded: dict[tuple[str, bytes], int] = {}
-        self._append(np.zeros(size))
+        self._end, self._lowest = size, 0
+        self._constants, self._indices, self._gathered = [np.zeros(0)], [np.zeros(0, int)], 0
+        self._steps: list[tuple[int, int, int, int, int]] = []
+        self._recorded: dict[Hashable, int] = {}
 
-    def _append(self, values: np.ndarray, first: Any = 0, second: Any = 0) -> int:
-        self.columns.append(tuple(np.broadcast_arrays(values, first, second)))
-        self.size += len(values)
-        return self.size - len(values)
+    def _constant(self, values: np.ndarray) -> int:
+        """Where `values` start. Until the tape is packed, constants have the slots below 0."""
+        if (key := values.astype(float).tobytes()) not in self._recorded:
+            self._constants.insert(0, values)
+            self._lowest = self._recorded[key] = self._lowest - len(values)
+        return self._recorded[key]
+
+    def _step(self, name: str, count: int, first: int, second: int = _UNUSED) -> int:
+        if (key := (name, count, first, second)) not in self._recorded:
+            self._steps.append((OPERATIONS.index(name), count, self._end, first, second))
+            self._recorded[key], self._end = self._end, self._end + (1 if name == "Total" else count)
+        return self._recorded[key]
+
+    def _stretch(self, at: np.ndarray) -> int:
+        """The start of an unbroken stretch that holds what the slots `at` hold."""
+        if (np.diff(at) == 1).all():
+            return int(at[0])
+        if (at < 0).all():
+            return self._constant(np.concatenate(self._constants)[at])
+        if (at == at[0]).all():
+            return self._step("Repeat", len(at), int(at[0]))
+        if (key := ("Gather", at.tobytes())) not in self._recorded:
+            self._recorded[key] = self._step("Gather", len(at), self._gathered)
+            self._indices.append(at)
+            self._gathered += len(at)
+        return self._recorded[key]
+
+    def packed(self, result: _Tensor) -> np.ndarray:
+        """The finished tape."""
+        steps, shift = np.array(self._steps), -self._lowest
+        steps[:, 2:] = np.maximum(steps[:, 2:] + shift, 0)
+        steps[steps[:, 0] == OPERATIONS.index("Gather"), 3] -= shift
+        constants, indices = np.concatenate(self._constants, dtype=float), np.concatenate(self._indices)
+        return pack(constants, indices + shift, steps, self._end + shift, int(self.slots(result)) + shift)
 
     def slots(self, tensor: _Tensor) -> np.ndarray:
         if isinstance(tensor, _Slots):
             return tensor.at
         values, where = np.unique(np.asarray(tensor, dtype=float), return_inverse=True)
-        if (key := ("constant", values.tobytes())) not in self._recorded:
-            self._recorded[key] = self._append(values)
-        return (self._recorded[key] + where).reshape(np.shape(tensor))
+        return (self._constant(values) + where).reshape(np.shape(tensor))
 
     def apply(self, name: str, first: _Tensor, second: _Tensor | None = None) -> _Slots:
-        """Record one operation on every distinct pair of elements."""
+        """Record one operation. If most pairs of elements are repeats, each distinct pair is computed once."""
         if name in ("Add", "Mul") and second is not None and not isinstance(first, _Slots):
             first, second = second, first
-        left, right = np.broadcast_arrays(self.slots(first), 0 if second is None else self.slots(second))
         if isinstance(second, np.ndarray):
+            base = _Slots(np.broadcast_arrays(self.slots(first), second)[0])
             if np.all(second == _NEUTRAL.get(name, np.nan)):
-                return _Slots(left)
+                return base
             if name == "Pow" and np.all(second == 2):
-                return self.apply("Mul", _Slots(left), _Slots(left))
-        pairs, where = np.unique(left.astype(np.int64) << 32 | right, return_inverse=True)
-        if (key := (name, pairs.tobytes())) not in self._recorded:
-            start = self._recorded[key] = self._append(np.zeros(len(pairs)), pairs >> 32, pairs & 0xFFFFFFFF)
-            self.runs.append((OPERATIONS.index(name), start, self.size, isinstance(second, _Slots)))
-        return _Slots((self._recorded[key] + where).reshape(left.shape))
+                return self.apply("Mul", base, base)
+            if name == "TrueDiv" and second.all():
+                return self.apply("Mul", first, np.asarray(1 / second))
+        shaped = np.broadcast_arrays(*(self.slots(each) for each in (first, second) if each is not None))
+        shape, operands = shaped[0].shape, [at.ravel().astype(np.int64) for at in shaped]
+        _, kept, where = np.unique((operands[0] << 32) + operands[-1], return_index=True, return_inverse=True)
+        if len(kept) > len(where) / 2:
+            kept = where = np.arange(len(where))
+        start = self._step(name, len(kept), *(self._stretch(at[kept]) for at in operands))
+        return _Slots((start + where).reshape(shape))
 
     def _elementwise(self, name: str, inputs: list[_Tensor]) -> _Slots:
         if name == "Second":
@@ -96,6 +128,8 @@ class _Recorder:
 
     def reduce(self, name: str, at: np.ndarray, axes: tuple[int, ...] | None) -> _Slots:
         axes = tuple(range(at.ndim)) if axes is None else axes
+        if name == "Add" and len(axes) == at.ndim:
+            return _Slots(np.asarray(self._step("Total", at.size, self._stretch(at.ravel()))))
         at = np.moveaxis(at, axes, range(len(axes)))
         at = at.reshape(-1, *at.shape[len(axes) :])
         while half := len(at) // 2:
@@ -160,9 +194,7 @@ class Density:
         free = {name: _Slots(at) for name, at in self.split(np.arange(self.size)).items()}
         recorder.known |= {variable: free[variable.name] for variable in self._graph.value_vars}
         recorder.known |= {self._graph[name]: np.asarray(array) for name, array in data.items()}
-        result = int(recorder.slots(recorder.visit(self._logp)))
-        values, first, second = (np.concatenate(column) for column in zip(*recorder.columns, strict=True))
-        return pack(values, first, second, np.array(recorder.runs), result)
+        return recorder.packed(recorder.visit(self._logp))
 
     def for_nutpie(self, data: Mapping[str, np.ndarray]) -> CompiledPyMCModel:
         """Hand the tape to nutpie. Chains start at dispersed points."""

@@ -1,4 +1,8 @@
-"""Runs a tape forward for the log density, and backward for its gradient."""
+"""Runs a tape forward for the log density, and backward for its gradient.
+
+A tape is a list of steps, each of which fills a stretch of slots. Arithmetic reads only unbroken stretches, so that it
+compiles to vector instructions; all other indexing is done by steps that gather.
+"""
 
 import math
 from typing import Any
@@ -6,152 +10,180 @@ from typing import Any
 import numpy as np
 from numba import carray, cfunc, njit, types
 
+from bayesc.inference import vector_math
+from bayesc.inference.vector_math import compiled
+
 OPERATIONS = (
+    "Gather",
+    "Repeat",
+    "Total",
     "Add",
     "Sub",
     "Mul",
     "TrueDiv",
     "Exp",
+    "Expm1",
     "Log",
     "Log1p",
-    "Expm1",
     "Neg",
-    "Pow",
     "Sqrt",
+    "If",
+    "Unless",
+    "GT",
+    "LT",
+    "Pow",
     "Tanh",
     "Abs",
     "Maximum",
     "Minimum",
     "LogAddExp",
-    "GT",
-    "LT",
-    "If",
-    "Unless",
 )
-"""PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the reverse."""
-ADD, SUB, MUL, DIV, EXP, LOG, LOG1P, EXPM1, NEG, POW, SQRT, TANH = range(12)
-ABS, MAXIMUM, MINIMUM, LOGADDEXP, GT, LT, IF, UNLESS = range(12, 20)
+"""From ``Add`` on, PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the reverse."""
+GATHER, REPEAT, TOTAL, ADD, SUB, MUL, DIV, EXP, EXPM1, LOG, LOG1P, NEG = range(12)
+SQRT, IF, UNLESS, GT, LT, POW, TANH, ABS, MAXIMUM, MINIMUM, LOGADDEXP = range(12, 23)
+_HEADER, _STEP = 6, 5
 
 
-_HEADER = 4
-
-
-def pack(values: np.ndarray, first: np.ndarray, second: np.ndarray, runs: np.ndarray, result: int) -> np.ndarray:
+def pack(constants: np.ndarray, indices: np.ndarray, steps: np.ndarray, slots: int, result: int) -> np.ndarray:
     """Put a tape in the one block of memory that `log_density` reads.
 
-    Slot i holds a parameter, a constant from `values`, or an operation on the slots ``first[i]`` and
-    ``second[i]``. Each row of `runs` is an operation, the slots from and to which it fills, and whether
-    `second` varies. The density ends up in slot `result`.
+    The slots hold the constants, then the parameters, then what the steps fill; the density ends up in slot `result`.
+    A step is an operation, its number of elements, and the slots at which its output and its two operands start. A
+    gather's first operand is a place in `indices`. A repeat reads one slot, and a total fills one.
     """
-    indices = np.concatenate([[len(values), len(runs), result, 0], first, second, runs.ravel()])
-    return np.concatenate([indices.astype(np.uint32).view(np.float64), values])
+    whole = np.concatenate([[len(constants), len(indices), len(steps), slots, result, 0], steps.ravel(), indices])
+    return np.concatenate([np.pad(whole, (0, len(whole) % 2)).astype(np.uint32).view(np.float64), constants])
 
 
-@njit(cache=True, error_model="numpy")
+@compiled
 def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
     """The value of one of the rarer operations, and its slopes in x and y. The common ones have their own loops."""
-    if operation == LOG1P:
-        return np.log1p(x), 1 / (1 + x), 0.0
     if operation == POW:
         z = x**y
         return z, y * (z / x if x else x ** (y - 1)), z * np.log(x) if x > 0 else 0.0
-    if operation == SQRT:
-        return np.sqrt(x), 0.5 / np.sqrt(x), 0.0
     if operation == TANH:
         return math.tanh(x), 1 - math.tanh(x) ** 2, 0.0
     if operation == ABS:
         return abs(x), np.sign(x), 0.0
     if operation in (MAXIMUM, MINIMUM):
         return (x, 1.0, 0.0) if (x > y) == (operation == MAXIMUM) else (y, 0.0, 1.0)
-    if operation == LOGADDEXP:
-        z = np.logaddexp(x, y)
-        return z, math.exp(x - z), math.exp(y - z)
-    return 1.0 if (x > y if operation == GT else x < y) else 0.0, 0.0, 0.0
+    z = np.logaddexp(x, y)
+    return z, math.exp(x - z), math.exp(y - z)
 
 
-@njit(cache=True, error_model="numpy")
-def _forward(v: np.ndarray, a: np.ndarray, b: np.ndarray, runs: np.ndarray) -> None:
-    for run in range(len(runs)):
-        operation, slots = runs[run, 0], range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
-        if operation == ADD:
-            for i in slots:
-                v[i] = v[a[i]] + v[b[i]]
-        elif operation == SUB:
-            for i in slots:
-                v[i] = v[a[i]] - v[b[i]]
+@njit(cache=True, fastmath={"reassoc"}, _nrt=False)
+def _total(x: np.ndarray) -> float:
+    found = 0.0
+    for i in range(len(x)):
+        found += x[i]
+    return found
+
+
+@compiled
+def _forward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
+    for step in range(len(steps)):
+        operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3], steps[step, 4]
+        z, x, y, each = v[out : out + n], v[a : a + n], v[b : b + n], range(n)
+        if operation == GATHER:
+            for i in each:
+                z[i] = v[indices[a + i]]
+        elif operation == REPEAT:
+            z[:] = x[0]
+        elif operation == TOTAL:
+            z[0] = _total(x)
+        elif operation in (ADD, SUB):
+            sign = 1.0 if operation == ADD else -1.0
+            for i in each:
+                z[i] = x[i] + sign * y[i]
         elif operation == MUL:
-            for i in slots:
-                v[i] = v[a[i]] * v[b[i]]
+            for i in each:
+                z[i] = x[i] * y[i]
         elif operation == DIV:
-            for i in slots:
-                v[i] = v[a[i]] / v[b[i]]
-        elif operation == LOG:
-            for i in slots:
-                v[i] = np.log(v[a[i]])
-        elif operation == EXP:
-            for i in slots:
-                v[i] = math.exp(v[a[i]])
-        elif operation == EXPM1:
-            for i in slots:
-                # exp is several times faster, and loses nothing away from 0.
-                v[i] = math.exp(v[a[i]]) - 1 if abs(v[a[i]]) > 0.01 else math.expm1(v[a[i]])
-        elif operation == NEG:
-            for i in slots:
-                v[i] = -v[a[i]]
-        elif operation in (IF, UNLESS):
-            for i in slots:
-                v[i] = v[a[i]] if (v[b[i]] != 0) == (operation == IF) else 0.0
-        else:
-            for i in slots:
-                v[i] = _rule(operation, v[a[i]], v[b[i]])[0]
-
-
-@njit(cache=True, error_model="numpy")
-def _backward(v: np.ndarray, a: np.ndarray, b: np.ndarray, runs: np.ndarray, result: int) -> np.ndarray:
-    adjoint = np.zeros(len(v))
-    adjoint[result] = 1.0
-    for run in range(len(runs) - 1, -1, -1):
-        operation, both = runs[run, 0], runs[run, 3]
-        slots = range(np.uint64(runs[run, 1]), np.uint64(runs[run, 2]))
-        if operation in (ADD, SUB, NEG):
-            first, second = -1.0 if operation == NEG else 1.0, -1.0 if operation == SUB else 1.0
-            for i in slots:
-                adjoint[a[i]] += first * adjoint[i]
-                if both:
-                    adjoint[b[i]] += second * adjoint[i]
-        elif operation == MUL:
-            for i in slots:
-                if adjoint[i] != 0:  # A branch that was not taken may have an infinite slope.
-                    adjoint[a[i]] += adjoint[i] * v[b[i]]
-                    if both:
-                        adjoint[b[i]] += adjoint[i] * v[a[i]]
-        elif operation == DIV:
-            for i in slots:
-                if adjoint[i] != 0:
-                    pull = adjoint[i] / v[b[i]]
-                    adjoint[a[i]] += pull
-                    if both:
-                        adjoint[b[i]] -= pull * v[i]
-        elif operation == LOG:
-            for i in slots:
-                if adjoint[i] != 0:
-                    adjoint[a[i]] += adjoint[i] / v[a[i]]
+            for i in each:
+                z[i] = x[i] / y[i]
         elif operation in (EXP, EXPM1):
-            for i in slots:
-                if adjoint[i] != 0:
-                    adjoint[a[i]] += adjoint[i] * (v[i] + (operation == EXPM1))
+            vector_math.exp(x, z, 1.0 * (operation == EXPM1))
+        elif operation in (LOG, LOG1P):
+            vector_math.log(x, z, 1.0 * (operation == LOG1P))
+        elif operation == NEG:
+            for i in each:
+                z[i] = -x[i]
+        elif operation == SQRT:
+            for i in each:
+                z[i] = np.sqrt(x[i])
         elif operation in (IF, UNLESS):
-            for i in slots:
-                if (v[b[i]] != 0) == (operation == IF):
-                    adjoint[a[i]] += adjoint[i]
+            for i in each:
+                z[i] = _masked(x[i], (y[i] != 0) == (operation == IF))
+        elif operation in (GT, LT):
+            high, low = (x, y) if operation == GT else (y, x)
+            for i in each:
+                z[i] = high[i] > low[i]
         else:
-            for i in slots:
-                if adjoint[i] != 0:
-                    _, dx, dy = _rule(operation, v[a[i]], v[b[i]])
-                    adjoint[a[i]] += adjoint[i] * dx
-                    if both:
-                        adjoint[b[i]] += adjoint[i] * dy
-    return adjoint
+            for i in each:
+                z[i] = _rule(operation, x[i], y[i])[0]
+
+
+@compiled
+def _masked(value: float, keep: bool) -> float:
+    return value if keep else 0.0
+
+
+@compiled
+def _pull(adjoint: float, slope: float) -> float:
+    """The chain rule. A branch that was not taken pulls on nothing, even where its slope is infinite."""
+    return _masked(adjoint * slope, adjoint != 0)
+
+
+@compiled
+def _backward(v: np.ndarray, adjoint: np.ndarray, steps: np.ndarray, indices: np.ndarray, constants: int) -> None:
+    for step in range(len(steps) - 1, -1, -1):
+        operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 3], steps[step, 4]
+        z, x, y, each = v[out : out + n], v[a : a + n], v[b : b + n], range(n)
+        dz, dx, dy = adjoint[out : out + n], adjoint[a : a + n], adjoint[b : b + n]
+        each_y = range(n if b >= constants else 0)
+        if operation == GATHER:
+            for i in each:
+                adjoint[indices[a + i]] += dz[i]
+        elif operation == REPEAT:
+            dx[0] += _total(dz)
+        elif operation == TOTAL:
+            whole = dz[0]
+            for i in each:
+                dx[i] += whole
+        elif operation in (ADD, SUB, NEG):
+            first, second = -1.0 if operation == NEG else 1.0, -1.0 if operation == SUB else 1.0
+            for i in each:
+                dx[i] += first * dz[i]
+            for i in each_y:
+                dy[i] += second * dz[i]
+        elif operation == MUL:
+            for i in each:
+                dx[i] += _pull(dz[i], y[i])
+            for i in each_y:
+                dy[i] += _pull(dz[i], x[i])
+        elif operation == DIV:
+            for i in each:
+                dx[i] += _pull(dz[i], 1 / y[i])
+            for i in each_y:
+                dy[i] -= _pull(dz[i], z[i] / y[i])
+        elif operation in (EXP, EXPM1):
+            for i in each:
+                dx[i] += _pull(dz[i], z[i] + (operation == EXPM1))
+        elif operation in (LOG, LOG1P):
+            for i in each:
+                dx[i] += _pull(dz[i], 1 / (x[i] + (operation == LOG1P)))
+        elif operation == SQRT:
+            for i in each:
+                dx[i] += _pull(dz[i], 0.5 / z[i])
+        elif operation in (IF, UNLESS):
+            for i in each:
+                dx[i] += _masked(dz[i], (y[i] != 0) == (operation == IF))
+        elif operation not in (GT, LT):
+            for i in each:
+                _, x_slope, y_slope = _rule(operation, x[i], y[i])
+                dx[i] += _pull(dz[i], x_slope)
+                if b >= constants:
+                    dy[i] += _pull(dz[i], y_slope)
 
 
 _DOUBLES = types.CPointer(types.double)
@@ -160,19 +192,24 @@ _DOUBLES = types.CPointer(types.double)
 @cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
 def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any) -> int:
     """nutpie's callback. A positive status marks a point that the sampler must turn back from."""
-    header = carray(packed, _HEADER, np.uint32)
-    slots, count = np.int64(header[0]), np.int64(header[1])
-    end = _HEADER + 2 * slots + 4 * count
-    indices = carray(packed, end, np.uint32)[_HEADER:]
-    values = carray(packed, end // 2 + slots, np.float64)[end // 2 :].copy()  # Chains share the tape.
-    first, second, runs = indices[:slots], indices[slots : 2 * slots], indices[2 * slots :].reshape(count, 4)
-    for i in range(size):
-        values[i] = point[i]
-    _forward(values, first, second, runs)
-    adjoint, density[0] = _backward(values, first, second, runs, header[2]), values[header[2]]
-    for i in range(size):
-        gradient[i] = adjoint[i]
-    return 0 if np.isfinite(density[0] + adjoint[:size].sum()) else 4
+    constants, gathered, count, slots, result, _ = carray(packed, _HEADER, np.uint32).astype(np.int64)
+    end = _HEADER + _STEP * count + gathered
+    whole = carray(packed, end, np.uint32)[_HEADER:]
+    steps, indices = whole[: _STEP * count].reshape(count, _STEP), whole[_STEP * count :]
+    stored = carray(packed, (end + 1) // 2 + constants, np.float64)[(end + 1) // 2 :]
+    work = np.empty(2 * slots)  # Chains share the tape, so each call has its own slots.
+    values, adjoint = work[:slots], work[slots:]
+    for i in range(constants):
+        values[i] = stored[i]
+    for i in range(np.int64(size)):
+        values[constants + i] = point[i]
+    _forward(values, steps, indices)
+    adjoint[:], density[0] = 0.0, values[result]
+    adjoint[result] = 1.0
+    _backward(values, adjoint, steps, indices, constants)
+    for i in range(np.int64(size)):
+        gradient[i] = adjoint[constants + i]
+    return 0 if np.isfinite(density[0] + adjoint[constants : constants + np.int64(size)].sum()) else 4
 
 
 @cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)

@@ -75,7 +75,7 @@ def node_terms(model: Model, values: Values, kind: str, arrays: Values, xp: Any 
     if kind == "exact":
         mean, spread, log_spread = (x[..., arrays["cell"]] for x in (mean, spread, log_spread))
     miss = (n * (value - mean) ** 2 + squares) / spread
-    terms = -(1 + df) / 2 * log_spread - (tail + 1 + df) / 2 * xp.log(1 + miss / tail)
+    terms = -(1 + df) / 2 * log_spread - (tail + 1 + df) / 2 * xp.log1p(miss / tail)
     return terms if kind == "exact" else terms + arrays["log_weight"]
 
 
