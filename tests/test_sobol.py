@@ -7,6 +7,7 @@ from SALib.sample import sobol as salib_design
 import bayesc
 from bayesc import InputError
 from bayesc.ranking import conditional, sobol
+from bayesc.reporting import ranking_result
 
 ANGLE = {"distribution": "uniform", "range": (-np.pi, np.pi)}
 
@@ -86,3 +87,13 @@ def test_pawn_tells_an_input_from_noise():
     a, b = np.random.default_rng(0).normal(size=(2, 4000))
     found = conditional.pawn({"a": a, "b": b}, {"y": a}, 1).set_index("parameter").y
     assert found["a"] > 5 * max(found["b"], found["(dummy)"])
+
+
+def test_a_swap_between_tied_factors_is_no_change_of_ranking():
+    def finding(*totals):
+        tables = (pd.DataFrame({"factor": list("abc"), "ST": each, "ST_conf": 0.01}) for each in totals)
+        found = (sobol.Indices(table, pd.DataFrame(), 1024) for table in tables)
+        return ranking_result._finding("y", dict(zip(("regional", "literature"), found, strict=True)))
+
+    assert "No factor clearly rises" in finding([0.6, 0.205, 0.2], [0.6, 0.2, 0.205])
+    assert "c rises from place 2 to 1" in finding([0.6, 0.205, 0.2], [0.3, 0.1, 0.6])

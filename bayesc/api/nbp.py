@@ -4,7 +4,7 @@ import errno
 import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
-from dataclasses import fields
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,9 +14,9 @@ from bayesc.api.fitting import Folder
 from bayesc.api.offers import Chosen, one_group
 from bayesc.api.study import Study
 from bayesc.core import limits, progress, storage, wording
-from bayesc.core.errors import InputError, require_choice
+from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
-from bayesc.data.options import StandOptions
+from bayesc.data.options import StandOptions, require_options
 from bayesc.data.stands import Stands, open_stands
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import Priors, PriorSource, layered
@@ -132,8 +132,7 @@ def nbp(
     **options
         The inputs of ``bayesc nbp``, with underscores: ``age="age.tif", npp=250, cover="conifer", year=2000``.
     """
-    for name in options:
-        require_choice("option", name, (item.name for item in fields(StandOptions)))
+    require_options(StandOptions, options)
     if "year" not in options:
         raise InputError("Give --year, the year to which the ages are counted.")
     if draws < 2 or min(workers or 1, chunk or 1) < 1:
@@ -147,11 +146,11 @@ def nbp(
             len(stands.zones) * len(stands.forcing.years) * draws,
             "Lower --draws, or merge zones.",
         )
-        Ensemble.of(stands.forcing, {}, chosen)
+        checked = Ensemble.of(stands.forcing, {}, chosen)  # A bad setting fails before any sampling.
         for note in stands.notes:
             progress.say(note)
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
-        ensemble = Ensemble.of(stands.forcing, _shared_draws(fits, layers, draws, seed), chosen)
+        ensemble = replace(checked, draws=_shared_draws(fits, layers, draws, seed))
         job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
         settings: dict[str, Any] = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
         inputs = {name: layer.digest() for name, layer in stands.layers.items()}
@@ -170,7 +169,7 @@ def nbp(
         result.checks += factors.unconverged([fit for fit, _ in fits.values()])
         result.settings = settings
         if stage and folder:
-            output.finish(result, stage, folder)
+            output.finish(result, stage, folder, key)
     if store:
         shutil.rmtree(store)
     return result

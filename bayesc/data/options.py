@@ -1,7 +1,15 @@
-"""The options of the readers. They import nothing, so that the command line can list them at once."""
+"""The options of the readers. They import nothing heavy, so that the command line can list them at once."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+
+from bayesc.core.errors import require_choice
+
+
+def require_options(kind: type, given: Iterable[str]) -> None:
+    """Refuse any name that is not one of the options of `kind`."""
+    for name in given:
+        require_choice("option", name, (item.name for item in fields(kind)))
 
 
 @dataclass(frozen=True, kw_only=True)

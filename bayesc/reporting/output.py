@@ -76,7 +76,7 @@ def _fingerprint(result: Result, out: Path) -> str:
     return storage.fingerprint([result.to_json(), parts, draws, storage.package_versions()])
 
 
-def finish(result: Result, stage: Path, out: Path, fit: Fit | None = None) -> None:
+def finish(result: Result, stage: Path, out: Path, fingerprint: str, fit: Fit | None = None) -> None:
     """Add a result's files and the manifest to a staging folder that will become `out`."""
     (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
     if fit:
@@ -90,7 +90,7 @@ def finish(result: Result, stage: Path, out: Path, fit: Fit | None = None) -> No
     }
     manifest = {"format_version": FORMAT_VERSION, "versions": storage.package_versions(), "hashes": hashes}
     _render(result, fit, stage, out)
-    _write_manifest(manifest | {"fingerprint": _fingerprint(result, out)} | result.settings, stage)
+    _write_manifest(manifest | {"fingerprint": fingerprint} | result.settings, stage)
 
 
 def _write_manifest(manifest: dict[str, Any], stage: Path, kept: tuple[str, ...] = ()) -> None:
@@ -107,12 +107,13 @@ def require_no_fit(out: Path) -> None:
 
 def save(result: Result, out: Path, fit: Fit | None = None) -> None:
     """Save a result and its report, unless they are there already. Earlier results stay until all is written."""
+    fingerprint = fit.settings["fingerprint"] if fit else _fingerprint(result, out)
     if fit is None:
         require_no_fit(out)
-        if storage.holds(out, _fingerprint(result, out)):
+        if storage.holds(out, fingerprint):
             return
     with storage.staged(out) as stage:
-        finish(result, stage, out, fit)
+        finish(result, stage, out, fingerprint, fit)
 
 
 def rebuild(folder: Path) -> Result:

@@ -25,6 +25,12 @@ def _order(table: pd.DataFrame) -> str:
     )
 
 
+def _places(table: pd.DataFrame) -> dict[str, int]:
+    """Each factor's place, counting only those clearly above it, so that ties share a place."""
+    lower, upper = table.ST - table.ST_conf, table.ST + table.ST_conf
+    return {factor: 1 + int((lower > top).sum()) for factor, top in zip(table.factor, upper, strict=True)}
+
+
 def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
     name = NAMES.get(output, output)
     if any(found.factors.ST.isna().any() for found in by_scenario.values()):
@@ -34,7 +40,7 @@ def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
         table = found.factors.sort_values("ST", ascending=False)
         order = _order(table[table.factor.isin(_CLASSIC) | table.factor.isin(table.factor[:3])])
         sentences.append(f"{_SETTINGS.get(scenario, 'In order')}: {order}.")
-        places.append(dict(zip(table.factor, itertools.count(1))))
+        places.append(_places(table))
     if len(places) == 2:
         before, after = places
         risen = [
@@ -45,7 +51,7 @@ def _finding(output: str, by_scenario: Mapping[str, Indices]) -> str:
         sentences.append(
             f"So the range changes the ranking: {wording.joined(risen)}."
             if risen
-            else "The first three places do not change."
+            else "No factor clearly rises within the first three places."
         )
     return " ".join(sentences)
 
