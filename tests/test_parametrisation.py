@@ -40,9 +40,10 @@ def test_any_coordinates_give_the_textbook_density_times_their_jacobian(name, fo
         free = density.split(point)
         values = parametrisation.unfold(model, free, data)
         levels = hierarchy.pooled(model, values).values()
-        prior = stats.norm.logpdf(free["standard"]).sum() + sum(stats.norm.logpdf(*each).sum() for each in levels)
+        standard = parametrisation.to_standard(model, free["standard"], data)
+        prior = stats.norm.logpdf(standard).sum() + sum(stats.norm.logpdf(*each).sum() for each in levels)
         rows = likelihood.log_likelihood(model, {key: np.asarray(x)[None, None] for key, x in values.items()})
-        return prior + rows.sum(), np.concatenate([free["standard"], *(each[0].ravel() for each in levels)])
+        return prior + rows.sum(), np.concatenate([standard, *(each[0].ravel() for each in levels)])
 
     gaps = []
     for point in rng.uniform(-1, 1, (3, density.size)):
@@ -76,3 +77,10 @@ def test_rich_and_sparse_groups_together_pass_at_the_first_attempt():
     found = bayesc.fit("chapman-richards", pd.DataFrame({"group": stand, "age": age, "C (kg/m2)": value}), refits=0)
     [attempt] = found.settings["attempts"]
     assert attempt["passed"] and attempt["ess_bulk"] > 1000
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_scatter_that_either_part_could_explain_passes_at_the_first_attempt(seed):
+    rows = plots(lambda t: np.exp(-0.4 * np.maximum(t - 2, 0)), np.linspace(0.3, 5, 90), 0.03, unit="fraction")
+    [attempt] = bayesc.fit("wood-decay", rows, refits=0, seed=seed).settings["attempts"]
+    assert attempt["passed"]

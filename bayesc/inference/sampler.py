@@ -107,7 +107,8 @@ class Sampler:
         values = parametrisation.unfold(model, free, data)
         kept = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
         stats = trace.sample_stats.dataset[kept].drop_attrs()
-        return Run(values, free["standard"], stats, settings, coordinates or {}, adaptation)
+        standard = parametrisation.to_standard(model, free["standard"], data)
+        return Run(values, standard, stats, settings, coordinates or {}, adaptation)
 
 
 def convergence(model: Model, run: Run) -> Convergence:

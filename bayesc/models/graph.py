@@ -16,7 +16,8 @@ def data_of(
     model: Model, coordinates: Parametrisation | None = None, without_row: int | None = None
 ) -> dict[str, np.ndarray]:
     """The graph's data. It starts non-centred; `without_row` gives one row a weight of 0."""
-    data = hierarchy.structure(model) | parametrisation.plain(model) | (coordinates or {})
+    data = hierarchy.structure(model) | parametrisation.scatter_ridge(model)
+    data |= parametrisation.plain(model) | (coordinates or {})
     for block in model.layout.blocks:
         arrays = block.arrays | {"weight": (block.rows != without_row).astype(float)}
         data |= {f"{block.kind}_{name}": array for name, array in arrays.items()}
@@ -35,7 +36,10 @@ def build(model: Model, coordinates: Parametrisation | None = None) -> pm.Model:
             pm.Potential(f"{name}_pooling", pm.logp(pm.Normal.dist(mean, sd), value) + log_jacobian)
             return value
 
-        values = hierarchy.unfold(model, pm.Normal("standard", shape=len(model.free)), members, data, pt)
+        top = pm.Normal("standard", shape=len(model.free))
+        standard = parametrisation.to_standard(model, top, data, pt)
+        pm.Potential("shear", (top**2 - standard**2) / 2)
+        values = hierarchy.unfold(model, standard, members, data, pt)
         for block in model.layout.blocks:
             arrays = {name: data[f"{block.kind}_{name}"] for name in block.arrays}
             terms = likelihood.row_terms(model, values, block.kind, arrays, pt)

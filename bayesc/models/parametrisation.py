@@ -2,7 +2,7 @@
 
 The groups that hold the rows are placed by `conditioning`. Sites, and the levels above the groups, are partly centred:
 each member lies between the non-centred form, which suits sparse data, and the centred one, which suits rich data
-(Gorinova et al. 2020).
+(Gorinova et al. 2020). The two parts of the scatter are sampled as their total and their ratio.
 """
 
 from typing import Any
@@ -18,6 +18,7 @@ type Parametrisation = dict[str, np.ndarray]
 """The groups' factor, and ``centring_NAME`` for each other set of members."""
 
 _DRAWS = 300
+_SCATTER = ("scatter_floor", "scatter_cv")
 
 
 def _holds_rows(model: Model, name: str) -> bool:
@@ -30,6 +31,31 @@ def plain(model: Model) -> Parametrisation:
     for name, shape in hierarchy.member_shapes(model).items():
         found |= conditioning.plain(model) if _holds_rows(model, name) else {f"centring_{name}": np.zeros(shape)}
     return found
+
+
+def to_standard(model: Model, free: Array, held: Arrays, xp: Any = np) -> Array:
+    """The standard normals of `model.free`, from the sampler's coordinates for them.
+
+    Rows pin down the whole scatter better than its parts, so the floor and the CV lie on an L-shaped ridge. Here the
+    CV's coordinate sets the whole, at the table's typical value. The shear keeps their ratio, so its Jacobian is 1.
+    """
+    if not set(_SCATTER) <= set(model.free):
+        return free
+    floor, cv = (model.free.index(name) for name in _SCATTER)
+    location, factor = held["prior_location"], held["prior_factor"]
+    log_ratio = ((factor[floor] - factor[cv]) * free).sum(axis=-1) + (
+        location[floor] - location[cv] - held["log_value"]
+    )
+    return free - 0.5 * xp.logaddexp(0.0, 2 * log_ratio)[..., None] * held["scatter_axis"]
+
+
+def scatter_ridge(model: Model) -> dict[str, np.ndarray]:
+    """What `to_standard` reads: the log of the typical value, and the move that scales both parts of the scatter."""
+    sizes = model.data.rows.value[~model.data.rows.dated].abs().to_numpy(float)
+    return {
+        "log_value": np.array(np.log(sizes[sizes > 0]).mean() if sizes.any() else 0.0),
+        "scatter_axis": np.linalg.solve(model.prior_factor, np.isin(model.free, _SCATTER)),
+    }
 
 
 def from_free(
@@ -49,7 +75,7 @@ def unfold(model: Model, free: Arrays, held: Arrays) -> dict[str, np.ndarray]:
     def members(name: str, mean: Array, sd: Array, above: Arrays) -> np.ndarray:
         return from_free(model, name, free[name], mean, sd, above, held)[0]
 
-    return hierarchy.unfold(model, free["standard"], members, held)
+    return hierarchy.unfold(model, to_standard(model, free["standard"], held), members, held)
 
 
 def _centring(members: np.ndarray, mean: Array, sd: np.ndarray) -> np.ndarray:
