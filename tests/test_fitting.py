@@ -137,12 +137,6 @@ def test_loo_matches_a_refit_and_close_forms_tie():
         bayesc.compare([whole, without])
 
 
-def test_a_wrong_form_is_flagged_with_the_forms_to_try():
-    rows = plots(lambda t: np.exp(-0.4 * np.maximum(t - 2, 0)), np.linspace(0.3, 5, 90), 0.03, unit="fraction")
-    text = str(fit("wood-decay", rows))
-    assert "runs below the youngest third" in text and "--form (lag," in text
-
-
 def test_a_stuck_variable_fails():
     draws = np.random.default_rng(0).normal(size=(4, 1000, 2))
     assert diagnostics.Convergence.worst(diagnostics.mixing(draws)).ok

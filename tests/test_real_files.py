@@ -16,6 +16,13 @@ def test_pine_needles(real):
     assert found.ok and holds(found.draws("k"), 0.278, 0.95)
 
 
+def test_the_pine_blocks_are_followed_without_a_form_being_named(real):
+    options = {"time": "months", "value": "pct.mass.rem", "group": "site", "form": "auto"}
+    found = bayesc.fit("wood-decay", real / "pine_wood_blocks.csv", **options)
+    assert found.ok and not [check for check in found.result.checks if check.verdict == "warn"]
+    assert found.model.curve.form == "lag"
+
+
 def test_groa_and_forc_are_read(real):
     where = "variables.name=aboveground_biomass"
     groa = bayesc.check(

@@ -67,7 +67,7 @@ def calibrate(
                 raise InputError(f"{option}: the {earlier.result.title} did not converge. Mend that fit first.")
             model = replace(model, priors=model.priors | own, correlation=model.correlation + correlation)
             upstream |= link
-    return sample(model, draws, seed, interval, refits, out, upstream=upstream)
+    return sample([model], draws, seed, interval, refits, out, upstream=upstream)
 
 
 def rank_cycle(layers: Priors, calibration: Fit | None, fire_range: str | None, seed: int) -> Result:

@@ -6,16 +6,17 @@ from typing import Any
 
 import pandas as pd
 
-from bayesc.api.reading import ModelName, read_model
+from bayesc.api.reading import ModelName, read_forms
 from bayesc.core import limits, progress, seeds, storage
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result, Table
 from bayesc.data.sheet import Source, as_list
-from bayesc.inference import estimates, loo
+from bayesc.inference import estimates, loo, selection
 from bayesc.inference.diagnostics import SUMMARY_COLUMNS
 from bayesc.inference.fit import Fit
 from bayesc.models.description import Model
 from bayesc.priors.files import PriorSource
+from bayesc.process.forms import AUTO
 from bayesc.reporting import fit_result
 
 type Folder = str | Path
@@ -35,26 +36,35 @@ def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
 
 
 def sample(
-    model: Model, draws: int, seed: int, interval: float, refits: int | None, out: Folder | None, **links: Any
+    models: Sequence[Model],
+    draws: int,
+    seed: int,
+    interval: float,
+    refits: int | None,
+    out: Folder | None,
+    **links: Any,
 ) -> Fit:
-    """Sample a described model and save it, unless `out` already holds the same fit."""
+    """Sample a model, or the forms to choose among, and save the fit, unless `out` already holds the same one."""
+    model = models[0]
     rows = len(model.data.rows)
     if draws < _FEWEST_DRAWS or (refits or 0) < 0:
         raise InputError(f"--draws must be {_FEWEST_DRAWS} or more, and --refits 0 or more. Correct them.")
     limits.enforce("draws a chain", draws, "Lower --draws.")
-    limits.enforce("rows × draws a chain", rows * draws, "Lower --draws, or select rows with --where.")
+    limits.enforce("rows × draws a chain", rows * draws * len(models), "Lower --draws, or select rows with --where.")
     seeds.derive(seed)
-    settings = {"draws": draws, "seed": seed, "interval": Interval(interval).mass}
+    settings: dict[str, Any] = {"draws": draws, "seed": seed, "interval": Interval(interval).mass}
     settings |= {"refits": _REFITS * (rows <= _FEW_ROWS) if refits is None else refits} | links
-    fingerprint = storage.fingerprint([model.stored(), settings, storage.package_versions()])
-    label = f"{model.curve.model} ({model.curve.form})"
+    fingerprint = storage.fingerprint([*(each.stored() for each in models), settings, storage.package_versions()])
+    label = f"{model.curve.model} ({model.curve.form if len(models) == 1 else AUTO})"
     if out is not None and storage.holds(storage.output_folder(out), fingerprint):
         progress.say(f"{label}: reusing the finished fit in {out}.")
         return load(out)
     progress.say(f"{label}: " + "\n".join(model.data.account()))
     from bayesc.inference import fitting
 
-    found = fitting.run(model, settings | {"fingerprint": fingerprint}, label)
+    settings["fingerprint"] = fingerprint
+    fits = [fitting.run(each, settings, f"{each.curve.model} ({each.curve.form})") for each in models]
+    found = selection.choose(fits) if len(fits) > 1 else fits[0]
     found.result, found.path = fit_result.describe(found), None if out is None else Path(out)
     saved(found.result, out, found)
     return found
@@ -84,7 +94,7 @@ def fit(
     data
         A CSV, TSV, xlsx, xls or ods file, or a DataFrame.
     form
-        The form of the curve, if not the model's first.
+        The form of the curve, if not the model's first; or "auto", to fit each and choose by cross-validation.
     priors
         A prior file, a bundled one by name, a mapping such as ``{"k": (0.001, 0.1)}``, or a list of these.
     shared
@@ -98,7 +108,7 @@ def fit(
     **options
         The data options of ``bayesc fit``, with underscores: ``group="moss", time_unit="months"``.
     """
-    return sample(read_model(model, data, form, priors, shared, options), draws, seed, interval, refits, out)
+    return sample(read_forms(model, data, form, priors, shared, options), draws, seed, interval, refits, out)
 
 
 def load(path: FitSource) -> Fit:

@@ -11,7 +11,7 @@ from bayesc.core import progress, seeds, wording
 from bayesc.core.errors import InputError, require_choice
 from bayesc.data.chronosequence import read_chronosequence
 from bayesc.data.layers import read_layers
-from bayesc.data.options import DataOptions, LayerOptions, ReadOptions
+from bayesc.data.options import DataOptions, LayerOptions, ReadOptions, require_options
 from bayesc.data.sheet import Source, as_list
 from bayesc.models import description, hierarchy, likelihood
 from bayesc.models.description import Model
@@ -33,7 +33,7 @@ def options_of[T: ReadOptions](kind: type[T], given: Mapping[str, Any]) -> T:
     for name in given:
         if kind is DataOptions and name in radiocarbon and name not in known:
             raise InputError(f"--{name.replace('_', '-')} is for the radiocarbon model. Leave it out.")
-        require_choice("option", name, known)
+    require_options(kind, given)
     return kind(**given)
 
 
@@ -100,6 +100,33 @@ def read_model(
     return replace(found, data=replace(found.data, notes=found.data.notes + _scale_warning(found)))
 
 
+def read_forms(
+    model: ModelName,
+    data: Source,
+    form: str | None,
+    priors: PriorSource,
+    shared: Sequence[str],
+    options: Mapping[str, Any],
+) -> list[Model]:
+    """The models to choose among: one, unless `form` is "auto". The forms that do not suit the table are noted."""
+    if form != forms.AUTO:
+        return [read_model(model, data, form, priors, shared, options)]
+    if callable(model) or model == "radiocarbon" or len(forms.names(model)) < 2:
+        return [read_model(model, data, None, priors, shared, options)]
+    found, refused = [], {}
+    for name in forms.names(model):
+        try:
+            found.append(read_model(model, data, name, priors, shared, options))
+        except InputError as error:
+            refused[name] = error
+    if not found:
+        raise next(iter(refused.values()))
+    if pooled := [each for each in found if each.curve.pools]:
+        return pooled  # The other forms would take standing and downed wood for one stock.
+    notes = [f"The form {name} was not tried. {error}" for name, error in refused.items()]
+    return [replace(each, data=replace(each.data, notes=each.data.notes + notes)) for each in found]
+
+
 def check(
     model: ModelName, data: Source, *, form: str | None = None, priors: PriorSource = None, **options: Any
 ) -> pd.DataFrame:
@@ -107,7 +134,7 @@ def check(
 
     The sentences go to standard error, and are kept in the table's ``attrs["notes"]``.
     """
-    rows = read_model(model, data, form, priors, (), options).data
+    rows = read_forms(model, data, form, priors, (), options)[0].data
     table = rows.understood()
     table.attrs["notes"] = rows.account()
     progress.say("\n".join(rows.account()))

@@ -21,6 +21,9 @@ Model = Annotated[
 ]
 Data = Annotated[Path, option("A CSV, TSV, xlsx, xls or ods file.")]
 Form = Annotated[str | None, option("The form of the curve, if not the model's first.")]
+FormOrAuto = Annotated[
+    str | None, option("The form of the curve, if not the model's first; or auto, to choose by cross-validation.")
+]
 Priors = Annotated[Sequence[str], option("A prior file, or a bundled one by name. Later ones take precedence.")]
 Out = Annotated[Path, option("The folder for the results.")]
 MaybeOut = Annotated[Path | None, option("A folder for a report and tables.")]

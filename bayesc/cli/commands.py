@@ -46,7 +46,7 @@ def fit(
     /,
     *,
     out: a.Out,
-    form: a.Form = None,
+    form: a.FormOrAuto = None,
     priors: a.Priors = (),
     shared: Annotated[Sequence[str], option("A parameter that is the same in all groups.")] = (),
     draws: a.Draws = 1000,

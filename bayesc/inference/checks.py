@@ -65,6 +65,19 @@ def _tail_shares(fit: Fit, group: str) -> np.ndarray:
     return np.minimum((simulated <= seen).mean(axis=(0, 1)), (simulated >= seen).mean(axis=(0, 1)))
 
 
+def _ranks(fit: Fit) -> np.ndarray:
+    """For each row, the share of posterior predictions below it."""
+    return (fit.idata.posterior_predictive.value.values < fit.model.data.rows.value.to_numpy()).mean(axis=(0, 1))
+
+
+def _thirds(fit: Fit) -> dict[str, np.ndarray]:
+    """The rows in each third of the ages, if there are enough to tell a trend."""
+    if len(age := fit.model.data.rows.age) < 15:
+        return {}
+    third = np.asarray(pd.qcut(age.rank(method="first"), 3, labels=False))
+    return {name: third == number for number, name in enumerate(("youngest", "middle", "oldest"))}
+
+
 def prior_predictive(fit: Fit) -> Check:
     """Whether the priors alone could have produced these data."""
     outside = _tail_shares(fit, "prior_predictive") < 0.005
@@ -85,21 +98,33 @@ def posterior_predictive(fit: Fit) -> Check:
         held = int((np.abs(below - 0.5) <= 0.475).sum())
         text += f" So do {held} of {counted(printed.sum(), 'published SD')}."
         wrong |= stats.binom.cdf(held, printed.sum(), 0.95) < 0.01
-    above = (simulated.value.values < rows.value.to_numpy()).mean(axis=(0, 1))
-    thirds = pd.qcut(rows.age.rank(method="first"), 3, labels=False) if len(rows) >= 15 else np.full(len(rows), -1)
-    for third, name in enumerate(("youngest", "middle", "oldest")):
-        part = above[thirds == third]
-        if len(part) and abs(part.mean() - 0.5) > max(0.1, 3 / np.sqrt(12 * len(part))):
+    above, thirds = _ranks(fit), _thirds(fit)
+    for name, chosen in thirds.items():
+        part = above[chosen]
+        if abs(part.mean() - 0.5) > max(0.1, 3 / np.sqrt(12 * len(part))):
             text += f" The curve runs {'below' if part.mean() > 0.5 else 'above'} the {name} third of the rows."
             wrong = True
     if not wrong:
         return Check("Posterior predictive", "pass", text)
     curve = fit.model.curve
-    others = [other.form for other in forms.CURVES if other.model == curve.model and other.form != curve.form]
-    advice = (
-        f"Try another {f'--form ({listing(others)})' if others else 'curve'}, --site or a --covariate, then compare."
-    )
+    others = [name for name in forms.names(curve.model) if name != curve.form and curve.model != "radiocarbon"]
+    advice = "Try --site or a --covariate, or another curve, then compare."
+    if others and "forms" not in fit.settings and not curve.pools:
+        advice = f"Try another --form ({listing(others)}), or --form auto to choose one; or --site or a --covariate."
     return Check("Posterior predictive", "warn", text, advice)
+
+
+def _uneven_scatter(fit: Fit) -> Check | None:
+    """Where the scatter changes with age in a way that the likelihood does not allow for."""
+    central, found = np.abs(_ranks(fit) - 0.5) <= 0.25, []
+    for name, chosen in _thirds(fit).items():
+        if abs((share := central[chosen].mean()) - 0.5) > max(0.2, 1.5 / np.sqrt(chosen.sum())):
+            found.append(f"{share:.0%} of the {name} third")
+    if not found:
+        return None
+    text = f"Half the rows should lie in their 50% predictive interval, but {wording.joined(found)} do."
+    advice = "Expect the curve's intervals to be too wide at ages where more do, and too narrow where fewer do."
+    return Check("Scatter", "note", text, advice)
 
 
 def outliers(fit: Fit) -> Check | None:
@@ -209,6 +234,7 @@ def _few_groups(fit: Fit) -> Check | None:
 
 def run_all(fit: Fit) -> list[Check]:
     """Every check that applies to this fit."""
-    checks = (convergence, energy, prior_predictive, posterior_predictive, outliers, prior_beside_posterior)
-    found = (check(fit) for check in (*checks, power_scaling, loo.check, _correlation, _plateau, _few_groups))
+    checks = (convergence, energy, prior_predictive, posterior_predictive, _uneven_scatter, outliers)
+    more = (prior_beside_posterior, power_scaling, loo.check, _correlation, _plateau, _few_groups)
+    found = (check(fit) for check in (*checks, *more))
     return [check for check in found if check]

@@ -14,6 +14,7 @@ from bayesc.inference.fit import Fit
 MAX_PARETO_K = 0.7
 SMALL_DIFFERENCE = 4.0
 """Below this difference in elpd its standard error is unreliable, and models predict alike (Sivula et al. 2020)."""
+TIE_RULE = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
 
 
 def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | None], most: int) -> xr.Dataset:
@@ -63,6 +64,21 @@ def check(fit: Fit) -> Check:
     )
 
 
+def ranking(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """Fits of the same rows, from the best down, each with its verdict: best, tie or worse."""
+    elpd = {name: fit.idata["loo"].elpd.values for name, fit in fits.items()}
+    order, rows = sorted(elpd, key=lambda name: -elpd[name].sum()), []
+    for name in order:
+        gaps = elpd[name] - elpd[order[0]]
+        close = -gaps.sum() <= max(2 * _error(gaps), SMALL_DIFFERENCE)
+        verdict = "best" if name == order[0] else "tie" if close else "worse"
+        own = elpd[name].sum(), _error(elpd[name])
+        rows.append((name, *own, gaps.sum(), _error(gaps), verdict, len(_unreliable(fits[name]))))
+    return pd.DataFrame(
+        rows, columns=["fit", "elpd", "se", "difference", "difference_se", "verdict", "unreliable_rows"]
+    )
+
+
 def compare(fits: Mapping[str, Fit]) -> Result:
     """Rank fits of the same rows by their expected log predictive density."""
     if len(fits) < 2:
@@ -73,29 +89,20 @@ def compare(fits: Mapping[str, Fit]) -> Result:
         ours, theirs = (item.model.data.rows[columns].to_numpy(float) for item in (first, fit))
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, equal_nan=True):
             raise InputError(f"{first_name} and {name} were fitted to different rows or units. Fit both to one table.")
-    elpd = {name: fit.idata["loo"].elpd.values for name, fit in fits.items()}
-    best, *rest = sorted(elpd, key=lambda name: -elpd[name].sum())
-    rows, findings = [], []
-    for name in (best, *rest):
-        difference, error = (elpd[name] - elpd[best]).sum(), _error(elpd[name] - elpd[best])
-        verdict = "best" if name == best else "tie" if -difference <= max(2 * error, SMALL_DIFFERENCE) else "worse"
-        rows.append(
-            (name, elpd[name].sum(), _error(elpd[name]), difference, error, verdict, len(_unreliable(fits[name])))
-        )
-        size = f"a difference in elpd of {-difference:.1f}, SE {error:.1f}"
-        if verdict == "tie":
-            findings.append(f"'{best}' and '{name}' are a tie: these data cannot tell them apart ({size}).")
-        elif verdict == "worse":
-            findings.append(f"'{best}' predicts left-out rows better than '{name}' ({size}).")
-    table = pd.DataFrame(
-        rows, columns=["fit", "elpd", "se", "difference", "difference_se", "verdict", "unreliable_rows"]
-    )
-    rule = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
-    caption = (
-        f"Expected log predictive density (elpd) of {counted(len(elpd[best]), 'row')}, each left out in turn. {rule}"
-    )
+    table, findings = ranking(fits), []
+    best, *rest = table.to_dict("records")
+    for row in rest:
+        size = f"a difference in elpd of {-row['difference']:.1f}, SE {row['difference_se']:.1f}"
+        if row["verdict"] == "tie":
+            findings.append(
+                f"'{best['fit']}' and '{row['fit']}' are a tie: these data cannot tell them apart ({size})."
+            )
+        else:
+            findings.append(f"'{best['fit']}' predicts left-out rows better than '{row['fit']}' ({size}).")
+    count = counted(len(first.model.data.rows), "row")
+    caption = f"Expected log predictive density (elpd) of {count}, each left out in turn. {TIE_RULE}"
     result = Result(f"Comparison: {' against '.join(fits)}", findings, [Table("comparison", caption, table, main=True)])
-    result.methods = [f"Forms were compared by leave-one-out cross-validation (Vehtari et al. 2017). {rule}"]
+    result.methods = [f"Forms were compared by leave-one-out cross-validation (Vehtari et al. 2017). {TIE_RULE}"]
     result.citations = ["vehtari2017"]
     if doubtful := list(table.fit[table.unreliable_rows > 0]):
         text = f"The elpd of {listing(doubtful)} rests on rows with a Pareto k above {MAX_PARETO_K}."

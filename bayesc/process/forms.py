@@ -122,6 +122,13 @@ CURVES = (
 )
 
 MODELS = ("ik", "chapman-richards", "wood-decay", "npp-age", "radiocarbon")
+AUTO = "auto"
+"""In place of a form: fit each, and choose among them."""
+
+
+def names(model: str) -> list[str]:
+    """A model's forms, from its default on."""
+    return [curve.form for curve in CURVES if curve.model == model]
 
 
 def find(model: str, form: str | None = None) -> Curve:

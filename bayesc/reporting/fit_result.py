@@ -9,7 +9,7 @@ from bayesc.core import storage, wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Result, Table
 from bayesc.data.observations import POPULATION, left_out_table
-from bayesc.inference import checks, dating, estimates
+from bayesc.inference import checks, dating, estimates, selection
 from bayesc.inference.fit import Fit
 from bayesc.priors.distributions import Prior
 from bayesc.reporting import fit_figures
@@ -164,4 +164,4 @@ def describe(fit: Fit) -> Result:
         "priors": {k: asdict(p) for k, p in model.priors.items()},
     }
     result.settings["data"] = {"source": data.source, "rows": len(data.rows), "sha256": storage.fingerprint(data.rows)}
-    return result
+    return result + selection.describe(fit)
