@@ -170,6 +170,26 @@ def test_a_table_a_series_a_stack_and_netcdf_all_agree(nbp, tif, write, tmp_path
     )
 
 
+def test_tables_take_the_readers_options_and_report_what_they_leave_out(nbp, write):
+    stands = write("name,use,age,cover\nA,yes,60,1\nB,no,5,1\nC,yes,999,1\nTotal,yes,65,1\n", "stands.csv")
+    covers = write("code,cover\n1,conifer\n2,\n", "covers.csv")
+    climate = write("year;anomaly\n1901;0.125\n# estimated\n1998;0.125\n", "climate.csv")
+    tables = {"stands": stands, "cover_map": covers, "climate": climate, "age": None, "cover": None}
+    with pytest.raises(InputError, match="--decimal"):
+        nbp(**tables | {"climate": write("year;anomaly\n1901;1.125\n1998;1.125\n")}, na="999")
+    result = nbp(**tables, where="use=yes", na="999", decimal="point", priors=EXACT)
+    for line in (
+        "stands.csv: Left out 1 row (5): a summary of the rows above.",
+        "stands.csv: Left out 1 row (3): not selected by use=yes.",
+        "covers.csv: Left out 1 row (3): no cover.",
+        "climate.csv: Left out 1 row (3): a comment.",
+    ):
+        assert line in str(result)
+    assert np.allclose(result.draws.nbp.values, nbp(climate=climate, decimal="point", priors=EXACT).draws.nbp.values)
+    with pytest.raises(InputError, match="table of --stands"):
+        nbp(where="use=yes")
+
+
 def test_a_users_series_replace_the_bundled_ones(nbp, write):
     steady = write("year,anomaly (°C),CO2 (ppm),deposition (g N/m2/yr)\n1901,0,300,0.1\n2030,0,300,0.1\n")
     draws = nbp(climate=steady, year=2030, attribute=True, priors={"nitrogen_uptake": 0}).draws

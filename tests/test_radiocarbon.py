@@ -88,7 +88,7 @@ def test_a_chronosequence_joins_the_profiles(layers):
 
 
 def test_a_deep_section_supplies_a_landscapes_deep_rates():
-    deep = bayesc.fit("radiocarbon", core(0.025, 0.0001, 40, 12)[0], from_depth=40, refits=0)
+    deep = bayesc.fit("radiocarbon", core(0.025, 0.0001, 40, 6)[0], from_depth=40, refits=0)
     strata = pd.DataFrame(
         {"class": ["bog"], "area (ha)": [5], "age": [None], "deep_stock (kg/m2)": [90], "surface_stock (kg/m2)": [9]}
     )
@@ -146,6 +146,11 @@ def test_clear_errors_and_warnings(layers):
         check(layers.assign(delta14c=1 + layers.delta14c / 1000))
     assert "south of 30°N" in " ".join(check(layers.assign(latitude=-42)).attrs["notes"])
     assert "projected atmosphere" in " ".join(check(layers.assign(year=2022)).attrs["notes"])
+
+
+def test_a_gap_in_a_users_curve_is_reported(layers, write):
+    air = write("year,delta14c\n1990,150\n1995,NA\n2005,60\n", "air.csv")
+    assert "air.csv: Left out 1 row (3): no year or no value." in check(layers, curve=str(air)).attrs["notes"]
 
 
 def test_a_users_curve_in_either_format(write):

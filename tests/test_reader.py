@@ -55,6 +55,8 @@ def test_a_cyrillic_code_page(write):
         "".join(f",{line},,\n,,,,,\n" for line in CLEAN.splitlines()),
         CLEAN.replace("group,age,carbon", " GROUP , Age ,CARBON").replace("Pin,90", "  pIN ,90"),
         CLEAN + "# measured twice\n",
+        CLEAN.replace("m2)\n", "m2)\n---,—,-\n"),
+        CLEAN.replace("Pin,90", "Ｐｉｎ,90"),
         CLEAN + "Total,185,9.375\n",
         CLEAN.replace("(kg/m2)", "（kg/m2）").replace("0.25", "０．２５"),
     ],

@@ -2,13 +2,13 @@
 
 import importlib.util
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from bayesc.core import resources
+from bayesc.core import progress, resources
 from bayesc.core.errors import InputError, nearest
 from bayesc.data import cells
 from bayesc.data.sheet import read_sheet
@@ -47,7 +47,7 @@ def _read_14c(path: Path) -> pd.DataFrame:
     return _record(year, delta, (1000 + delta) * errors / radiocarbon.LIBBY_MEAN_LIFE)
 
 
-def _read_table(path: Path) -> pd.DataFrame:
+def _read_table(path: Path) -> tuple[pd.DataFrame, list[str]]:
     sheet = read_sheet(path, expected=["year"])
     year = sheet.numbers(sheet.need(None, ("year", "year ad", "date"), "the year", "Call it 'year'"))
     year = year + 0.5 if (year.dropna() % 1 == 0).all() else year
@@ -56,7 +56,8 @@ def _read_table(path: Path) -> pd.DataFrame:
         delta, error = radiocarbon.delta_from_fraction(sheet.numbers(column), year), 1000 * error
     else:
         delta = sheet.numbers(sheet.need(None, DELTA_NAMES, "Δ¹⁴C", "Call it 'delta14c' or 'fraction_modern'"))
-    return _record(year, delta, error.fillna(_RECORD_ERROR))
+    sheet.leave_out(year.isna() | delta.isna(), "no year or no value")
+    return _record(year, delta, error.fillna(_RECORD_ERROR)), sheet.account()
 
 
 def _calibration(name: str) -> pd.DataFrame:
@@ -74,8 +75,11 @@ def _bomb_curve() -> pd.DataFrame:
     return _record(table.index + 0.5, table.measured.fillna(table.projected + shift).to_numpy(), error)
 
 
-def read_atmosphere(curves: Sequence[str] = ()) -> Atmosphere:
-    """Join records into one. A user's file replaces the years that it covers, and all later ones."""
+def read_atmosphere(curves: Sequence[str] = (), tell: Callable[[str], None] = progress.say) -> Atmosphere:
+    """Join records into one. A user's file replaces the years that it covers, and all later ones.
+
+    `tell` is given each note on how a user's table was read.
+    """
     base = next((name.lower() for name in curves if name.lower() in CALIBRATIONS), CALIBRATIONS[0])
     record, names = pd.concat([_calibration(base), _bomb_curve()]), [base]
     for path in (Path(name) for name in curves if name.lower() not in CALIBRATIONS):
@@ -83,7 +87,9 @@ def read_atmosphere(curves: Sequence[str] = ()) -> Atmosphere:
             raise InputError(
                 f"--curve '{path}' is neither a file nor a known curve. {nearest(str(path), CALIBRATIONS)}"
             )
-        own = _read_14c(path) if path.suffix.lower() == ".14c" else _read_table(path)
+        own, notes = (_read_14c(path), []) if path.suffix.lower() == ".14c" else _read_table(path)
+        for note in notes:
+            tell(note)
         if len(own) < 2 or (own.delta <= -1000).any():
             raise InputError(f"{path.name} needs two or more years, each with Δ¹⁴C above −1000‰. Check its columns.")
         record = pd.concat([record[record.year < own.year.min()], own])

@@ -141,5 +141,8 @@ def read_grid(
     else:
         names = [name for name, grid in grids.items() if fits(grid)] or list(grids)
     if len(names) > 1:
-        raise InputError(f"{path} has several sheets that could hold the data: {listing(names)}. Give --sheet.")
+        raise InputError(
+            f"{path} has several sheets that could hold the data: {listing(names)}. "
+            "Give --sheet if this is the main table, or save one sheet as CSV."
+        )
     return grids[names[0]] if names else [], "", []

@@ -7,6 +7,7 @@ import numpy as np
 
 from bayesc.core import resources
 from bayesc.core.errors import InputError, listing
+from bayesc.data.options import ReadOptions
 from bayesc.data.sheet import Sheet, Source, read_sheet
 from bayesc.process.intec import environment
 
@@ -33,6 +34,7 @@ class Forcing:
     deposition: np.ndarray
     wetness: np.ndarray
     bundled: tuple[str, ...]
+    notes: list[str]
 
 
 def _series(sheet: Sheet, name: str, years: np.ndarray) -> np.ndarray:
@@ -50,13 +52,16 @@ def _series(sheet: Sheet, name: str, years: np.ndarray) -> np.ndarray:
     return np.interp(years, known.index, known)
 
 
-def read_forcing(start: int, end: int, source: Source | None = None, gridded: bool = False) -> Forcing:
+def read_forcing(
+    start: int, end: int, source: Source | None = None, gridded: bool = False, options: ReadOptions | None = None
+) -> Forcing:
     """Read the series for a run, and interpolate within their gaps. If `gridded`, a raster holds the temperature."""
     if not 0 <= end - start < 1000:
         raise InputError(f"--year {end} must be from 0 to 999 years after --start {start}. Correct one of them.")
-    years, found = np.arange(start, end + 1), {}
+    years, found, notes = np.arange(start, end + 1), {}, []
     if source is not None:
-        sheet = read_sheet(source, expected=["year"])
+        sheet = read_sheet(source, options, ["year"])
+        notes = sheet.account()
         found = {name: _series(sheet, name, years) for name in _SERIES if sheet.matches(name)}
         if not found:
             raise InputError(f"{sheet.source} has no yearly series. Name its columns from: {listing(_SERIES)}.")
@@ -72,4 +77,4 @@ def read_forcing(start: int, end: int, source: Source | None = None, gridded: bo
         "deposition": environment.deposition(years),
         "wetness": np.ones(len(years)),
     }
-    return Forcing(years, **usual | found, bundled=bundled)
+    return Forcing(years, **usual | found, bundled=bundled, notes=notes)

@@ -164,7 +164,7 @@ def _section(layers: pd.DataFrame, start: float | None, end: float | None, optio
 
 def _join_chronosequence(dated: Observations, source: Source, curve: Curve, options: LayerOptions) -> Observations:
     """Add rows of stock against age. They count as one more profile in each of the user's groups."""
-    plots = read_chronosequence(source, curve, replace(options, where=(), sheet=None, header_row=None))
+    plots = read_chronosequence(source, curve, options.for_other_tables())
     if (scale := units.factor(plots.unit, UNIT)) is None:
         raise InputError(f"{plots.source} is in {plots.unit}. It must be a mass of carbon for each unit of area.")
     rows = plots.rows.set_index("row").drop(columns=["group", *(f"level:{name}" for name in plots.levels)])
@@ -211,7 +211,7 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions) -> Observat
     table, levels = _read_columns(sheet, options)
     limits.enforce("groups", table.profile.nunique(), "Select profiles with --where.")
     limits.enforce("rows in a fit", len(table), "Select profiles with --where.")
-    atmosphere = records.read_atmosphere(as_list(options.curve))
+    atmosphere = records.read_atmosphere(as_list(options.curve), sheet.notes.append)
     for row, year in table.year[table.delta14c.notna()].drop_duplicates().items():
         if problem := records.year_problem(atmosphere, year):
             raise InputError(f"{sheet.source}, row {row}: {problem}")

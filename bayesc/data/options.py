@@ -1,7 +1,8 @@
 """The options of the readers. They import nothing heavy, so that the command line can list them at once."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
+from typing import Self
 
 from bayesc.core.errors import require_choice
 
@@ -38,6 +39,10 @@ class ReadOptions:
     decimal: str | None = None
     encoding: str | None = None
     header_row: int | None = None
+
+    def for_other_tables(self) -> Self:
+        """These options without the ones that choose within the main table."""
+        return replace(self, where=(), sheet=None, header_row=None)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -131,7 +136,7 @@ class LayerOptions(DataOptions):
 
 
 @dataclass(frozen=True, kw_only=True)
-class StandOptions:
+class StandOptions(ReadOptions):
     """The stands of an NBP run. Each input is one value, a GeoTIFF, or a netCDF file as FILE.nc[:VARIABLE].
 
     Parameters

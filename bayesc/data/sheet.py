@@ -14,11 +14,13 @@ import pandas as pd
 
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
 from bayesc.data import cells, numbers, units
+from bayesc.data.observations import left_out_lines
 from bayesc.data.options import ReadOptions
 
 type Source = str | Path | pd.DataFrame
 
 _FOOTERS = ("total", "totals", "grandtotal", "sum", "mean", "average")
+_NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
 def as_list(value: Any) -> list[str]:
@@ -28,6 +30,11 @@ def as_list(value: Any) -> list[str]:
     if value is None:
         return []
     return [_text(item) for item in value] if isinstance(value, list | tuple | set) else [_text(value)]
+
+
+def _folded(name: str) -> str:
+    """A name in lower case, with full-width letters as plain ones. Superscripts stay: plot 1² is not plot 12."""
+    return name.translate(_NARROW).casefold()
 
 
 def key(name: str) -> str:
@@ -81,6 +88,11 @@ class Sheet:
         self.left_out += [(int(row), reason) for row in rows]
         self.cells = self.cells.drop(rows)
 
+    def account(self) -> list[str]:
+        """The rows left out and the notes, each under the file's name, for a command that reads several tables."""
+        lines = left_out_lines(pd.DataFrame(self.left_out, columns=["row", "reason"])) + self.notes
+        return [f"{self.source}: {line.rstrip('.')}." for line in lines]
+
     def require_rows(self) -> None:
         """Refuse a table of which nothing is left."""
         if self.cells.empty:
@@ -129,12 +141,12 @@ class Sheet:
         return self.cells[column].map(_same).isin([*codes, *extra]).astype(bool)
 
     def labels(self, column: str) -> pd.Series:
-        """A column as names, "" where missing. Spellings that differ only in case take the commonest."""
+        """A column as names, "" where missing. Spellings that differ only in case or width take the commonest."""
         text = self.cells[column].map(_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
         spelling: dict[str, str] = {}
         for name, _ in Counter(text).most_common():
-            spelling.setdefault(name.casefold(), name)
-        return text.map(lambda name: spelling[name.casefold()]).astype(object)
+            spelling.setdefault(_folded(name), name)
+        return text.map(lambda name: spelling[_folded(name)]).astype(object)
 
     @cached_property
     def _file_marks(self) -> set[str]:
@@ -241,6 +253,8 @@ def _from_grid(grid: cells.Grid, source: str, options: ReadOptions) -> Sheet:
     sheet = Sheet(source, frame, {name: unit for name, unit in found.items() if unit}, options)
     remarks = [_text(row[0]).startswith("#") and not any(map(numbers.looks_numeric, row[1:])) for _, row in body]
     sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
+    dashes = [all(isinstance(cell, str) and not cell.strip("-–—−") for cell in row) for _, row in body]
+    sheet.leave_out(pd.Series(dashes, frame.index, bool), "only dashes")
     sheet.leave_out((frame == [n.removesuffix(" (again)") for n in named]).all(axis=1), "the header again")
     if body:
         labels = [key(_text(next((cell for cell in row if cell != ""), ""))) for _, row in body]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesc.core import storage
 from bayesc.core.errors import InputError, nearest, require_choice
+from bayesc.data.options import ReadOptions
 from bayesc.data.rasters import Window
 from bayesc.data.sheet import Sheet, as_list, read_sheet
 from bayesc.process.intec.parameters import COVERS
@@ -67,14 +68,18 @@ def named_codes(sheet: Sheet, column: str, names: Sequence[str]) -> pd.Series:
     return labels.map({name: code for code, name in enumerate(names, start=1)}).astype(float)
 
 
-def read_cover_map(given: object) -> dict[int, int]:
-    """Each class code's cover, as its code from 1."""
+def read_cover_map(given: object, options: ReadOptions) -> tuple[dict[int, int], list[str]]:
+    """Each class code's cover, as its code from 1, and notes on the tables that were read."""
     pairs: list[tuple[int, int]] = []
+    notes = []
     for text in as_list(given):
         if "=" not in text or Path(text).is_file():
-            sheet = read_sheet(text, expected=["cover"])
-            covers = named_codes(sheet, sheet.column("cover"), COVERS).dropna()
-            codes = sheet.numbers(column := sheet.column("code"))[covers.index]
+            sheet = read_sheet(text, options, ["cover"])
+            sheet.leave_out(sheet.labels(sheet.column("cover")) == "", "no cover")
+            sheet.require_rows()
+            covers = named_codes(sheet, sheet.column("cover"), COVERS)
+            codes = sheet.numbers(column := sheet.column("code"))
+            notes += sheet.account()
             sheet.refuse(~(codes % 1 == 0), column, "is not a whole number. Give the class's code.")
             pairs += zip(codes.astype(int), covers.astype(int), strict=True)
             continue
@@ -87,4 +92,4 @@ def read_cover_map(given: object) -> dict[int, int]:
     mapping = dict(pairs)
     if twice := [own for own, code in pairs if mapping[own] != code]:
         raise InputError(f"--cover-map gives the code {twice[0]} two covers. Keep one.")
-    return mapping
+    return mapping, notes

@@ -200,11 +200,15 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
     layers: dict[str, Raster | Listed] = {}
     names, zones, notes = ["stand"], dict[int, str](), []
     if options.stands is not None:
-        sheet = read_sheet(options.stands, expected=_REQUIRED)
+        sheet = read_sheet(options.stands, options, _REQUIRED)
         layers, zones = _columns(sheet, options)
         column = sheet.choose(None, ("stand", "name", "id"))
         names = list(sheet.labels(column)) if column else [f"row {row}" for row in sheet.cells.index]
+        notes += sheet.account()
         notes += ["With no column 'area', each stand counts as 1 km²."] * (not sheet.matches("area"))
+    elif options.where or options.sheet or options.header_row:
+        raise InputError("--where, --sheet and --header-row apply to the table of --stands. Give one, or drop them.")
+    others = options.for_other_tables()
     with ExitStack() as stack:
         for name in (name for name in (*_REQUIRED, *_DEFAULTS, "zones", "climate") if name not in layers):
             given, option = getattr(options, name), f"--{name.replace('_', '-')}"
@@ -227,7 +231,8 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
                 "--temperature is yearly already, so --climate would count the warming twice. Leave one out."
             )
         table = None if "climate" in layers else options.climate
-        forcing = read_forcing(options.start, options.year, table, "climate" in layers or layers["temperature"].yearly)
+        yearly = "climate" in layers or layers["temperature"].yearly
+        forcing = read_forcing(options.start, options.year, table, yearly, others)
         gridded = {name: layer for name, layer in layers.items() if isinstance(layer, Raster)}
         for name, layer in gridded.items():
             if layer.yearly and name not in ("temperature", "climate"):
@@ -237,7 +242,8 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
         grid = _line_up(gridded, options.align, notes) if gridded else None
         if not grid:
             layers.setdefault("area", Listed("area", 1.0))
-        cover_map = stand_layers.read_cover_map(options.cover_map)
+        cover_map, cover_notes = stand_layers.read_cover_map(options.cover_map, others)
+        notes += forcing.notes + cover_notes
         if cover_map and options.cover is not None and "cover" not in gridded:
             raise InputError("--cover-map is for class codes, but --cover names one cover. Leave one out.")
         if "age" in gridded and "npp" not in gridded and options.npp_age is None:
