@@ -35,6 +35,14 @@ def test_windows_files_convert_to_the_datas_unit(write, encoding):
     assert (prior.lower, prior.upper, prior.source) == (pytest.approx(0.03), pytest.approx(0.15), "Région")
 
 
+@pytest.mark.parametrize(("encoding", "times"), [("cp1252", 1), ("utf-8", 0)])
+def test_a_guessed_code_page_is_shown_once(write, capsys, encoding, times):
+    path = write(TEXT, "priors.toml", encoding)
+    priors_of([path, path])
+    said = capsys.readouterr().err
+    assert said.count('priors.toml was read as cp1252 text, so that row 5 is: source = "Région"') == times
+
+
 @pytest.mark.parametrize(
     ("text", "message"),
     [

@@ -3,12 +3,13 @@
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
 
-from bayesc.core import resources
+from bayesc.core import progress, resources
 from bayesc.core.errors import InputError, nearest, require_choice, require_format
 from bayesc.data import cells, units
 from bayesc.priors.distributions import DISTRIBUTIONS, Prior
@@ -103,6 +104,18 @@ def _flatten(table: Mapping[str, Any], source: str, prefix: str = "") -> dict[st
     return entries
 
 
+@lru_cache(maxsize=32)  # One command may read a file several times, and should speak of it once.
+def _text(path: Path, raw: bytes) -> str:
+    text, encoding = cells.decode(raw, path)
+    if not encoding.startswith("utf"):
+        row, line = next((row, line) for row, line in enumerate(text.split("\n"), start=1) if not line.isascii())
+        progress.say(
+            f"{path.name} was read as {encoding} text, so that row {row} is: {line.strip()[:80]}\n"
+            "If that looks wrong, save the file as UTF-8."
+        )
+    return text.translate(_TYPOGRAPHY)
+
+
 def read_priors(source: PriorSource) -> PriorFile:
     """Read a TOML file, a bundled file by name, or a mapping such as ``{"k": (0.001, 0.1)}``.
 
@@ -120,7 +133,7 @@ def read_priors(source: PriorSource) -> PriorFile:
             path = resources.bundled("priors", str(source))
         name = path.name
         try:
-            table = tomllib.loads(cells.decode(cells.read_bytes(path), path)[0].translate(_TYPOGRAPHY))
+            table = tomllib.loads(_text(path, cells.read_bytes(path)))
         except tomllib.TOMLDecodeError as error:
             raise InputError(
                 f"{name} is not valid TOML: {error}. A prior reads [k], then range = [0.01, 0.1]."
