@@ -153,6 +153,19 @@ def test_a_gap_in_a_users_curve_is_reported(layers, write):
     assert "air.csv: Left out 1 row (3): no year or no value." in check(layers, curve=str(air)).attrs["notes"]
 
 
+def test_a_users_curve_takes_the_options_that_its_errors_name(layers, write):
+    clear = str(write("year,delta14c\n1990,150.125\n2005,60.125\n", "clear.csv"))
+    unclear = str(write("year;delta14c\n1990;150.125\n1995;777\n2005;60.125\n", "air.csv"))
+    sample = {"year": 2000, "delta14c": -50}
+    with pytest.raises(InputError, match=r"air.csv, row 2.*--decimal"):
+        bayesc.turnover(**sample, curve=unclear)
+    found = bayesc.turnover(**sample, curve=unclear, decimal="point", na="777")
+    pd.testing.assert_frame_equal(found, bayesc.turnover(**sample, curve=clear))
+    expected = check(layers, curve=clear)
+    pd.testing.assert_frame_equal(check(layers, curve=unclear, decimal="point", na="777"), expected)
+    pd.testing.assert_frame_equal(check(layers, curve=clear, decimal="comma", encoding="utf-16"), expected)
+
+
 def test_a_users_curve_in_either_format(write):
     years, deltas = np.array([1950.5, 1965.5, 2010.5]), np.array([-20, 600, 50])
     ages = rc.age_from_fraction(rc.fraction_from_delta(deltas, years))

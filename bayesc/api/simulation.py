@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bayesc.api.reading import options_of
 from bayesc.core import progress, resources
 from bayesc.core.errors import InputError, require_choice
 from bayesc.data import atmosphere as records
@@ -167,17 +168,18 @@ def turnover(
     c14_age: float | None = None,
     error: float | None = None,
     curve: Sequence[str] = (),
+    **options: Any,
 ) -> pd.DataFrame:
     """The turnover time of one bulk sample, as one pool at steady state. The bomb curve can allow two.
 
     `error` is the lab's, in the unit of the measurement; without it, 5‰ is assumed. ``lower`` and ``upper``
-    span the turnover times within 1.96 errors of the measurement.
+    span the turnover times within 1.96 errors of the measurement. `options` say how to read a `curve` file.
     """
     if sum(value is not None for value in (delta14c, fraction_modern, c14_age)) != 1:
         raise InputError("Give one of --delta14c, --fraction-modern and --c14-age.")
     if error is not None and not error > 0:
         raise InputError(f"--error is {error}. Give a number above 0.")
-    atmosphere = records.read_atmosphere(as_list(curve))
+    atmosphere = records.read_atmosphere(as_list(curve), options=options_of(ReadOptions, options))
     if problem := records.year_problem(atmosphere, year):
         raise InputError(f"--year: {problem}")
     ends = np.array([0, error or 0])

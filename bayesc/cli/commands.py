@@ -133,11 +133,18 @@ def turnover(
     c14_age: Annotated[float | None, option("The measurement as a conventional age.", "--c14-age")] = None,
     error: Annotated[float | None, option("The lab's error, in the measurement's unit. Default: 5 per mil.")] = None,
     curve: Annotated[Sequence[str], option("intcal20, shcal20, or a CSV or .14C file.")] = (),
+    options: Annotated[ReadOptions, FLAT] = _READ,
 ) -> None:
     """Give the turnover time of one bulk radiocarbon sample, as CSV."""
     print_csv(
         bayesc.turnover(
-            year=year, delta14c=delta14c, fraction_modern=fraction_modern, c14_age=c14_age, error=error, curve=curve
+            year=year,
+            delta14c=delta14c,
+            fraction_modern=fraction_modern,
+            c14_age=c14_age,
+            error=error,
+            curve=curve,
+            **a.given(options),
         )
     )
 

@@ -11,6 +11,7 @@ import pandas as pd
 from bayesc.core import progress, resources
 from bayesc.core.errors import InputError, nearest
 from bayesc.data import cells
+from bayesc.data.options import ReadOptions
 from bayesc.data.sheet import read_sheet
 from bayesc.process import radiocarbon
 from bayesc.process.radiocarbon import Atmosphere
@@ -27,9 +28,9 @@ def _record(year: object, delta: object, error: object) -> pd.DataFrame:
     return table.groupby("year", as_index=False).mean()
 
 
-def _read_14c(path: Path) -> pd.DataFrame:
+def _read_14c(path: Path, encoding: str | None = None) -> pd.DataFrame:
     """Read the calibration programs' format: cal BP, ¹⁴C age and its error, with # comments."""
-    text, _ = cells.decode(cells.read_bytes(path), path)
+    text, _ = cells.decode(cells.read_bytes(path), path, encoding)
     rows: list[list[float]] = []
     for number, line in enumerate(text.split("\n"), start=1):
         if not line.strip() or line.lstrip()[0] in "#!" or (not rows and line.lstrip(' "')[:1].isalpha()):
@@ -47,8 +48,8 @@ def _read_14c(path: Path) -> pd.DataFrame:
     return _record(year, delta, (1000 + delta) * errors / radiocarbon.LIBBY_MEAN_LIFE)
 
 
-def _read_table(path: Path) -> tuple[pd.DataFrame, list[str]]:
-    sheet = read_sheet(path, expected=["year"])
+def _read_table(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    sheet = read_sheet(path, options, ["year"])
     year = sheet.numbers(sheet.need(None, ("year", "year ad", "date"), "the year", "Call it 'year'"))
     year = year + 0.5 if (year.dropna() % 1 == 0).all() else year
     error = sheet.numbers(sheet.choose(None, ("error", "sigma", "sd")))
@@ -58,6 +59,21 @@ def _read_table(path: Path) -> tuple[pd.DataFrame, list[str]]:
         delta = sheet.numbers(sheet.need(None, DELTA_NAMES, "Δ¹⁴C", "Call it 'delta14c' or 'fraction_modern'"))
     sheet.leave_out(year.isna() | delta.isna(), "no year or no value")
     return _record(year, delta, error.fillna(_RECORD_ERROR)), sheet.account()
+
+
+def _read_own(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    return (_read_14c(path, options.encoding), []) if path.suffix.lower() == ".14c" else _read_table(path, options)
+
+
+def _read_beside(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[str]]:
+    """Read a record that goes with a main table, whose decimal mark and encoding serve only where they are needed.
+
+    A downloaded record is seldom saved as the user's own table is.
+    """
+    try:
+        return _read_own(path, ReadOptions(na=options.na))
+    except InputError:
+        return _read_own(path, options.for_other_tables())
 
 
 def _calibration(name: str) -> pd.DataFrame:
@@ -75,10 +91,16 @@ def _bomb_curve() -> pd.DataFrame:
     return _record(table.index + 0.5, table.measured.fillna(table.projected + shift).to_numpy(), error)
 
 
-def read_atmosphere(curves: Sequence[str] = (), tell: Callable[[str], None] = progress.say) -> Atmosphere:
+def read_atmosphere(
+    curves: Sequence[str] = (),
+    tell: Callable[[str], None] = progress.say,
+    options: ReadOptions | None = None,
+    *,
+    beside: bool = False,
+) -> Atmosphere:
     """Join records into one. A user's file replaces the years that it covers, and all later ones.
 
-    `tell` is given each note on how a user's table was read.
+    `tell` is given each note on how a user's table was read. `beside` says that `options` are a main table's.
     """
     base = next((name.lower() for name in curves if name.lower() in CALIBRATIONS), CALIBRATIONS[0])
     record, names = pd.concat([_calibration(base), _bomb_curve()]), [base]
@@ -87,7 +109,7 @@ def read_atmosphere(curves: Sequence[str] = (), tell: Callable[[str], None] = pr
             raise InputError(
                 f"--curve '{path}' is neither a file nor a known curve. {nearest(str(path), CALIBRATIONS)}"
             )
-        own, notes = (_read_14c(path), []) if path.suffix.lower() == ".14c" else _read_table(path)
+        own, notes = (_read_beside if beside else _read_own)(path, options or ReadOptions())
         for note in notes:
             tell(note)
         if len(own) < 2 or (own.delta <= -1000).any():

@@ -211,7 +211,7 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions) -> Observat
     table, levels = _read_columns(sheet, options)
     limits.enforce("groups", table.profile.nunique(), "Select profiles with --where.")
     limits.enforce("rows in a fit", len(table), "Select profiles with --where.")
-    atmosphere = records.read_atmosphere(as_list(options.curve), sheet.notes.append)
+    atmosphere = records.read_atmosphere(as_list(options.curve), sheet.notes.append, options, beside=True)
     for row, year in table.year[table.delta14c.notna()].drop_duplicates().items():
         if problem := records.year_problem(atmosphere, year):
             raise InputError(f"{sheet.source}, row {row}: {problem}")
