@@ -15,6 +15,7 @@ from bayesc.core import storage
 from bayesc.core.errors import InputError, listing
 
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".nc": "netCDF", ".nc4": "netCDF"}
+_NORTHWARD = re.compile(r"y|lat|(grid_)?latitude|northing|degrees?_?n(orth)?|projection_y_coordinate", re.IGNORECASE)
 GDAL_CACHE = 64 * 2**20
 
 
@@ -115,6 +116,24 @@ def _open(path: Path, variable: str, stack: ExitStack) -> Any:
     return dataset
 
 
+def _require_axis_order(path: Path, variable: str) -> None:
+    """GDAL takes a netCDF variable's last two dimensions for north and east, whatever they are."""
+    import xarray as xr
+
+    try:
+        with xr.open_dataset(path, decode_cf=False) as file:
+            axes = {str(name): file[name].attrs for name in file[variable].dims}
+    except (OSError, ValueError, KeyError, TypeError):
+        return  # GDAL opens more kinds of netCDF than xarray does.
+    for name, attributes in axes.items():
+        signs = [name, *(attributes.get(key, "") for key in ("axis", "units", "standard_name"))]
+        if any(_NORTHWARD.fullmatch(str(sign)) for sign in signs) and name != list(axes)[-2]:
+            raise InputError(
+                f"{path.name} stores '{variable}' as ({', '.join(axes)}). Export it with any time first, "
+                f"then latitude or y, then longitude or x."
+            )
+
+
 class Raster:
     """One input on disk. Values come with their scale and offset applied, and NaN for no data."""
 
@@ -122,6 +141,8 @@ class Raster:
         self.name = path.name + (f":{variable}" if variable else "")
         self._path, self._stack = path, stack
         self._file = self._view = _open(path, variable, stack)
+        if self._file.driver == "netCDF":
+            _require_axis_order(path, self._file.tags(1).get("NETCDF_VARNAME", variable))
         self._bands = [1]
         self.yearly = self._file.count > 1
         transform = self._file.transform
@@ -174,9 +195,12 @@ class Raster:
         from rasterio.enums import Resampling
         from rasterio.vrt import WarpedVRT
 
+        from bayesc.data.longitudes import seamless
+
         method = Resampling.nearest if classes else Resampling.average
         target = {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}
-        view = WarpedVRT(self._file, src_crs=self.grid.crs, **target, resampling=method, dtype="float64", nodata=np.nan)
+        source, crs = seamless(self._file, self.grid.crs, grid.extent, grid.crs, self._stack)
+        view = WarpedVRT(source, src_crs=crs, **target, resampling=method, dtype="float64", nodata=np.nan)
         self._view = self._stack.enter_context(view)
 
     def read(self, window: Window) -> np.ndarray:
