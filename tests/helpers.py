@@ -8,6 +8,7 @@ import subprocess
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 
 import bayesc
 from bayesc.data.atmosphere import read_atmosphere
@@ -16,6 +17,19 @@ from bayesc.models import parametrisation
 
 def simulated(process, settings=None, **more):
     return bayesc.simulate(process, settings, **more).set_index("quantity").value
+
+
+def write_tif(path, values, transform, crs, nodata, dtype="float64", years=(), scale=1, mask=None):
+    bands = np.asarray(values).astype(dtype).reshape(-1, *np.shape(values)[-2:])
+    layout = dict(zip(("count", "height", "width"), bands.shape, strict=True))
+    with rasterio.open(path, "w", "GTiff", **layout, dtype=dtype, crs=crs, transform=transform, nodata=nodata) as file:
+        file.write(bands)
+        file.scales = [scale] * len(bands)
+        for band, year in enumerate(years, start=1):
+            file.set_band_description(band, str(year))
+        if mask is not None:
+            file.write_mask(mask)
+    return path
 
 
 def holds(draws, truth, mass=0.99):

@@ -11,7 +11,7 @@ from pyproj import Geod
 import bayesc
 from bayesc import InputError
 from bayesc.propagation import pixels
-from tests.helpers import simulated
+from tests.helpers import simulated, write_tif
 
 PLACE = rasterio.Affine(250, 0, -1e6, 0, -250, 7e6)
 AGES = np.random.default_rng(0).integers(0, 150, (7, 9)).astype(float)
@@ -22,22 +22,7 @@ EXACT = dict.fromkeys(("npp_sd", "age_sd", "fire_date_sd", "age_bias"), 0) | {"n
 @pytest.fixture
 def tif(tmp_path):
     def tif(name, values, transform=PLACE, crs="EPSG:3978", years=(), scale=1):
-        bands = np.asarray(values, float).reshape(-1, *np.shape(values)[-2:])
-        layout = dict(zip(("count", "height", "width"), bands.shape, strict=True))
-        with rasterio.open(
-            path := tmp_path / f"{name}.tif",
-            "w",
-            **layout,
-            dtype="float64",
-            crs=crs,
-            transform=transform,
-            nodata=-1.7e308,
-        ) as file:
-            file.write(bands)
-            file.scales = [scale] * len(bands)
-            for band, year in enumerate(years, start=1):
-                file.set_band_description(band, str(year))
-        return path
+        return write_tif(tmp_path / f"{name}.tif", values, transform, crs, -1.7e308, years=years, scale=scale)
 
     return tif
 

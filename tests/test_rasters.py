@@ -11,6 +11,7 @@ from rasterio import CRS, Affine
 
 from bayesc import InputError
 from bayesc.data.rasters import Grid, Raster, Window
+from tests.helpers import write_tif
 
 DEGREES = CRS.from_epsg(4326)
 VALUES = np.array([[np.nan, 20, 30], [40, 50, 60]])
@@ -18,12 +19,8 @@ GRID = Grid(2, 3, Affine(2, 0, -100, 0, -2, 60), DEGREES)
 
 
 def tif(path, values=VALUES, place=GRID.transform, dtype="float32", nodata=np.nan, mask=False):
-    layout = {"count": 1, "height": len(values), "width": values.shape[1], "crs": DEGREES, "transform": place}
-    with rasterio.open(path := path.with_suffix(".TIF"), "w", "GTiff", **layout, dtype=dtype, nodata=nodata) as file:
-        file.write(np.nan_to_num(values, nan=nodata or 0).astype(dtype), 1)
-        if mask:
-            file.write_mask(~np.isnan(values))
-    return path
+    filled, known = np.nan_to_num(values, nan=nodata or 0), ~np.isnan(values) if mask else None
+    return write_tif(path.with_suffix(".TIF"), filled, place, DEGREES, nodata, dtype, mask=known)
 
 
 def netcdf(path, change=lambda data: data, engine="h5netcdf", **encoding):

@@ -144,7 +144,7 @@ def turnover(
             c14_age=c14_age,
             error=error,
             curve=curve,
-            **a.given(options),
+            **given(options),
         )
     )
 
