@@ -12,7 +12,12 @@ def fit(study: bayesc.Study, form: str = "lag") -> bayesc.Fit:
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     main = fit(study)
-    result = bayesc.Result("Moss carbon after fire", main.result.findings[:2], shown=["lag"], lead=0)
+    result = bayesc.Result(
+        "Moss carbon after fire",
+        [text for text in main.result.findings if text.startswith("For ")][:2],
+        shown=["lag"],
+        lead=0,
+    )
     questions = {
         "lag-or-none": {"lag": main, "no lag": fit(study, "no-lag")},
         "constant-or-declining": {"constant decay": main, "declining decay": fit(study, "declining-lag")},

@@ -11,10 +11,11 @@ from bayesc.core.version import __version__
 if TYPE_CHECKING:
     from bayesc.api.bands import legacy_carbon, moss_spread
     from bayesc.api.fire_cycle import calibrate, fire_cycle
-    from bayesc.api.fitting import compare, fit, load, predict
+    from bayesc.api.fitting import compare, fit, load
     from bayesc.api.landscape import landscape
     from bayesc.api.nbp import nbp
     from bayesc.api.project import dataset, init, report
+    from bayesc.api.questions import contrast, plan, predict
     from bayesc.api.reading import check
     from bayesc.api.sensitivity import sensitivity
     from bayesc.api.simulation import simulate, turnover
@@ -37,6 +38,7 @@ __all__ = [
     "calibrate",
     "check",
     "compare",
+    "contrast",
     "dataset",
     "fire_cycle",
     "fit",
@@ -46,6 +48,7 @@ __all__ = [
     "load",
     "moss_spread",
     "nbp",
+    "plan",
     "predict",
     "report",
     "run",
@@ -58,10 +61,11 @@ __all__ = [
 _HOMES = {
     "api.bands": ("legacy_carbon", "moss_spread"),
     "api.fire_cycle": ("calibrate", "fire_cycle"),
-    "api.fitting": ("compare", "fit", "load", "predict"),
+    "api.fitting": ("compare", "fit", "load"),
     "api.landscape": ("landscape",),
     "api.nbp": ("nbp",),
     "api.project": ("dataset", "init", "report"),
+    "api.questions": ("contrast", "plan", "predict"),
     "api.reading": ("check",),
     "api.sensitivity": ("sensitivity",),
     "api.simulation": ("simulate", "turnover"),

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import subprocess
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,13 @@ import pytest
 import rasterio
 
 import bayesc
+from bayesc.api.reading import read_forms
 from bayesc.data.atmosphere import read_atmosphere
-from bayesc.models import parametrisation
+from bayesc.models import hierarchy, likelihood
+from bayesc.sampling import linearise
+from bayesc.sampling.structure import Structure
+
+CASES = Path(__file__).with_name("cases")
 
 
 def simulated(process, settings=None, **more):
@@ -101,10 +107,24 @@ def browse(page, folder):
     return done.stdout, [line for line in done.stderr.splitlines() if "CONSOLE" in line], requests
 
 
-def any_coordinates(model, rng):
-    """An arbitrary parametrisation."""
-    found = {name: rng.random(x.shape) for name, x in parametrisation.plain(model).items()}
-    if "precision" in found:
-        found["precision"] = 0.1 * np.einsum("ikg,jkg->ijg", found["precision"], found["precision"])
-        found["pull"], found["lean"] = 0.02 * found["pull"], 0.02 * found["lean"]
-    return found
+def described(model, data, form=None, priors=None, shared=(), family=None, **options):
+    return read_forms(model, data, form, priors, shared, options, family)[0]
+
+
+def any_factor(model, rng):
+    """Coordinates that were learnt from the prior, and so suit the posterior badly."""
+    draws = likelihood.flattened(model, hierarchy.draw_prior(model, rng, (1, 5)))
+    factor = linearise.factor_at(Structure(model), draws, np.ones(len(model.data.rows)))
+    assert factor["precision"].any()
+    return factor | {
+        "pull": 0.02 * np.tanh(factor["pull"]),
+        "precision": factor["precision"] / factor["precision"].max(),
+    }
+
+
+def check_of(fit, name):
+    return next((check for check in fit.result.checks if check.name == name), None)
+
+
+def quick_fit(*arguments, **options):
+    return bayesc.fit(*arguments, **{"refits": 0} | options)

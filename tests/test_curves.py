@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
 from bayesc import InputError
-from bayesc.process import curves, forms, formula
-from bayesc.process.milestones import milestones
+from bayesc.models import catalogue
+from bayesc.process import curves, formula
 from tests.helpers import simulated
 
 rates = st.floats(0.001, 0.5)
@@ -38,11 +38,31 @@ def test_the_lag_is_a_hinge_that_can_be_undone(lag, age):
 
 
 def test_milestones_have_their_analytic_values():
-    found = milestones(forms.find("ik", "no-lag"), {"I": 0.08, "k": 0.02})
+    found = catalogue.find("ik").form("no-lag").milestones({"I": 0.08, "k": 0.02})
     expected = {"turnover_time": 50, "half_life": 50 * np.log(2), "steady_state": 4, "age_at_90": 50 * np.log(10)}
     assert {name: float(value) for name, (value, _) in found.items()} == pytest.approx(expected, rel=1e-5)
-    growth = milestones(forms.find("chapman-richards"), {"asymptote": 9, "k": 0.02, "shape": 2})
+    growth = catalogue.find("chapman-richards").form().milestones({"asymptote": 9, "k": 0.02, "shape": 2})
     assert growth["age_at_90"][0] == pytest.approx(-50 * np.log(1 - 0.9**0.5), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("form", "own", "age_at"),
+    [
+        ("exponential", {}, lambda left: -np.log(left) / 0.2),
+        ("weibull", {"shape": 0.7}, lambda left: (-np.log(left)) ** (1 / 0.7) / 0.2),
+        ("leaching", {"leached": 0.3}, lambda left: -np.log(left / 0.7) / 0.2),
+        ("asymptotic", {"residue": 0.2}, lambda left: -np.log((left - 0.2) / 0.8) / 0.2 if left > 0.2 else np.inf),
+    ],
+)
+def test_the_times_to_half_and_95_percent_loss(form, own, age_at):
+    found = catalogue.find("wood-decay").form(form).milestones({"initial": 100, "k": 0.2} | own)
+    assert [found["age_at_half"][0], found["age_at_95"][0]] == pytest.approx([age_at(0.5), age_at(0.05)], rel=1e-5)
+
+
+def test_every_form_of_decay_has_those_times():
+    for form in catalogue.find("wood-decay").forms:
+        found = form.milestones(dict.fromkeys(form.parameters, 0.04))
+        assert 0 < found["age_at_half"][0] < found["age_at_95"][0] < np.inf
 
 
 def test_legacy_carbon_meets_suns_curve():

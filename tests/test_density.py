@@ -1,4 +1,4 @@
-"""The sampled density against PyMC's own evaluation, and the likelihood against SciPy."""
+"""The fast density against the plain PyMC model's own evaluation, and calibration by simulation."""
 
 from dataclasses import replace
 
@@ -7,58 +7,101 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 from pytensor.compile.mode import Mode
-from scipy import integrate, stats
+from scipy import special
 
 import bayesc
-from bayesc.api.reading import read_model
 from bayesc.api.validation import design
-from bayesc.inference import vector_math
-from bayesc.inference.tape import Density, evaluate
-from bayesc.models import graph, hierarchy, likelihood
-from bayesc.process import forms
-from tests.helpers import any_coordinates, plots
+from bayesc.models import catalogue, graph, hierarchy, likelihood
+from bayesc.priors.distributions import link
+from bayesc.sampling import coordinates, vector_math
+from bayesc.sampling.density import Density, evaluate
+from bayesc.sampling.structure import Structure
+from tests.helpers import CASES, any_factor, described, holds, plots, quick_fit
 
 PLAIN_PYTHON = Mode(linker="py", optimizer=None)
+MODELS = [each for each in catalogue.definitions().values() if each.command == "fit" and each.forms]
+ROWS = plots(
+    np.sqrt,
+    np.tile([0, 5, 20, 60], 4),
+    region=np.repeat(list("ab"), 8),
+    stand=np.repeat(list("wxyz"), 4),
+    burn=list("pqrs") * 4,
+    block=np.arange(16) // 2,
+    soil=list("mmnnn") * 3 + ["m"],
+    rain=np.arange(16),
+    area=np.tile([1, 2.5], 8),
+)
+NESTED = {"group": ["region", "stand"]}
 
 
 def assert_agrees_with_pymc(model):
-    rng = np.random.default_rng(0)
-    coordinates = any_coordinates(model, rng)
-    built = graph.build(model, coordinates)
-    density, logp = Density(built), built.compile_logp(mode=PLAIN_PYTHON)
-    tape, point = density.record(graph.data_of(model, coordinates)), rng.uniform(-0.7, 0.7, density.size)
-    value, gradient = evaluate(tape, point)
-    assert value == pytest.approx(logp(density.split(point)), rel=1e-9)
-    for step in 1e-6 * rng.standard_normal((3, density.size)):
-        slope = (logp(density.split(point + step)) - logp(density.split(point - step))) / 2
-        assert gradient @ step == pytest.approx(slope, rel=1e-4, abs=1e-10)
+    """The fast density is PyMC's at the point's values, times the Jacobian that finite differences give."""
+    rng, structure, plain, density = np.random.default_rng(0), Structure(model), graph.build(model), Density(model)
+    factor, logp = any_factor(model, rng), plain.compile_logp(mode=PLAIN_PYTHON)
+    compiled = density.compiled(model, factor | {"weights": np.ones(len(model.data.rows))})
+    links = {name: model.priors[name].distribution for name in model.free}
+    links |= {term.name: hierarchy.distribution_of(model, term) for term in model.terms}
+
+    def linked(points):
+        values = coordinates.to_values(structure, points, factor)[0]
+        return {plain.rvs_to_values[plain[name]].name: link(kind, values[name]) for name, kind in links.items()}
+
+    gaps, steps = [], 1e-6 * np.eye(structure.size)
+    for point in rng.uniform(-0.7, 0.7, (3, structure.size)):
+        up, down = (np.column_stack(list(linked(point + sign * steps).values())) for sign in (1, -1))
+        value, gradient = evaluate(compiled, point)
+        gaps.append(value - logp(linked(point)) - np.linalg.slogdet((up - down) / 2e-6)[1])
+        slopes = [(evaluate(compiled, point + step)[0] - evaluate(compiled, point - step)[0]) / 2e-6 for step in steps]
+        assert gradient == pytest.approx(slopes, rel=1e-4, abs=1e-8 * (1e3 + abs(value)))
+        values = coordinates.to_values(structure, point[None], factor)[0]
+        assert coordinates.to_points(structure, values, factor)[0] == pytest.approx(point)
+    assert np.ptp(gaps) < 1e-5 and density.backend == "tape"
+
+
+@pytest.mark.parametrize("form", [form for each in MODELS for form in each.forms], ids=lambda f: f"{f.model} {f.form}")
+def test_the_fast_density_is_pymcs_for_every_form(form):
+    assert_agrees_with_pymc(design(form.model, form.form))
+
+
+@pytest.mark.parametrize("family", ["gamma", "beta", "normal", "student"])
+def test_and_for_every_family_with_zeros_means_and_ranges(family):
+    rows, _ = catalogue.find("wood-decay").example(catalogue.find("wood-decay").form())
+    rows = rows.assign(
+        value=np.resize([0.9, 0, 0.3, 0.5, 1.02], len(rows)), sd=rows.sd * np.resize([0.2, 0], len(rows))
+    )
+    assert_agrees_with_pymc(described("wood-decay", rows, "lag", unit="fraction", family=family))
 
 
 @pytest.mark.parametrize(
-    "curve", [c for c in forms.CURVES if c.model in forms.MODELS], ids=lambda c: f"{c.model} {c.form}"
+    "options",
+    [
+        NESTED | {"site": "burn", "covariate": "rain", "priors": {"shape": (0.3, 0.6)}},
+        NESTED | {"site": "block", "site_varies": ["level", "k"], "shared": ["k", "shape"], "age_error": 3},
+        {"site": "burn", "covariate": "soil*rain:k", "weight": "area", "family": "normal"},
+        {"group": "region", "covariate": "region*soil", "shared": ["asymptote"]},
+    ],
 )
-def test_the_tape_gives_pymcs_density_and_gradient(curve):
-    assert_agrees_with_pymc(design(curve.model, curve.form))
+def test_and_for_nested_and_crossed_designs_with_age_zero(options):
+    assert_agrees_with_pymc(described("chapman-richards", ROWS, **options))
 
 
-def test_so_it_does_with_nesting_sites_covariates_age_zero_and_a_shape_below_one():
-    rows = plots(
-        np.sqrt,
-        np.tile([0, 5, 20, 60], 4),
-        region=np.repeat(list("ab"), 8),
-        stand=np.repeat(list("wxyz"), 4),
-        burn=list("pqrs") * 4,
-        rain=np.arange(16),
-    )
-    options = {"group": ["region", "stand"], "site": "burn", "covariate": "rain"}
-    assert_agrees_with_pymc(read_model("chapman-richards", rows, None, {"shape": (0.3, 0.6)}, (), options))
+def test_and_for_blocks_that_cross_the_treatments():
+    assert_agrees_with_pymc(described("wood-decay", CASES / "restarted-blocks.csv", group="treatment", site="block"))
 
 
-def test_so_it_does_for_the_calibration_and_for_every_function_of_a_formula(study):
+def test_and_for_the_calibration_and_the_usual_functions_of_a_formula(study):
     assert_agrees_with_pymc(study.fit_of("fire_cycle").model)
     text = "a * tanh(b * age) + sqrt(a) * log1p(age) ** b - minimum(a, age) + maximum(log(b), expm1(-age)) / a ** 3"
     priors = {"curve": {"formula": text}, "a": (1, 5), "b": (0.1, 0.5)}
-    assert_agrees_with_pymc(read_model("custom", plots(np.sqrt, range(6)), None, priors, (), {}))
+    assert_agrees_with_pymc(described("custom", plots(np.sqrt, range(6)), priors=priors))
+
+
+def test_a_curve_that_the_tape_cannot_run_goes_to_nutpies_compiler():
+    def curve(age, gamma):
+        return 5 * special.erf(gamma * age)
+
+    fit = quick_fit(curve, plots(lambda t: curve(t, 0.02), np.linspace(5, 90, 20)), priors={"gamma": (0.002, 0.2)})
+    assert fit.ok and fit.settings["attempts"][-1]["backend"] == "nutpie" and holds(fit.draws("gamma"), 0.02)
 
 
 @given(st.lists(st.floats() | st.floats(-750, 750) | st.floats(-2, 2), min_size=1, max_size=40))
@@ -77,36 +120,11 @@ def test_the_vectorised_functions_match_numpy(numbers):
             np.testing.assert_allclose(found, theirs(x), rtol=1e-15, atol=1e-322)
 
 
-def test_each_kind_of_row_has_the_density_that_scipy_gives():
-    rows = plots(np.sqrt, [10, 20, 30]).assign(age=["10", "20", "22-40"], sd=[np.nan, 0.7, np.nan], n=[1, 6, 1])
-    model = read_model(
-        "ik", rows, "no-lag", {"I": (0.2, 0.3), "k": (0.02, 0.04), "scatter_cv": 0.2, "scatter_floor": 0.1}, (), {}
-    )
-    values = hierarchy.draw_prior(model, np.random.default_rng(1), (1, 1))
-    I, k, seen = values["I"].item(), values["k"].item(), model.data.rows.value
-
-    def normal(age):
-        mean = I / k * (1 - np.exp(-k * age))
-        return mean, np.hypot(0.1, 0.2 * mean)
-
-    def published(precision):
-        mean, sd = normal(20)[0], normal(20)[1] / np.sqrt(precision)
-        spread = stats.chi(5, scale=sd / np.sqrt(5)).pdf(0.7)
-        return stats.norm(mean, sd / np.sqrt(6)).pdf(seen[1]) * spread * stats.gamma(2, scale=0.5).pdf(precision)
-
-    expected = [
-        stats.t(4, *normal(10)).pdf(seen[0]),
-        integrate.quad(published, 0, 40)[0],
-        integrate.quad(lambda age: stats.t(4, *normal(age)).pdf(seen[2]), 22, 40)[0] / 18,
-    ]
-    assert np.exp(likelihood.log_likelihood(model, values)).ravel() == pytest.approx(expected, rel=1e-4)
-
-
 def test_validation_passes_a_right_model_and_catches_a_wrong_likelihood():
     from bayesc.inference import calibration
 
     rows = plots(np.sqrt, range(1, 13), unit="fraction").assign(sd=0.1, n=16)
-    model = read_model("wood-decay", rows, None, {"k": (0.05, 0.3), "scatter_floor": 0.001}, (), {})
+    model = described("wood-decay", rows, priors={"k": (0.05, 0.3), "scatter_floor": 0.001})
 
     def forgets_n(model, truth, rng):
         single = replace(model, data=replace(model.data, rows=model.data.rows.assign(n=1, sd=np.nan)))
@@ -116,7 +134,7 @@ def test_validation_passes_a_right_model_and_catches_a_wrong_likelihood():
     assert not calibration.validate(model, 30, 1, forgets_n).ok
 
 
-@pytest.mark.parametrize("model", forms.MODELS)
+@pytest.mark.parametrize("model", [each.name for each in MODELS])
 def test_a_short_validation_of_each_model(model):
     result = bayesc.validate(model, simulations=10)
     assert result.ok

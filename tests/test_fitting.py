@@ -7,8 +7,9 @@ from scipy.special import logsumexp
 
 import bayesc
 from bayesc import InputError
-from bayesc.inference import diagnostics
+from bayesc.sampling import diagnostics
 from tests.helpers import holds, plots
+from tests.helpers import quick_fit as fit
 
 AGES = np.tile([2, 5, 9, 15, 25, 40, 60, 90, 130, 180], 3)
 TRUTHS = {
@@ -20,10 +21,6 @@ TRUTHS = {
         {"plateau": 0.2, "peak": 2, "timescale": 20},
     ),
 }
-
-
-def fit(*arguments, **options):
-    return bayesc.fit(*arguments, **{"refits": 0} | options)
 
 
 @pytest.mark.parametrize("model", TRUTHS)
@@ -52,7 +49,7 @@ def test_nested_groups_a_covariate_a_lone_row_and_an_outlier():
         rain=rain,
     )
     rows.iloc[0, 1] = 9
-    found = fit("wood-decay", rows, group=["region", "stand"], covariate="rain:k")
+    found = fit("wood-decay", rows, group=["region", "stand"], covariate="rain:k", family="student")
     assert found.ok
     assert holds(found.values["k_effect_1"], 0.5 * rain.std())
     assert holds(found.draws("k", "0 / 12"), k[-1])

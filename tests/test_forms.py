@@ -17,7 +17,7 @@ PLAIN = plots(lambda t: np.exp(-0.4 * t), np.linspace(0.3, 5, 30), 0.05, unit="f
 
 def test_a_wrong_form_is_flagged_with_the_forms_to_try():
     text = str(bayesc.fit("wood-decay", LAGGED, refits=0))
-    assert "runs below the youngest third" in text and "--form (lag," in text and "--form auto" in text
+    assert "misses these data" in text.splitlines()[1] and "Try --form lag, or --form auto" in text.splitlines()[1]
 
 
 def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch):
@@ -32,7 +32,14 @@ def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch):
     (tmp_path / "fit" / "result.json").unlink()
     found = bayesc.load(tmp_path / "fit")
     assert holds(found.draws("lag"), 2) and holds(found.draws("k"), 0.4)
-    assert set(found.result.table("forms").form) == {"exponential", "lag", "two-pool"}
+    assert set(found.result.table("forms").form) == {
+        "exponential",
+        "lag",
+        "two-pool",
+        "leaching",
+        "weibull",
+        "asymptotic",
+    }
 
 
 def test_auto_keeps_the_default_when_it_is_true_and_draws_what_a_plain_fit_would():
@@ -64,7 +71,11 @@ def test_auto_tries_only_the_forms_that_suit_the_table():
 def test_scatter_that_the_likelihood_cannot_follow_is_noted():
     def notes(spread):
         rows = plots(lambda t: np.exp(-0.2 * t), np.linspace(0.1, 5, 150), spread, unit="fraction")
-        return [c.text for c in bayesc.fit("wood-decay", rows, refits=0).result.checks if c.name == "Scatter"]
+        return [
+            c.text
+            for c in bayesc.fit("wood-decay", rows, family="normal", refits=0).result.checks
+            if c.name == "Scatter"
+        ]
 
     assert "of the youngest third" in notes(np.linspace(0.002, 0.3, 150))[0]
     assert not notes(0.1)

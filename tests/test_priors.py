@@ -6,7 +6,7 @@ from scipy import stats
 
 import bayesc
 from bayesc import InputError
-from bayesc.api.reading import read_model
+from bayesc.api.reading import read_forms
 from bayesc.priors.distributions import Prior
 from bayesc.priors.files import layered
 
@@ -14,7 +14,7 @@ TEXT = 'format_version = 1\n[I]\nrange = [30, 150]\nunit = "g C/m2/yr"\nsource =
 
 
 def priors_of(given):
-    return read_model("ik", bayesc.dataset("harden_moss"), None, given, (), {}).priors
+    return read_forms("ik", bayesc.dataset("harden_moss"), None, given)[0].priors
 
 
 @given(st.sampled_from(["lognormal", "logitnormal", "normal", "beta"]), st.floats(0.02, 0.5), st.floats(0.05, 0.45))

@@ -12,7 +12,9 @@ import pytest
 
 import bayesc
 from bayesc import InputError
-from bayesc.inference import fitting, sampler
+from bayesc.inference import fitting
+from bayesc.models import likelihood
+from bayesc.sampling import sampler
 from tests.helpers import plots
 
 pytestmark = pytest.mark.xdist_group("storage")
@@ -108,10 +110,9 @@ def test_format_1_opens_whole(tmp_path):
     assert len(bayesc.check("ik", bayesc.dataset("harden_moss"), priors=folder / "priors.toml")) == 12
 
 
-def test_a_fit_saved_in_other_coordinates_still_gives_its_pymc_model():
+def test_a_format_1_fit_keeps_its_model():
     old = bayesc.load(VERSION_1 / "fit")
-    assert "shear" in old.settings["parametrisation"]
-    built = old.pymc_model()
-    assert [variable.name for variable in built.free_RVs] == ["standard", "level_1", "sites"]
-    assert built["precision"].get_value().any()
-    assert np.isfinite(built.compile_logp(mode="FAST_COMPILE")(built.initial_point()))
+    assert old.model.family.name == "student"
+    saved = old.idata.log_likelihood.value.values
+    assert likelihood.log_likelihood(old.model, old.values) == pytest.approx(saved, rel=1e-9)
+    assert {variable.name for variable in old.pymc_model().free_RVs} == set(old.idata.posterior.data_vars)

@@ -6,24 +6,18 @@ from typing import Any
 from bayesc.api.fitting import FitSource, Folder, load, sample, saved
 from bayesc.api.landscape import Scenarios, fire_ranges, ranked, read_scenarios
 from bayesc.api.offers import Chosen, one_group
-from bayesc.api.reading import options_of
+from bayesc.api.reading import read
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
-from bayesc.data import units
-from bayesc.data.chronosequence import read_chronosequence
-from bayesc.data.options import DataOptions
 from bayesc.data.sheet import Source
 from bayesc.inference.fit import Fit
-from bayesc.models import description
+from bayesc.models import catalogue
 from bayesc.priors.files import Priors, PriorSource, layered
-from bayesc.process import forms
 from bayesc.propagation import factors
 from bayesc.propagation import fire_cycle as cycle
 from bayesc.propagation.scenarios import LANDSCAPE_ONLY
 from bayesc.ranking import conditional
 from bayesc.reporting import fire_cycle_result
-
-_UNIT = "kg C/m2"
 
 
 def calibrate(
@@ -31,6 +25,7 @@ def calibrate(
     *,
     surface: Chosen | None = None,
     wood: Chosen | None = None,
+    family: str | None = None,
     priors: PriorSource = None,
     draws: int = 1000,
     seed: int = 1,
@@ -47,20 +42,19 @@ def calibrate(
         Stocks under the last fire's char, against stand age, for one kind of forest.
     surface, wood
         An I–k and a wood-decay fit to other rows. Their posteriors replace the priors that they bear on.
+    family
+        The scatter of the plots, as for `fit`.
     priors
         Changes to the bundled ``fire-cycle`` priors. ``stems`` is the observed range of stems before a fire.
     """
-    curve, chosen = forms.find("fire-cycle"), options_of(DataOptions, options)
-    rows, layers = read_chronosequence(data, curve, chosen), layered(["hierarchy", "fire-cycle"], priors)
-    if (scale := units.factor(rows.unit, _UNIT)) is None or rows.rows.group.nunique() > 1 or rows.covariates:
-        raise InputError(f"{rows.source} must hold stocks of one group, with no covariate. Select one with --where.")
-    rows = replace(rows, unit=_UNIT, rows=rows.rows.assign(value=rows.rows.value * scale, sd=rows.rows.sd * scale))
-    model = replace(description.describe(curve, rows, layers), constraints={"stems": layers.get("stems")})
+    definition = catalogue.find("fire-cycle", "calibrate")
+    layers = layered(definition.prior_files, priors)
+    model = read(definition, data, None, layers, (), family, options)
     upstream: dict[str, Any] = {}
-    for name, option, given in (("ik", "--surface", surface), ("wood-decay", "--wood", wood)):
+    for role, option, given in (("cycle_surface", "--surface", surface), ("cycle_wood", "--wood", wood)):
         if given is not None:
             earlier, group = one_group(given, option)
-            own, correlation, link = cycle.inherited(earlier, group, name)
+            own, correlation, link = cycle.inherited(earlier, group, role, option)
             if both := [key for key in layers.given.entries if f"{key}_population" in own]:
                 raise InputError(f"The priors set {both[0]}, which {option} also gives. Leave one out.")
             if not earlier.ok:
@@ -116,6 +110,6 @@ def fire_cycle(
     values = (
         cycle.calibrated_draws(fit) if fit else factors.joint_draws(cycle.prior_target(layers, variant).factors, seed)
     )
-    result = fire_cycle_result.describe(values, changes, fit is not None, Interval(interval), seed)
+    result = fire_cycle_result.describe(cycle.carry(values, changes, seed), fit is not None, Interval(interval), seed)
     result.checks += factors.unconverged([fit] if fit else [])
     return saved(result + rank_cycle(layers, fit, fire_range, seed) if rank else result, out)

@@ -1,22 +1,19 @@
-"""Fit a model, and use the fit: load, predict, compare."""
+"""Fit a model, and use the fit: load, compare."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from bayesc.api.reading import ModelName, read_forms
 from bayesc.core import limits, progress, seeds, storage
 from bayesc.core.errors import InputError
-from bayesc.core.records import Interval, Result, Table
-from bayesc.data.sheet import Source, as_list
-from bayesc.inference import estimates, loo, selection
-from bayesc.inference.diagnostics import SUMMARY_COLUMNS
+from bayesc.core.records import Interval, Result
+from bayesc.data.sheet import Source
+from bayesc.inference import loo
 from bayesc.inference.fit import Fit
+from bayesc.models.definition import AUTO
 from bayesc.models.description import Model
 from bayesc.priors.files import PriorSource
-from bayesc.process.forms import AUTO
 from bayesc.reporting import fit_result
 
 type Folder = str | Path
@@ -63,8 +60,7 @@ def sample(
     from bayesc.inference import fitting
 
     settings["fingerprint"] = fingerprint
-    fits = [fitting.run(each, settings, f"{each.curve.model} ({each.curve.form})") for each in models]
-    found = selection.choose(fits) if len(fits) > 1 else fits[0]
+    found = fitting.run(models, settings)
     found.result, found.path = fit_result.describe(found), None if out is None else Path(out)
     saved(found.result, out, found)
     return found
@@ -75,6 +71,7 @@ def fit(
     data: Source,
     *,
     form: str | None = None,
+    family: str | None = None,
     priors: PriorSource = None,
     shared: Sequence[str] = (),
     draws: int = 1000,
@@ -95,6 +92,9 @@ def fit(
         A CSV, TSV, xlsx, xls or ods file, or a DataFrame.
     form
         The form of the curve, if not the model's first; or "auto", to fit each and choose by cross-validation.
+    family
+        The scatter about the curve: "gamma", "beta", "normal" or "student". The default suits the table, and makes the
+        curve the arithmetic mean.
     priors
         A prior file, a bundled one by name, a mapping such as ``{"k": (0.001, 0.1)}``, or a list of these.
     shared
@@ -108,7 +108,7 @@ def fit(
     **options
         The data options of ``bayesc fit``, with underscores: ``group="moss", time_unit="months"``.
     """
-    return sample(read_forms(model, data, form, priors, shared, options), draws, seed, interval, refits, out)
+    return sample(read_forms(model, data, form, priors, shared, options, family), draws, seed, interval, refits, out)
 
 
 def load(path: FitSource) -> Fit:
@@ -119,28 +119,6 @@ def load(path: FitSource) -> Fit:
     if not found.result.title:
         found.result = fit_result.describe(found)
     return found
-
-
-def predict(
-    fit: FitSource,
-    ages: Sequence[float],
-    *,
-    group: Sequence[str] = (),
-    interval: float | None = None,
-    out: Folder | None = None,
-) -> pd.DataFrame:
-    """Tabulate the curve and its slope at `ages`, then turnover time, half-life, steady state and age at 90%.
-
-    Without `group`, it covers every fitted group, the population and a new group.
-    """
-    found = load(fit)
-    mass = found.interval if interval is None else Interval(interval)
-    table = estimates.predictions(found, list(ages), as_list(group), mass)
-    caption = f"Predictions of the curve, without the scatter among plots, with {mass}s."
-    result = Result(f"Predictions from the {found.result.title}", tables=[Table("predictions", caption, table, True)])
-    result.checks = [check for check in found.result.checks if check.name in ("Convergence", "Plateau", "Few groups")]
-    saved(result, out)
-    return table[[*table.columns[:3], *SUMMARY_COLUMNS[2:]]]
 
 
 def compare(fits: Sequence[FitSource] | Mapping[str, FitSource], *, out: Folder | None = None) -> Result:

@@ -13,10 +13,10 @@ from bayesc.data.options import ReadOptions
 from bayesc.data.sheet import Source
 from bayesc.data.strata import read_strata
 from bayesc.priors.files import Priors, PriorSource, layered
-from bayesc.propagation import factors
+from bayesc.propagation import budget, factors
 from bayesc.propagation import landscape as propagation
 from bayesc.propagation.factors import Target
-from bayesc.propagation.scenarios import Scenario
+from bayesc.propagation.scenarios import BASELINE, Scenario
 from bayesc.ranking import conditional, sobol
 from bayesc.reporting import landscape_result, ranking_result
 
@@ -45,8 +45,8 @@ def ranked(targets: Mapping[str, Target], outputs: list[str] | None, seed: int, 
 
 def read_scenarios(given: Scenarios, without: tuple[str, ...] = ()) -> dict[str, Scenario]:
     """Check a user's scenarios."""
-    if landscape_result.BASELINE in (given or {}):
-        raise InputError(f"'{landscape_result.BASELINE}' names the run without changes. Rename that scenario.")
+    if BASELINE in (given or {}):
+        raise InputError(f"'{BASELINE}' names the run without changes. Rename that scenario.")
     return {name: Scenario.of(name, settings, without) for name, settings in (given or {}).items()}
 
 
@@ -90,7 +90,8 @@ def landscape(
         A table with the columns class, area, age and deep_stock.
     surface, trees, wood, deep
         Fits for the surface layer, live trees, dead wood and deep soil. A class takes the group of its own
-        name; ``{"bog": (fit, "sphagnum")}`` chooses another. Trees or wood add the ecosystem budget.
+        name; ``{"bog": (fit, "sphagnum")}`` chooses another, and a fit given for a class alone its average.
+        Trees or wood add the ecosystem budget.
     priors
         Ranges for the fire interval, NPP, burnt fractions, deep rates, and classes without a fit.
     fire_range
@@ -112,7 +113,8 @@ def landscape(
     def bind(variant: str | None) -> propagation.Landscape:
         return propagation.bind(table, given, layers, variant)
 
-    result = landscape_result.describe(bind(next(iter(ranges.values()))), changes, mass, seed)
+    bound = bind(next(iter(ranges.values())))
+    result = landscape_result.describe(bound, budget.carry(bound, changes, seed), mass, seed)
     for note in table.notes:
         progress.say(note)
         result.checks.append(Check("Strata", "warn" if note.startswith("Warning") else "note", note))

@@ -20,20 +20,15 @@ from bayesc.data.options import StandOptions, require_options
 from bayesc.data.stands import Stands, open_stands
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import Priors, PriorSource, layered
-from bayesc.propagation import chunks, factors
-from bayesc.propagation.factors import Values
+from bayesc.propagation import chunks, factors, totals
 from bayesc.propagation.pixels import MAPS, Job
-from bayesc.propagation.stands import PIXEL_ERRORS, SHARED, Ensemble, posterior_factors
+from bayesc.propagation.stands import PIXEL_ERRORS, SHARED, Ensemble, shared_draws
 from bayesc.reporting import nbp_result, output
 from bayesc.reporting.fit_result import prior_table
 from bayesc.reporting.maps import Maps
 
-_FITS = {
-    "age_curve": ("npp_age", ["npp-age"]),
-    "wood": ("wood", ["wood-decay"]),
-    "deep": ("fire_cycle", ["fire-cycle", "radiocarbon", "ik"]),
-}
-"""For each fit that a run takes, the bundled analysis that supplies it by default, and its possible models."""
+_FITS = {"age_curve": "npp_age", "wood": "wood", "deep": "fire_cycle"}
+"""For each role that a fit plays in a run, the bundled analysis that supplies it by default."""
 _CHUNK_DRAWS, _FEW_PIXELS = 2**20, 20_000
 
 
@@ -49,17 +44,10 @@ def stand_fits(given: Mapping[str, Chosen | None], seed: int) -> dict[str, tuple
     study = Study(seed=seed)
     ordered = sorted(given.items(), key=lambda item: item[1] is None)  # A bad path fails before any sampling.
     found = {
-        name: one_group(item or study.fit_of(_FITS[name][0]), f"--{name.replace('_', '-')}", _FITS[name][1])
+        name: one_group(item or study.fit_of(_FITS[name]), f"--{name.replace('_', '-')}", name)
         for name, item in ordered
     }
     return {name: found[name] for name in given}
-
-
-def _shared_draws(fits: Mapping[str, tuple[Fit, str]], priors: Priors, count: int, seed: int) -> Values:
-    fitted = factors.joint_draws(posterior_factors(fits), seed)
-    size = fitted["peak"].size
-    draws = {name: x.ravel()[np.arange(count) * size // count] for name, x in fitted.items()}
-    return draws | {name: factors.draw(priors.get(name), name, count, seed) for name in SHARED}
 
 
 def _pixel_errors(priors: Priors) -> dict[str, float]:
@@ -84,19 +72,12 @@ def _resume_folder(out: Path, stands: Stands, key: str) -> Path:
 
 def _run(stands: Stands, job: Job, chunk: int, stage: Path | None, *how: Any) -> tuple[Any, Maps]:
     """Run every window. Returns the draws of each zone's mean fluxes, and the maps."""
-    (cases, years, draws), codes = job.size, list(stands.zones)
-    totals, area = np.zeros((cases, len(codes), 3, years, draws)), np.zeros(len(codes))
-    comment = (
-        f"Means over {nbp_result.period(stands.forcing.years)}, summarised over {draws} draws with the {job.interval}."
-    )
+    comment = f"Means over {nbp_result.period(stands.forcing.years)}, summarised over {job.size[2]} draws with the {job.interval}."
     with ExitStack() as stack:
         maps = Maps(stands, stage, comment, stack)
-        for window, part in chunks.run(stands, stands.windows(chunk), job, *how):
-            maps.add(window, part.maps)
-            totals[:, np.searchsorted(codes, part.zones)] += part.totals
-            area[np.searchsorted(codes, part.zones)] += part.area
+        draws = totals.gather(stands, job, chunks.run(stands, stands.windows(chunk), job, *how), maps.add)
         maps.finish()
-    return nbp_result.area_means(totals, area, list(stands.zones.values()), stands.forcing.years), maps
+    return draws, maps
 
 
 def nbp(
@@ -150,7 +131,7 @@ def nbp(
         for note in stands.notes:
             progress.say(note)
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
-        ensemble = replace(checked, draws=_shared_draws(fits, layers, draws, seed))
+        ensemble = replace(checked, draws=shared_draws(fits, layers, draws, seed))
         job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
         settings: dict[str, Any] = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
         inputs = {name: layer.digest() for name, layer in stands.layers.items()}

@@ -5,9 +5,9 @@ from pathlib import Path
 from typing import Any
 
 from bayesc.api.fitting import FitSource, load
-from bayesc.core.errors import InputError, listing
 from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import Fit
+from bayesc.propagation import sources
 from bayesc.propagation.sources import Offer
 
 type Chosen = FitSource | tuple[FitSource, str]
@@ -26,13 +26,12 @@ def _split(item: Chosen) -> tuple[Fit, str | None]:
     return load(item), None
 
 
-def one_group(item: Chosen, option: str, models: Sequence[str] = ()) -> tuple[Fit, str]:
-    """A fit of one of `models`, with the group that was named, or else its population."""
+def one_group(item: Chosen, option: str, role: str | None = None) -> tuple[Fit, str]:
+    """A fit that can play `role`, with the group that was named, or else its population."""
     fit, group = _split(item)
-    if models and fit.model.curve.model not in models:
-        raise InputError(f"{option} takes a fit of {listing(models)}, not the {fit.result.title}.")
-    fit.parameters(group := group or (fit.groups[0] if len(fit.groups) == 1 else POPULATION))
-    return fit, group
+    if role:
+        sources.supply(fit, role, option)
+    return fit, fit.curves.name(group or (fit.groups[0] if len(fit.groups) == 1 else POPULATION))
 
 
 def offers(given: Offered, label: str | None = None) -> list[Offer]:

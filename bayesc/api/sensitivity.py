@@ -11,7 +11,6 @@ from bayesc.api.fire_cycle import cycle_priors, rank_cycle
 from bayesc.api.fitting import FitSource, Folder, load, saved
 from bayesc.api.landscape import fire_ranges, landscape, ranked
 from bayesc.api.offers import one_group
-from bayesc.api.simulation import published_rates
 from bayesc.api.study import Study
 from bayesc.core import resources
 from bayesc.core.errors import InputError, require_choice
@@ -21,6 +20,7 @@ from bayesc.priors.files import Priors, PriorSource, read_priors
 from bayesc.propagation import factors as uncertain
 from bayesc.propagation import stands
 from bayesc.propagation.factors import Factor, Target, Values
+from bayesc.propagation.fixed import published_rates
 
 TARGETS = ("landscape", "published-landscape", "fire-cycle", "stand")
 

@@ -24,6 +24,12 @@ Form = Annotated[str | None, option("The form of the curve, if not the model's f
 FormOrAuto = Annotated[
     str | None, option("The form of the curve, if not the model's first; or auto, to choose by cross-validation.")
 ]
+Family = Annotated[
+    str | None, option("The scatter: gamma, beta, normal or student. The default suits the table, and fits the mean.")
+]
+Fit = Annotated[Path, option("A fit's folder.")]
+Ages = Annotated[str | None, option("Ages in years, as in 10,50,100.")]
+OwnMass = Annotated[float | None, option("The probability of the intervals, if not the fit's.")]
 Priors = Annotated[Sequence[str], option("A prior file, or a bundled one by name. Later ones take precedence.")]
 Out = Annotated[Path, option("The folder for the results.")]
 MaybeOut = Annotated[Path | None, option("A folder for a report and tables.")]
@@ -61,6 +67,11 @@ def number(text: str, flag: str) -> float:
         raise InputError(f"{flag}: '{text}' is not a number. Correct it.") from None
 
 
+def ages(text: str | None) -> list[float]:
+    """Read a list of ages."""
+    return [] if text is None else [number(age, "--ages") for age in text.split(",")]
+
+
 def scenarios(texts: Sequence[str]) -> dict[str, dict[str, float]]:
     """Read NAME:SETTING=VALUE,…; without a name, the settings serve as one."""
     parts = [text.rpartition(":") for text in texts]
@@ -84,14 +95,17 @@ def factors(texts: Sequence[str]) -> dict[str, Any]:
     return found
 
 
-def print_csv(frame: Any) -> None:
-    """Put a table on standard output, as UTF-8."""
+def print_csv(frame: Any, findings: Sequence[str] = ()) -> None:
+    """Put a table on standard output, as UTF-8, and any findings on standard error."""
+    from bayesc.core import progress
     from bayesc.reporting.tables import safe_csv
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
     sys.stdout.write(safe_csv(frame))
     sys.stdout.flush()
+    for finding in findings:
+        progress.say(finding)
 
 
 def finish(result: Any, out: Path | None) -> int:

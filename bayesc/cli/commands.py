@@ -7,9 +7,9 @@ from typing import Annotated
 import bayesc
 from bayesc.cli import arguments as a
 from bayesc.cli.arguments import FLAT, finish, given, option, print_csv
-from bayesc.data.options import DataOptions, LayerOptions, ReadOptions, StandOptions
+from bayesc.data.options import DataOptions, LayerOptions, NewStandOptions, ReadOptions, StandOptions
 
-_LAYERS, _DATA, _READ = LayerOptions(), DataOptions(), ReadOptions()
+_LAYERS, _DATA, _READ, _NEW = LayerOptions(), DataOptions(), ReadOptions(), NewStandOptions()
 
 
 def run(
@@ -33,11 +33,12 @@ def check(
     /,
     *,
     form: a.Form = None,
+    family: a.Family = None,
     priors: a.Priors = (),
     options: Annotated[LayerOptions, FLAT] = _LAYERS,
 ) -> None:
     """Show a table as it is understood, as CSV."""
-    print_csv(bayesc.check(model, data, form=form, priors=list(priors), **given(options)))
+    print_csv(bayesc.check(model, data, form=form, family=family, priors=list(priors), **given(options)))
 
 
 def fit(
@@ -47,6 +48,7 @@ def fit(
     *,
     out: a.Out,
     form: a.FormOrAuto = None,
+    family: a.Family = None,
     priors: a.Priors = (),
     shared: Annotated[Sequence[str], option("A parameter that is the same in all groups.")] = (),
     draws: a.Draws = 1000,
@@ -60,6 +62,7 @@ def fit(
         model,
         data,
         form=form,
+        family=family,
         priors=list(priors),
         shared=shared,
         draws=draws,
@@ -73,22 +76,71 @@ def fit(
 
 
 def predict(
-    fit: Annotated[Path, option("A fit's folder.")],
+    fit: a.Fit,
     /,
     *,
-    ages: Annotated[str, option("Ages in years, as in 10,50,100.")],
-    group: Annotated[Sequence[str], option("A group, 'population' or 'new group'. Default: all.")] = (),
-    interval: Annotated[float | None, option("The probability of the intervals, if not the fit's.")] = None,
+    ages: a.Ages = None,
+    group: Annotated[Sequence[str], option("A group, 'population', 'average' or 'new group'. Default: all.")] = (),
+    at: Annotated[Sequence[str], option("COL=VALUE for a covariate. Default: each group's mean.")] = (),
+    new: Annotated[Path | None, option("A table of stands to predict for and add up, in place of --ages.")] = None,
+    interval: a.OwnMass = None,
     out: a.MaybeOut = None,
+    options: Annotated[NewStandOptions, FLAT] = _NEW,
 ) -> int:
     """Give a fit's stock and rate at any age, and its turnover time, as CSV."""
-    found = bayesc.load(fit)
-    print_csv(
-        bayesc.predict(
-            found, [a.number(age, "--ages") for age in ages.split(",")], group=group, interval=interval, out=out
-        )
-    )
+    found, where = bayesc.load(fit), {"group": group, "at": at, "new": new}
+    print_csv(bayesc.predict(found, a.ages(ages), interval=interval, out=out, **where | given(options)))
     return 0 if found.ok else 3
+
+
+def contrast(
+    fit: a.Fit,
+    /,
+    *,
+    by: Annotated[str, option("A column that the fit took as a --group, or as a --covariate of names.")],
+    ages: a.Ages = None,
+    reference: Annotated[str | None, option("The level to compare with. Default: the first in the file.")] = None,
+    interval: a.OwnMass = None,
+    out: a.MaybeOut = None,
+) -> int:
+    """Give ratios and differences between the levels of a group or factor, as CSV."""
+    found = bayesc.load(fit)
+    table = bayesc.contrast(found, by, ages=a.ages(ages), reference=reference, interval=interval, out=out)
+    print_csv(table, table.attrs["findings"])
+    return 0 if found.ok else 3
+
+
+def plan(
+    fit: a.Fit,
+    /,
+    *,
+    plots: Annotated[int, option("How many more plots.")] = 10,
+    ages: Annotated[str | None, option("The ages to try, as in 10,50,100. Default: five across the data.")] = None,
+    quantity: Annotated[
+        str | None, option("k (the default) or another of the summary; stock or rate; or soil_nbp.")
+    ] = None,
+    age: Annotated[float | None, option("The age of that stock or rate.")] = None,
+    group: Annotated[str | None, option("The group that gets the plots. Default: each plot is in a new group.")] = None,
+    landscape: Annotated[Path | None, option("The folder of a landscape that this fit went into.")] = None,
+    seed: a.Seed = 1,
+    interval: a.OwnMass = None,
+    out: a.MaybeOut = None,
+) -> int:
+    """Give the width that an interval would have with more plots, by their age, as CSV."""
+    result = bayesc.plan(
+        fit,
+        plots=plots,
+        ages=a.ages(ages),
+        quantity=quantity,
+        age=age,
+        group=group,
+        landscape=landscape,
+        seed=seed,
+        interval=interval,
+        out=out,
+    )
+    print_csv(result.table("plan"), result.findings)
+    return 0 if result.ok else 3
 
 
 def compare(*fits: Annotated[Path, option("The folders of fits to the same rows.")], out: a.MaybeOut = None) -> int:
@@ -101,15 +153,17 @@ def validate(
     /,
     *,
     form: a.Form = None,
+    family: a.Family = None,
     priors: a.Priors = (),
     simulations: Annotated[int, option("How many tables to simulate and fit.")] = 200,
     seed: a.Seed = 1,
     out: a.MaybeOut = None,
+    data: Annotated[Path | None, option("A table whose design to simulate, in place of the built-in one.")] = None,
+    options: Annotated[LayerOptions, FLAT] = _LAYERS,
 ) -> int:
     """Test a model by simulation-based calibration."""
-    return finish(
-        bayesc.validate(model, form=form, priors=list(priors), simulations=simulations, seed=seed, out=out), out
-    )
+    model_options = {"form": form, "family": family, "data": data, "priors": list(priors)} | given(options)
+    return finish(bayesc.validate(model, simulations=simulations, seed=seed, out=out, **model_options), out)
 
 
 def simulate(
@@ -193,6 +247,7 @@ def calibrate(
     out: a.Out,
     surface: a.OneFit = None,
     wood: a.OneFit = None,
+    family: a.Family = None,
     priors: a.Priors = (),
     draws: a.Draws = 1000,
     seed: a.Seed = 1,
@@ -205,6 +260,7 @@ def calibrate(
         data,
         surface=surface,
         wood=wood,
+        family=family,
         priors=list(priors),
         draws=draws,
         seed=seed,
@@ -316,6 +372,8 @@ COMMANDS: tuple[Callable[..., int | None], ...] = (
     check,
     fit,
     predict,
+    contrast,
+    plan,
     compare,
     validate,
     simulate,

@@ -9,6 +9,7 @@ LIMITS = {
     "rows in a fit": 50_000,
     "groups": 2_000,
     "sites": 10_000,
+    "levels of a factor": 30,
     "draws a chain": 50_000,
     "rows × draws a chain": 100_000_000,
     "strata": 5_000,

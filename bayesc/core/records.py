@@ -41,9 +41,18 @@ class Interval:
         ends = np.quantile(values, [0.5, *self.tails], axis=axis, method=method)
         return dict(zip(("median", "lower", "upper"), ends, strict=True))
 
+    def excludes(self, draws: ArrayLike, value: float) -> bool:
+        """Whether `value` lies outside the interval of `draws`."""
+        ends = self.of(draws)
+        return not ends["lower"] <= value <= ends["upper"]
+
     def words(self, draws: ArrayLike, unit: str = "") -> str:
         """Word draws for a sentence, to the digits that their spread supports: '13 (0.2 to 26) g/m²'."""
-        median, lower, upper = self.of(draws).values()
+        return self.ends_in_words(*self.of(draws).values(), unit)
+
+    @staticmethod
+    def ends_in_words(median: float, lower: float, upper: float, unit: str = "") -> str:
+        """`words`, for a median and two ends."""
         if lower == upper:
             return f"{wording.number(median)} {wording.unit(unit)}".strip()
         skewed = not np.isfinite(upper) or (lower > 0 and upper > 8 * lower)

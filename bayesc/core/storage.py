@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError
+from bayesc.core.errors import InputError, require_format
 from bayesc.core.version import __version__
 
 _STAGE = ".staging-"
@@ -91,6 +91,20 @@ def file_hash(path: Path) -> str:
 def write_netcdf(data: Any, path: Path) -> None:
     """Write an xarray object through memory, because HDF5 can crash the process on a full disk."""
     path.write_bytes(data.to_netcdf(engine="h5netcdf"))
+
+
+def read_draws(folder: Path) -> Any:
+    """Read a result's ``draws.nc``."""
+    import xarray as xr
+
+    try:
+        draws = xr.load_dataset(folder / "draws.nc", engine="h5netcdf")
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{folder} holds no readable draws.nc. Give the --out folder of a bayesc landscape."
+        ) from error
+    require_format(folder, int(draws.attrs.get("format_version", 1)))
+    return draws
 
 
 def _plain(value: Any) -> Any:

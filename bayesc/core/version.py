@@ -1,6 +1,6 @@
 """Versions of the package and of what it stores."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Version of ``posterior.nc``, ``manifest.json``, ``result.json`` and prior files."""

@@ -33,6 +33,11 @@ def unit(text: str) -> str:
     return re.sub(r"(?<=m)[23]", lambda digit: "²³"[int(digit[0]) - 2], text).replace("degC", "°C")
 
 
+def with_unit(label: str, text: str) -> str:
+    """An axis label."""
+    return f"{label} ({unit(text)})" if unit(text) else label
+
+
 def spoken(name: object) -> str:
     """A quantity's name for a reader: 'soil_nbp' becomes 'soil NBP'."""
     return re.sub(r"\b(n[bep]p|sd)\b", lambda short: short[0].upper(), str(name).replace("_", " "))
@@ -48,6 +53,11 @@ def percent(share: float, draws: int) -> str:
         if 100 * share < edge
         else f"{share:.0%}"
     )
+
+
+def signed_percent(share: float) -> str:
+    """Word a change: '+3.1%'."""
+    return f"{share:+.1%}".replace("-", "−")
 
 
 def joined(items: Iterable[str]) -> str:

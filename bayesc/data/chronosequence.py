@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest
-from bayesc.data import numbers, units
+from bayesc.data import numbers, treatments, units
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.options import DataOptions
 from bayesc.data.sheet import Sheet, Source, as_list, key, read_sheet
@@ -80,7 +80,8 @@ def _time_scale(sheet: Sheet, column: str, given: str | None, axis_unit: str) ->
     return scale
 
 
-def _ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
+def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
+    """Each row's ``age``, with the ends of its range. Rows without one are left out."""
     axis, axis_unit = curve.axis
     names = TIME_NAMES if axis == "age" else (axis,)
     by_name = options.time or (not options.burn_year and sheet.choose(None, names[:5]))
@@ -160,10 +161,19 @@ def _pools(sheet: Sheet, given: str | None, curve: Curve) -> pd.Series:
     return pools
 
 
-def covariate_column(text: str, curve: Curve) -> tuple[str, str | None]:
-    """Split COL:PARAMETER; a name without a known parameter after the colon is all column."""
-    column, _, parameter = text.rpartition(":")
-    return (column, parameter) if column and parameter in curve.parameters else (text, None)
+def _visits(sheet: Sheet, rows: pd.DataFrame, options: DataOptions) -> tuple[pd.DataFrame, float]:
+    """Time the visits to each plot, and place the error of the ages: on each site, or else on each row as a range."""
+    if options.site and options.sampling_year and not options.burn_year and sheet.matches(str(options.sampling_year)):
+        year = sheet.numbers(column := sheet.column(str(options.sampling_year)))
+        sheet.refuse(year.isna(), column, "is missing. Give the year of the visit, or leave out --sampling-year.")
+        rows, notes = treatments.follow_plots(rows, year.set_axis(rows.index))
+        sheet.notes += notes
+    if not 0 <= (error := options.age_error or 0.0) < np.inf:
+        raise InputError(f"--age-error is {error}. Give a number of years, 0 or more.")
+    if not error or rows.site.nunique() > 1:
+        return rows, error
+    reach = np.minimum(np.hypot(np.sqrt(3) * error, rows.age_high - rows.age), rows.age)
+    return rows.assign(age_low=rows.age - reach, age_high=rows.age + reach), 0.0
 
 
 def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
@@ -193,17 +203,11 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     unit = _value_unit(sheet, column, options.unit)
     sheet.leave_out(sheet.missing(column), f"no value in '{column}'")
     sheet.require_rows()
-    parts = [_ages(sheet, options, curve)]
+    parts = [read_ages(sheet, options, curve)]
     levels = [sheet.column(name) for name in as_list(options.group) or sheet.matches("group")]
     parts.append(read_levels(sheet, levels))
-    covariates = list(dict.fromkeys(covariate_column(text, curve)[0] for text in as_list(options.covariate)))
-    for name in covariates:
-        parts.append(sheet.numbers(sheet.column(name)).to_frame(f"covariate:{name}"))
-        sheet.leave_out(parts[-1].iloc[:, 0].isna(), f"no covariate in '{name}'")
-    if options.site:
-        site = sheet.column(options.site)
-        sheet.leave_out(sheet.labels(site) == "", f"no site in '{site}'")
-        parts.append(sheet.labels(site).to_frame("site"))
+    columns, covariates, interactions = treatments.read_covariates(sheet, options, curve, levels)
+    parts += [columns, treatments.read_sites(sheet, options)]
     sheet.require_rows()
     limits.enforce("rows in a fit", len(sheet.cells), f"Select rows of {sheet.source} with --where.")
     if curve.pools:
@@ -215,6 +219,11 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     for name in covariates:
         if rows[f"covariate:{name}"].nunique() < 2:
             raise InputError(f"{sheet.source}, column '{name}' never varies, so it cannot be a --covariate.")
+    rows, age_error = _visits(sheet, rows, options)
     left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
-    notes = sheet.notes + _warnings(rows, curve)
-    return Observations(sheet.source, rows, unit, units.split_header(column)[0], levels, covariates, left_out, notes)
+    notes = sheet.notes + treatments.unused_sites(sheet, options, levels) + _warnings(rows, curve)
+    design = {"interactions": interactions, "site": sheet.column(options.site) if options.site else ""}
+    label = units.split_header(column)[0]
+    return Observations(
+        sheet.source, rows, unit, label, levels, covariates, left_out, notes, age_error=age_error, **design
+    )

@@ -207,6 +207,8 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions) -> Observat
     require_choice("--density-rule", options.density_rule, (*radiocarbon.DENSITY_REGRESSIONS, "interpolate"))
     if options.covariate or (options.site and options.chronosequence is None):
         raise InputError("Dated layers take no --covariate or --site. Use --group to nest profiles.")
+    if options.weight or options.age_error:
+        raise InputError("Dated layers take no --weight or --age-error. Leave them out.")
     sheet = read_sheet(source, options, [name for role in _MEASURES for name in _NAMES[role]])
     table, levels = _read_columns(sheet, options)
     limits.enforce("groups", table.profile.nunique(), "Select profiles with --where.")

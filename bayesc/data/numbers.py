@@ -99,6 +99,13 @@ def parse(cell: Any, decimal: str | None) -> Number:
     raise Unreadable("is not a number. Correct it, or give its text to --na if it means missing.")
 
 
+def rounding(printed: Iterable[float]) -> float:
+    """Half the usual last digit of some positive numbers, of which at most six digits count."""
+    digits = [f"{x:.5e}".split("e") for x in printed]
+    places = sorted(int(exponent) - len(mantissa.partition(".")[2].rstrip("0")) for mantissa, exponent in digits)
+    return 0.5 * 10.0 ** places[len(places) // 2] if places else 0.005
+
+
 def close_range(cell: Any, oldest: float | None) -> Any:
     """Rewrite an age of ``<13`` as 0–13, and ``>90`` as 90–`oldest` if that is known."""
     if isinstance(cell, str) and _OPEN.fullmatch(cell):

@@ -10,6 +10,7 @@ from bayesc.core.errors import counted, listing
 
 POPULATION = "population"
 NEST = " / "
+CROSS = "*"
 
 
 @dataclass(frozen=True)
@@ -18,8 +19,9 @@ class Observations:
 
     `rows` has ``row`` (its number in the file), ``group``, ``site``, ``pool``, ``age``, ``age_low``,
     ``age_high``, ``value``, ``sd``, ``n`` and ``dated``; then ``level:NAME`` for each of `levels`, outermost
-    first, and ``covariate:NAME`` for each of `covariates`. `dating` holds what radiocarbon rows add:
-    ``ages`` and ``weights`` for each dated row, the ``layers`` and the ``atmosphere``.
+    first, and ``covariate:NAME`` for each of `covariates`; and perhaps ``weight``. `dating` holds what radiocarbon rows
+    add: ``ages`` and ``weights`` for each dated row, the ``layers`` and the ``atmosphere``. `site` is the column of the
+    sites, and `age_error` the SD of the error in the age of each, in years.
     """
 
     source: str
@@ -31,6 +33,14 @@ class Observations:
     left_out: pd.DataFrame = field(default_factory=lambda: pd.DataFrame({"row": [], "reason": []}))
     notes: list[str] = field(default_factory=list)
     dating: dict[str, Any] = field(default_factory=dict)
+    interactions: list[list[str]] = field(default_factory=list)
+    site: str = ""
+    age_error: float = 0.0
+
+    @property
+    def factors(self) -> list[str]:
+        """The covariates that are names, not numbers."""
+        return [name for name in self.covariates if self.rows[f"covariate:{name}"].dtype.kind not in "fiu"]
 
     def understood(self) -> pd.DataFrame:
         """The rows in a form for people: unused columns dropped, the unit added."""

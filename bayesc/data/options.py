@@ -58,9 +58,20 @@ class DataOptions(ReadOptions):
     group
         A column of groups. Several nest, outermost first.
     site
-        The column that marks rows from one burn or plot.
+        The column that marks rows from one burn, block or plot.
+    site_within
+        A column within whose values the names of the sites restart.
+    site_varies
+        A parameter that differs between sites, or "level". Default: all that the data can tell apart.
     covariate
-        A numeric column that acts on the main parameters, or COL:PARAMETER for one of them.
+        A column of numbers or names that acts on the main parameters, or COL:PARAMETER for one of them.
+        A*B adds the interaction of two columns.
+    factor
+        A covariate whose numbers are only names, such as treatments 1, 2 and 3.
+    weight
+        The column of plot areas or other weights. A plot of twice the weight has half the variance.
+    age_error
+        The SD of the error in the stand ages, in years.
     sd
         The column of standard deviations of published means.
     se
@@ -76,7 +87,7 @@ class DataOptions(ReadOptions):
     burn_year
         The column of disturbance years, in place of --time.
     sampling_year
-        The column of sampling years, or one year for all rows.
+        The column of sampling years, or one year for all rows. With --time and --site, it times the visits.
     oldest
         The upper end of open age ranges such as ">90".
     pool
@@ -87,7 +98,12 @@ class DataOptions(ReadOptions):
     value: str | None = None
     group: Sequence[str] = ()
     site: str | None = None
+    site_within: Sequence[str] = ()
+    site_varies: Sequence[str] = ()
     covariate: Sequence[str] = ()
+    factor: Sequence[str] = ()
+    weight: str | None = None
+    age_error: float | None = None
     sd: str | None = None
     se: str | None = None
     n: str | None = None
@@ -98,6 +114,29 @@ class DataOptions(ReadOptions):
     sampling_year: str | None = None
     oldest: float | None = None
     pool: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewStandOptions(ReadOptions):
+    """How to read a table of new stands.
+
+    Parameters
+    ----------
+    time
+        The column of ages or age ranges in --new.
+    time_unit
+        The unit of those ages, if not years.
+    area_unit
+        The unit of the column 'area', if its header has none.
+    """
+
+    time: str | None = None
+    time_unit: str | None = None
+    area_unit: str | None = None
+
+    def for_ages(self) -> DataOptions:
+        """The options that read the ages."""
+        return DataOptions(time=self.time, time_unit=self.time_unit)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -10,27 +10,20 @@ from scipy import stats
 from bayesc.core import progress, seeds
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check, Figure, Interval, Result, Table
-from bayesc.inference import sampler
-from bayesc.inference.diagnostics import Convergence
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
+from bayesc.sampling import sampler
 
 FALSE_ALARM = 0.01
 """The chance that a right model fails each of the two tests, shared among its quantities."""
 _RANKS = 100
-_SETTINGS = sampler.Settings(draws=500, tune=300, chains=2)
 
 type Simulator = Callable[[Model, dict[str, np.ndarray], np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 
-def _enough(found: Convergence) -> bool:
-    """Ranks among `_RANKS` draws need only that many effective ones, so these runs are shorter than a fit's."""
-    return not found.divergences and found.r_hat <= 1.05 and found.ess_bulk >= _RANKS
-
-
 def _tracked(model: Model, values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-    """Population values, the first group's, and the log likelihood, which tests them all together."""
-    found = {name: values[name] for name in model.free} | {name: values[name][..., 0] for name in model.varying}
+    """Population values, the first group's and site's, and the log likelihood, which tests them all together."""
+    found = {name: values[name] for name in model.free} | {term.name: values[term.name][..., 0] for term in model.terms}
     return found | {"log_likelihood": likelihood.log_likelihood(model, values).sum(axis=-1)}
 
 
@@ -47,7 +40,9 @@ def validate(design: Model, simulations: int, seed: int, simulator: Simulator = 
             model = replace(
                 design, data=replace(design.data, rows=design.data.rows.assign(value=value[0, 0], sd=sd[0, 0]))
             )
-            run, attempts = sampler.sample(engine, model, _SETTINGS, seeds.derive(seed, "fit", number), passes=_enough)
+            run, attempts = sampler.sample(
+                engine, model, sampler.SHORT, seeds.derive(seed, "fit", number), passes=sampler.roughly
+            )
             failed += not attempts[-1]["passed"]
             true, found = _tracked(model, truth), _tracked(model, run.values)
             thinned = {name: draws.ravel()[:: draws.size // _RANKS][:_RANKS] for name, draws in found.items()}
@@ -66,7 +61,7 @@ def validate(design: Model, simulations: int, seed: int, simulator: Simulator = 
 
 def _result(design: Model, table: pd.DataFrame, shares: pd.DataFrame, failed: int) -> Result:
     level, count = FALSE_ALARM / len(table), len(shares)
-    title = f"Simulation-based calibration of {design.curve.model} ({design.curve.form})"
+    title = f"Simulation-based calibration of {design.curve.model} ({design.curve.form}, {design.family.name})"
     result = Result(title, citations=["talts2018"], settings={"simulations": count})
     texts = {
         "uniformity_p": f"The lowest p of ArviZ's uniformity test is {table.uniformity_p.min():.2g}.",

@@ -4,22 +4,19 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check
-from bayesc.data.observations import POPULATION
-from bayesc.inference import estimates, loo
-from bayesc.inference.diagnostics import Convergence
+from bayesc.inference import adequacy, estimates, growth, loo, outliers, rivals
 from bayesc.inference.fit import Fit
+from bayesc.models.specify import FEW_GROUPS
 from bayesc.priors.distributions import link
-from bayesc.process import forms
+from bayesc.sampling.diagnostics import Convergence
 
 MIN_BFMI = 0.3
 SENSITIVE = 0.05
 """The threshold of Kallioinen et al. (2024) on the power-scaling diagnostic."""
-OUTLIER_TAIL = 0.0025
 
 
 def curve_parameters(fit: Fit) -> list[str]:
@@ -41,9 +38,22 @@ def convergence(fit: Fit) -> Check:
     found = Convergence(*(last[name] for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")))
     suffix = " over all parameters and derived quantities" + ("" if found.divergences else ", with no divergences")
     if earlier:
-        suffix += f", after {counted(len(earlier), 'run')} that failed and was repeated whole with stricter settings"
+        suffix += f", after {counted(len(earlier), 'run')} that failed and was repeated whole with other settings"
     check = found.check("Convergence", suffix)
-    return Check(check.name, check.verdict, check.text, check.advice, pd.DataFrame(attempts))
+    first = [
+        "draws",
+        "tune",
+        "chains",
+        "target_accept",
+        "r_hat",
+        "ess_bulk",
+        "ess_tail",
+        "divergences",
+        "adaptation",
+        "passed",
+    ]
+    table = pd.DataFrame(attempts).fillna({"stopped": ""})
+    return Check(check.name, check.verdict, check.text, check.advice, table[list(dict.fromkeys([*first, *table]))])
 
 
 def energy(fit: Fit) -> Check:
@@ -57,96 +67,6 @@ def energy(fit: Fit) -> Check:
     return Check(
         "Energy", "warn", text, "The tails may be under-explored. Raise --draws, or narrow the scatter priors."
     )
-
-
-def _tail_shares(fit: Fit, group: str) -> np.ndarray:
-    """For each row, the share of simulated values on its nearer side."""
-    simulated, seen = fit.idata[group].value.values, fit.idata.observed_data.value.values
-    return np.minimum((simulated <= seen).mean(axis=(0, 1)), (simulated >= seen).mean(axis=(0, 1)))
-
-
-def _ranks(fit: Fit) -> np.ndarray:
-    """For each row, the share of posterior predictions below it."""
-    return (fit.idata.posterior_predictive.value.values < fit.model.data.rows.value.to_numpy()).mean(axis=(0, 1))
-
-
-def _thirds(fit: Fit) -> dict[str, np.ndarray]:
-    """The rows in each third of the ages, if there are enough to tell a trend."""
-    if len(age := fit.model.data.rows.age) < 15:
-        return {}
-    third = np.asarray(pd.qcut(age.rank(method="first"), 3, labels=False))
-    return {name: third == number for number, name in enumerate(("youngest", "middle", "oldest"))}
-
-
-def prior_predictive(fit: Fit) -> Check:
-    """Whether the priors alone could have produced these data."""
-    outside = _tail_shares(fit, "prior_predictive") < 0.005
-    text = f"{(~outside).sum():,} of {counted(len(outside), 'row')} lie in the central 99% of what the priors predict."
-    if outside.mean() <= 0.1:
-        return Check("Prior predictive", "pass", text)
-    return Check("Prior predictive", "warn", text, "Check the unit. If it is right, widen the priors with --priors.")
-
-
-def posterior_predictive(fit: Fit) -> Check:
-    """Whether the fitted model could have produced these data, without a trend in what it misses."""
-    rows, simulated = fit.model.data.rows, fit.idata.posterior_predictive
-    inside = int((_tail_shares(fit, "posterior_predictive") >= 0.025).sum())
-    text = f"{inside:,} of {counted(len(rows), 'row')} lie in their 95% posterior predictive interval."
-    wrong = inside < 0.9 * len(rows) and stats.binom.cdf(inside, len(rows), 0.95) < 0.01
-    if "sd" in simulated and (printed := (rows.sd > 0).to_numpy()).any():
-        below = (simulated["sd"].values[..., printed] < rows.sd.to_numpy()[printed]).mean(axis=(0, 1))
-        held = int((np.abs(below - 0.5) <= 0.475).sum())
-        text += f" So do {held} of {counted(printed.sum(), 'published SD')}."
-        wrong |= stats.binom.cdf(held, printed.sum(), 0.95) < 0.01
-    above, thirds = _ranks(fit), _thirds(fit)
-    for name, chosen in thirds.items():
-        part = above[chosen]
-        if abs(part.mean() - 0.5) > max(0.1, 3 / np.sqrt(12 * len(part))):
-            text += f" The curve runs {'below' if part.mean() > 0.5 else 'above'} the {name} third of the rows."
-            wrong = True
-    if not wrong:
-        return Check("Posterior predictive", "pass", text)
-    curve = fit.model.curve
-    others = [name for name in forms.names(curve.model) if name != curve.form and curve.model != "radiocarbon"]
-    advice = "Try --site or a --covariate, or another curve, then compare."
-    if others and "forms" not in fit.settings and not curve.pools:
-        advice = f"Try another --form ({listing(others)}), or --form auto to choose one; or --site or a --covariate."
-    return Check("Posterior predictive", "warn", text, advice)
-
-
-def _uneven_scatter(fit: Fit) -> Check | None:
-    """Where the scatter changes with age in a way that the likelihood does not allow for."""
-    central, found = np.abs(_ranks(fit) - 0.5) <= 0.25, []
-    for name, chosen in _thirds(fit).items():
-        if abs((share := central[chosen].mean()) - 0.5) > max(0.2, 1.5 / np.sqrt(chosen.sum())):
-            found.append(f"{share:.0%} of the {name} third")
-    if not found:
-        return None
-    text = f"Half the rows should lie in their 50% predictive interval, but {wording.joined(found)} do."
-    advice = "Expect the curve's intervals to be too wide at ages where more do, and too narrow where fewer do."
-    return Check("Scatter", "note", text, advice)
-
-
-def outliers(fit: Fit) -> Check | None:
-    """List the rows that the Student-t tails have all but set aside, and stocks at age 0 where the curve is 0."""
-    rows, sentences = fit.model.data.rows, []
-    start = fit.model.curve.stock(np.zeros(1), {name: x[0, :1] for name, x in fit.parameters().items()})
-    if not np.any(start) and (early := (rows.age_high == 0) & (rows.value > 0)).any():
-        sentences.append(
-            f"The curve is 0 at age 0, but {counted(early.sum(), 'row')} there ({listing(rows.row[early])}) average "
-            f"{wording.number(rows.value[early].mean())} {wording.unit(fit.model.data.unit)}. "
-            f"They inform only the scatter."
-        )
-    if (far := _tail_shares(fit, "posterior_predictive") < OUTLIER_TAIL).any():
-        sentences.append(
-            f"Outside the central {1 - 2 * OUTLIER_TAIL:.1%} of predictions: {counted(far.sum(), 'row')} "
-            f"({listing(rows.row[far])}). They stay in the fit, where they weigh little."
-        )
-    if not sentences:
-        return None
-    advice = "Check those rows against the field sheet. An age of 0 may be a code for an unknown age."
-    table = rows.loc[far, ["row", "group", "age", "value"]] if far.any() else None
-    return Check("Outliers", "note", " ".join(sentences), advice, table)
 
 
 def prior_beside_posterior(fit: Fit) -> Check:
@@ -213,28 +133,24 @@ def _correlation(fit: Fit) -> Check | None:
     return Check("Trade-offs", "note", f"These trade off: {'; '.join(strong)}.", advice) if strong else None
 
 
-def _plateau(fit: Fit) -> Check | None:
-    if fit.model.curve.model not in ("ik", "chapman-richards", "radiocarbon"):
-        return None
-    oldest = fit.model.data.rows.groupby("group").age.max()
-    # With k t below 2, the stock is more than 13% short of where it would level off.
-    short = [group for group in fit.groups if np.median(fit.parameters(group)["k"]) * oldest[group] < 2]
-    where = "" if fit.groups == [POPULATION] else f" in {listing(short)}"
-    text = f"The data stop short of the plateau{where}. They identify the early slope, and hardly k or the final stock."
-    return Check("Plateau", "note", text, "Do not extrapolate far. Older sites would help most.") if short else None
-
-
 def _few_groups(fit: Fit) -> Check | None:
-    few = [f"{len(level.labels)} in '{level.name}'" for level in fit.model.layout.levels if len(level.labels) < 5]
+    few = [
+        f"{len(level.labels)} in '{level.name}'" for level in fit.model.design.levels if len(level.labels) < FEW_GROUPS
+    ]
     if not few or not fit.model.varying:
         return None
     text = f"With so few groups ({listing(few)}), the SD between groups comes mostly from its prior."
-    return Check("Few groups", "note", text, "Quote the groups. The population and a new group lean on that prior.")
+    return Check(
+        "Few groups", "note", text, "Quote the groups. The population, the average and a new group lean on that prior."
+    )
 
 
 def run_all(fit: Fit) -> list[Check]:
     """Every check that applies to this fit."""
-    checks = (convergence, energy, prior_predictive, posterior_predictive, _uneven_scatter, outliers)
-    more = (prior_beside_posterior, power_scaling, loo.check, _correlation, _plateau, _few_groups)
-    found = (check(fit) for check in (*checks, *more))
-    return [check for check in found if check]
+    of_sampling = convergence, energy
+    of_rows = adequacy.prior_predictive, adequacy.posterior_predictive, adequacy.totals, adequacy.uneven_scatter
+    of_priors = prior_beside_posterior, power_scaling
+    more = rivals.check, outliers.check, growth.check, loo.check, _correlation, _few_groups
+    parameters = {group: fit.parameters(group) for group in fit.groups}
+    own = [check(fit.model.data.rows, parameters) for check in fit.model.definition.checks]
+    return list(filter(None, [*(check(fit) for check in (*of_sampling, *of_rows, *of_priors, *more)), *own]))

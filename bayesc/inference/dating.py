@@ -4,13 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
 
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check
 from bayesc.inference.fit import Fit
 from bayesc.models import likelihood
-from bayesc.process import curves
 from bayesc.process.radiocarbon import Atmosphere
 
 LOW_WEIGHT = 0.3
@@ -18,21 +16,19 @@ LOW_WEIGHT = 0.3
 
 def curve_age(fit: Fit, stock: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
     """The age at which each draw's curve holds each `stock`; shape (draws, stocks)."""
-    column = {name: draws.reshape(-1, 1) for name, draws in values.items()}
-    age = curves.ik_age(stock, column["I"], column["k"])
-    return curves.before_lag(age, column["lag"]) if fit.model.curve.form == "buried" else age
+    assert fit.model.curve.age_of
+    return fit.model.curve.age_of(stock, {name: draws.reshape(-1, 1) for name, draws in values.items()})
 
 
 def dates(fit: Fit) -> pd.DataFrame:
     """Each dated row's posterior age, and its weight in the fit as a share of a row right on the curve."""
     model = fit.model
-    block = next(block for block in model.layout.blocks if block.kind == "dated")
-    ages, tail = block.arrays["age"], model.priors["tail_df"].lower
-    chance, weight, count = np.zeros(ages.shape), np.zeros(len(ages)), fit.values["tail_df"].size
-    for batch in likelihood.batches(fit.values):
-        nodes = softmax(likelihood.node_terms(model, batch, "dated", block.arrays), axis=-1)
-        miss = np.log(block.arrays["value"][:, None] / likelihood.cell_means(model, batch, "dated", block.arrays))
-        weight += (nodes / (1 + (miss / batch["scatter_dated"][:, None, None]) ** 2 / tail)).sum(axis=(0, 2)) / count
+    block, draws = next(block for block in model.design.blocks if block.dated), likelihood.flattened(model, fit.values)
+    ages, tail, (value, _) = block.ages, model.priors["tail_df"].lower, likelihood.observed(model, block)
+    chance, weight, count = np.zeros(ages.shape), np.zeros(len(ages)), len(draws["scatter_dated"])
+    for _, rows in likelihood.in_batches(model, draws, [block]):
+        nodes, miss = rows.chances(value), np.log(value[:, None] / rows.mean) / rows.scatter["scatter_dated"]
+        weight += (nodes / (1 + miss**2 / tail)).sum(axis=(0, 2)) / count
         chance += nodes.sum(axis=0) / count
     # The nearest node, never a point between two: that could lie between the limbs of the bomb peak.
     ends = {"median": 0.5} | dict(zip(("lower", "upper"), fit.interval.tails, strict=True))

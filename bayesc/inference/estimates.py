@@ -1,26 +1,67 @@
-"""What a fit estimates: its summary, and its curves at any age."""
+"""What a fit estimates: its summary, its covariates' effects, and its curves for a figure."""
 
-from collections.abc import Sequence
+import itertools
 
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError
-from bayesc.core.records import Interval
+from bayesc.data import units
 from bayesc.data.observations import POPULATION
-from bayesc.inference.diagnostics import Quantity, summary_table
-from bayesc.inference.fit import NEW_GROUP, Fit
-from bayesc.models.description import Model
+from bayesc.inference.fit import Fit
+from bayesc.inference.groups import At
+from bayesc.inference.summaries import Quantity, summary_table
+from bayesc.models.description import LEVEL, Model
+
+_KINDS = {"lognormal": "ratio", "logitnormal": "odds_ratio", "normal": "difference"}
+_BAND_DRAWS = 500
 
 
 def label(model: Model, name: str) -> tuple[str, str]:
     """The parameter and group under which tables show a population-level quantity."""
-    stem, _, position = name.rpartition("_")
-    if position.isdigit() and stem.endswith("_sd"):
-        return stem, f"between {model.layout.levels[int(position) - 1].name}"
-    if position.isdigit() and stem.endswith("_effect"):
-        return stem, f"per SD of {model.data.covariates[int(position) - 1]}"
+    for term in model.terms:
+        if isinstance(term.sd, str) and term.sd == name and (term.depth or term.target != LEVEL):
+            grouping = model.design.levels[term.depth - 1] if term.depth else model.design.groupings[term.dim]
+            return f"{term.target}_sd" if term.depth else name, f"between {grouping.name}"
+    for slope in (slope for slope in model.slopes if slope.name == name):
+        if slope.column is None:
+            return name, "per SD of the sites' mean age"
+        column = model.design.covariates.columns[slope.column]
+        parts = (
+            f"{s} = {level}" if level else f"per SD of {s}"
+            for s, level in zip(column.sources, column.levels, strict=True)
+        )
+        return f"{slope.target}_effect", ", ".join(parts)
     return name.removesuffix("_population"), POPULATION
+
+
+def _steps(model: Model, source: str) -> list[tuple[str, np.ndarray]]:
+    """The changes of a covariate to report, in words and in its columns: one unit, or each level over the first."""
+    coding = model.design.covariates.codings[source]
+    if coding.levels:
+        first, *others = coding.levels
+        return [(f"{source}: {other} over {first}", coding.columns(other) - coding.columns(first)) for other in others]
+    name, unit = units.split_header(source)
+    return [(f"per {unit or 'unit'} of {name}", np.array([[1 / coding.spread]]))]
+
+
+def effects(fit: Fit) -> list[Quantity]:
+    """Each covariate's effect as a ratio, for each natural unit or between levels. An interaction is a ratio of ratios."""
+    model, covariates, quantities = fit.model, fit.model.design.covariates, []
+    for target, term in model.effects:
+        names = [
+            s.name
+            for s in model.slopes
+            if s.target == target and s.column is not None and covariates.columns[s.column].term == term
+        ]
+        slopes, prior = np.stack([fit.values[name] for name in names], axis=-1), model.prior_of(target)
+        for steps in itertools.product(*(_steps(model, source) for source in covariates.terms[term])):
+            change = np.ones(1)
+            for _, step in steps:
+                change = np.outer(change, step).ravel()
+            signed, words = prior.distribution == "normal", " × ".join(words for words, _ in steps)
+            draws = slopes @ change if signed else np.exp(slopes @ change)
+            quantities.append((f"{target}_{_KINDS[prior.distribution]}", words, prior.unit if signed else "1", draws))
+    return quantities
 
 
 def summary(fit: Fit) -> pd.DataFrame:
@@ -28,34 +69,22 @@ def summary(fit: Fit) -> pd.DataFrame:
     model = fit.model
     quantities = [item for group in dict.fromkeys([*fit.groups, POPULATION]) for item in fit.quantities(group)]
     order = list(dict.fromkeys(name for name, *_ in quantities))
-    for depth, level in enumerate(model.layout.levels[:-1], start=1):
+    for depth, level in enumerate(model.design.levels[:-1], start=1):
         for name in model.varying:
             draws, unit = fit.values[f"{name}_level_{depth}"], model.prior_of(name).unit
             quantities += [(name, member, unit, draws[..., i]) for i, member in enumerate(level.labels)]
     quantities.sort(key=lambda quantity: order.index(quantity[0]))
-    others = [name for name in model.free if not name.endswith("_population")]
+    # A factor's own effects mean something only as differences, which `effects` gives.
+    hidden = {
+        s.name for s in model.slopes if s.column is not None and any(model.design.covariates.columns[s.column].levels)
+    }
+    others = [name for name in model.free if not name.endswith("_population") and name not in hidden]
     quantities += [(*label(model, name), model.priors[name].unit, fit.values[name]) for name in others]
-    return summary_table(quantities, fit.interval)
+    return summary_table(quantities + effects(fit), fit.interval)
 
 
-def predictions(fit: Fit, ages: Sequence[float], groups: Sequence[str], interval: Interval) -> pd.DataFrame:
-    """The curve and its slope at `ages`, then the derived quantities, for each of `groups`."""
-    curve, unit = fit.model.curve, fit.model.data.unit
-    if not all(0 <= age < np.inf for age in ages):
-        raise InputError("--ages must be numbers of 0 or more, as in 10,50,100.")
-    pooled = [POPULATION, NEW_GROUP] if fit.model.varying else []
-    quantities: list[Quantity] = []
-    at: list[float] = []
-    for group in groups or [*fit.groups, *pooled]:
-        values = fit.parameters(group)
-        for age in ages:
-            found = [("npp" if curve.model == "npp-age" else "stock", unit, curve.stock(float(age), values))]
-            found += [(pool, unit, curve.stock(float(age), values, np.array(i))) for i, pool in enumerate(curve.pools)]
-            found += [("rate", f"{unit}/{curve.axis[1]}", curve.rate(float(age), values))]
-            quantities += [(name, group, own_unit, draws) for name, own_unit, draws in found]
-            at += [age] * len(found)
-        quantities += fit.quantities(group)[len(curve.parameters) :]
-        at += [np.nan] * (len(quantities) - len(at))
-    table = summary_table(quantities, interval).rename(columns={"parameter": "quantity"})
-    table.insert(2, curve.axis[0], at)
-    return table
+def band(fit: Fit, group: str, ages: np.ndarray, pool: int, at: At) -> dict[str, np.ndarray]:
+    """The median and interval of a group's curve at `ages`."""
+    curve = fit.curves.curve(group, at)
+    step = max(fit.values[fit.model.free[0]].size // _BAND_DRAWS, 1) if curve.spread else 1
+    return fit.interval.of(curve.map(lambda draws: draws.reshape(-1, 1)[::step]).stock(ages, np.array(pool)), axis=0)

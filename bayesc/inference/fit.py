@@ -1,8 +1,9 @@
 """A fitted model: its description and draws, saved in one netCDF file that plain ArviZ opens."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import importlib
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from operator import itemgetter
 from pathlib import Path
 from typing import Any, Self
 
@@ -10,20 +11,16 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from bayesc.core import seeds, storage
+from bayesc.core import storage
 from bayesc.core.errors import InputError, require_choice, require_format
 from bayesc.core.records import Interval, Result
 from bayesc.core.version import FORMAT_VERSION
 from bayesc.data.observations import POPULATION
-from bayesc.inference.diagnostics import SUMMARY_COLUMNS, Quantity
-from bayesc.models import hierarchy, likelihood
-from bayesc.models.description import Model, unit_of
-from bayesc.priors.distributions import inverse_link, link
-from bayesc.process.milestones import milestones
-
-NEW_GROUP = "new group"
-DRAW_DIMS = ("chain", "draw")
-_PRIOR_DRAWS = 1000
+from bayesc.inference.groups import At, Groups
+from bayesc.inference.means import MeanCurve
+from bayesc.inference.summaries import SUMMARY_COLUMNS, Quantity
+from bayesc.models.description import Model
+from bayesc.process.forms import unit_of
 
 
 @dataclass
@@ -64,7 +61,7 @@ class Fit:
     @property
     def groups(self) -> list[str]:
         """The fitted groups."""
-        return self.model.layout.groups
+        return self.model.design.group.labels
 
     @property
     def interval(self) -> Interval:
@@ -82,27 +79,42 @@ class Fit:
             values.setdefault(name, np.repeat(values[f"{name}_population"][..., None], len(self.groups), axis=-1))
         return values
 
-    def parameters(self, group: str = POPULATION) -> dict[str, np.ndarray]:
-        """The curve's parameters (chain, draw) for a group, "population" or "new group"."""
-        names = self.model.curve.parameters
-        choices = {name.casefold(): name for name in (POPULATION, NEW_GROUP, *self.groups)}
-        group = require_choice("group", choices.get(group.casefold(), group), choices.values())
-        if group in self.groups:
-            return {name: self.values[name][..., self.groups.index(group)] for name in names}
-        found = {name: self.values[f"{name}_population"] for name in names}
-        for name in self.model.varying if group == NEW_GROUP else ():
-            levels = range(1, len(self.model.layout.levels) + 1)
-            sd = np.sqrt(sum(self.values[f"{name}_sd_{level}"] ** 2 for level in levels))
-            noise = sd * seeds.generator(self.settings["seed"], NEW_GROUP, name).standard_normal(sd.shape)
-            distribution = self.model.prior_of(name).distribution
-            found[name] = inverse_link(distribution, link(distribution, found[name]) + noise)
-        return found
+    @cached_property
+    def curves(self) -> Groups:
+        """Each group's curve, and the mean over groups."""
+        return Groups(self.model, self.values, self.settings["seed"])
 
-    def quantities(self, group: str = POPULATION) -> list[Quantity]:
+    @property
+    def whole(self) -> str:
+        """The group that stands for all in a sum: the only one, or else the average."""
+        return self.groups[0] if len(self.groups) == 1 else self.curves.average
+
+    def _described(self, group: str, at: At | None) -> MeanCurve:
+        return self.curves.typical_sites(group, self.curves.curve(group, at))
+
+    def parameters(self, group: str = POPULATION, at: At | None = None) -> dict[str, np.ndarray]:
+        """The curve's parameters (chain, draw) for a group, "population", "new group" or "average".
+
+        They are those of a typical site, at the covariates in `at` or else at the group's means. For "average" each is
+        its own mean over groups, so together they do not give the average curve; `predict` does.
+        """
+        curve = self._described(group, at)
+        return {
+            name: replace(curve, spread={name: curve.spread[name]}).mean(itemgetter(name))
+            if name in curve.spread
+            else draws
+            for name, draws in curve.typical.items()
+        }
+
+    def quantities(self, group: str = POPULATION, at: At | None = None) -> list[Quantity]:
         """A group's parameters, then what is derived from them."""
-        curve, values = self.model.curve, self.parameters(group)
-        found = {name: (values[name], unit) for name, unit in curve.parameters.items()} | milestones(curve, values)
-        return [(name, group, unit_of(unit, self.model.data.unit), draws) for name, (draws, unit) in found.items()]
+        form, values = self.model.curve, self.parameters(group, at)
+        members = [(weight, form.milestones(own)) for weight, own in self._described(group, at).members()]
+        named = {name: (values[name], unit) for name, unit in form.parameters.items()}
+        for name, (_, unit) in members[0][1].items():
+            if all(name in derived for _, derived in members):
+                named[name] = np.sum([weight * derived[name][0] for weight, derived in members], axis=0), unit
+        return [(name, group, unit_of(unit, self.model.data.unit), draws) for name, (draws, unit) in named.items()]
 
     def draws(self, parameter: str, group: str = POPULATION) -> np.ndarray:
         """Draws (chain, draw) of a parameter, or of a derived quantity such as ``turnover_time``."""
@@ -110,13 +122,9 @@ class Fit:
         return found[require_choice("parameter", parameter, found)]
 
     def pymc_model(self) -> Any:
-        """Build the PyMC model that was sampled, in a parametrisation that suits its posterior."""
-        import importlib
-
+        """Build the PyMC model. Its variables are those of ``idata.posterior``, and its observed one is ``value``."""
         # Imported by name, so that the parts that only read a fit do not depend on PyMC.
-        return importlib.import_module("bayesc.models.graph").rebuild(
-            self.model, self.settings["parametrisation"], self.values
-        )
+        return importlib.import_module("bayesc.sampling.centring").for_pymc(self.model, self.values)
 
     def write(self, path: Path) -> None:
         """Write ``posterior.nc``."""
@@ -147,56 +155,3 @@ class Fit:
         if (saved := file.with_name("result.json")).is_file():
             fit.result = Result.read(saved)
         return fit
-
-
-def _labelled(model: Model, values: Mapping[str, np.ndarray]) -> xr.Dataset:
-    """The sampled quantities, with named dimensions."""
-    layout = model.layout
-    coords = {"group": layout.groups, "site": layout.sites}
-    coords |= {f"level_{i + 1}": level.labels for i, level in enumerate(layout.levels)}
-    fixed = {name.removesuffix("_population") for name, prior in model.priors.items() if prior.fixed}
-    arrays = {}
-    for name, draws in values.items():
-        dim = (
-            "group"
-            if name in model.curve.parameters
-            else "site"
-            if name == "site_effect"
-            else name[name.rfind("level_") :]
-        )
-        if name.removesuffix("_population") not in fixed:
-            arrays[name] = xr.DataArray(draws, dims=(*DRAW_DIMS, dim)[: draws.ndim])
-    found = xr.Dataset(arrays)
-    return found.assign_coords({dim: coords.get(str(dim), np.arange(size)) for dim, size in found.sizes.items()})
-
-
-def assemble(
-    model: Model, values: dict[str, np.ndarray], standard: np.ndarray, stats: xr.Dataset, seed: int
-) -> xr.DataTree:
-    """Gather ArviZ's groups. nutpie gives no log likelihood, so it is computed here."""
-    rng, rows = seeds.generator(seed, "predictive"), model.data.rows
-    # Rows from two files can share a number.
-    labels = rows.row.to_numpy() if rows.row.is_unique else np.arange(1, len(rows) + 1)
-
-    def by_row(array: np.ndarray) -> xr.Dataset:
-        coords = dict(zip(DRAW_DIMS, map(np.arange, array.shape[:-1]), strict=False)) | {"row": labels}
-        return xr.Dataset({"value": (tuple(coords), array)}, coords)
-
-    def predictive(draws: dict[str, np.ndarray]) -> xr.Dataset:
-        with np.errstate(over="ignore", invalid="ignore"):
-            value, sd = (part.astype(np.float32) for part in likelihood.simulate(model, draws, rng))
-        return by_row(value).assign({"sd": by_row(sd).value} if rows.sd.notna().any() else {})
-
-    prior = hierarchy.draw_prior(model, rng, (1, _PRIOR_DRAWS))
-    posterior = _labelled(model, values)
-    groups = {
-        "posterior": posterior,
-        "sample_stats": stats,
-        "log_likelihood": by_row(likelihood.log_likelihood(model, values)),
-        "log_prior": xr.Dataset({"population": (DRAW_DIMS, -0.5 * (standard**2).sum(axis=-1))}, stats.coords),
-        "posterior_predictive": predictive(values),
-        "prior": _labelled(model, prior),
-        "prior_predictive": predictive(prior),
-        "observed_data": by_row(rows.value.to_numpy(float)),
-    }
-    return xr.DataTree.from_dict(groups)

@@ -89,6 +89,11 @@ def compare(fits: Mapping[str, Fit]) -> Result:
         ours, theirs = (item.model.data.rows[columns].to_numpy(float) for item in (first, fit))
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, equal_nan=True):
             raise InputError(f"{first_name} and {name} were fitted to different rows or units. Fit both to one table.")
+        if first.model.family.has_point_mass != fit.model.family.has_point_mass:
+            raise InputError(
+                f"One of {first_name} and {name} gives its zeros a probability and the other a density, so their scores "
+                "cannot be compared. Fit both under one --family."
+            )
     table, findings = ranking(fits), []
     best, *rest = table.to_dict("records")
     for row in rest:

@@ -1,90 +1,130 @@
-"""A model described as plain data: curve, observations and priors. Its PyMC graph is built elsewhere."""
+"""A model described as plain data: curve, observations, family and priors. `graph` builds it in PyMC."""
 
-from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from bayesc.core.errors import InputError, require_choice
-from bayesc.data import units
-from bayesc.data.chronosequence import covariate_column
 from bayesc.data.observations import Observations
-from bayesc.models.layout import Layout, lay_out
+from bayesc.models import catalogue, families
+from bayesc.models.definition import Definition, Form
+from bayesc.models.design import Block, Design
+from bayesc.models.families.base import Family
+from bayesc.models.families.student import Dated, Student
 from bayesc.priors.distributions import Prior
-from bayesc.priors.files import PriorFile, Priors
-from bayesc.process import forms, formula
-from bayesc.process.forms import FRACTION, VALUE, Curve
 
-_SETTINGS = (
-    "between_groups",
-    "between_sites",
-    "covariate_effect",
-    "scatter_cv",
-    "scatter_floor",
-    "scatter_dated",
-    "tail_df",
-)
+LEVEL, AGE = "the level", "the age"
+"""Targets beside the curve's parameters: factors on a site's whole curve, and on its age when first measured."""
+SITE_AGE_EFFECT = "site_age_effect"
 
 
-def unit_of(unit: str, data_unit: str) -> str:
-    """Spell out a curve's unit for data in `data_unit`."""
-    return unit.replace(VALUE, data_unit)
+@dataclass(frozen=True)
+class Term:
+    """Values of one `target` that are pooled over the members of the dimension `dim`.
+
+    They are the posterior's `name`, and are normal on the link scale with the SD of the prior `sd`, or a known one.
+    Nested groups have a `depth` from 1 on, and hold the parameter itself. Sites hold a shift on the link scale.
+    """
+
+    name: str
+    target: str
+    dim: str
+    sd: str | np.ndarray
+    depth: int = 0
 
 
-def custom_curve(text: str, axis: Sequence[str] = ("age", "yr"), parameters: dict[str, str] | None = None) -> Curve:
-    """Make the curve of a formula. Its parameters are plain numbers unless `parameters` gives their units."""
-    function, names = formula.parse(text, axis[0])
-    reserved = {*_SETTINGS, "xp", "curve", "format_version", "chain", "draw", "group", "site", "site_sd", "row"}
-    if clash := [name for name in names if name in reserved or name.endswith("_population") or name == "age"]:
-        raise InputError(f"The curve's parameter '{clash[0]}' has a name that bayesc uses. Rename it.")
-    return Curve("custom", "formula", function, parameters or dict.fromkeys(names, "1"), text, axis=(axis[0], axis[1]))
+@dataclass(frozen=True)
+class Effect:
+    """A slope on the link scale of `target`. Its column is split into each group's mean, and each row's remainder."""
+
+    name: str
+    target: str
+    between: np.ndarray
+    within: np.ndarray
+    column: int | None = None
 
 
-def curve_from_priors(given: PriorFile, data_unit: str | None = None) -> Curve:
-    """Make the curve of a prior file's ``[curve]`` table. Each parameter takes the unit of its prior."""
-    for name in given.curve:
-        require_choice("key in [curve]", name, ("formula", "axis", "axis_unit"))
-    if "formula" not in given.curve:
-        raise InputError('A custom model needs its curve. Add [curve] with formula = "…" to the --priors file.')
-    axis = str(given.curve.get("axis", "age")), units.require(str(given.curve.get("axis_unit", "yr")), "[curve]")
-    curve = custom_curve(str(given.curve["formula"]), axis)
-    found = {}
-    for name in curve.parameters:
-        written = given.find(name)
-        own = units.require(written.entry.unit, written.where) if written and written.entry.unit else "1"
-        like = (forms.RATE, forms.YEARS, *((VALUE, forms.INPUT) if data_unit and own != "1" else ()))
-        found[name] = next((u for u in like if units.factor(own, unit_of(u, data_unit or "")) is not None), own)
-    return custom_curve(curve.equation, axis, found)
+def site_prefix(target: str, dim: str) -> str:
+    """How the names of a site's SD and shift begin: ``site`` for the level, ``k_site`` for k."""
+    return dim if target == LEVEL else f"{target}_{dim}"
 
 
 @dataclass(frozen=True)
 class Model:
     """Everything that decides a posterior.
 
-    `priors` holds each population-level quantity under its name in the posterior. `varying` parameters
-    differ between groups. `effects` pairs a parameter with a covariate. `correlation` joins the priors of
-    the names it lists, on their link scales. `constraints` are observed ranges of derived quantities.
+    Attributes
+    ----------
+    priors
+        Each population-level quantity under its name in the posterior. An SD here brings its term into the model.
+    varying
+        The parameters that differ between groups.
+    effects
+        Pairs of a parameter and a covariate or interaction that acts on it.
+    correlation
+        Joins the priors of the names it lists, on their link scales.
+    constraints
+        Observed ranges of derived quantities.
+    rivals
+        For other forms that could suit the table, the priors of their parameters. They serve only a check.
     """
 
-    curve: Curve
+    curve: Form
     data: Observations
+    family: Family
     priors: dict[str, Prior]
     varying: list[str]
     effects: list[tuple[str, str]] = field(default_factory=list)
     correlation: list[tuple[str, str, float]] = field(default_factory=list)
     constraints: dict[str, Prior] = field(default_factory=dict)
+    rivals: dict[str, dict[str, Prior]] = field(default_factory=dict)
+
+    @property
+    def definition(self) -> Definition:
+        """The catalogue's entry."""
+        return catalogue.definitions()[self.curve.model]
 
     @cached_property
-    def layout(self) -> Layout:
-        """The data as index arrays."""
-        return lay_out(self.data, self.curve)
+    def design(self) -> Design:
+        """The groups, sites and covariates of the rows."""
+        return Design(self.data)
 
     @cached_property
     def free(self) -> list[str]:
         """The population-level quantities that are sampled."""
         return [name for name, prior in self.priors.items() if not prior.fixed]
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """Every pooled set of values, each after those that it is centred on."""
+        design, terms = self.design, []
+        for depth in range(1, len(design.levels) + 1):
+            for target in self.varying:
+                inner = depth == len(design.levels)
+                name, dim = (target, "group") if inner else (f"{target}_level_{depth}", f"level_{depth}")
+                terms.append(Term(name, target, dim, f"{target}_sd_{depth}", depth))
+        for dim in ("site", "cell"):
+            prefixes = {target: site_prefix(target, dim) for target in (LEVEL, *self.curve.parameters)}
+            terms += [Term(f"{p}_effect", t, dim, f"{p}_sd") for t, p in prefixes.items() if f"{p}_sd" in self.priors]
+        if error := self.data.age_error:
+            terms.append(Term("site_age_shift", AGE, "site", error / np.maximum(design.first_age, 2 * error)))
+        return terms
+
+    @cached_property
+    def slopes(self) -> list[Effect]:
+        """One effect for each column that acts on each parameter."""
+        design, slopes = self.design, []
+        between = design.group.means(design.matrix)
+        within = design.matrix - between[design.group.of_row]
+        for target, term in self.effects:
+            for i, column in enumerate(design.covariates.columns):
+                if column.term == term:
+                    slopes.append(Effect(f"{target}_effect_{column.key}", target, between[:, i], within[:, i], i))
+        if SITE_AGE_EFFECT in self.priors:
+            older = design.site_age / design.site_age.std()
+            slopes.append(Effect(SITE_AGE_EFFECT, LEVEL, np.zeros(len(between)), older))
+        return slopes
 
     @cached_property
     def prior_factor(self) -> np.ndarray:
@@ -95,9 +135,30 @@ class Model:
             matrix[i, j] = matrix[j, i] = value
         return np.array([self.priors[name].scale for name in self.free])[:, None] * np.linalg.cholesky(matrix)
 
+    @property
+    def scatter(self) -> list[str]:
+        """The names of the families' parameters."""
+        return list(dict.fromkeys(name for block in self.design.blocks for name in self.family_of(block).parameters))
+
+    def family_of(self, block: Block) -> Family:
+        """The family of one kind of row."""
+        return Dated(self.priors["tail_df"].lower) if block.dated else self.family
+
     def prior_of(self, parameter: str) -> Prior:
         """The prior of a curve parameter's population value."""
         return self.priors[f"{parameter}_population"]
+
+    def distribution_of(self, target: str) -> str:
+        """The distribution whose link a target varies on."""
+        return "lognormal" if target in (LEVEL, AGE) else self.prior_of(target).distribution
+
+    def coords(self) -> dict[str, Any]:
+        """The labels of every dimension. Rows go by their numbers in the file, unless two files share some."""
+        rows, groupings = self.data.rows, self.design.groupings
+        numbers = rows.row.to_numpy() if rows.row.is_unique else np.arange(1, len(rows) + 1)
+        coords = {dim: groupings[dim].labels for dim in ("group", *(term.dim for term in self.terms))}
+        published = {"published_row": numbers[rows.sd.notna()]} if rows.sd.notna().any() else {}
+        return coords | {"row": numbers} | published
 
     def stored(self) -> dict[str, Any]:
         """The model as data for JSON."""
@@ -105,100 +166,37 @@ class Model:
         return {
             "curve": curve | {"parameters": dict(self.curve.parameters)},
             "data": vars(self.data),
-            "priors": {name: asdict(prior) for name, prior in self.priors.items()},
-            "constraints": {name: asdict(prior) for name, prior in self.constraints.items()},
+            "family": families.stored(self.family),
+            "priors": _stored(self.priors),
+            "constraints": _stored(self.constraints),
+            "rivals": {form: _stored(priors) for form, priors in self.rivals.items()},
         } | {name: getattr(self, name) for name in ("varying", "effects", "correlation")}
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> Self:
-        """The inverse of `stored`."""
-        saved = stored["curve"]
-        if saved["model"] == "custom":
-            curve = custom_curve(saved["equation"], saved["axis"], saved["parameters"])
+        """The inverse of `stored`. Format 1 names no family, since it had only Student's."""
+        saved, data, priors = stored["curve"], Observations(**stored["data"]), _restored(stored["priors"])
+        definition = catalogue.definitions()[saved["model"]]
+        if "family" in stored:
+            family = families.restore(stored["family"])
         else:
-            curve = forms.find(saved["model"], saved["form"])
+            family = (Dated if data.rows.dated.all() else Student)(tail=priors["tail_df"].lower)
         return cls(
-            curve,
-            Observations(**stored["data"]),
-            {name: Prior(**prior) for name, prior in stored["priors"].items()},
+            definition.restore(saved) if definition.restore else definition.form(saved["form"]),
+            data,
+            family,
+            priors,
             stored["varying"],
             [tuple(pair) for pair in stored["effects"]],
             [tuple(triple) for triple in stored["correlation"]],
-            {name: Prior(**prior) for name, prior in stored["constraints"].items()},
+            _restored(stored["constraints"]),
+            {form: _restored(own) for form, own in stored.get("rivals", {}).items()},
         )
 
 
-def _linked(priors: Priors, name: str, unit: str, distribution: str, variant: str | None = None) -> Prior:
-    prior = priors.get(name, unit, distribution, variant)
-    if prior.distribution not in (distribution, "fixed"):
-        raise InputError(
-            f"In a fit the prior of '{name}' must be {distribution}, or fixed. Leave its distribution out."
-        )
-    if prior.fixed and prior.lower == 0 and (distribution == "lognormal" and name not in _SETTINGS[:5]):
-        raise InputError(f"The prior of '{name}' is fixed at 0. Use a form without it, or a small positive value.")
-    return prior
+def _stored(priors: dict[str, Prior]) -> dict[str, dict[str, Any]]:
+    return {name: asdict(prior) for name, prior in priors.items()}
 
 
-def _parameter_priors(curve: Curve, data: Observations, priors: Priors) -> dict[str, Prior]:
-    whole = units.factor("fraction", data.unit)
-    found = {}
-    for name, unit in curve.parameters.items():
-        written = priors.written(name)
-        stated = written and written.entry.distribution if curve.model == "custom" else None
-        distribution = (
-            stated if stated in ("normal", "logitnormal") else "logitnormal" if unit == FRACTION else "lognormal"
-        )
-        variant = "fraction" if whole and unit == VALUE else curve.form
-        found[f"{name}_population"] = _linked(priors, name, unit_of(unit, data.unit), str(distribution), variant)
-    return found
-
-
-def describe(
-    curve: Curve, data: Observations, priors: Priors, covariates: Sequence[str] = (), shared: Sequence[str] = ()
-) -> Model:
-    """Choose the priors and the hierarchy for `data`. `shared` parameters are the same in all groups."""
-    siblings = [c for c in forms.CURVES if c.model == curve.model] or [curve]
-    parameters = list(dict.fromkeys(name for sibling in siblings for name in sibling.parameters))
-    variants = [*parameters, *data.covariates, "fraction", *(sibling.form for sibling in siblings)]
-    priors.given.require_known([*parameters, *_SETTINGS, *priors.defaults.entries], variants)
-    found = _parameter_priors(curve, data, priors)
-    free = [name for name in curve.parameters if not found[f"{name}_population"].fixed]
-    if not free:
-        raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
-    for name in shared:
-        require_choice("parameter in --shared", name, curve.parameters)
-    layout = lay_out(data, curve)
-    varying = [name for name in free if name not in shared] if layout.levels else []
-    for position in range(len(layout.levels)):
-        for name in varying:
-            signed = found[f"{name}_population"].distribution == "normal"
-            unit = found[f"{name}_population"].unit if signed else "1"
-            if signed and f"between_groups.{name}" not in priors.given.entries:
-                raise InputError(
-                    f"'{name}' has a normal prior. Add [between_groups.{name}] in its unit, or --shared {name}."
-                )
-            found[f"{name}_sd_{position + 1}"] = _linked(priors, "between_groups", unit, "lognormal", name)
-    effects: list[tuple[str, str]] = []
-    for column, parameter in (covariate_column(text, curve) for text in covariates):
-        if parameter and parameter not in free:
-            raise InputError(f"--covariate {column}:{parameter} acts on a fixed parameter. Give it a range first.")
-        effects += [
-            (name, column) for name in ([parameter] if parameter else free[:2]) if (name, column) not in effects
-        ]
-    for name, column in effects:
-        label = f"{name}_effect_{data.covariates.index(column) + 1}"
-        found[label] = _linked(priors, "covariate_effect", "1", "normal", column)
-    if len(layout.sites) > 1:
-        found["site_sd"] = _linked(priors, "between_sites", "1", "lognormal")
-    if not data.rows.dated.all():
-        variant = "fraction" if units.factor("fraction", data.unit) else None
-        found["scatter_cv"] = _linked(priors, "scatter_cv", "1", "lognormal", variant)
-        found["scatter_floor"] = _linked(priors, "scatter_floor", data.unit, "lognormal", variant)
-    if data.rows.dated.any():
-        found["scatter_dated"] = _linked(priors, "scatter_dated", "1", "lognormal")
-    found["tail_df"] = priors.get("tail_df")
-    if not found["tail_df"].fixed or found["tail_df"].lower <= 2:
-        raise InputError("The prior 'tail_df' must be one value above 2, as in value = 4.")
-    if zero := [name for name, prior in found.items() if prior.upper == 0 and "_sd" in name]:
-        raise InputError(f"The prior of {zero[0]} is fixed at 0. Use --shared, or leave out --site.")
-    return Model(curve, data, found, varying, effects)
+def _restored(priors: dict[str, dict[str, Any]]) -> dict[str, Prior]:
+    return {name: Prior(**prior) for name, prior in priors.items()}

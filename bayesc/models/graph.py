@@ -1,55 +1,134 @@
-"""A model's PyMC graph. All that can change between runs is `pm.Data`, so that it is built once."""
+"""The model in PyMC. This is its definition: the fast sampler takes its density from the graph built here."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from bayesc.models import hierarchy, likelihood, parametrisation
+from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
-from bayesc.models.parametrisation import Parametrisation
+from bayesc.models.likelihood import Expected
+from bayesc.priors.distributions import link
 from bayesc.process.curves import Array
 
-
-def data_of(
-    model: Model, coordinates: Parametrisation | None = None, without_row: int | None = None
-) -> dict[str, np.ndarray]:
-    """The graph's data. It starts non-centred; `without_row` gives one row a weight of 0."""
-    data = hierarchy.structure(model) | parametrisation.scatter_ridge(model)
-    data |= parametrisation.plain(model) | (coordinates or {})
-    for block in model.layout.blocks:
-        arrays = block.arrays | {"weight": (block.rows != without_row).astype(float)}
-        data |= {f"{block.kind}_{name}": array for name, array in arrays.items()}
-    return data
+DISTRIBUTIONS = {"lognormal": pm.LogNormal, "logitnormal": pm.LogitNormal, "normal": pm.Normal}
 
 
-def build(model: Model, coordinates: Parametrisation | None = None) -> pm.Model:
-    """Build the graph. Its free variables are ``standard``, and the coordinates of each level and of sites."""
-    shapes = hierarchy.member_shapes(model)
-    with pm.Model(check_bounds=False) as graph:
-        data = {name: pm.Data(name, array) for name, array in data_of(model, coordinates).items()}
+def build(model: Model) -> pm.Model:
+    """The priors, the groups and sites, the curve, and the observed rows."""
+    with pm.Model(coords=model.coords()) as graph:
+        values: dict[str, Array] = {}
+        for name, prior in model.priors.items():
+            if prior.fixed:
+                values[name] = pt.as_tensor(np.float64(prior.lower))
+            else:
+                mu, sigma = _given_the_earlier(model, name, values)
+                values[name] = DISTRIBUTIONS[prior.distribution](name, mu=mu, sigma=sigma)
 
-        def members(name: str, mean: Array, sd: Array, above: Mapping[str, Array]) -> Array:
-            free = pm.Flat(name, shape=shapes[name])
-            value, log_jacobian = parametrisation.from_free(model, name, free, mean, sd, above, data, pt)
-            pm.Potential(f"{name}_pooling", pm.logp(pm.Normal.dist(mean, sd), value) + log_jacobian)
-            return value
+        for term in model.terms:
+            mu, sigma = hierarchy.centre_of(model, term, values, pt), hierarchy.sd_of(term, values)
+            distribution = DISTRIBUTIONS[hierarchy.distribution_of(model, term)]
+            values[term.name] = distribution(term.name, mu=mu, sigma=sigma, dims=term.dim)
+        for name in (name for name in model.curve.parameters if name not in model.varying):
+            values[name] = hierarchy.unpooled(model, name, values, pt)
+            if not model.prior_of(name).fixed:
+                values[name] = pm.Deterministic(name, values[name], dims="group")
 
-        top = pm.Normal("standard", shape=len(model.free))
-        standard = parametrisation.to_standard(model, top, data, pt)
-        pm.Potential("shear", (top**2 - standard**2) / 2)
-        values = hierarchy.unfold(model, standard, members, data, pt)
-        for block in model.layout.blocks:
-            arrays = {name: data[f"{block.kind}_{name}"] for name in block.arrays}
-            terms = likelihood.row_terms(model, values, block.kind, arrays, pt)
-            pm.Potential(f"{block.kind}_rows", data[f"{block.kind}_weight"] * terms)
-        if model.constraints:
-            pm.Potential("observed_ranges", likelihood.constraint_terms(model, values, pt))
+        rows = np.arange(len(model.data.rows))
+        age = pm.Data("age", _ages(model), dims=("row", "possible_age"))
+        mean = likelihood.curve_at(model, hierarchy.at_rows(model, values, rows, pt), rows, age, pt)
+        _observe(model, mean, [values[name] for name in model.scatter])
+
+        population = {name: values[f"{name}_population"] for name in model.curve.parameters}
+        for name, seen in model.constraints.items():
+            modelled = pt.log(model.curve.ranges[name](population, pt))
+            pm.Normal(f"log_{name}", mu=modelled, sigma=seen.scale, observed=seen.location)
     return graph
 
 
-def rebuild(model: Model, stored: Parametrisation, values: Mapping[str, np.ndarray]) -> pm.Model:
-    """The graph of a saved fit. Coordinates of a kind that is no longer in use are learnt again from its draws."""
-    usable = stored.keys() == parametrisation.plain(model).keys()
-    return build(model, stored if usable else parametrisation.learn(model, values, data_of(model)))
+def observed_data(model: Model) -> dict[str, np.ndarray]:
+    """The graph's `pm.Data` that hold measurements, by name."""
+    value, sd = (model.data.rows[name].to_numpy(float) for name in ("value", "sd"))
+    return {"observed_value": value} | ({"observed_sd": sd[~np.isnan(sd)]} if not np.isnan(sd).all() else {})
+
+
+def _given_the_earlier(model: Model, name: str, values: Mapping[str, Array]) -> tuple[Array, float]:
+    """A prior's mean and SD on its link scale, given the quantities before it that it is correlated with."""
+    place, factor = model.free.index(name), model.prior_factor
+    slopes = factor[place, :place] @ np.linalg.inv(factor[:place, :place])
+    mean: Array = model.priors[name].location
+    for earlier, slope in zip(model.free, slopes, strict=False):
+        if abs(slope) > 1e-12:
+            prior = model.priors[earlier]
+            mean = mean + slope * (link(prior.distribution, values[earlier], pt) - prior.location)
+    return mean, factor[place, place]
+
+
+def _ages(model: Model) -> np.ndarray:
+    """The ages that each row may have. A row with fewer than the most repeats its last."""
+    blocks = model.design.blocks
+    ages = np.empty((len(model.data.rows), max(block.ages.shape[1] for block in blocks)))
+    for block in blocks:
+        ages[block.rows] = np.pad(block.ages, ((0, 0), (0, ages.shape[1] - block.ages.shape[1])), mode="edge")
+    return ages
+
+
+def _observe(model: Model, mean: Array, scatter: list[Array]) -> None:
+    """Add each row's ``value``, and each published row's ``sd`` given its value, with the family's densities."""
+    data, scalars = observed_data(model), ",()" * len(scatter)
+    every, published = np.arange(len(model.data.rows)), np.flatnonzero(model.data.rows.sd.notna())
+
+    def by_block(rows: np.ndarray, mean: Array, scatter: tuple[Array, ...], xp: Any, compute: Any) -> Array:
+        """Join what `compute` gives for each block's part of `rows`."""
+        named = {name: xp.reshape(value, (1, 1)) for name, value in zip(model.scatter, scatter, strict=True)}
+        blocks = [block for block in model.design.blocks if block.rows[0] in rows]
+        places = [np.searchsorted(rows, block.rows) for block in blocks]
+        parts = [
+            compute(Expected(block, model.family_of(block), mean[at][:, : block.ages.shape[1]], named), at)
+            for block, at in zip(blocks, places, strict=True)
+        ]
+        return parts[0] if len(parts) == 1 else xp.concatenate(parts)[np.argsort(np.concatenate(places))]
+
+    def value_logp(value: Array, mean: Array, *scatter: Array) -> Array:
+        return by_block(every, mean, scatter, pt, lambda rows, at: rows.log_density(value[at], xp=pt))
+
+    def value_random(mean: np.ndarray, *scatter: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        return by_block(every, mean, scatter, np, lambda rows, _: rows.draw(rng))
+
+    def sd_logp(sd: Array, mean: Array, value: Array, *scatter: Array) -> Array:
+        def given_value(rows: Expected, at: np.ndarray) -> Array:
+            return rows.log_density(value[at], sd[at], pt) - rows.log_density(value[at], xp=pt)
+
+        return by_block(published, mean, scatter, pt, given_value)
+
+    def sd_random(
+        mean: np.ndarray, value: np.ndarray, *scatter: np.ndarray, rng: np.random.Generator, size: Any
+    ) -> np.ndarray:
+        return by_block(published, mean, scatter, np, lambda rows, at: rows.draw_sd(value[at], rng))
+
+    value = pm.CustomDist(
+        "value",
+        mean,
+        *scatter,
+        logp=value_logp,
+        random=value_random,
+        signature=f"(ages){scalars}->()",
+        class_name=model.family.name.capitalize(),
+        observed=pm.Data("observed_value", data["observed_value"], dims="row"),
+        dims="row",
+    )
+    if len(published):
+        pm.CustomDist(
+            "sd",
+            mean[published],
+            value[published],
+            *scatter,
+            logp=sd_logp,
+            random=sd_random,
+            signature=f"(ages),(){scalars}->()",
+            class_name="SampleSD",
+            observed=pm.Data("observed_sd", data["observed_sd"], dims="published_row"),
+            dims="published_row",
+        )

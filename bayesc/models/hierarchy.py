@@ -1,7 +1,7 @@
 """Partial pooling, written once for PyMC, for saved draws and for simulation.
 
-Arrays may have any leading dimensions. Each group's parameter is normal about its parent's on the
-link scale, which is the log scale for all but fractions.
+On its link scale (log; logit for fractions), a parameter at a row is its group's value, plus the covariates' effects,
+plus its site's shift. Each group's value is normal about its parent's. Arrays may have any leading dimensions.
 """
 
 from collections.abc import Callable, Mapping
@@ -9,113 +9,100 @@ from typing import Any
 
 import numpy as np
 
-from bayesc.models.description import Model
+from bayesc.models.description import AGE, LEVEL, Model, Term
 from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
 
-type Members = Callable[[str, Array, Array, Mapping[str, Array]], Array]
-"""Given a name, a mean, an SD and the quantities above it, supplies the values of that level's members."""
+type Values = Mapping[str, Array]
 
 
-def member_shapes(model: Model) -> dict[str, tuple[int, ...]]:
-    """The shape of each set of pooled values."""
-    levels = model.layout.levels if model.varying else []
-    shapes: dict[str, tuple[int, ...]] = {
-        f"level_{i + 1}": (len(model.varying), len(level.labels)) for i, level in enumerate(levels)
-    }
-    return shapes | ({"sites": (len(model.layout.sites),)} if "site_sd" in model.priors else {})
+def sd_of(term: Term, values: Values) -> Array:
+    """The SD of a term's members."""
+    return values[term.sd][..., None] if isinstance(term.sd, str) else term.sd
 
 
-def unfold(
-    model: Model, standard: Array, members: Members, constants: Mapping[str, Array] | None = None, xp: Any = np
-) -> dict[str, Array]:
-    """Every named quantity, from the standard normals of `model.free` and from `members`."""
-    held = constants or structure(model)
-    linked = (held["prior_factor"] * standard[..., None, :]).sum(axis=-1)
-    values, offsets = {}, {}
-    for name, prior in model.priors.items():
-        if prior.fixed:
-            values[name] = prior.lower + 0 * standard[..., 0]
+def distribution_of(model: Model, term: Term) -> str:
+    """The distribution of a term's members. A site's shift is already on the link scale."""
+    return model.distribution_of(term.target) if term.depth else "normal"
+
+
+def _between(model: Model, target: str, values: Values) -> Array:
+    """What the covariates add at each group's own mean."""
+    return sum(values[slope.name][..., None] * slope.between for slope in model.slopes if slope.target == target)
+
+
+def centre_of(model: Model, term: Term, values: Values, xp: Any = np) -> Array:
+    """The mean of a term's members on the link scale."""
+    if not term.depth:
+        # A factor on the curve has a mean of 1, so that a group's curve is the mean over its sites.
+        return -(sd_of(term, values) ** 2) / 2 if term.target == LEVEL and model.family.follows_mean else 0.0
+    levels, distribution = model.design.levels, model.distribution_of(term.target)
+    if term.depth == 1:
+        centre = link(distribution, values[f"{term.target}_population"], xp)[..., None]
+    else:
+        parents = levels[term.depth - 1].parents(levels[term.depth - 2])
+        centre = link(distribution, values[f"{term.target}_level_{term.depth - 1}"], xp)[..., parents]
+    return centre + _between(model, term.target, values) if term.depth == len(levels) else centre
+
+
+def unpooled(model: Model, name: str, values: Values, xp: Any = np) -> Array:
+    """Each group's value of a parameter that only covariates change."""
+    population, groups = values[f"{name}_population"][..., None], np.zeros(len(model.design.group.labels))
+    if not any(slope.target == name for slope in model.slopes):
+        return population + groups
+    distribution = model.distribution_of(name)
+    return inverse_link(distribution, link(distribution, population, xp) + _between(model, name, values), xp)
+
+
+def unfold(model: Model, top: Values, deviation: Callable[[Term, Array], Array], xp: Any = np) -> dict[str, Array]:
+    """Every named quantity, from the free ones in `top` and each term's `deviation` from its centre, given its SD."""
+    zero = 0 * top[model.free[0]]
+    values = {name: zero + prior.lower if prior.fixed else top[name] for name, prior in model.priors.items()}
+    for term in model.terms:
+        linked = centre_of(model, term, values, xp) + deviation(term, sd_of(term, values))
+        values[term.name] = inverse_link(distribution_of(model, term), linked, xp)
+    return values | {n: unpooled(model, n, values, xp) for n in model.curve.parameters if n not in model.varying}
+
+
+def deviation_of(model: Model, term: Term, values: Values) -> np.ndarray:
+    """How far a term's members lie from their centre, on the link scale."""
+    return link(distribution_of(model, term), values[term.name]) - centre_of(model, term, values)
+
+
+def at_rows(model: Model, values: Values, rows: np.ndarray, xp: Any = np) -> dict[str, Array]:
+    """The curve's parameters at these rows, and any factors on its level and age."""
+    design, own = model.design, {}
+    for target in (*model.curve.parameters, LEVEL, AGE):
+        shifts = [values[s.name][..., None] * s.within[rows] for s in model.slopes if s.target == target]
+        for term in (term for term in model.terms if term.target == target and not term.depth):
+            member = design.groupings[term.dim].of_row[rows]
+            shifts.append(values[term.name][..., np.maximum(member, 0)] * (member >= 0))
+        if target not in model.curve.parameters:
+            own |= {target: xp.exp(sum(shifts))} if shifts else {}
+        elif shifts:
+            distribution = model.distribution_of(target)
+            by_row = link(distribution, values[target], xp)[..., design.group.of_row[rows]]
+            own[target] = inverse_link(distribution, by_row + sum(shifts), xp)
+        elif target in model.varying:
+            own[target] = values[target][..., design.group.of_row[rows]]
         else:
-            position = model.free.index(name)
-            offsets[name] = linked[..., position]
-            values[name] = inverse_link(prior.distribution, held["prior_location"][position] + offsets[name], xp)
-
-    def shift(parameter: str) -> Array:
-        """What the covariates add at each group's own mean."""
-        columns = [model.data.covariates.index(column) for name, column in model.effects if name == parameter]
-        terms = [values[f"{parameter}_effect_{i + 1}"][..., None] * held["group_covariates"][:, i] for i in columns]
-        return sum(terms, held["zero_by_group"])
-
-    # Members are offsets from the prior's centre, which keeps them near 0 whatever the data's unit.
-    depth = len(model.layout.levels) if model.varying else 0
-    if depth:
-        pooled = xp.stack([offsets[f"{name}_population"] for name in model.varying], axis=-1)[..., None]
-    for level in range(1, depth + 1):
-        mean = pooled if level == 1 else pooled[..., held[f"parent_{level}"]]
-        if level == depth and model.effects:
-            mean = mean + xp.stack([shift(name) + 0 * standard[..., :1] for name in model.varying], axis=-2)
-        sd = xp.stack([values[f"{name}_sd_{level}"] for name in model.varying], axis=-1)[..., None]
-        pooled = members(f"level_{level}", mean, sd, values)
-        for i, name in enumerate(model.varying):
-            centre = held["prior_location"][model.free.index(f"{name}_population")]
-            label = name if level == depth else f"{name}_level_{level}"
-            values[label] = inverse_link(model.prior_of(name).distribution, centre + pooled[..., i, :], xp)
-    for name in model.curve.parameters:
-        prior, label = model.prior_of(name), f"{name}_population"
-        if name in model.varying:
-            continue
-        if any(name == parameter for parameter, _ in model.effects):
-            centre = held["prior_location"][model.free.index(label)] + offsets[label][..., None]
-            values[name] = inverse_link(prior.distribution, centre + shift(name), xp)
-        else:
-            values[name] = values[label][..., None] + held["zero_by_group"]
-    if "site_sd" in model.priors:
-        values["site_effect"] = members("sites", 0.0, values["site_sd"][..., None], values)
-    return values
+            own[target] = values[f"{target}_population"][..., None]
+    return own
 
 
-def pooled(model: Model, values: Mapping[str, np.ndarray]) -> dict[str, tuple[np.ndarray, Array, np.ndarray]]:
-    """The inverse of `unfold`: each set of members on the link scale, with the mean and SD that pool it."""
-    found = {}
-
-    def offset(label: str, prior: str) -> np.ndarray:
-        return link(model.priors[prior].distribution, values[label]) - model.priors[prior].location
-
-    def members(name: str, mean: Array, sd: Array, _: object) -> np.ndarray:
-        if name == "sites":
-            value = values["site_effect"]
-        else:
-            value = np.stack(
-                [offset(f"{p}_{name}" if f"{p}_{name}" in values else p, f"{p}_population") for p in model.varying], -2
-            )
-        found[name] = value, mean, sd
-        return value
-
-    linked = np.stack([offset(name, name) for name in model.free], axis=-1)
-    unfold(model, linked @ np.linalg.inv(model.prior_factor).T, members)
-    return found
-
-
-def structure(model: Model) -> dict[str, np.ndarray]:
-    """The arrays that `unfold` reads. The graph holds them as data, so that its compiled code can be reused."""
-    layout, rows = model.layout, model.data.rows
-    typical = rows[["age", "value"]].abs().groupby(rows.group).median().loc[layout.groups].astype(float)
-    return {
-        "prior_location": np.array([model.priors[name].location for name in model.free]),
-        "prior_factor": model.prior_factor,
-        "group_covariates": layout.group_covariates,
-        "typical_age": np.maximum(typical.age.to_numpy(), 1),
-        "typical_value": np.maximum(typical.value.to_numpy(), 0.01 * rows.value.abs().mean() or 1),
-        "zero_by_group": np.zeros(len(layout.groups)),
-    } | {f"parent_{i + 1}": level.parent for i, level in enumerate(layout.levels)}
+def standard_scores(model: Model, values: Values) -> np.ndarray:
+    """The free population-level quantities as independent standard normals under their prior, on the last axis."""
+    offsets = [link(model.priors[n].distribution, values[n]) - model.priors[n].location for n in model.free]
+    return np.stack(offsets, axis=-1) @ np.linalg.inv(model.prior_factor).T
 
 
 def draw_prior(model: Model, rng: np.random.Generator, shape: tuple[int, ...]) -> dict[str, np.ndarray]:
     """Draw every named quantity from the prior."""
-    shapes = member_shapes(model)
+    offsets = rng.standard_normal((*shape, len(model.free))) @ model.prior_factor.T
+    priors = [model.priors[name] for name in model.free]
+    top = [inverse_link(prior.distribution, prior.location + offsets[..., i]) for i, prior in enumerate(priors)]
 
-    def members(name: str, mean: Array, sd: Array, _: object) -> np.ndarray:
-        return mean + sd * rng.standard_normal(shape + shapes[name])
+    def deviation(term: Term, sd: Array) -> np.ndarray:
+        return sd * rng.standard_normal((*shape, len(model.design.groupings[term.dim].labels)))
 
-    return unfold(model, rng.standard_normal((*shape, len(model.free))), members)
+    return unfold(model, dict(zip(model.free, top, strict=True)), deviation)

@@ -1,156 +1,143 @@
-"""The one likelihood, written once for PyMC and NumPy, and the simulator that matches it.
+"""From parameters to rows: the curve at each, their densities, and new rows. PyMC and NumPy share this code.
 
-The plots of a row are normal about the curve with scale ``σ = √(floor² + (cv × mean)²)``, and each row
-has its own gamma-distributed precision multiplier. With that integrated out, one plot is Student-t, and a
-published row is a normal mean and a chi-squared variance that share the multiplier. So any row can be an
-outlier. A dated layer's log carbon is Student-t about the log of the curve.
+A row of uncertain age has its density summed over the ages that it may have. Those are the last axis.
 """
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from bayesc.models.description import Model
-from bayesc.models.layout import Block
-from bayesc.priors.distributions import inverse_link, link
-from bayesc.process import curves, fire_cycle
+from bayesc.models import hierarchy
+from bayesc.models.description import AGE, LEVEL, Model
+from bayesc.models.design import Block
+from bayesc.models.families.base import Family, Scatter
+from bayesc.models.hierarchy import Values
 from bayesc.process.curves import Array
 
-type Values = Mapping[str, Array]
+_BATCH = 500_000
 
 
-def _each(value: Array, kind: str) -> Array:
-    """Add the axis of ages that rows of uncertain age have."""
-    return value if kind == "exact" else value[..., None]
+def curve_at(model: Model, own: Values, rows: np.ndarray, ages: Array, xp: Any = np) -> Array:
+    """The curve at the `ages` (row, age) of these rows, from their own parameters."""
+    form, table = model.curve, model.data.rows
+    own = {name: value[..., None] for name, value in own.items()}
+    if AGE in own:
+        ages = ages + model.design.first_age[model.design.site.of_row[rows], None] * (own[AGE] - 1)
+    pool = (
+        np.array([[form.pools.index(p) if p in form.pools else -1] for p in table.pool.iloc[rows]])
+        if form.pools
+        else None
+    )
+    mean = form.stock(ages, own, pool, xp)
+    if form.dated:
+        mean = xp.where(table.dated.to_numpy(bool)[rows, None], form.dated(ages, own, xp), mean)
+    return mean * own[LEVEL] if LEVEL in own else mean
 
 
-def cell_means(model: Model, values: Values, kind: str, arrays: Values, xp: Any = np) -> Array:
-    """The curve at each cell of a block, with its covariates and site effect."""
-    parameters = {}
-    for name in model.curve.parameters:
-        columns = [model.data.covariates.index(column) for target, column in model.effects if target == name]
-        if name in model.varying or columns:
-            value = values[name][..., arrays["group"]]
-        else:
-            value = values[f"{name}_population"][..., None]
-        if columns:
-            shift = sum(values[f"{name}_effect_{i + 1}"][..., None] * arrays["covariates"][:, i] for i in columns)
-            distribution = model.prior_of(name).distribution
-            value = inverse_link(distribution, link(distribution, value, xp) + shift, xp)
-        parameters[name] = _each(value, kind)
-    if kind == "dated":
-        return dated_curve(model, arrays["age"], parameters, xp)
-    mean = model.curve.stock(arrays["age"], parameters, _each(arrays["pool"], kind), xp)
-    if "site_sd" in model.priors:
-        mean = mean * _each(xp.exp(values["site_effect"])[..., arrays["site"]], kind)
-    return mean
-
-
-def dated_curve(model: Model, age: Array, parameters: Values, xp: Any = np) -> Array:
-    """Cumulative carbon above a layer of this age. A regrowth lag does not apply to dated layers."""
-    if model.curve.form == "lag":
-        return curves.ik(age, parameters["I"], parameters["k"], xp)
-    return model.curve.stock(age, parameters, xp=xp)
-
-
-def variance(model: Model, values: Values, kind: str, mean: Array) -> Array:
-    """The squared scale of one plot about `mean`."""
-    floor, cv = (_each(values[name][..., None], kind) for name in ("scatter_floor", "scatter_cv"))
-    return floor**2 + model.layout.rounding**2 / 3 + (cv * mean) ** 2
-
-
-def node_terms(model: Model, values: Values, kind: str, arrays: Values, xp: Any = np) -> Array:
-    """Log likelihood of each row, less `constants`; for rows of uncertain age, at each weighted age."""
-    tail = model.priors["tail_df"].lower
-    mean = cell_means(model, values, kind, arrays, xp)
-    value, n, df, squares = (_each(arrays[name], kind) for name in ("value", "n", "df", "squares"))
-    if kind == "dated":
-        scale = values["scatter_dated"][..., None, None]
-        miss = (xp.log(value) - xp.log(mean)) / scale
-        return arrays["log_weight"] - xp.log(scale) - (tail + 1) / 2 * xp.log1p(miss**2 / tail)
-    spread = variance(model, values, kind, mean)
-    log_spread = xp.log(spread)
-    if kind == "exact":
-        mean, spread, log_spread = (x[..., arrays["cell"]] for x in (mean, spread, log_spread))
-    miss = (n * (value - mean) ** 2 + squares) / spread
-    terms = -(1 + df) / 2 * log_spread - (tail + 1 + df) / 2 * xp.log1p(miss / tail)
-    return terms if kind == "exact" else terms + arrays["log_weight"]
-
-
-def row_terms(model: Model, values: Values, kind: str, arrays: Values, xp: Any = np) -> Array:
-    """Log likelihood of each row of a block, less `constants`, summed over its weighted ages."""
-    terms = node_terms(model, values, kind, arrays, xp)
-    if kind == "exact":
-        return terms
-    # Student-t tails fall so slowly that plain sums of few-plot rows cannot underflow; large n could.
-    peak = terms.max(axis=-1) if kind == "range" else 0 * terms[..., 0]
+def over_ages(terms: Array, xp: Any = np) -> Array:
+    """The log of the sum of exp(`terms`) over the ages."""
+    peak = terms.max(axis=-1)
     return peak + xp.log(xp.exp(terms - peak[..., None]).sum(axis=-1))
 
 
-def constraint_terms(model: Model, values: Values, xp: Any = np) -> Array:
-    """Log likelihood, up to a constant, of the fire-cycle outputs that were observed as a range."""
-    parameters = {name: values[f"{name}_population"] for name in model.curve.parameters}
-    outputs = fire_cycle.outputs(fire_cycle.FireCycle(**parameters), xp)
-    return sum(-0.5 * ((xp.log(outputs[name]) - p.location) / p.scale) ** 2 for name, p in model.constraints.items())
+@dataclass(frozen=True)
+class Expected:
+    """A block of rows, with the curve at each of their ages and the parameters of their scatter."""
+
+    block: Block
+    family: Family
+    mean: Array
+    scatter: Scatter
+
+    def by_age(self, value: Array, sd: Array = None, xp: Any = np) -> Array:
+        """The joint log density of each age and each row's value, and of its SD if that is given."""
+        given = self.mean, self.scatter, self.block.sizes, xp
+        terms = self.block.log_weight + self.family.log_density(value[:, None], *given)
+        return terms if sd is None else terms + self.family.log_density_of_sd(sd[:, None], value[:, None], *given)
+
+    def log_density(self, value: Array, sd: Array = None, xp: Any = np) -> Array:
+        """The log density of each row's value, with its SD if that is given."""
+        terms = self.by_age(value, sd, xp)
+        return terms[..., 0] if self.block.ages.shape[1] == 1 else over_ages(terms, xp)
+
+    def chances(self, value: np.ndarray, sd: np.ndarray | None = None) -> np.ndarray:
+        """The probability of each age, given the row."""
+        if self.block.ages.shape[1] == 1:
+            return np.ones(1)
+        terms = self.by_age(value, sd)
+        return np.exp(terms - over_ages(terms)[..., None])
+
+    def _at_one_age(self, log_chance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        if self.block.ages.shape[1] == 1:
+            return self.mean
+        chosen = (log_chance + rng.gumbel(size=self.mean.shape)).argmax(axis=-1, keepdims=True)
+        return np.take_along_axis(self.mean, chosen, axis=-1)
+
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """A new value for each row."""
+        mean = self._at_one_age(self.block.log_weight, rng)
+        return self.family.draw(mean, self.scatter, self.block.sizes, rng)[..., 0]
+
+    def draw_sd(self, value: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """A new SD for each row, given its value."""
+        given = self.scatter, self.block.sizes
+        log_chance = self.block.log_weight + self.family.log_density(value[..., None], self.mean, *given)
+        return self.family.draw_sd(value[..., None], self._at_one_age(log_chance, rng), *given, rng)[..., 0]
 
 
-def constants(model: Model, block: Block) -> np.ndarray:
-    """What `row_terms` leaves out of the density of each row's mean and SD."""
-    tail, rounding = model.priors["tail_df"].lower, model.layout.rounding
-    rows = model.data.rows.iloc[block.rows]
-    found = []
-    for value, n, df, sd in zip(rows.value, rows.n, block.arrays["df"], rows.sd, strict=True):
-        term = math.lgamma((tail + 1 + df) / 2) - math.lgamma(tail / 2) - (1 + df) / 2 * math.log(tail)
-        term += math.log(n / math.pi) / 2 - (math.log(value) if block.kind == "dated" else 0)
-        if df:
-            term += math.log(2) + df / 2 * math.log(df) - math.lgamma(df / 2)
-            term += (df - 1) * math.log(sd) if sd else df * math.log(rounding) - math.log(df)
-        found.append(term)
-    return np.array(found)
+def expected(model: Model, values: Values, block: Block, own: Values | None = None) -> Expected:
+    """What draws (draw, …) expect of a block. `own` replaces the rows' parameters."""
+    own = hierarchy.at_rows(model, values, block.rows) if own is None else own
+    scatter = {name: values[name][..., None, None] for name in model.scatter}
+    return Expected(block, model.family_of(block), curve_at(model, own, block.rows, block.ages), scatter)
 
 
-def batches(values: Values) -> list[dict[str, np.ndarray]]:
-    """Split draws (chain, draw, …) into batches small enough for large tables."""
-    chains, draws = values["tail_df"].shape
-    return [
-        {name: v[c, d : d + 250] for name, v in values.items()} for c in range(chains) for d in range(0, draws, 250)
-    ]
+def observed(model: Model, block: Block) -> tuple[np.ndarray, np.ndarray | None]:
+    """A block's values, and its SDs if it has them."""
+    value, sd = (model.data.rows[name].to_numpy(float)[block.rows] for name in ("value", "sd"))
+    return value, sd if block.published else None
+
+
+def flattened(model: Model, values: Values, most: int | None = None) -> dict[str, np.ndarray]:
+    """Draws (chain, draw, …) as (draw, …), evenly thinned to about `most`."""
+    step = max(values[model.free[0]].size // most, 1) if most else 1
+    return {name: draws.reshape(-1, *draws.shape[2:])[::step] for name, draws in values.items()}
+
+
+def in_batches(model: Model, values: Values, blocks: list[Block] | None = None) -> Iterator[tuple[slice, Expected]]:
+    """What draws (draw, …) expect of each block, a few draws at a time so that large tables fit in memory."""
+    for block in model.design.blocks if blocks is None else blocks:
+        size = math.ceil(_BATCH / block.ages.size)
+        for start in range(0, len(values[model.free[0]]), size):
+            part = slice(start, start + size)
+            yield part, expected(model, {name: draws[part] for name, draws in values.items()}, block)
 
 
 def log_likelihood(model: Model, values: Values) -> np.ndarray:
     """Log likelihood of every row under draws (chain, draw, …); shape (chain, draw, row)."""
-    result = np.empty((*values["tail_df"].shape, len(model.data.rows)))
-    for block in model.layout.blocks:
-        terms = np.concatenate([row_terms(model, batch, block.kind, block.arrays) for batch in batches(values)])
-        result[..., block.rows] = terms.reshape(*result.shape[:2], -1) + constants(model, block)
-    return result
+    shape = values[model.free[0]].shape
+    terms = np.empty((math.prod(shape), len(model.data.rows)))
+    for part, rows in in_batches(model, flattened(model, values)):
+        terms[part, rows.block.rows] = rows.log_density(*observed(model, rows.block))
+    return terms.reshape(*shape, -1)
 
 
 def simulate(model: Model, values: Values, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """New values and SDs for every row under draws (chain, draw, …), each of shape (chain, draw, row)."""
-    tail = model.priors["tail_df"].lower
-    shape = values["tail_df"].shape
-    new, sd = (np.full((math.prod(shape), len(model.data.rows)), np.nan) for _ in range(2))
-    start = 0
-    for batch in batches(values):
-        part = slice(start, start := start + len(batch["tail_df"]))
-        for block in model.layout.blocks:
-            arrays = block.arrays
-            mean = cell_means(model, batch, block.kind, arrays)
-            if block.kind == "exact":
-                mean = mean[..., arrays["cell"]]
-            else:
-                node = (arrays["log_weight"] + rng.gumbel(size=mean.shape)).argmax(axis=-1)
-                mean = np.take_along_axis(mean, node[..., None], axis=-1)[..., 0]
-            widening = 1 / np.sqrt(rng.gamma(tail / 2, 2 / tail, mean.shape))
-            noise = widening * rng.standard_normal(mean.shape)
-            if block.kind == "dated":
-                new[part, block.rows] = mean * np.exp(np.minimum(batch["scatter_dated"][:, None] * noise, 50))
-                continue
-            scale, df = np.sqrt(variance(model, batch, "exact", mean)), np.maximum(arrays["df"], 1)
-            new[part, block.rows] = mean + scale * noise / np.sqrt(arrays["n"])
-            if arrays["df"].any():
-                sd[part, block.rows] = scale * widening * np.sqrt(rng.chisquare(df, mean.shape) / df)
-    return new.reshape(*shape, -1), np.where(model.data.rows.sd.notna(), sd.reshape(*shape, -1), np.nan)
+    shape = values[model.free[0]].shape
+    new, sd = (np.empty((math.prod(shape), len(model.data.rows))) for _ in range(2))
+    for part, rows in in_batches(model, flattened(model, values)):
+        new[part, rows.block.rows] = value = rows.draw(rng)
+        sd[part, rows.block.rows] = rows.draw_sd(value, rng) if rows.block.published else np.nan
+    return new.reshape(*shape, -1), sd.reshape(*shape, -1)
+
+
+def fitted(model: Model, values: Values) -> np.ndarray:
+    """The curve at every row under draws (draw, …), as (draw, row). An uncertain age is weighed by the row itself."""
+    curve = np.empty((len(values[model.free[0]]), len(model.data.rows)))
+    for part, rows in in_batches(model, values):
+        curve[part, rows.block.rows] = (rows.chances(*observed(model, rows.block)) * rows.mean).sum(axis=-1)
+    return curve

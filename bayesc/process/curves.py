@@ -110,6 +110,21 @@ def two_pools(age: Array, initial: Array, k: Array, fast_share: Array, k_extra: 
     return decay(age, initial, k, xp) * (1 - fast_share + fast_share * xp.exp(-k_extra * age))
 
 
+def weibull(age: Array, initial: Array, k: Array, shape: Array, xp: Any = np) -> Array:
+    """``initial e^(−(k t)^shape)``: decay that slows with time for a shape below 1, and quickens above it."""
+    return initial * xp.exp(-power(k * age, shape, xp))
+
+
+def asymptotic(age: Array, initial: Array, k: Array, residue: Array, xp: Any = np) -> Array:
+    """`decay` of all but a share, the `residue`, that does not decay."""
+    return initial * (residue + (1 - residue) * xp.exp(-k * age))
+
+
+def leaching(age: Array, initial: Array, k: Array, leached: Array, xp: Any = np) -> Array:
+    """`decay` of what is left once a share has been washed out, just after age 0."""
+    return decay(age, initial, k, xp) * (1 - xp.where(age > 0, leached, 0.0))
+
+
 def snags(
     age: Array, initial: Array, k: Array, fall_rate: Array, initial_downed: Array, xp: Any = np
 ) -> tuple[Array, Array]:

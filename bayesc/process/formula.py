@@ -11,10 +11,22 @@ import numpy as np
 from bayesc.core.errors import InputError
 from bayesc.process.curves import Array, power
 
-FUNCTIONS = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "minimum", "maximum")
+_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs", "minimum", "maximum")
+_NUMPY += ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "arcsinh")
+_SCIPY = ("erf", "erfc", "expit", "gamma", "gammaln")
+FUNCTIONS = _NUMPY + _SCIPY
 _OPERATORS = {ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul, ast.Div: operator.truediv}
 _UFUNCS = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/", "power": "**"}
 _ALLOWED = f"Use numbers, names, + - * / ** and {', '.join(FUNCTIONS)}."
+
+
+def function_of(name: str, xp: Any = np) -> Any:
+    """One of `FUNCTIONS`, for arrays or for tensors. SciPy has those that NumPy lacks."""
+    if xp is np and name in _SCIPY:
+        from scipy import special
+
+        return getattr(special, name)
+    return getattr(xp, name)
 
 
 def _evaluate(node: ast.expr, values: dict[str, Array], xp: Any) -> Array:
@@ -32,9 +44,9 @@ def _evaluate(node: ast.expr, values: dict[str, Array], xp: Any) -> Array:
         case ast.BinOp(left=left, op=op, right=right) if type(op) in _OPERATORS:
             return _OPERATORS[type(op)](_evaluate(left, values, xp), _evaluate(right, values, xp))
         case ast.Call(func=ast.Name(id=name), args=args, keywords=[]) if (
-            name in FUNCTIONS and len(args) == getattr(np, name).nin
+            name in FUNCTIONS and len(args) == function_of(name).nin
         ):
-            return getattr(xp, name)(*(_evaluate(arg, values, xp) for arg in args))
+            return function_of(name, xp)(*(_evaluate(arg, values, xp) for arg in args))
     raise InputError(f"The curve's formula cannot hold '{ast.unparse(node)}'. {_ALLOWED}")
 
 
@@ -44,10 +56,11 @@ def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
         tree = ast.parse(formula.replace("^", "**").strip(), mode="eval").body
     except (SyntaxError, RecursionError, MemoryError) as error:
         raise InputError(f"Cannot read the curve's formula '{formula}'. {_ALLOWED}") from error
-    nodes = sorted((n for n in ast.walk(tree) if isinstance(n, ast.Name)), key=lambda n: n.col_offset)
-    names = list(dict.fromkeys(node.id for node in nodes if node.id not in FUNCTIONS))
+    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
+    nodes = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
+    names = list(dict.fromkeys(node.id for node in sorted(nodes, key=lambda node: node.col_offset)))
     with np.errstate(all="ignore"):
-        _evaluate(tree, dict.fromkeys([*names, *FUNCTIONS], np.float64(1)), np)
+        _evaluate(tree, dict.fromkeys(names, np.float64(1)), np)
     if axis not in names or len(names) < 2:
         raise InputError(f"The curve's formula '{formula}' must use '{axis}' and at least one parameter.")
 
@@ -65,7 +78,7 @@ class _Trace(np.lib.mixins.NDArrayOperatorsMixin):
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **kwargs: Any) -> "_Trace":
         words = [item.text if isinstance(item, _Trace) else f"({item})" for item in inputs]
-        name = ufunc.__name__
+        name = ufunc.__name__.replace("absolute", "abs")
         if name in _UFUNCS:
             return _Trace(f"({words[0]} {_UFUNCS[name]} {words[1]})")
         if name == "negative":

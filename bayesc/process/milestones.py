@@ -1,57 +1,59 @@
-"""Turnover time, half-life, steady state and the like, draw by draw."""
+"""Turnover time, half-life, steady state and the like, draw by draw. Each model picks those that suit it."""
 
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from bayesc.process import fire_cycle
-from bayesc.process.curves import Array
 from bayesc.process.forms import RATE, VALUE, YEARS, Curve
+
+type Parameters = Mapping[str, np.ndarray]
+type Milestones = dict[str, tuple[np.ndarray, str]]
+"""Derived quantities by name, each with its unit."""
 
 _OLDEST = 1e7
 
 
-def _first_age(reached: Callable[[np.ndarray], np.ndarray], shape: tuple[int, ...]) -> np.ndarray:
-    """Bisect on log age for where a monotone condition becomes true."""
+def first_age(reached: Callable[[np.ndarray], np.ndarray], values: Parameters) -> np.ndarray:
+    """Bisect on log age for where a monotone condition becomes true. It is infinite if that never happens."""
+    shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
     low, high = np.full(shape, np.log(1e-4)), np.full(shape, np.log(_OLDEST))
     for _ in range(24):
         middle = (low + high) / 2
         done = reached(np.exp(middle))
         low, high = np.where(done, low, middle), np.where(done, middle, high)
-    return np.exp((low + high) / 2)
+    return np.where(high < np.log(_OLDEST), np.exp((low + high) / 2), np.inf)
 
 
-def milestones(curve: Curve, values: Mapping[str, Array]) -> dict[str, tuple[np.ndarray, str]]:
-    """Derive the quantities that mean something for this curve, each with its unit."""
-    values = {name: np.asarray(values[name]) for name in curve.parameters}
-    shape = np.broadcast_shapes(*(value.shape for value in values.values()))
+def turnover(curve: Curve, values: Parameters) -> Milestones:
+    """The turnover time and half-life of a pool that decays at the rate k."""
+    if curve.parameters.get("k") != RATE:
+        return {}
+    return {"turnover_time": (1 / values["k"], YEARS), "half_life": (np.log(2) / values["k"], YEARS)}
 
-    def stock(age: Array) -> np.ndarray:
-        return curve.stock(np.broadcast_to(age, shape), values)
 
-    if curve.model == "fire-cycle":
-        found = fire_cycle.outputs(fire_cycle.FireCycle(**values))
-        derived = {name: (found[name], unit) for name, unit in fire_cycle.OUTPUT_UNITS.items()}
-        return {"deep_k": (1 / values["deep_turnover"], RATE)} | derived
-    if curve.model == "npp-age":
-        age = _first_age(lambda age: ~(curve.rate(age, values) > 0), shape)
-        return {"age_at_peak": (age, YEARS), "peak_npp": (stock(age), VALUE)}
-    if curve.form.startswith("declining"):
-        return {}  # Its decay rate falls towards 0, so it has no turnover time and no steady state.
-    derived = {}
-    if curve.model != "chapman-richards" and curve.parameters.get("k") == RATE:
-        derived = {"turnover_time": (1 / values["k"], YEARS), "half_life": (np.log(2) / values["k"], YEARS)}
-    start = stock(0.0)
-    if curve.model == "wood-decay":
-        if curve.form != "exponential":
-            derived["age_at_half"] = _first_age(lambda age: stock(age) <= start / 2, shape), YEARS
-        return derived
+def steady_state(curve: Curve, values: Parameters) -> Milestones:
+    """The stock at which the curve levels off, if it does so above 0."""
     with np.errstate(all="ignore"):
-        steady = stock(1e12)
-        if not (np.allclose(steady, stock(1e13), rtol=1e-4) and (steady > 1e-6 * np.abs(start)).all()):
-            return derived
-    derived["steady_state"] = steady, VALUE
-    if curve.form != "legacy" and curve.axis[1] == YEARS:
-        way = np.abs(steady - start)
-        derived["age_at_90"] = _first_age(lambda age: np.abs(steady - stock(age)) <= way / 10, shape), YEARS
-    return derived
+        start, steady, later = (curve.stock(np.float64(age), values) for age in (0, 1e12, 1e13))
+        settles = np.allclose(steady, later, rtol=1e-4) and (steady > 1e-6 * np.abs(start)).all()
+    return {"steady_state": (steady, VALUE)} if settles else {}
+
+
+def approach(curve: Curve, values: Parameters) -> Milestones:
+    """The steady state, and the age at which a monotone curve has gone 90% of the way to it."""
+    if not (derived := steady_state(curve, values)) or curve.axis[1] != YEARS:
+        return derived
+    steady = derived["steady_state"][0]
+    way = np.abs(steady - curve.stock(np.float64(0), values))
+    age = first_age(lambda age: np.abs(steady - curve.stock(age, values)) <= way / 10, values)
+    return derived | {"age_at_90": (age, YEARS)}
+
+
+def losses(curve: Curve, values: Parameters) -> Milestones:
+    """The ages at which half, and 95%, of the starting stock has been lost."""
+    start = curve.stock(np.float64(0), values)
+
+    def age_at(left: float) -> tuple[np.ndarray, str]:
+        return first_age(lambda age: curve.stock(age, values) <= left * start, values), YEARS
+
+    return {"age_at_half": age_at(0.5), "age_at_95": age_at(0.05)}

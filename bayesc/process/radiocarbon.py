@@ -35,6 +35,17 @@ def age_from_fraction(fraction: Array) -> Array:
     return -LIBBY_MEAN_LIFE * np.log(fraction)
 
 
+def as_delta(
+    year: float, error: float, delta: float | None, fraction: float | None, age: float | None
+) -> tuple[float, float]:
+    """A measurement and its error as Δ¹⁴C, from whichever of the three units is given."""
+    ends = np.array([0, error])
+    if delta is not None:
+        return delta, error
+    deltas = delta_from_fraction(fraction_from_age(age + ends) if fraction is None else fraction + ends, year)
+    return deltas[0], float(np.ptp(deltas))
+
+
 def layer_carbon(thickness: Array, bulk_density: Array, percent_carbon: Array) -> Array:
     """kg C/m² from cm, g/cm³ and per cent."""
     return thickness * bulk_density * percent_carbon / 10

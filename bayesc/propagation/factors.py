@@ -7,9 +7,10 @@ import numpy as np
 
 from bayesc.core import seeds
 from bayesc.core.records import Check, Interval
-from bayesc.inference.diagnostics import Convergence, Quantity, is_constant, mixing
 from bayesc.inference.fit import Fit
+from bayesc.inference.summaries import Quantity, is_constant
 from bayesc.priors.distributions import Prior
+from bayesc.sampling.diagnostics import Convergence, mixing
 
 type Values = dict[str, np.ndarray]
 
@@ -79,7 +80,7 @@ def _matched(calibration: Fit, upstream: Fit) -> np.ndarray:
     ours = np.column_stack([np.log(later[name].ravel()) * power for name, (_, power) in link["parameters"].items()])
     theirs = np.column_stack([np.log(earlier[name].ravel()) for name, _ in link["parameters"].values()])
     whiten = np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(theirs.T)))).T
-    return KDTree(theirs @ whiten).query(ours @ whiten)[1].reshape(calibration.values["tail_df"].shape)
+    return KDTree(theirs @ whiten).query(ours @ whiten)[1].reshape(next(iter(later.values())).shape)
 
 
 def from_fits(uses: Sequence[tuple[str, Fit, Values]]) -> list[Factor]:

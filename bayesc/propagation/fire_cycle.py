@@ -1,26 +1,25 @@
 """The fire cycle as a function of uncertain factors, and its calibration's priors from earlier fits."""
 
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from bayesc.core.errors import InputError
+from bayesc.core import seeds
 from bayesc.inference.fit import Fit
+from bayesc.models.catalogue import fire_cycle as definition
 from bayesc.priors.distributions import Z95, Prior
 from bayesc.priors.files import Priors
-from bayesc.process import fire_cycle, forms
+from bayesc.process import fire_cycle
 from bayesc.process.fire_cycle import FireCycle
 from bayesc.propagation import factors, sources
 from bayesc.propagation.factors import Target, Values
+from bayesc.propagation.scenarios import Scenario, run_all
 
-PARAMETERS = tuple(forms.find("fire-cycle").parameters)
+PARAMETERS = tuple(definition.PARAMETERS)
 RANKED = ("deep_carbon", "deep_from_wood")
-_INHERITED = {
-    "ik": {"other_npp": ("I", 1), "shallow_turnover": ("k", -1), "shallow_lag": ("lag", 1)},
-    "wood-decay": {"wood_turnover": ("k", -1), "snag_turnover": ("fall_rate", -1)},
-}
-"""For each model, our parameters as powers of its own."""
+DEGLACIATION = 6400
 
 
 def cycle_of(values: Values) -> FireCycle:
@@ -47,9 +46,7 @@ def prior_target(priors: Priors, fire_range: str | None) -> Target:
 
 def calibrated_draws(calibration: Fit) -> Values:
     """A calibration's draws under the keys that `evaluate` reads."""
-    if calibration.model.curve.model != "fire-cycle":
-        raise InputError(f"The {calibration.result.title} is not a fire-cycle calibration.")
-    return calibration.parameters() | {"deep_k": calibration.draws("deep_k")}
+    return sources.supplied(calibration, calibration.whole, "cycle", "The fire cycle")
 
 
 def calibrated_target(calibration: Fit, fire_interval: Prior, npp: Prior) -> Target:
@@ -59,17 +56,30 @@ def calibrated_target(calibration: Fit, fire_interval: Prior, npp: Prior) -> Tar
     return Target([*factors.from_fits([("calibration", calibration, draws)]), *others], evaluate)
 
 
+@dataclass(frozen=True)
+class Cycles:
+    """The repeating cycle in each of the `runs`; and deep carbon (draw, year) since deglaciation, by kind of fire history."""
+
+    deep_k: np.ndarray
+    runs: dict[str, Values]
+    years: np.ndarray
+    histories: dict[str, np.ndarray]
+
+
+def carry(values: Values, scenarios: Mapping[str, Scenario], seed: int) -> Cycles:
+    """Carry joint draws through the cycle, with one fire history for each."""
+    years, cycle = np.linspace(0, DEGLACIATION, 33), cycle_of({name: x.reshape(-1, 1) for name, x in values.items()})
+    fires = {"fixed": None, "random": seeds.generator(seed, "fires")}
+    histories = {name: fire_cycle.build_up(cycle, years, values["deep_k"].size, rng) for name, rng in fires.items()}
+    return Cycles(values["deep_k"], run_all(evaluate, values, scenarios), years, histories)
+
+
 def inherited(
-    fit: Fit, group: str, model: str
+    fit: Fit, group: str, role: str, option: str
 ) -> tuple[dict[str, Prior], list[tuple[str, str, float]], dict[str, Any]]:
     """An earlier posterior as a joint log-normal prior: its margins, its correlations, and a record of the link."""
-    curve, option = fit.model.curve, "--surface" if model == "ik" else "--wood"
-    if curve.model != model or curve.form not in ("lag", "no-lag", "exponential", "snags"):
-        raise InputError(f"{option} takes a {model} fit with one constant k, not the {fit.result.title}.")
     values = fit.parameters(group)
-    links = {
-        ours: pair for ours, pair in _INHERITED[model].items() if pair[0] in values and np.ptp(values[pair[0]]) > 0
-    }
+    links = {ours: pair for ours, pair in sources.supply(fit, role, option).items() if np.ptp(values[pair[0]]) > 0}
     logs = {ours: power * np.log(values[theirs].ravel()) for ours, (theirs, power) in links.items()}
     priors = {}
     for name, draws in logs.items():

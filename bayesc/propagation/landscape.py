@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError
+from bayesc.data.observations import POPULATION
 from bayesc.data.strata import Strata
 from bayesc.inference.fit import Fit
+from bayesc.inference.means import MeanCurve
+from bayesc.models.catalogue import ik
 from bayesc.priors.distributions import Prior
 from bayesc.priors.files import Priors
-from bayesc.process import forms
 from bayesc.process import landscape as process
 from bayesc.process.curves import Array
 from bayesc.process.forms import Curve
@@ -28,33 +30,72 @@ _FACTOR_NAMES = {"surface": "surface_curve", "trees": "tree_curve", "wood": "woo
 _PRIORS = ("I", "k", "deep_k", "deep_input", "fire_interval", "npp", "surface_burnt", "trees_burnt", "wood_burnt")
 
 
+@dataclass(frozen=True)
+class Grown:
+    """The curve of a pool that grows with the stand, and the `scale` to kg C/m².
+
+    For a fitted one: its `draws` by key, the key of their `index`, and the distributions of any parameters that are
+    `spreading` over sites or groups.
+    """
+
+    curve: Curve
+    scale: float = 1.0
+    draws: Values = field(default_factory=dict)
+    index: str = ""
+    spreading: Mapping[str, str] = field(default_factory=dict)
+
+
+def index_key(fit: Fit) -> str:
+    """The key under which joint draws record which of a fit's draws they hold."""
+    return f"draw_of_{fit.settings['fingerprint'][:12]}"
+
+
 @dataclass
 class Landscape:
     """`strata` gains, for each grown pool, the names in `curves` whose parameters it averages geometrically.
 
-    A value's key is ``CURVE/PARAMETER``, ``deep_k/CLASS``, ``deep_input/CLASS`` or a prior's name.
+    A value's key is ``CURVE/PARAMETER``, ``deep_k/CLASS``, ``deep_input/CLASS`` or a prior's name. `typical` lists
+    the classes that were given a typical group in place of a mean.
     """
 
     strata: pd.DataFrame
-    curves: dict[str, tuple[Curve, float]] = field(default_factory=dict)
+    curves: dict[str, Grown] = field(default_factory=dict)
     factors: list[Factor] = field(default_factory=list)
     basis: list[tuple[str, str, str]] = field(default_factory=list)
     fits: list[Fit] = field(default_factory=list)
+    typical: list[str] = field(default_factory=list)
+    _by_draw: dict[tuple[tuple[str, ...], float], Pool] = field(default_factory=dict)
 
     @property
     def target(self) -> Target:
         """The whole area's budget as a function of the factors."""
         return Target(self.factors, self.evaluate)
 
-    def _grown(self, names: tuple[str, ...], age: float, values: Values) -> Pool:
+    def _pool(self, names: tuple[str, ...], age: float, values: Values) -> Pool:
         def mean(parts: list[Array]) -> Array:
             return parts[0] if len(parts) == 1 else np.prod(parts, axis=0) ** (1 / len(parts))
 
-        curve, scale = self.curves[names[0]][0], mean([self.curves[name][1] for name in names])
-        own = {parameter: mean([values[f"{name}/{parameter}"] for name in names]) for parameter in curve.parameters}
-        stock = curve.stock(age, own)
-        fuel = curve.stock(age, own, np.array(curve.pools.index("downed"))) if curve.pools else stock
-        return Pool(scale * stock, scale * curve.rate(age, own), scale * fuel)
+        grown = [self.curves[name] for name in names]
+        form, scale, spread = grown[0].curve, mean([each.scale for each in grown]), {}
+        typical = {parameter: mean([values[f"{name}/{parameter}"] for name in names]) for parameter in form.parameters}
+        links = {parameter: link for each in grown for parameter, link in each.spreading.items()}
+        for parameter in links:
+            spread[parameter] = np.sqrt(sum(values.get(f"{n}/{parameter} SD", 0) ** 2 for n in names) / len(names))
+        curve = MeanCurve(form, typical, spread, links)
+        stock = curve.stock(age)
+        fuel = curve.stock(age, np.array(form.pools.index("downed"))) if form.pools else stock
+        return Pool(scale * stock, scale * curve.rate(age), scale * fuel)
+
+    def _grown(self, names: tuple[str, ...], age: float, values: Values) -> Pool:
+        """A mean over sites or groups is costly, so it is taken once for each of its fit's draws, and looked up."""
+        first, *others = (self.curves[name] for name in names)
+        if not any(each.spreading for each in (first, *others)) or any(each.index != first.index for each in others):
+            return self._pool(names, age, values)
+        if (names, age) not in self._by_draw:
+            draws = {key: x.ravel() for name in names for key, x in self.curves[name].draws.items()}
+            self._by_draw[names, age] = self._pool(names, age, draws)
+        stock, gain, fuel = (part[values[first.index]] for part in self._by_draw[names, age][:3])
+        return Pool(stock, gain, fuel)
 
     def evaluate(self, values: Values, only: str | None = None) -> Values:
         """Stocks (kg C/m²) and fluxes (g C/m²/yr) over the whole area, or over one class."""
@@ -99,8 +140,12 @@ class _Binder:
     grouped: dict[str, dict[str, Prior]] = field(default_factory=lambda: defaultdict(dict))
 
     def _use(self, pool: str, label: str, fit: Fit, group: str, draws: Values) -> None:
+        first = next(iter(draws.values()))
+        draws = draws | {index_key(fit): np.arange(first.size).reshape(first.shape)}
         self.uses.append(("calibration" if "fire_interval" in draws else _FACTOR_NAMES[pool], fit, draws))
         self.landscape.basis.append((label, pool, f"{fit.result.title}: {group}"))
+        if pool in GROWN and fit.model.varying and fit.curves.name(group) == POPULATION:
+            self.landscape.typical.append(label)
 
     def curves(self, pool: str, row: Any) -> tuple[str, ...]:
         label = row["class"]
@@ -124,15 +169,19 @@ class _Binder:
             name = f"surface_prior/{label}"
             self.grouped["surface_prior"][f"{name}/I"] = self.priors.get("I", "kg/m2/yr", variant=label)
             self.grouped["surface_prior"][f"{name}/k"] = self.priors.get("k", "1/yr", variant=label)
-            self.landscape.curves[name] = forms.find("ik", "no-lag"), 1.0
+            self.landscape.curves[name] = Grown(ik.DEFINITION.form("no-lag"))
             self.landscape.basis.append((label, pool, "prior only"))
             return (name,)
         names = []
         for fit, group in filter(None, chosen):
             names.append(name := f"{pool}/{fit.settings['fingerprint']}/{group}")
-            self.landscape.curves[name] = fit.model.curve, sources.to_carbon(fit, f"--{pool}")
-            self._use(pool, label, fit, group, {f"{name}/{key}": x for key, x in fit.parameters(group).items()})
-        if len({self.landscape.curves[name][0].equation for name in names}) > 1:
+            mean, scale = fit.curves.curve(group), sources.to_carbon(fit, f"--{pool}")
+            draws = {f"{name}/{key}": x for key, x in mean.typical.items()}
+            draws |= {f"{name}/{key} SD": x for key, x in mean.spread.items()}
+            spreading = {key: mean.distributions[key] for key in mean.spread}
+            self.landscape.curves[name] = Grown(mean.curve, scale, draws, index_key(fit), spreading)
+            self._use(pool, label, fit, group, draws)
+        if len({self.landscape.curves[name].curve.equation for name in names}) > 1:
             raise InputError(
                 f"{where}, column 'surface': '{row.surface}' mixes curves of different forms. Fit one form."
             )

@@ -1,6 +1,6 @@
 """Changes that a user sets, applied to the same draws as the baseline."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from typing import Self
 
@@ -10,6 +10,7 @@ from bayesc.core.errors import InputError, require_choice
 from bayesc.process import landscape
 from bayesc.propagation.factors import Values
 
+BASELINE = "baseline"
 LANDSCAPE_ONLY = ("age", "years_ago", "burnt_share", "fire_emission")
 
 
@@ -57,3 +58,12 @@ class Scenario:
             "npp": values.get("npp", 1) * np.array(self.npp_factor),
         }
         return changed | {key: np.array(value) for key in LANDSCAPE_ONLY if (value := getattr(self, key)) is not None}
+
+
+def run_all(model: Callable[[Values], Values], values: Values, scenarios: Mapping[str, Scenario]) -> dict[str, Values]:
+    """A model's outputs at the baseline, then under each scenario with its ``…_change`` from that, draw by draw."""
+    runs = {BASELINE: model(values)}
+    for name, scenario in scenarios.items():
+        outputs = model(scenario.apply(values))
+        runs[name] = outputs | {f"{key}_change": draws - runs[BASELINE][key] for key, draws in outputs.items()}
+    return runs

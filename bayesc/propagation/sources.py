@@ -7,6 +7,8 @@ from bayesc.core.errors import InputError, listing
 from bayesc.data import units
 from bayesc.data.observations import NEST, POPULATION
 from bayesc.inference.fit import Fit
+from bayesc.models import catalogue
+from bayesc.models.definition import Supply
 from bayesc.propagation.factors import Values
 
 CARBON_IN_DRY_MATTER = 0.5
@@ -29,15 +31,17 @@ def _group_called(fit: Fit, label: str) -> str | None:
 
 
 def choose(offers: Iterable[Offer], label: str) -> tuple[Fit, str] | None:
-    """The fit given for `label`, or else one with a group of that name, or else one without groups."""
+    """The fit given for `label`, or else one with a group of that name, or else one without groups.
+
+    A fit given for a class that is none of its groups speaks by its average, since a budget needs a mean.
+    """
     offers = list(offers)
     for offer in offers:
         if offer.label is not None and offer.label.casefold() == label.casefold():
-            only = offer.fit.groups[0] if len(offer.fit.groups) == 1 else POPULATION
-            return offer.fit, offer.group or _group_called(offer.fit, label) or only
+            return offer.fit, offer.group or _group_called(offer.fit, label) or offer.fit.whole
     general = [offer for offer in offers if offer.label is None]
     named = [(offer.fit, group) for offer in general if not offer.group and (group := _group_called(offer.fit, label))]
-    named += [(o.fit, o.group or POPULATION) for o in general if o.group or o.fit.groups == [POPULATION]]
+    named += [(o.fit, o.group or o.fit.whole) for o in general if o.group or o.fit.groups == [POPULATION]]
     return named[0] if named else None
 
 
@@ -66,12 +70,20 @@ def to_carbon(fit: Fit, option: str) -> float:
     return scale * (CARBON_IN_DRY_MATTER if " DM" in unit else 1.0)
 
 
+def supply(fit: Fit, role: str, option: str) -> Supply:
+    """How a fit plays `role` in a process model. One that cannot is refused."""
+    if role not in fit.model.curve.supplies:
+        raise InputError(f"{option} takes a fit of {listing(catalogue.supplying(role))}, not the {fit.result.title}.")
+    return fit.model.curve.supplies[role]
+
+
+def supplied(fit: Fit, group: str, role: str, option: str) -> Values:
+    """The draws of what a fit gives a process model."""
+    values = fit.parameters(group)
+    return {ours: values[theirs] ** float(power) for ours, (theirs, power) in supply(fit, role, option).items()}
+
+
 def deep_rates(fit: Fit, group: str) -> Values:
     """Deep k, and what comes with it: a peat fit's input, or a calibration's fire interval."""
-    model = fit.model.curve.model
-    if model == "fire-cycle":
-        return {"deep_k": fit.draws("deep_k"), "fire_interval": fit.draws("fire_interval")}
-    if model not in ("radiocarbon", "ik"):
-        raise InputError(f"--deep takes a radiocarbon, ik or fire-cycle fit, not the {fit.result.title}.")
-    values = fit.parameters(group)
-    return {"deep_k": values["k"], "deep_input": values["I"] * to_carbon(fit, "--deep")}
+    rates = supplied(fit, group, "deep", "--deep")
+    return rates | ({"deep_input": rates["deep_input"] * to_carbon(fit, "--deep")} if "deep_input" in rates else {})

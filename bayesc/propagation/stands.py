@@ -35,13 +35,18 @@ def posterior_factors(fits: Mapping[str, tuple[Fit, str]]) -> list[Factor]:
     """The factors of the fits ``age_curve``, ``wood`` and, if it is given, ``deep``."""
     uses = []
     for name, (fit, group) in fits.items():
-        values = fit.parameters(group)
-        if name == "age_curve":
-            draws = {key: values[key] for key in ("peak", "timescale", "shape")}
-        else:
-            draws = {"wood_k": values["k"]} if name == "wood" else {"deep_k": sources.deep_rates(fit, group)["deep_k"]}
+        draws = sources.supplied(fit, group, name, f"--{name.replace('_', '-')}")
+        draws = {"deep_k": draws["deep_k"]} if "deep_k" in draws else draws
         uses.append(("wood_decay" if name == "wood" else name, fit, draws))
     return factors.from_fits(uses)
+
+
+def shared_draws(fits: Mapping[str, tuple[Fit, str]], priors: Priors, count: int, seed: int) -> Values:
+    """`count` joint draws of all that the stands share."""
+    fitted = factors.joint_draws(posterior_factors(fits), seed)
+    size = fitted["peak"].size
+    draws = {name: x.ravel()[np.arange(count) * size // count] for name, x in fitted.items()}
+    return draws | {name: factors.draw(priors.get(name), name, count, seed) for name in SHARED}
 
 
 @dataclass(frozen=True)

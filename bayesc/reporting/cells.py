@@ -9,12 +9,24 @@ import pandas as pd
 from bayesc.core import wording
 
 _ERROR_OF = {"mean": "mcse", "sd": "mcse", "median": "mcse_median", "lower": "mcse_lower", "upper": "mcse_upper"}
-_PLACE = {"r_hat": 0.001, "ess_bulk": 1.0, "ess_tail": 1.0, "p_sink": 0.01}
+_PLACE = {
+    "r_hat": 0.001,
+    "ess_bulk": 1.0,
+    "ess_tail": 1.0,
+    "p_sink": 0.01,
+    "p_greater": 0.01,
+    "shrinks_by_percent": 1.0,
+}
 _PLACE |= dict.fromkeys(("S1", "ST", "S2", "S1_conf", "ST_conf", "S2_conf"), 0.001)
 _PLACE |= dict.fromkeys(("elpd", "se", "difference", "difference_se"), 0.1)
 _HEADINGS = {"sd": "SD", "se": "SE", "mcse": "MCSE", "r_hat": "R-hat", "ess_bulk": "Bulk ESS", "ess_tail": "Tail ESS"}
 _HEADINGS |= {"S1_conf": "S1 ±", "ST_conf": "ST ±", "S2_conf": "S2 ±", "delta14c": "Δ¹⁴C", "elpd": "elpd", "n": "n"}
-_HEADINGS |= {"p_sink": "P(sink)", "difference_se": "SE of difference", "sd_ratio": "SD ratio"}
+_HEADINGS |= {
+    "p_sink": "P(sink)",
+    "p_greater": "P(greater)",
+    "difference_se": "SE of difference",
+    "sd_ratio": "SD ratio",
+}
 
 
 def _error(column: str, row: dict[str, Any]) -> float:
@@ -56,8 +68,8 @@ def for_print(frame: pd.DataFrame) -> tuple[list[str], list[bool], list[list[str
         text = text.drop(columns="upper").rename(columns={"lower": "interval"})
     for name in {"parameter", "quantity", "target", "factor", "with"} & set(text):
         text[name] = text[name].map(wording.spoken)
-    if "p_sink" in text:
-        text["p_sink"] = text.p_sink.replace({"1.00": "> 0.99", "0.00": "< 0.01"})
+    for name in {"p_sink", "p_greater"} & set(text):
+        text[name] = text[name].replace({"1.00": "> 0.99", "0.00": "< 0.01"})
     if "unit" in text:
         text["unit"] = text.unit.map(wording.unit)
     text = text.loc[:, (text != "").any()] if len(text) else text

@@ -13,7 +13,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
-from matplotlib.ticker import FuncFormatter, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from PIL import Image
 
 from bayesc.core import wording
@@ -64,6 +64,10 @@ def _panels(
         if figure.options.get("log_x"):
             ax.set_xscale("log")
             ax.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_formatter=NullFormatter())
+            if (span := np.divide(*ax.get_xlim()[::-1])) < 30:
+                ax.xaxis.set_major_locator(
+                    LogLocator(subs=(1, 2, 5) if span > 4 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9))
+                )
     if len(names) == 1:
         axes[0].set(xlabel=figure.x_label, ylabel=figure.y_label)
     else:
@@ -156,13 +160,13 @@ def _intervals(canvas: Canvas, figure: Figure) -> None:
     for ax, _, rows in _panels(canvas, figure, 0.7 + 0.24 * figure.frame.label.nunique(), share_y=True):
         labels, count = list(rows.label.unique()), rows.series.nunique()
         for i, (_, part, style) in enumerate(_series(figure, rows)):
-            place = part.label.map(labels.index) + 0.25 * (i - (count - 1) / 2)
+            place = part.label.map(labels.index) + min(0.25, 0.8 / count) * (i - (count - 1) / 2)
             ax.hlines(place, part.lower, part.upper, color=style["color"])
             ax.plot(part["median"], place, "os^D"[i % 4], ms=3.5, color=style["color"], label=style["label"])
         ax.set_yticks(range(len(labels)), map(_short, labels))
         ax.set_ylim(len(labels) - 0.5, -0.5)
-        if rows.lower.min() < 0 < rows.upper.max():
-            ax.axvline(0, color="0.5", lw=0.5)
+        if "mark" in figure.options or rows.lower.min() < 0 < rows.upper.max():
+            ax.axvline(figure.options.get("mark", 0), color="0.5", lw=0.5)
 
 
 def _map(canvas: Canvas, figure: Figure) -> None:

@@ -1,44 +1,26 @@
 """The fire cycle's draws as findings, tables and figures."""
 
-from collections.abc import Mapping
-
-import numpy as np
 import pandas as pd
 
-from bayesc.core import seeds, wording
+from bayesc.core import wording
 from bayesc.core.records import Figure, Interval, Result, Table
-from bayesc.inference.diagnostics import Quantity
+from bayesc.inference.summaries import Quantity
 from bayesc.process import fire_cycle as process
-from bayesc.propagation import factors, fire_cycle
-from bayesc.propagation.factors import Values
+from bayesc.propagation import factors
+from bayesc.propagation.fire_cycle import DEGLACIATION, Cycles
 from bayesc.propagation.landscape import STOCK
-from bayesc.propagation.scenarios import Scenario
-from bayesc.reporting.landscape_result import BASELINE, as_dataset, quantity_table, scenario_table
-
-DEGLACIATION = 6400
+from bayesc.propagation.scenarios import BASELINE
+from bayesc.reporting.landscape_result import as_dataset, quantity_table, scenario_table
 
 
-def _build_up(values: Values, seed: int) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Deep carbon since deglaciation, with one fire history for each draw."""
-    years, size = np.linspace(0, DEGLACIATION, 33), values["deep_k"].size
-    cycle = fire_cycle.cycle_of({name: draws.reshape(-1, 1) for name, draws in values.items()})
-    histories = {"fixed": None, "random": seeds.generator(seed, "fires")}
-    return years, {name: process.build_up(cycle, years, size, rng) for name, rng in histories.items()}
-
-
-def describe(
-    values: Values, scenarios: Mapping[str, Scenario], calibrated: bool, interval: Interval, seed: int
-) -> Result:
+def describe(cycles: Cycles, calibrated: bool, interval: Interval, seed: int) -> Result:
     """Word the repeating cycle, its build-up and the scenarios."""
-    runs = {BASELINE: fire_cycle.evaluate(values)} | {
-        name: fire_cycle.evaluate(s.apply(values)) for name, s in scenarios.items()
-    }
+    runs, years, histories, scenarios = cycles.runs, cycles.years, cycles.histories, list(cycles.runs)[1:]
     found, basis = runs[BASELINE], "the calibrated posterior" if calibrated else "the priors"
-    years, histories = _build_up(values, seed)
     today = {
         f"deep_today_{name}_intervals": deep[:, -1].reshape(found["deep"].shape) for name, deep in histories.items()
     }
-    quantities: list[Quantity] = [("deep_k", "", "1/yr", values["deep_k"])]
+    quantities: list[Quantity] = [("deep_k", "", "1/yr", cycles.deep_k)]
     quantities += [(name, "", unit, found[name]) for name, unit in process.OUTPUT_UNITS.items()]
     quantities += [(name, "", STOCK, draws) for name, draws in today.items()]
     fixed, random = (interval.words(draws, STOCK) for draws in today.values())
@@ -48,7 +30,7 @@ def describe(
     result.findings = [
         f"Under {basis}, repeated fires leave {interval.words(found['deep'], STOCK)} of deep carbon, of which "
         f"{interval.words(100 * found['deep_from_wood'])}% came from wood. "
-        f"Deep k is {interval.words(values['deep_k'])} per year.",
+        f"Deep k is {interval.words(cycles.deep_k)} per year.",
         f"Fire takes {interval.words(100 * found['npp_burnt'])}% of NPP, and each fire emits "
         f"{interval.words(found['emission'], STOCK)}.",
         f"After {DEGLACIATION:,} years a stand holds {fixed} of deep carbon if fires come at fixed intervals, "
@@ -67,7 +49,7 @@ def describe(
             f"Scenarios once the cycle has settled, and their changes taken draw by draw: medians with {interval}s."
         )
         result.tables.append(Table("scenarios", caption, scenario_table(runs, units, interval)))
-        changes = [f"{name}, {interval.words(runs[name]['deep'] - found['deep'])}" for name in scenarios]
+        changes = [f"{name}, {interval.words(runs[name]['deep_change'])}" for name in scenarios]
         result.findings.append(
             f"Long-term change in deep carbon (kg C/m²) by scenario: {'; '.join(changes)}. In this model only a "
             f"fire buries carbon, so more fires can leave more of it deep, and less above."

@@ -9,11 +9,7 @@ from bayesc.data.observations import POPULATION
 from bayesc.inference import checks, dating, estimates, loo
 from bayesc.inference.fit import Fit
 
-_PANELS = 12
-
-
-def _with_unit(label: str, unit: str) -> str:
-    return f"{label} ({wording.unit(unit)})" if wording.unit(unit) else label
+_PANELS, _SERIES = 12, 6
 
 
 def _pages(fit: Fit) -> list[tuple[str, list[str], str]]:
@@ -33,18 +29,24 @@ def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd
     curve, rows = fit.model.curve, fit.model.data.rows.copy()
     if dated is not None:
         rows.loc[dated.index, ["age", "age_low", "age_high"]] = dated[["median", "lower", "upper"]].to_numpy()
-    bands = []
+    factor = next((name for name in fit.model.data.factors if rows[f"covariate:{name}"].nunique() <= _SERIES), None)
+    bands, rows["series"] = (
+        [],
+        rows[f"covariate:{factor}"] if factor and not curve.pools else rows.pool,
+    )
     for group in groups:
         ages = np.linspace(0, 1.08 * rows.age_high[rows.group == group].max(), 80)
-        values = {name: draws.reshape(-1, 1) for name, draws in fit.parameters(group).items()}
-        for index, pool in list(enumerate(curve.pools)) or [(-1, "")]:
-            band = fit.interval.of(curve.stock(ages, values, np.array(index)), axis=0)
-            bands.append(pd.DataFrame({"panel": _panel(group), "series": pool, "x": ages} | band))
+        series = [(pool, index, {}) for index, pool in enumerate(curve.pools)] or [
+            (level, -1, {factor: level} if factor else {}) for level in dict.fromkeys(rows.series[rows.group == group])
+        ]
+        for name, pool, at in series:
+            band = estimates.band(fit, group, ages, pool, at)
+            bands.append(pd.DataFrame({"panel": _panel(group), "series": name, "x": ages} | band))
     rows = rows[rows.group.isin(groups)]
     error = rows.sd / np.sqrt(rows.n)
     points = {
         "panel": _panel(rows.group),
-        "series": rows.pool,
+        "series": rows.series,
         "x": rows.age,
         "x_lower": rows.age_low,
         "x_upper": rows.age_high,
@@ -55,13 +57,13 @@ def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd
 
 def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
     data, found = fit.model.data, []
-    caption = f"Fitted {data.label}: posterior median and {fit.interval} of the curve, over the data."
+    caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {'mean ' * fit.model.family.follows_mean}curve, over the data."
     caption += " Vertical bars are ± one standard error." if data.rows.sd.notna().any() else ""
     if dated is not None or (data.rows.age_high > data.rows.age_low).any():
         caption += f" Horizontal bars are {'age ranges' if dated is None else 'posterior intervals of age'}."
     for suffix, groups, remark in _pages(fit):
         bands, points = _curves(fit, groups, dated)
-        labels = _with_unit(*fit.model.curve.axis), _with_unit(data.label, data.unit)
+        labels = wording.with_unit(*fit.model.curve.axis), wording.with_unit(data.label, data.unit)
         found.append(Figure(f"curves{suffix}", caption + remark, "bands", bands, *labels, points, main=not suffix))
         if dated is not None and (profiles := [group for group in groups if group in set(dated.group)]):
             bands = pd.concat([dating.expected_delta(fit, group).assign(panel=_panel(group)) for group in profiles])
@@ -91,7 +93,7 @@ def _diagnostic(fit: Fit) -> list[Figure]:
     labels = {name: f"log10 {label}" if name in logged else label for name, label in plain.items()}
 
     def arviz(name: str, caption: str, **options: object) -> Figure:
-        y_label = _with_unit(model.data.label, model.data.unit)
+        y_label = wording.with_unit(model.data.label, model.data.unit)
         return Figure(
             name, caption, "arviz", x_label="rows, in the file's order", y_label=y_label, options=options, main=False
         )

@@ -1,7 +1,7 @@
 """What one fit has to say: findings, tables, checks and a methods paragraph, all from what was run."""
 
 from collections.abc import Iterable
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import pandas as pd
 
@@ -9,21 +9,20 @@ from bayesc.core import storage, wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Result, Table
 from bayesc.data.observations import POPULATION, left_out_table
-from bayesc.inference import checks, dating, estimates, selection
+from bayesc.inference import checks, contrasts, dating, estimates, growth, selection
 from bayesc.inference.fit import Fit
+from bayesc.inference.summaries import summary_table
+from bayesc.models import sites
+from bayesc.models.description import AGE, SITE_AGE_EFFECT, Model
+from bayesc.models.families.student import Dated
 from bayesc.priors.distributions import Prior
-from bayesc.reporting import fit_figures
+from bayesc.reporting import answers, fit_figures
 
-_MODELS = {
-    "ik": ("I–k", "harden1997"),
-    "chapman-richards": ("Chapman–Richards", "sun2004"),
-    "wood-decay": ("Wood-decay", "manies2005"),
-    "npp-age": ("NPP–age", "chen2003"),
-    "radiocarbon": ("Radiocarbon I–k", "harden1997"),
-    "fire-cycle": ("Fire-cycle", "manies2005"),
-    "custom": ("Custom", ""),
-}
-_FEW_GROUPS = 4
+_FEW_GROUPS, _MOST_EFFECTS = 4, 6
+_LEADING = ("Form", "Totals", "Posterior predictive")
+"""Checks whose warnings open the report, since its numbers then describe the data badly."""
+_SAID = ("Outliers", growth.NAME, "Plateau", "Few groups")
+"""Checks that are among the findings whatever their verdict."""
 
 
 def prior_table(priors: Iterable[tuple[str, Prior]], name: str = "priors") -> Table:
@@ -45,26 +44,61 @@ def _findings(fit: Fit) -> list[str]:
     return [*found, f"Each is a posterior median with its {fit.interval}."]
 
 
-def _methods(fit: Fit) -> list[str]:
-    model, data, versions, last = fit.model, fit.model.data, storage.package_versions(), fit.settings["attempts"][-1]
-    text = f"We fitted the curve {model.curve.equation} to {counted(len(data.rows), 'row')} of {data.source}"
-    text += f", leaving out {len(data.left_out):,} for the reasons tabulated." if len(data.left_out) else "."
+def _comparisons(fit: Fit) -> Result:
+    """The contrasts between a few groups, and each covariate's effect."""
+    result, words = Result(""), fit.interval.words
+    tables = [contrasts.table(fit, name, (), None, fit.interval) for name in contrasts.few_groups(fit, _FEW_GROUPS)]
+    if tables and len(table := pd.concat(tables, ignore_index=True)):
+        result += answers.contrasts(fit, table, fit.interval)
+        result.tables, result.checks = [replace(table, main=False) for table in result.tables], []
+        result.figures = []
+    effects = estimates.effects(fit)
+    for name, change, unit, draws in effects[:_MOST_EFFECTS]:
+        parameter, _, kind = name.replace("_odds_ratio", " odds_ratio").rpartition("_")
+        size = f"changes by {words(draws, unit)}" if kind == "difference" else f"is multiplied by {words(draws)}"
+        if kind == "ratio" and change.startswith("per "):
+            size = f"changes by {words(100 * (draws - 1))}%"
+        clear = fit.interval.excludes(draws, kind != "difference")
+        result.findings.append(
+            f"{parameter} {size} {change if change.startswith('per ') else 'for ' + change}{'' if clear else ', so no effect is shown'}."
+        )
+    if effects:
+        caption = f"Effects of the covariates, with {fit.interval}s. That of an interaction is a ratio of ratios."
+        table = summary_table(effects, fit.interval).rename(columns={"parameter": "quantity", "group": "change"})
+        result.tables.append(Table("effects", caption, table.drop(columns=["mean", "sd", "mcse"]), main=True))
+    return result
+
+
+def _design(model: Model) -> str:
+    """The hierarchy, for the methods."""
+    design, text = model.design, ""
     if model.varying:
-        levels = " within ".join(f"{len(level.labels)} levels of {level.name}" for level in model.layout.levels[::-1])
+        levels = " within ".join(f"{len(level.labels)} levels of {level.name}" for level in design.levels[::-1])
         text += (
             f" The parameters {wording.joined(model.varying)} varied among {levels}, normally on the log scale "
             "(logit for fractions) about population values, with estimated SDs."
         )
     if model.effects:
         effects = wording.joined(f"{column} on {name}" for name, column in model.effects)
-        text += f" Standardised covariates acted linearly on that scale: {effects}."
-    if "site_sd" in model.priors:
-        text += f" Rows from each of {len(model.layout.sites)} sites shared a log-normal factor on the curve."
-    tail = f"{model.priors['tail_df'].lower:g} degrees of freedom"
-    if not data.rows.dated.all():
-        text += f" Scatter among plots was Student-t with {tail}, with a scale that had a floor and grew with the mean."
+        text += f" Covariates acted linearly on the log scale, numbers standardised and factors centred: {effects}."
+    for dim in ("site", "cell"):
+        if targets := [term.target for term in model.terms if term.dim == dim and term.target != AGE]:
+            members = design.groupings[dim]
+            text += f" Rows from each of {len(members.labels)} levels of {members.name} shared log-normal factors on {wording.joined(targets)}."
+    if SITE_AGE_EFFECT in model.priors:
+        text += " A site's level also depended on its mean age, so that the curve followed the growth within sites."
+    if model.data.age_error:
+        text += f" Each site's age had a log-normal error with an SD of {model.data.age_error:g} years, or at most half its age."
+    return text + " A row's variance was inversely proportional to its weight." * ("weight" in model.data.rows)
+
+
+def _methods(fit: Fit) -> list[str]:
+    model, data, versions, last = fit.model, fit.model.data, storage.package_versions(), fit.settings["attempts"][-1]
+    text = f"We fitted the curve {model.curve.equation} to {counted(len(data.rows), 'row')} of {data.source}"
+    text += f", leaving out {len(data.left_out):,} for the reasons tabulated." if len(data.left_out) else "."
+    text += _design(model) + ("" if data.rows.dated.all() else f" {model.family.words()}")
     if (data.rows.n > 1).any():
-        text += " A published mean entered with scale σ/√n, and its variance as a chi-squared observation of σ."
+        text += " A published mean entered as the mean of its n plots, and its variance as a scaled chi-squared."
     if (~data.rows.dated & (data.rows.age_high > data.rows.age_low)).any():
         text += " The likelihood of a row with an age range was averaged over that range."
     if data.dating:
@@ -73,7 +107,7 @@ def _methods(fit: Fit) -> list[str]:
             "under a prior uniform in log age, with 10‰ plus a tenth of the excess over 100‰ added to its error "
             "for the "
             f"mixing of years in a layer. "
-            f"A Student-t likelihood of log cumulative carbon ({tail}) was summed over them."
+            f"{Dated(model.priors['tail_df'].lower).words()}"
         )
     for name, observed in model.constraints.items():
         text += f" The observed range of {name} ({observed}) entered as a further likelihood term."
@@ -88,7 +122,7 @@ def _methods(fit: Fit) -> list[str]:
         f"{fit.settings['seed']}. "
         f"{checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
         f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we "
-        "checked prior and posterior predictions, power-scaling prior sensitivity (Kallioinen et al. 2024) and "
+        "checked prior and posterior predictions, fitted against observed totals, power-scaling prior sensitivity (Kallioinen et al. 2024) and "
         f"leave-one-out cross-validation (Vehtari et al. 2017). "
         f"Following Kruschke (2021), we report medians with {fit.interval}s.",
     ]
@@ -103,7 +137,7 @@ def _data_checks(fit: Fit) -> list[Check]:
 def describe(fit: Fit) -> Result:
     """Summarise and check a fit."""
     model, data = fit.model, fit.model.data
-    name, citation = _MODELS[model.curve.model]
+    name, citation = model.definition.title, model.definition.citation
     result = Result(f"{name} fit ({model.curve.form}) to {data.source}", _findings(fit), methods=_methods(fit))
     result.citations = [
         citation,
@@ -133,6 +167,7 @@ def describe(fit: Fit) -> Result:
         ),
         prior_table(priors),
     ]
+    result += _comparisons(fit)
     if len(data.left_out):
         result.tables.append(Table("left-out", "Rows that were left out, and why.", left_out_table(data.left_out)))
         result.findings.append(
@@ -150,17 +185,20 @@ def describe(fit: Fit) -> Result:
             "An age of ∞ means that the curve may level off above the layer."
         )
         result.tables.append(Table("layer-ages", caption, dating.layer_ages(fit, dated)))
+    said = {c.name: f"{c.text} {c.advice}" if c.verdict == "warn" else c.text for c in result.checks}
+    warned = [check.name for check in result.checks if check.verdict == "warn" and check.name != "Data"]
+    result.findings[:0] = [said[name] for name in _LEADING if name in warned]
     result.findings += [
-        f"{c.text} {c.advice}" if c.verdict == "warn" else c.text
-        for c in result.checks
-        if c.name in ("Plateau", "Few groups") or (c.verdict == "warn" and c.name != "Data")
+        said[name] for name in dict.fromkeys([*_SAID, *warned]) if name in said and name not in _LEADING
     ]
+    result.findings += sites.reading(model.design)
     result.findings += [note for note in data.notes if note.startswith("Warning")]
     result.figures = fit_figures.figures(fit, dated)
-    result.settings = {key: value for key, value in fit.settings.items() if key != "parametrisation"}
+    result.settings = {key: x for key, x in fit.settings.items() if key not in ("parametrisation", "without_outliers")}
     result.settings |= {
         "model": model.curve.model,
         "form": model.curve.form,
+        "family": model.family.name,
         "priors": {k: asdict(p) for k, p in model.priors.items()},
     }
     result.settings["data"] = {"source": data.source, "rows": len(data.rows), "sha256": storage.fingerprint(data.rows)}

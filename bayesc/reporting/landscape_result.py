@@ -8,21 +8,14 @@ import xarray as xr
 
 from bayesc.core import wording
 from bayesc.core.records import Check, Figure, Interval, Result, Table
-from bayesc.inference.diagnostics import Quantity, summary_table
-from bayesc.inference.fit import DRAW_DIMS
-from bayesc.process import landscape as process
+from bayesc.inference.idata import DRAW_DIMS
+from bayesc.inference.summaries import Quantity, summary_table
 from bayesc.propagation import factors
+from bayesc.propagation.budget import Budget, unit_of
 from bayesc.propagation.factors import Values
-from bayesc.propagation.landscape import FLUX, STOCK, Landscape
-from bayesc.propagation.scenarios import Scenario
+from bayesc.propagation.landscape import FLUX, Landscape
+from bayesc.propagation.scenarios import BASELINE
 from bayesc.reporting.fit_result import prior_table
-
-BASELINE = "baseline"
-
-
-def unit_of(quantity: str) -> str:
-    """The unit of one of a landscape's outputs."""
-    return STOCK if quantity.endswith("_stock") else FLUX
 
 
 def quantity_table(quantities: list[Quantity], interval: Interval, group: str | None = None) -> pd.DataFrame:
@@ -41,10 +34,10 @@ def as_dataset(draws: Values, units: str | Mapping[str, str], dims: tuple[str, .
 def scenario_table(runs: Mapping[str, Values], units: Mapping[str, str], interval: Interval) -> pd.DataFrame:
     """Each scenario's outputs, and their differences from the baseline, draw by draw."""
     quantities = [
-        (f"{name}{suffix}", scenario, unit, draws)
+        (key, scenario, unit, found[key])
         for scenario, found in runs.items()
         for name, unit in units.items()
-        for suffix, draws in (("", found[name]), ("_change", found[name] - runs[BASELINE][name]))
+        for key in (name, f"{name}_change")
         if scenario != BASELINE
     ]
     table = quantity_table(quantities, interval, "scenario").drop(
@@ -79,7 +72,15 @@ def _remarks(landscape: Landscape) -> list[Check]:
         if classes := [label for label, own, basis in landscape.basis if own == pool and basis == "prior only"]:
             text = f"The {pool} rates of {wording.joined(classes)} rest on priors alone."
             checks.append(Check("Prior-only classes", "note", text, f"Give --{pool} a fit for them, if you have data."))
+    if landscape.typical:
+        text = (
+            f"The curve of {wording.joined(dict.fromkeys(landscape.typical))} is that of a typical group, not a mean."
+        )
+        checks.append(Check("Not a mean", "warn", text, "Name the group 'average' in place of 'population'."))
     for fit in landscape.fits:
+        if not fit.model.family.follows_mean:
+            text = f"The {fit.result.title} has Student-t scatter, so on skewed plots its curve is below their mean."
+            checks.append(Check("Not a mean", "warn", text, "Fit it again under the default --family."))
         unit, oldest = fit.model.data.unit, fit.model.data.rows.age_high.max()
         if " C" not in unit:
             text = (
@@ -89,7 +90,7 @@ def _remarks(landscape: Landscape) -> list[Check]:
             checks.append(
                 Check("Carbon or dry mass", "note", text, "Write 'kg C/m2' for carbon, and 'kg DM/m2' for dry mass.")
             )
-        if fit.model.curve.model != "fire-cycle" and landscape.strata.age.max() > 1.5 * oldest:
+        if "cycle" not in fit.model.curve.supplies and landscape.strata.age.max() > 1.5 * oldest:
             text = (
                 f"Strata reach {landscape.strata.age.max():.0f} years, but the {fit.result.title} has no data past "
                 f"{oldest:.0f}."
@@ -100,25 +101,12 @@ def _remarks(landscape: Landscape) -> list[Check]:
     return checks
 
 
-def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: Interval, seed: int) -> Result:
-    """Carry joint draws through the landscape, and word what comes out."""
-    values, area = factors.joint_draws(landscape.factors, seed), float(landscape.strata.area.sum())
-    runs = {BASELINE: landscape.evaluate(values)} | {
-        name: landscape.evaluate(s.apply(values)) for name, s in scenarios.items()
-    }
-    found = runs[BASELINE]
-    budgets = [name for name in process.BUDGETS if f"{name}_nbp" in found]
-    even = {
-        n: process.break_even_interval(found[f"{n}_nep"], found[f"{n}_fire_loss"], values["fire_interval"])
-        for n in budgets
-    }
+def describe(landscape: Landscape, carried: Budget, interval: Interval, seed: int) -> Result:
+    """Word a landscape's budget."""
+    area, runs, by_class, even = carried.area, carried.runs, carried.by_class, carried.break_even
+    found, budgets, scenarios = runs[BASELINE], list(even), list(runs)[1:]
     whole: list[Quantity] = [(name, "", unit_of(name), draws) for name, draws in found.items()]
-    totals = [
-        (f"{name}_total", "", "Tg C" if unit == STOCK else "Gg C/yr", x * area / 1000) for name, _, unit, x in whole
-    ]
     breaks = [(f"{name}_break_even_interval", "", "yr", draws) for name, draws in even.items()]
-    areas = landscape.strata.groupby("class", sort=False).area.sum()
-    by_class = {str(label): landscape.evaluate(values, str(label)) for label in areas.index[areas > 0]}
     classes = quantity_table(
         [(n, c, unit_of(n), x) for c, own in by_class.items() for n, x in own.items()], interval, "class"
     )
@@ -134,7 +122,9 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
             budget.drop(columns=["mcse", "ess_tail"]),
             main=True,
         ),
-        Table("area-totals", f"Totals over {wording.number(area, 4)} km², {how}", quantity_table(totals, interval)),
+        Table(
+            "area-totals", f"Totals over {wording.number(area, 4)} km², {how}", quantity_table(carried.totals, interval)
+        ),
         Table("classes", f"Stocks and fluxes for each m² of each class, {how}", classes),
         Table(
             "basis",
@@ -149,7 +139,7 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
         units = dict.fromkeys(["surface_flux", "deep_flux", *(f"{name}_nbp" for name in budgets)], FLUX)
         caption = f"Scenarios, and their changes from the baseline taken draw by draw: medians {how}"
         result.tables.append(Table("scenarios", caption, scenario_table(runs, units, interval)))
-        changes = [f"{name}, {interval.words(runs[name]['soil_nbp'] - found['soil_nbp'])}" for name in scenarios]
+        changes = [f"{name}, {interval.words(runs[name]['soil_nbp_change'])}" for name in scenarios]
         result.findings.append(f"Change in soil NBP (g C/m²/yr) by scenario: {'; '.join(changes)}.")
     label = f"NBP ({wording.unit(FLUX)})"
     density = pd.concat(
@@ -164,8 +154,9 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
         Figure("nbp-by-class", f"NBP by class: median and {interval}.", "intervals", nbp, label, main=False),
     ]
     result.checks = [factors.convergence(whole, interval), *_remarks(landscape)]
+    result.findings += [f"{check.text} {check.advice}" for check in result.checks if check.name == "Not a mean"]
     result.methods = [
-        f"We carried {values['npp'].size:,} joint draws through {landscape.strata.row.nunique()} strata, after "
+        f"We carried {found['soil_nbp'].size:,} joint draws through {landscape.strata.row.nunique()} strata, after "
         f"Rapalee et al. (1998). "
         "Each fit entered by whole posterior draws, thinned evenly where fits differed in length; "
         "other inputs were drawn from the "
@@ -180,7 +171,9 @@ def describe(landscape: Landscape, scenarios: Mapping[str, Scenario], interval: 
     result.citations = ["rapalee1998"]
     stacked = {name: np.stack([run[name] for run in runs.values()]) for name in found}
     result.draws = as_dataset(stacked, {name: unit_of(name) for name in found}, ("scenario", *DRAW_DIMS))
-    result.draws = result.draws.assign_coords(scenario=list(runs))
+    result.draws = result.draws.assign_coords(
+        {"scenario": list(runs)} | {key: (DRAW_DIMS, x) for key, x in carried.indices.items()}
+    )
     result.settings = {
         "seed": seed,
         "interval": interval.mass,

@@ -1,7 +1,5 @@
 """An NBP run's totals and maps as findings, tables and figures."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -10,50 +8,19 @@ from bayesc.core import wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Figure, Interval, Result, Table
 from bayesc.data.stands import ALL, Stands
+from bayesc.propagation import totals
 from bayesc.propagation.landscape import FLUX
 from bayesc.propagation.pixels import MAPS, Job
-from bayesc.propagation.stands import CASES, RECENT
+from bayesc.propagation.stands import RECENT
+from bayesc.propagation.totals import TOTAL
 from bayesc.reporting.maps import Maps
 
-TOTAL = "Gg C/yr"
 _MOST_PANELS, _MOST_STANDS = 9, 2000
 
 
 def period(years: np.ndarray) -> str:
     """The years that maps average."""
     return f"{years[-RECENT:][0]}–{years[-1]}"
-
-
-def area_means(totals: np.ndarray, area: np.ndarray, zones: list[str], years: np.ndarray) -> xr.Dataset:
-    """Totals (case, zone, flux, year, draw) as labelled fluxes for each m², with all zones together first."""
-    if zones != [ALL]:
-        totals = np.concatenate([totals.sum(axis=1, keepdims=True), totals], axis=1)
-        area, zones = np.array([area.sum(), *area]), [ALL, *zones]
-    npp, respiration, lost = np.moveaxis(totals, 2, 0) / np.where(area > 0, area, np.inf)[:, None, None]
-    nbp = npp - respiration - lost
-    fluxes = {
-        "nbp": nbp[-1],
-        "npp": npp[-1],
-        "respiration": respiration[-1],
-        "nep": (nbp + lost)[-1],
-        "disturbance": lost[-1],
-    }
-    if len(nbp) == len(CASES):
-        fluxes |= {"nbp_age_only": nbp[0], "nbp_plus_climate": nbp[1]}
-    variables = {name: (("zone", "year", "draw"), x, {"units": FLUX}) for name, x in fluxes.items()}
-    return xr.Dataset(variables, {"zone": zones, "year": years, "area": ("zone", area, {"units": "km2"})})
-
-
-def _yearly_totals(draws: xr.Dataset, interval: Interval) -> pd.DataFrame:
-    table = draws.nbp.isel(draw=0).to_dataframe().reset_index()[["zone", "year", "area"]]
-    columns: dict[str, Any] = {"unit": TOTAL}
-    for name in ("nbp", "npp", "respiration", "nep", "disturbance"):
-        total = (draws[name] * draws.area / 1000).values.reshape(len(table), -1)
-        ends = interval.of(total, axis=1)
-        columns |= {f"{name}_mean": total.mean(axis=1), f"{name}_sd": total.std(axis=1, ddof=1)}
-        columns |= {f"{name}_lower": ends["lower"], f"{name}_upper": ends["upper"]}
-        columns |= {"p_sink": (total > 0).mean(axis=1)} if name == "nbp" else {}
-    return table.rename(columns={"area": "area_km2"}).assign(**columns)
 
 
 def _summary(draws: np.ndarray, interval: Interval) -> dict[str, float]:
@@ -98,11 +65,7 @@ def _map_figure(stands: Stands, maps: Maps, when: str) -> Figure:
 
 
 def _attribution(recent: xr.Dataset, interval: Interval, when: str) -> Result:
-    effects = {
-        "age and disturbance": recent.nbp_age_only,
-        "climate": recent.nbp_plus_climate - recent.nbp_age_only,
-        "CO₂ and nitrogen": recent.nbp - recent.nbp_plus_climate,
-    }
+    effects = totals.effects(recent)
     parts = wording.joined(f"{interval.words(x.sel(zone=ALL))} from {name}" for name, x in effects.items())
     caption = (
         f"What each effect adds to NBP, {when}: differences between the three cases draw by draw, with {interval}s."
@@ -133,14 +96,14 @@ def _methods(stands: Stands, job: Job, sources: str) -> str:
 
 
 def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: str) -> Result:
-    """Word a run. `draws` is from `area_means`, and `sources` names the fits behind it."""
+    """Word a run. `draws` is from `totals.gather`, and `sources` names the fits behind it."""
     interval, when, area = job.interval, period(stands.forcing.years), float(draws.area[0])
-    recent = draws.isel(year=slice(-RECENT, None)).mean("year")
+    recent = totals.recent(draws)
     nbp, noun = recent.nbp.sel(zone=ALL).values, "pixel" if stands.grid else "stand"
     finding = (
         f"Over {counted(stands.count, noun)} ({wording.number(area, 4)} km²), NBP in {when} is "
         f"{interval.words(nbp, FLUX)}, "
-        f"or {interval.words(nbp * area / 1000, TOTAL)}. "
+        f"or {interval.words(totals.over_area(recent.nbp.sel(zone=ALL)), TOTAL)}. "
         f"The probability of a sink is {wording.percent((nbp > 0).mean(), nbp.size)}."
     )
     result = Result(
@@ -158,7 +121,7 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
             fluxes,
             len(stands.zones) == 1,
         ),
-        Table("totals", f"Yearly totals, summed draw by draw, with {interval}s.", _yearly_totals(draws, interval)),
+        Table("totals", f"Yearly totals, summed draw by draw, with {interval}s.", totals.yearly(draws, interval)),
     ]
     if stands.grid:
         result.figures.append(_map_figure(stands, maps, when))

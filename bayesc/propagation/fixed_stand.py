@@ -3,7 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from bayesc.api.simulation import Rows, Settings, numbers
 from bayesc.core.errors import InputError, require_choice
 from bayesc.data.forcing import read_forcing
 from bayesc.data.options import StandOptions
@@ -20,6 +19,7 @@ from bayesc.process.intec.parameters import (
     Rates,
 )
 from bayesc.propagation.landscape import FLUX
+from bayesc.propagation.settings import Rows, Settings, numbers
 from bayesc.propagation.stands import CASES, TYPICAL, Ensemble
 
 _AGE_CURVE = {"peak": 1.85, "timescale": 23.0, "shape": 2.0}

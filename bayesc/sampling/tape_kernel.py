@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numba import carray, cfunc, njit, types
 
-from bayesc.inference import vector_math
-from bayesc.inference.vector_math import compiled
+from bayesc.sampling import vector_math
+from bayesc.sampling.vector_math import compiled
 
 OPERATIONS = (
     "Gather",
@@ -37,22 +37,37 @@ OPERATIONS = (
     "Maximum",
     "Minimum",
     "LogAddExp",
+    "GammaLn",
+    "Sums",
 )
-"""From ``Add`` on, PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the reverse."""
+"""From ``Add`` to ``GammaLn``, PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the reverse."""
 GATHER, REPEAT, TOTAL, ADD, SUB, MUL, DIV, EXP, EXPM1, LOG, LOG1P, NEG = range(12)
-SQRT, IF, UNLESS, GT, LT, POW, TANH, ABS, MAXIMUM, MINIMUM, LOGADDEXP = range(12, 23)
+SQRT, IF, UNLESS, GT, LT, POW, TANH, ABS, MAXIMUM, MINIMUM, LOGADDEXP, GAMMALN, SUMS = range(12, 25)
 _HEADER, _STEP = 6, 5
 
 
-def pack(constants: np.ndarray, indices: np.ndarray, steps: np.ndarray, slots: int, result: int) -> np.ndarray:
-    """Put a tape in the one block of memory that `log_density` reads.
+def pack(
+    constants: np.ndarray, indices: np.ndarray, steps: np.ndarray, slots: int, result: int, inputs: int
+) -> np.ndarray:
+    """Put a tape in the one block of memory that `log_density` reads. The values of its `inputs` must follow it.
 
-    The slots hold the constants, then the parameters, then what the steps fill; the density ends up in slot `result`.
+    The slots hold the constants, the parameters, the inputs, and what the steps fill; `result` is that of the density.
     A step is an operation, its number of elements, and the slots at which its output and its two operands start. A
-    gather's first operand is a place in `indices`. A repeat reads one slot, and a total fills one.
+    gather's first operand is a place in `indices`. A repeat reads one slot, and a total fills one. The operands of
+    sums are places in `indices` too: of the slots to add, and of the places at which each sum ends.
     """
-    whole = np.concatenate([[len(constants), len(indices), len(steps), slots, result, 0], steps.ravel(), indices])
+    whole = np.concatenate([[len(constants), len(indices), len(steps), slots, result, inputs], steps.ravel(), indices])
     return np.concatenate([np.pad(whole, (0, len(whole) % 2)).astype(np.uint32).view(np.float64), constants])
+
+
+@compiled
+def _digamma(x: float) -> float:
+    """For x above 0: by its recurrence up to 8, and then its asymptotic series."""
+    shift = 0.0
+    while 0 < x < 8:
+        shift, x = shift + 1 / x, x + 1
+    r = 1 / (x * x)
+    return np.log(x) - 0.5 / x - r * (1 / 12 - r * (1 / 120 - r * (1 / 252 - r * (1 / 240 - r / 132)))) - shift
 
 
 @compiled
@@ -87,6 +102,17 @@ def _forward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
         if operation == GATHER:
             for i in each:
                 z[i] = v[indices[a + i]]
+        elif operation == SUMS:
+            at = a
+            for i in each:
+                whole = 0.0
+                while at < indices[b + i]:
+                    whole += v[indices[at]]
+                    at += np.uint32(1)
+                z[i] = whole
+        elif operation == GAMMALN:
+            for i in each:
+                z[i] = math.lgamma(x[i]) if x[i] > 0 else np.nan
         elif operation == REPEAT:
             z[:] = x[0]
         elif operation == TOTAL:
@@ -144,6 +170,15 @@ def _backward(v: np.ndarray, adjoint: np.ndarray, steps: np.ndarray, indices: np
         if operation == GATHER:
             for i in each:
                 adjoint[indices[a + i]] += dz[i]
+        elif operation == SUMS:
+            at = a
+            for i in each:
+                while at < indices[b + i]:
+                    adjoint[indices[at]] += dz[i]
+                    at += np.uint32(1)
+        elif operation == GAMMALN:
+            for i in each:
+                dx[i] += _pull(dz[i], _digamma(x[i]))
         elif operation == REPEAT:
             dx[0] += _total(dz)
         elif operation == TOTAL:
@@ -192,17 +227,19 @@ _DOUBLES = types.CPointer(types.double)
 @cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
 def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any) -> int:
     """nutpie's callback. A positive status marks a point that the sampler must turn back from."""
-    constants, gathered, count, slots, result, _ = carray(packed, _HEADER, np.uint32).astype(np.int64)
+    constants, gathered, count, slots, result, inputs = carray(packed, _HEADER, np.uint32).astype(np.int64)
     end = _HEADER + _STEP * count + gathered
     whole = carray(packed, end, np.uint32)[_HEADER:]
     steps, indices = whole[: _STEP * count].reshape(count, _STEP), whole[_STEP * count :]
-    stored = carray(packed, (end + 1) // 2 + constants, np.float64)[(end + 1) // 2 :]
+    stored = carray(packed, (end + 1) // 2 + constants + inputs, np.float64)[(end + 1) // 2 :]
     work = np.empty(2 * slots)  # Chains share the tape, so each call has its own slots.
     values, adjoint = work[:slots], work[slots:]
     for i in range(constants):
         values[i] = stored[i]
     for i in range(np.int64(size)):
         values[constants + i] = point[i]
+    for i in range(inputs):
+        values[constants + np.int64(size) + i] = stored[constants + i]
     _forward(values, steps, indices)
     adjoint[:], density[0] = 0.0, values[result]
     adjoint[result] = 1.0

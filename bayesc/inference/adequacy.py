@@ -1,0 +1,122 @@
+"""Could the model have produced these rows? Predictive checks, and the fitted against the observed total."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bayesc.core import wording
+from bayesc.core.errors import counted, listing
+from bayesc.core.records import Check, Interval
+from bayesc.inference import idata
+from bayesc.inference.fit import Fit
+from bayesc.models import likelihood
+
+_ENOUGH_FOR_A_TREND = 15
+_BIASED = 0.05
+"""The shortfall at which a family that does not follow the mean is warned of, even if chance could explain it."""
+
+
+def _ranks(fit: Fit, stage: str = "posterior") -> tuple[np.ndarray, np.ndarray]:
+    """For each row, the shares of predictions below it, and no higher than it. They differ for a true zero."""
+    simulated, seen = fit.idata[f"{stage}_predictive"].value.values, fit.model.data.rows.value.to_numpy()
+    return (simulated < seen).mean(axis=(0, 1)), (simulated <= seen).mean(axis=(0, 1))
+
+
+def _tail_shares(fit: Fit, stage: str) -> np.ndarray:
+    below, at_most = _ranks(fit, stage)
+    return np.minimum(at_most, 1 - below)
+
+
+def _thirds(fit: Fit, fewest: int) -> dict[str, np.ndarray]:
+    """The rows in each third of the ages, if there are as many as `fewest`. Rows of one age stay together."""
+    age = fit.model.data.rows.age
+    third = (3 * (age.rank() - 0.5) // len(age)).to_numpy()
+    parts = {name: third == number for number, name in enumerate(("youngest", "middle", "oldest"))}
+    return {name: rows for name, rows in parts.items() if rows.any() and not rows.all() and len(age) >= fewest}
+
+
+def prior_predictive(fit: Fit) -> Check:
+    """Whether the priors alone could have produced these data."""
+    outside = _tail_shares(fit, "prior") < 0.005
+    text = f"{(~outside).sum():,} of {counted(len(outside), 'row')} lie in the central 99% of what the priors predict."
+    if outside.mean() <= 0.1:
+        return Check("Prior predictive", "pass", text)
+    return Check("Prior predictive", "warn", text, "Check the unit. If it is right, widen the priors with --priors.")
+
+
+def _remedy(fit: Fit) -> str:
+    if fit.model.rivals and "forms" not in fit.settings:
+        return f"Try another --form ({listing(fit.model.rivals)}), or --form auto to choose one; or --site or a --covariate."
+    return "Try --site or a --covariate, or another curve, then compare."
+
+
+def posterior_predictive(fit: Fit) -> Check:
+    """Whether the fitted model could have produced these data, without a trend in what it misses."""
+    rows, inside = fit.model.data.rows, int((_tail_shares(fit, "posterior") >= 0.025).sum())
+    text = f"{inside:,} of {counted(len(rows), 'row')} lie in their 95% posterior predictive interval."
+    wrong = inside < 0.9 * len(rows) and stats.binom.cdf(inside, len(rows), 0.95) < 0.01
+    if (printed := (sd := rows.sd.dropna().to_numpy()) > 0).any():
+        below = (idata.new_sds(fit.model, fit.idata) < sd).mean(axis=(0, 1))[printed]
+        held = int((np.abs(below - 0.5) <= 0.475).sum())
+        text += f" So do {held} of {counted(printed.sum(), 'published SD')}."
+        wrong |= stats.binom.cdf(held, printed.sum(), 0.95) < 0.01
+    above = np.mean(_ranks(fit), axis=0)
+    for name, chosen in _thirds(fit, _ENOUGH_FOR_A_TREND).items():
+        part = above[chosen]
+        if abs(part.mean() - 0.5) > max(0.1, 3 / np.sqrt(12 * len(part))):
+            text += f" The curve runs {'below' if part.mean() > 0.5 else 'above'} the {name} third of the rows."
+            wrong = True
+    return (
+        Check("Posterior predictive", "warn", text, _remedy(fit))
+        if wrong
+        else Check("Posterior predictive", "pass", text)
+    )
+
+
+def uneven_scatter(fit: Fit) -> Check | None:
+    """Where the scatter changes with age in a way that the family does not allow for."""
+    (below, at_most), shares = _ranks(fit), []
+    for name, chosen in _thirds(fit, _ENOUGH_FOR_A_TREND).items():
+        central = np.abs(below[chosen & (below == at_most)] - 0.5) <= 0.25
+        if len(central) and abs(central.mean() - 0.5) > max(0.2, 1.5 / np.sqrt(len(central))):
+            shares.append(f"{central.mean():.0%} of the {name} third")
+    if not shares:
+        return None
+    text = f"Half the rows should lie in their 50% predictive interval, but {wording.joined(shares)} do."
+    advice = "Expect the curve's intervals to be too wide at ages where more do, and too narrow where fewer do."
+    return Check("Scatter", "note", text, advice)
+
+
+def _totals_table(fit: Fit) -> pd.DataFrame:
+    model, rows, table = fit.model, fit.model.data.rows, []
+    curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, 500)).mean(axis=0)
+    for name, chosen in ({"all": np.ones(len(rows), dtype=bool)} | _thirds(fit, 3)).items():
+        plots = (rows.n.to_numpy() * model.design.weight)[chosen]
+        replicates = fit.idata.posterior_predictive.value.values[..., chosen] @ plots
+        ends, fitted, observed = Interval(0.99).of(replicates), curve[chosen] @ plots, rows.value[chosen] @ plots
+        span = rows.age[chosen].min(), rows.age[chosen].max()
+        ratio = fitted / observed if observed else np.nan
+        table.append((name, *span, int(chosen.sum()), observed, fitted, ratio, ends["lower"], ends["upper"]))
+    columns = ["ages", "youngest", "oldest", "rows", "observed", "fitted", "ratio", "lower", "upper"]
+    return pd.DataFrame(table, columns=columns)
+
+
+def totals(fit: Fit) -> Check:
+    """The sum of the curve over all plots against the sum of the plots, overall and in each third of the ages."""
+    table, follows_mean = _totals_table(fit), fit.model.family.follows_mean
+    off = ~table.observed.between(table.lower, table.upper)
+    off[0] |= not follows_mean and abs(table.ratio[0] - 1) > _BIASED
+
+    def words(row: pd.Series) -> str:
+        if row.ratio > 0:
+            return f"{row.ratio:.2f} times the observed one"
+        return f"{wording.number(row.fitted)} against an observed {wording.number(row.observed)}"
+
+    text = f"The fitted total is {words(table.iloc[0])}."
+    if not off.any():
+        text += " Overall and in each third of the ages, the observed total is in its 99% predictive interval."
+        return Check("Totals", "pass", text, "", table)
+    thirds = [f"in the {row.ages} third of the ages it is {words(row)}" for _, row in table[1:][off[1:]].iterrows()]
+    text = f"{text[:-1]}{''.join(f'; {third}' for third in thirds)}. That is more than chance."
+    remedy = f"Look at any outliers. {_remedy(fit)}" if follows_mean else "Leave out --family student to fit the mean."
+    return Check("Totals", "warn", text, f"A budget from this curve would be biased. {remedy}", table)

@@ -1,0 +1,63 @@
+"""A fit's draws in the groups that ArviZ expects."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from bayesc.core import seeds
+from bayesc.models import hierarchy, likelihood
+from bayesc.models.description import Model
+
+DRAW_DIMS = ("chain", "draw")
+_PRIOR_DRAWS = 1000
+
+
+def _dataset(model: Model, arrays: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
+    unlabelled, coords = xr.Dataset(arrays), model.coords()
+    return unlabelled.assign_coords({dim: coords.get(str(dim), np.arange(n)) for dim, n in unlabelled.sizes.items()})
+
+
+def _parameters(model: Model, values: Mapping[str, np.ndarray]) -> xr.Dataset:
+    """The quantities that are not fixed."""
+    dims = {name: ("group",) for name in model.curve.parameters if not model.prior_of(name).fixed}
+    dims = dict.fromkeys(model.free, ()) | dims | {term.name: (term.dim,) for term in model.terms}
+    return _dataset(model, {name: ((*DRAW_DIMS, *own), values[name]) for name, own in dims.items()})
+
+
+def _rows(model: Model, value: np.ndarray, sd: np.ndarray | None = None) -> xr.Dataset:
+    """Something of each row's value, and of the SDs of the published rows."""
+    dims, published = DRAW_DIMS[: value.ndim - 1], model.data.rows.sd.notna().to_numpy()
+    spreads = {"sd": ((*dims, "published_row"), sd[..., published])} if sd is not None and published.any() else {}
+    return _dataset(model, {"value": ((*dims, "row"), value)} | spreads)
+
+
+def assemble(model: Model, values: dict[str, np.ndarray], stats: xr.Dataset, seed: int) -> xr.DataTree:
+    """Gather ArviZ's groups. nutpie gives no log likelihood, so it is computed here.
+
+    A published row is one observation, so its log likelihood is that of its value and SD together. New SDs are in a
+    group of their own, since ArviZ pairs each predictive variable with a log likelihood.
+    """
+    rng, rows = seeds.generator(seed, "predictive"), model.data.rows
+    prior, scores = hierarchy.draw_prior(model, rng, (1, _PRIOR_DRAWS)), hierarchy.standard_scores(model, values)
+    groups = {
+        "posterior": _parameters(model, values),
+        "sample_stats": stats,
+        "log_likelihood": _rows(model, likelihood.log_likelihood(model, values)),
+        "log_prior": xr.Dataset({"population": (DRAW_DIMS, -0.5 * (scores**2).sum(axis=-1))}, stats.coords),
+        "prior": _parameters(model, prior),
+        "observed_data": _rows(model, rows.value.to_numpy(float)),
+    }
+    for stage, draws in (("posterior", values), ("prior", prior)):
+        with np.errstate(over="ignore", invalid="ignore"):
+            new = _rows(model, *(part.astype(np.float32) for part in likelihood.simulate(model, draws, rng)))
+        groups[f"{stage}_predictive"] = new[["value"]]
+        groups |= {f"{stage}_predictive_sd": new[["sd"]]} if "sd" in new else {}
+    return xr.DataTree.from_dict(groups)
+
+
+def new_sds(model: Model, tree: xr.DataTree) -> np.ndarray:
+    """The posterior predictive SDs of the published rows. Format 1 kept them beside the values, for every row."""
+    if "posterior_predictive_sd" in tree.children:
+        return tree["posterior_predictive_sd"]["sd"].values
+    return tree["posterior_predictive"]["sd"].values[..., model.data.rows.sd.notna().to_numpy()]

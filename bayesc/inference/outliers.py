@@ -1,0 +1,101 @@
+"""Rows that the others cannot explain, and what they do to the fit."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import wording
+from bayesc.core.errors import counted, listing
+from bayesc.core.records import Check
+from bayesc.inference.fit import Fit
+from bayesc.models import likelihood
+from bayesc.models.hierarchy import Values
+
+FALSE_ALARM = 0.05
+"""The chance that a right model names any row of a table."""
+_DRAWS, _MATTERS = 500, 0.03
+
+
+def _tails(fit: Fit) -> np.ndarray:
+    """The chance of a value at least as far out as each row's, given the other rows, by truncated importance sampling."""
+    model, draws = fit.model, likelihood.flattened(fit.model, fit.values, _DRAWS)
+    below, log_weight = np.zeros((2, len(draws[model.free[0]]), len(model.data.rows)))
+    for part, rows in likelihood.in_batches(model, draws):
+        value, sd = likelihood.observed(model, rows.block)
+        by_age = rows.family.cdf(value[:, None], rows.mean, rows.scatter, rows.block.sizes)
+        below[part, rows.block.rows] = (by_age * np.exp(rows.block.log_weight)).sum(axis=-1)
+        log_weight[part, rows.block.rows] = -rows.log_density(value, sd)
+    weight = np.exp(log_weight - log_weight.max(axis=0))
+    share = np.average(below, axis=0, weights=np.minimum(weight, weight.mean(axis=0) * np.sqrt(len(weight))))
+    return np.minimum(share, 1 - share)
+
+
+def _far(fit: Fit) -> np.ndarray:
+    rows = fit.model.data.rows
+    return (_tails(fit) < FALSE_ALARM / 2 / max(len(rows), 10)) & ~rows.dated.to_numpy(bool)
+
+
+def _at_age_zero(fit: Fit) -> np.ndarray:
+    """Rows with a stock at age 0, where the curve has none whatever its parameters."""
+    rows = fit.model.data.rows
+    start = fit.model.curve.stock(np.zeros(1), {name: x[0, :1] for name, x in fit.parameters().items()})
+    return ((rows.age_high == 0) & (rows.value > 0)).to_numpy() & (not np.any(start))
+
+
+def find(fit: Fit) -> np.ndarray:
+    """The positions of the outliers. Dated layers have a check of their own."""
+    return np.flatnonzero(_far(fit) | _at_age_zero(fit))
+
+
+def changes(fit: Fit, rows: np.ndarray, without: Values) -> dict[str, Any]:
+    """Medians with and `without` these rows: of the curve at each, of the total over the others, and of each parameter."""
+    model, both = fit.model, (fit.values, without)
+    curves = [likelihood.fitted(model, likelihood.flattened(model, values, _DRAWS)) for values in both]
+    plots = np.delete(model.data.rows.n.to_numpy() * model.design.weight, rows)
+    totals = [np.delete(curve, rows, axis=1) @ plots for curve in curves]
+    quantities = [("fitted total of the other rows", model.data.unit, *totals)]
+    for name in (name for name in model.curve.parameters if not model.prior_of(name).fixed):
+        quantities.append((name, model.prior_of(name).unit, *(values[f"{name}_population"] for values in both)))
+    table = [(name, unit, np.median(a), np.median(b), np.std(a)) for name, unit, a, b in quantities]
+    return {
+        "curve": [np.median(curve[:, rows], axis=0) for curve in curves],
+        "changes": pd.DataFrame(table, columns=["quantity", "unit", "with", "without", "sd"]),
+    }
+
+
+def _effect(table: pd.DataFrame) -> tuple[str, bool]:
+    """What leaving the outliers out changes, and whether that matters."""
+    (_, total), *parameters = table.iterrows()
+    share = total["without"] / total["with"] - 1
+    moves = [f"{p.quantity} from {wording.number(p['with'])} to {wording.number(p['without'])}" for _, p in parameters]
+    text = f"Leaving them out would change the fitted total of the other rows by {wording.signed_percent(share)}, and"
+    matters = abs(share) > _MATTERS or ((table["without"] - table["with"]).abs() > table.sd)[1:].any()
+    return f"{text} would move {wording.joined(moves)}.", bool(matters)
+
+
+def check(fit: Fit) -> Check | None:
+    """Name the outliers by their rows in the file, and say what leaving them out would change."""
+    rows, far, early, sentences = fit.model.data.rows, _far(fit), _at_age_zero(fit), []
+    advice = "Check those rows against the field sheet. To leave a wrong one out, use --na or --where, and report it."
+    if early.any():
+        sentences.append(
+            f"The curve is 0 at age 0, but {counted(early.sum(), 'row')} there ({listing(rows.row[early])}) average "
+            f"{wording.number(rows.value[early].mean())} {wording.unit(fit.model.data.unit)}."
+        )
+        advice += " An age of 0 may be a code for an unknown age."
+    if (other := far & ~early).any():
+        sentences.append(
+            f"Far outside what the other rows predict: {counted(other.sum(), 'row')} ({listing(rows.row[other])})."
+        )
+    if not sentences:
+        return None
+    counts = "in full" if fit.model.family.follows_mean else "for little under Student-t scatter"
+    sentences.append(f"They stay in the fit, and count {counts}.")
+    table, matters = rows.loc[far | early, ["row", "group", "age", "value"]], False
+    if without := fit.settings.get("without_outliers"):
+        text, matters = _effect(without["changes"])
+        table = table.assign(curve=without["curve"][0], curve_without=without["curve"][1])
+    else:
+        text = "No converged fit without them is at hand to show what they change."
+    return Check("Outliers", "warn" if matters else "note", " ".join([*sentences, text]), advice, table)

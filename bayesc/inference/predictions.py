@@ -1,0 +1,143 @@
+"""A fit's curve at chosen ages and covariates, or for a table of new stands.
+
+``median``, ``lower`` and ``upper`` are of the mean. ``plot_lower`` and ``plot_upper`` hold one new plot in a new site.
+"""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import seeds
+from bayesc.core.errors import InputError, counted, listing
+from bayesc.core.records import Interval
+from bayesc.data import units
+from bayesc.data.new_stands import NewStands
+from bayesc.data.observations import POPULATION
+from bayesc.inference.fit import Fit
+from bayesc.inference.groups import NEW_GROUP, At
+from bayesc.inference.means import MeanCurve
+from bayesc.inference.summaries import SUMMARY_COLUMNS, summarise
+
+_ERRORS = ["mcse_median", "mcse_lower", "mcse_upper"]
+_RANGE_NODES = 5
+
+
+def require_ages(ages: Sequence[float]) -> list[float]:
+    """Refuse ages that no curve has."""
+    if not all(0 <= age < np.inf for age in ages):
+        raise InputError("--ages must be numbers of 0 or more, as in 10,50,100.")
+    return list(ages)
+
+
+def at_age(fit: Fit, curve: MeanCurve, age: float) -> list[tuple[str, str, np.ndarray]]:
+    """The curve's value, each of its pools, and its slope: each with its name and unit."""
+    form, unit = fit.model.curve, fit.model.data.unit
+    pools = [(pool, unit, curve.stock(float(age), np.array(i))) for i, pool in enumerate(form.pools)]
+    rate = "rate", f"{unit}/{form.axis[1]}", curve.rate(float(age))
+    return [(fit.model.definition.quantity, unit, curve.stock(float(age))), *pools, rate]
+
+
+def _plot_ends(plots: np.ndarray, interval: Interval) -> dict[str, float]:
+    return {f"plot_{end}": value for end, value in interval.of(plots).items() if end != "median"}
+
+
+def _table(fit: Fit, rows: list[dict[str, Any]], more: Sequence[str]) -> pd.DataFrame:
+    columns = ["quantity", "group", fit.model.curve.axis[0], *SUMMARY_COLUMNS[2:], "plot_lower", "plot_upper"]
+    return pd.DataFrame(rows, columns=[*columns, *more, *_ERRORS])
+
+
+def _column(fit: Fit, covariate: str) -> str:
+    """The heading of a covariate's column, which must not be that of another."""
+    return f"at_{covariate}" if covariate in (*_table(fit, [], ["row", "area_ha"]),) else covariate
+
+
+def beyond_the_data(fit: Fit, cases: Sequence[At]) -> list[str]:
+    """Say which covariates are given values outside those that were fitted."""
+    notes = []
+    for name in (name for name in fit.model.data.covariates if name not in fit.model.data.factors):
+        seen = fit.model.data.rows[f"covariate:{name}"]
+        if outside := sorted({at[name] for at in cases if name in at and not seen.min() <= at[name] <= seen.max()}):
+            values = listing(f"{value:g}" for value in outside)
+            notes.append(f"Warning: {name} = {values} is outside the fitted {seen.min():g} to {seen.max():g}.")
+    return notes
+
+
+def cases(fit: Fit, at: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+    """Every combination of the covariates' values."""
+    return [fit.curves.checked(dict(zip(at, values, strict=True))) for values in itertools.product(*at.values())]
+
+
+def by_group(
+    fit: Fit, ages: Sequence[float], groups: Sequence[str], at: Sequence[At], interval: Interval
+) -> pd.DataFrame:
+    """The curve and its slope at `ages`, then the derived quantities; with covariates, the parameters too."""
+    curves, axis, rows = fit.curves, fit.model.curve.axis[0], []
+    outer = [name for name in curves.members if name not in fit.groups]
+    pooled = [POPULATION, NEW_GROUP, curves.average, *outer] if fit.model.varying else []
+    for case, group in itertools.product(at, groups or [*fit.groups, *pooled]):
+        curve, where = curves.curve(group, case), {"group": group} | {_column(fit, n): x for n, x in case.items()}
+        for age in require_ages(ages):
+            start = len(rows)
+            for name, unit, draws in at_age(fit, curve, age):
+                rows.append({"quantity": name, axis: age, "unit": unit} | where | summarise(draws, interval))
+            if not fit.model.data.rows.dated.all():
+                rng = seeds.generator(fit.settings["seed"], "plot", curves.name(group), float(age))
+                rows[start] |= _plot_ends(curves.new_plot(curve, float(age), rng), interval)
+        for name, _, unit, draws in fit.quantities(group, case)[0 if case else len(fit.model.curve.parameters) :]:
+            rows.append({"quantity": name, "unit": unit} | where | summarise(draws, interval))
+    return _table(fit, rows, [_column(fit, name) for name in at[0]])
+
+
+def _total_unit(unit: str) -> tuple[float, str] | None:
+    """For a mass on each unit of area: the number that turns it, times hectares, into a total; and that total's unit."""
+    substance = next((word for word in (" C", " DM", " N") if word in unit), "")
+    for per_area, total in (("Mg/ha", f"Mg{substance}"), ("Mg/ha/yr", f"Mg{substance}/yr"), ("m3/ha", "m3")):
+        if scale := units.factor(unit, per_area):
+            return scale, total
+    return None
+
+
+def for_stands(fit: Fit, stands: NewStands, at: At, interval: Interval) -> tuple[pd.DataFrame, list[str]]:
+    """Each stand, then their mean weighted by area, and their total. All are summed draw by draw. Also gives notes."""
+    curves, axis, rows, sums, seen = fit.curves, fit.model.curve.axis[0], [], {}, []
+    known = {name.casefold(): name for name in curves.members}
+    weights, rng = stands.rows.area.fillna(1), seeds.generator(fit.settings["seed"], "new stands")
+    nodes, shares = np.polynomial.legendre.leggauss(_RANGE_NODES)
+    for (number, stand), weight in zip(stands.rows.iterrows(), weights / weights.sum(), strict=True):
+        try:
+            seen.append(
+                case := curves.checked({**at, **{name: stand[f"covariate:{name}"] for name in stands.covariates}})
+            )
+        except InputError as error:
+            raise InputError(f"{stands.source}, row {number}: {error}") from None
+        group = known.get(stand.group.casefold(), NEW_GROUP if stand.group else curves.average)
+        curve = curves.curve(group, case, stream=stand.group.casefold())
+        ages = stand.age + (stand.age_high - stand.age) * (nodes if stand.age_high > stand.age else np.zeros(1))
+        share = shares / 2 if len(ages) > 1 else np.ones(1)
+        where = {"group": stand.group or group, axis: stand.age, "row": number, "area_ha": stand.area}
+        where |= {_column(fit, name): value for name, value in case.items()}
+        start = len(rows)
+        for parts in zip(*(at_age(fit, curve, age) for age in ages), strict=True):
+            (name, unit, _), draws = parts[0], np.tensordot(share, [part[2] for part in parts], 1)
+            sums[name, unit] = sums.get((name, unit), 0) + weight * draws
+            rows.append({"quantity": name, "unit": unit} | where | summarise(draws, interval))
+        if not fit.model.data.rows.dated.all():
+            rows[start] |= _plot_ends(curves.new_plot(curve, rng.choice(ages, draws.shape, p=share), rng), interval)
+    where = {"group": "all stands", "area_ha": (area := stands.rows.area.sum(min_count=1))}
+    for (name, unit), draws in sums.items():
+        rows.append({"quantity": f"mean_{name}", "unit": unit} | where | summarise(draws, interval))
+        if area > 0 and (total := _total_unit(unit)):
+            rows.append(
+                {"quantity": f"total_{name}", "unit": total[1]} | where | summarise(draws * area * total[0], interval)
+            )
+    notes = stands.notes + beyond_the_data(fit, seen)
+    if new := [name for name in dict.fromkeys(stands.rows.group) if name and name.casefold() not in known]:
+        notes.append(f"Not among the fitted groups, and so drawn as new ones: {listing(new)}.")
+    if old := int((stands.rows.age > 1.5 * (oldest := fit.model.data.rows.age_high.max())).sum()):
+        notes.append(
+            f"Warning: the fit has no data past {oldest:g}, and is extrapolated far for {counted(old, 'stand')}."
+        )
+    return _table(fit, rows, ["row", "area_ha", *(_column(fit, name) for name in seen[0])]), notes

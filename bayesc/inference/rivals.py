@@ -1,0 +1,74 @@
+"""Would another form follow the rows better? A quick screen by least squares, which ``--form auto`` then settles."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from scipy import optimize
+
+from bayesc.core.records import Check
+from bayesc.inference.fit import Fit
+from bayesc.models import hierarchy, likelihood
+from bayesc.models.definition import Form
+from bayesc.models.description import LEVEL
+from bayesc.models.families.base import Rows
+from bayesc.priors.distributions import Prior, inverse_link, link
+
+_STRONG, _WORTH = 6.0, 0.9
+"""The fall in BIC that counts as strong evidence, and the share of the squared misses that a rival must get under."""
+
+
+class _Screen:
+    """Each form is fitted with the groups' and sites' offsets, and the rows' weights, held as they were fitted."""
+
+    def __init__(self, fit: Fit) -> None:
+        model, self.rows = fit.model, fit.model.data.rows
+        draws = likelihood.flattened(model, fit.values, 200)
+        own, self.offsets = hierarchy.at_rows(model, draws, np.arange(len(self.rows))), {}
+        for name in (name for name in model.curve.parameters if not model.prior_of(name).fixed):
+            rows, top = (link(model.distribution_of(name), x) for x in (own[name], draws[f"{name}_population"]))
+            self.offsets[name] = rows.mean(axis=0) - top.mean()
+        self.level = own[LEVEL].mean(axis=0) if LEVEL in own else 1.0
+        curve, plots = likelihood.fitted(model, draws).mean(axis=0), Rows(self.rows.n.to_numpy(), model.design.weight)
+        scatter = {name: np.median(draws[name]) for name in model.scatter}
+        self.sd = np.sqrt(model.family.variance(curve, scatter, plots) / plots.n)
+
+    def score(self, form: Form, priors: Mapping[str, Prior]) -> tuple[float, float]:
+        """The BIC, and the sum of squared misses."""
+        free, count = [name for name, prior in priors.items() if not prior.fixed], len(self.rows)
+        age, value = self.rows.age.to_numpy(float), self.rows.value.to_numpy(float)
+
+        def misses(scores: np.ndarray) -> np.ndarray:
+            parameters = {name: prior.lower for name, prior in priors.items()}
+            for name, score in zip(free, scores, strict=True):
+                linked = priors[name].location + priors[name].scale * score + self.offsets.get(name, 0)
+                parameters[name] = inverse_link(priors[name].distribution, linked)
+            return np.nan_to_num(
+                np.append((self.level * form.stock(age, parameters) - value) / self.sd, scores), nan=1e6
+            )
+
+        with np.errstate(all="ignore"):
+            fits = (
+                optimize.least_squares(misses, np.full(len(free), start), max_nfev=40) for start in (-1.0, 0.0, 1.0)
+            )
+            best = min(fits, key=lambda fitted: fitted.cost)
+        squares = float((best.fun[:count] ** 2).sum()) + 1e-12
+        return count * np.log(squares) + (best.x**2).sum() + len(free) * np.log(count), squares
+
+
+def check(fit: Fit) -> Check | None:
+    """Name the form to try, if one is clearly better."""
+    model = fit.model
+    rivals = {form: priors for form, priors in model.rivals.items() if 3 * len(priors) <= len(model.data.rows)}
+    if not rivals or "forms" in fit.settings:
+        return None
+    screen = _Screen(fit)
+    bic, squares = screen.score(model.curve, {name: model.prior_of(name) for name in model.curve.parameters})
+    scores = {form: screen.score(model.definition.form(form), priors) for form, priors in rivals.items()}
+    best = min(scores, key=scores.__getitem__)
+    if scores[best][0] > bic - _STRONG or scores[best][1] > _WORTH * squares:
+        return None
+    text = (
+        f"The form {model.curve.form} misses these data: the form {best} leaves {1 - scores[best][1] / squares:.0%} "
+        "less of the squared misses."
+    )
+    return Check("Form", "warn", text, f"Try --form {best}, or --form auto to weigh them all.")

@@ -1,0 +1,43 @@
+"""Draws to medians and intervals, each with its Monte Carlo error (Vehtari et al. 2021)."""
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core.records import Interval
+from bayesc.sampling.diagnostics import mixing
+
+SUMMARY_COLUMNS = ["parameter", "group", "unit", "mean", "sd", "median", "lower", "upper"]
+SUMMARY_COLUMNS += ["mcse", "ess_bulk", "ess_tail", "r_hat"]
+
+
+type Quantity = tuple[str, str, str, np.ndarray]
+"""A name, a group, a unit and draws (chain, draw)."""
+
+
+def is_constant(draws: np.ndarray) -> bool:
+    """Whether all draws are one value, but for rounding."""
+    return bool(np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0))
+
+
+def summarise(draws: np.ndarray, interval: Interval) -> dict[str, float]:
+    """Summarise one quantity's draws (chain, draw), with the Monte Carlo error of each figure."""
+    from arviz_stats.base import array_stats
+
+    found = interval.of(draws)
+    if is_constant(draws):
+        return found | {"mean": found["median"], "sd": 0.0, "mcse": 0.0}
+    found |= {name: float(value) for name, value in mixing(draws).items()}
+    if np.isfinite(draws).all():
+        errors = [array_stats.mcse(draws, method="quantile", prob=p) for p in (0.5, *interval.tails)]
+        found |= {"mean": draws.mean(), "sd": draws.std(ddof=1), "mcse": float(array_stats.mcse(draws))}
+        found |= dict(zip(("mcse_median", "mcse_lower", "mcse_upper"), map(float, errors), strict=True))
+    return found
+
+
+def summary_table(quantities: list[Quantity], interval: Interval) -> pd.DataFrame:
+    """Summarise quantities, one to a row."""
+    rows = [
+        {"parameter": name, "group": group, "unit": unit} | summarise(draws, interval)
+        for name, group, unit, draws in quantities
+    ]
+    return pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, "mcse_median", "mcse_lower", "mcse_upper"])

@@ -1,0 +1,27 @@
+"""Sigmoid growth to an asymptote, alone or over decaying legacy carbon (Sun et al. 2004)."""
+
+from bayesc.models.definition import Definition, Form, plateau
+from bayesc.process import curves
+from bayesc.process.forms import FRACTION, NUMBER, RATE, VALUE
+from bayesc.process.milestones import approach, steady_state
+
+_GROWTH = {"asymptote": VALUE, "k": RATE, "shape": NUMBER}
+_LEGACY = _GROWTH | {"initial": VALUE, "fast_share": FRACTION, "k_fast": RATE, "k_slow": RATE}
+_EQUATION = "C = asymptote (1 − exp(−k t))^shape"
+
+LEGACY = Form(
+    "chapman-richards",
+    "legacy",
+    curves.legacy,
+    _LEGACY,
+    f"{_EQUATION} + initial (fast_share exp(−k_fast t) + (1 − fast_share) exp(−k_slow t))",
+    derived=(steady_state,),
+    supplies={"legacy": {name: (name, 1) for name in _LEGACY}},
+)
+DEFINITION = Definition(
+    "chapman-richards",
+    "Chapman–Richards",
+    (Form("chapman-richards", "growth", curves.chapman_richards, _GROWTH, _EQUATION, derived=(approach,)), LEGACY),
+    citation="sun2004",
+    checks=(plateau,),
+)

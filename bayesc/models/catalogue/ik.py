@@ -1,0 +1,51 @@
+"""A pool that gains a constant input I, and decays at the rate k (Harden et al. 1997)."""
+
+from bayesc.models.definition import Definition, Form, plateau
+from bayesc.process import curves
+from bayesc.process.forms import INPUT, RATE, VALUE, YEARS
+from bayesc.process.milestones import approach, turnover
+
+PLAIN = "C = I/k (1 − exp(−k t))"
+LAGGED = "C = I/k (1 − exp(−k t')), with t' the age less a lag"
+RATES, LAG = {"I": INPUT, "k": RATE}, {"lag": YEARS}
+SETTLES = turnover, approach
+DEEP = {"deep": {"deep_k": ("k", 1), "deep_input": ("I", 1)}}
+_SHALLOW = {"other_npp": ("I", 1), "shallow_turnover": ("k", -1)}
+
+DEFINITION = Definition(
+    "ik",
+    "I–k",
+    (
+        Form(
+            "ik",
+            "lag",
+            curves.ik_lag,
+            RATES | LAG,
+            LAGGED,
+            derived=SETTLES,
+            supplies=DEEP | {"cycle_surface": _SHALLOW | {"shallow_lag": ("lag", 1)}},
+        ),
+        Form("ik", "no-lag", curves.ik, RATES, PLAIN, derived=SETTLES, supplies=DEEP | {"cycle_surface": _SHALLOW}),
+        # A decay rate that falls towards 0 gives no turnover time and no steady state.
+        Form("ik", "declining", curves.ik_declining, RATES, "C = I/k ln(1 + k t)", supplies=DEEP),
+        Form(
+            "ik",
+            "declining-lag",
+            curves.ik_declining_lag,
+            RATES | LAG,
+            "C = I/k ln(1 + k t'), with t' the age less a lag",
+            supplies=DEEP,
+        ),
+        Form(
+            "ik",
+            "initial",
+            curves.ik_initial,
+            RATES | {"initial": VALUE},
+            f"{PLAIN} + initial exp(−k t)",
+            derived=SETTLES,
+            supplies=DEEP,
+        ),
+    ),
+    citation="harden1997",
+    checks=(plateau,),
+)

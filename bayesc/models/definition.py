@@ -1,0 +1,141 @@
+"""What a file in `catalogue` says of its model. No other code asks which model it has before it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core.errors import InputError, listing, require_choice
+from bayesc.core.records import Check
+from bayesc.data.chronosequence import read_chronosequence
+from bayesc.data.observations import POPULATION, Observations
+from bayesc.data.options import DataOptions
+from bayesc.data.sheet import Source
+from bayesc.priors.files import PriorFile
+from bayesc.process.curves import Array
+from bayesc.process.forms import Curve
+from bayesc.process.milestones import Milestones, Parameters
+
+AUTO = "auto"
+"""In place of a form: fit each, and choose among them."""
+
+type Supply = Mapping[str, tuple[str, int]]
+"""Inputs of a process model by name, each as one of the curve's parameters and its power."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Form(Curve):
+    """A curve that can be fitted.
+
+    Attributes
+    ----------
+    derived
+        Functions that each give some derived quantities.
+    supplies
+        What it can stand for in a process model, by role: "deep", "wood", "age_curve", "legacy", "cycle",
+        "cycle_surface" or "cycle_wood".
+    ranges
+        Quantities that were observed as a range, which the priors give under the same name.
+    dated, age_of
+        For radiocarbon: the curve of dated layers where it differs, and the age at which a stock is reached.
+    """
+
+    derived: tuple[Callable[[Curve, Parameters], Milestones], ...] = ()
+    supplies: Mapping[str, Supply] = field(default_factory=dict)
+    ranges: Mapping[str, Callable[[Mapping[str, Array], Any], Array]] = field(default_factory=dict)
+    dated: Callable[[Array, Mapping[str, Array], Any], Array] | None = None
+    age_of: Callable[[np.ndarray, Parameters], np.ndarray] | None = None
+
+    def milestones(self, values: Mapping[str, Array]) -> Milestones:
+        """The derived quantities at these parameters."""
+        own = {name: np.asarray(values[name]) for name in self.parameters}
+        return {name: item for derive in self.derived for name, item in derive(self, own).items()}
+
+
+@dataclass(frozen=True)
+class Request:
+    """A table to read for a model, with the form that the user named, their priors and their options."""
+
+    source: Source
+    form: str | None
+    priors: PriorFile
+    options: Any
+
+
+def read_plots(definition: "Definition", request: Request) -> tuple[Form, Observations]:
+    """Read rows of stock against age."""
+    form = definition.form(request.form)
+    if request.priors.curve:
+        raise InputError(f"The priors hold a [curve], but the model is {definition.name}. Fit the model 'custom'.")
+    return form, read_chronosequence(request.source, form, request.options)
+
+
+def example_plots(form: Form, unit: str = "kg C/m2") -> tuple[pd.DataFrame, dict[str, Any]]:
+    """Three groups with plots, published means and an age range, and the options that read them."""
+    ages = ("3", "8", "15", "22-40", "50", "75", "110", "160")
+    rows = pd.DataFrame([(group, age) for group in "abc" for age in ages], columns=["group", "age"])
+    means = rows.index % 3 == 0
+    rows = rows.assign(value=1.0, sd=np.where(means, 0.5, np.nan), n=np.where(means, 5, 1))
+    if form.pools:
+        rows["pool"] = np.resize(form.pools, len(rows))
+    return rows, {"unit": unit}
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One model. Its default priors are in ``priors/NAME.toml``, and its first form is its default.
+
+    Attributes
+    ----------
+    citation
+        A key in ``reporting/references.bib``.
+    quantity
+        What `predict` calls the curve's value.
+    checks
+        Each takes the rows and each group's parameters, and may return a remark.
+    options, read
+        The reader's options, and the reader.
+    example
+        The table whose values `validate` replaces by simulated ones.
+    rival_forms
+        Whether the forms are rival descriptions of one table, among which ``--form auto`` can choose.
+    restore
+        For a model whose curve is the user's: rebuilds it from a saved fit.
+    command
+        The command that fits it.
+    """
+
+    name: str
+    title: str
+    forms: tuple[Form, ...]
+    citation: str = ""
+    quantity: str = "stock"
+    checks: tuple[Callable[[pd.DataFrame, Mapping[str, Parameters]], Check | None], ...] = ()
+    options: type[DataOptions] = DataOptions
+    read: Callable[["Definition", Request], tuple[Form, Observations]] = read_plots
+    example: Callable[[Form], tuple[pd.DataFrame, dict[str, Any]]] = example_plots
+    rival_forms: bool = True
+    restore: Callable[[Mapping[str, Any]], Form] | None = None
+    command: str = "fit"
+
+    @property
+    def prior_files(self) -> list[str]:
+        """The bundled files of its default priors."""
+        return ["hierarchy", self.name] if self.forms else ["hierarchy"]
+
+    def form(self, name: str | None = None) -> Form:
+        """Look up a form."""
+        forms = {form.form: form for form in self.forms}
+        return forms[require_choice(f"form of {self.name}", name or next(iter(forms)), forms)]
+
+
+def plateau(rows: pd.DataFrame, parameters: Mapping[str, Parameters]) -> Check | None:
+    """For a curve that levels off at the rate k: say where the data stop short of that."""
+    oldest = rows.groupby("group").age.max()
+    # With k t below 2, the stock is more than 13% short of where it would level off.
+    short = [group for group, own in parameters.items() if np.median(own["k"]) * oldest[group] < 2]
+    where = "" if list(parameters) == [POPULATION] else f" in {listing(short)}"
+    text = f"The data stop short of the plateau{where}. They identify the early slope, and hardly k or the final stock."
+    return Check("Plateau", "note", text, "Do not extrapolate far. Older sites would help most.") if short else None

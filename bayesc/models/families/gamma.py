@@ -1,0 +1,116 @@
+"""Skewed scatter for stocks, with true zeros.
+
+A plot is ``y + c ~ Gamma(mean m + c, shape 1/cv²)`` with ``c = floor/cv``, so its SD is ``cv m + floor``. The score is
+linear in y, so the curve follows the arithmetic mean of the plots even where they are not gamma.
+
+In a table with zeros, a plot is bare with odds ``o + o₀ (floor/(μ + floor))²``: some at any age, and more where the
+curve μ is near 0. The other plots have ``m = μ (1 + odds)``, so that μ is the mean with the zeros counted.
+"""
+
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from bayesc.models.families.base import Family, Rows, Scatter, log_gamma
+from bayesc.process.curves import Array
+
+_LEAST_FLOOR = 1e-12
+
+
+class _Row(NamedTuple):
+    """The log chances that a row is 0 and that it is not; and then its gamma's shift, shifted mean and shape."""
+
+    log_bare: Array
+    log_stocked: Array
+    shift: Array
+    mean: Array
+    shape: Array
+
+
+@dataclass(frozen=True)
+class Gamma(Family):
+    """A shifted gamma, with a hurdle if the table has `zeros`."""
+
+    name: ClassVar[str] = "gamma"
+    zeros: bool = False
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        return super().parameters + ("zero_share", "zero_share_young") * self.zeros
+
+    @property
+    def has_point_mass(self) -> bool:
+        return self.zeros
+
+    def words(self) -> str:
+        text = (
+            "Plots followed a shifted gamma distribution whose arithmetic mean was the curve, and whose SD had a floor"
+        )
+        hurdle = " Zeros had their own probability (a hurdle), higher where the curve was low; the mean includes them."
+        return f"{text} and grew in proportion to the mean.{hurdle * self.zeros}"
+
+    def _odds(self, mean: Array, scatter: Scatter) -> Array:
+        if not self.zeros:
+            return 0.0
+        always, young = (scatter[name] / (1 - scatter[name]) for name in ("zero_share", "zero_share_young"))
+        return always + young / (1 + mean / (scatter["scatter_floor"] + _LEAST_FLOOR)) ** 2
+
+    def variance(self, mean: Array, scatter: Scatter, rows: Rows) -> Array:
+        odds = self._odds(mean, scatter)
+        sd = scatter["scatter_cv"] * mean * (1 + odds) + scatter["scatter_floor"] + _LEAST_FLOOR
+        return sd**2 / rows.weight / (1 + odds) + odds * mean**2
+
+    def _row(self, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np) -> _Row:
+        shift = (scatter["scatter_floor"] + _LEAST_FLOOR) / scatter["scatter_cv"]
+        shape = rows.n * rows.weight / scatter["scatter_cv"] ** 2
+        if not self.zeros:
+            return _Row(-np.inf, 0.0, shift, mean + shift, shape)
+        odds = self._odds(mean, scatter)
+        log_bare = -rows.n * xp.log1p(1 / odds)
+        if (rows.n == 1).all():
+            return _Row(log_bare, -xp.log1p(odds), shift, mean * (1 + odds) + shift, shape)
+        # A mean of several plots is 0 only if all are bare. Otherwise it takes the gamma with its exact two moments.
+        stocked = -xp.expm1(log_bare)
+        variance = (self.variance(mean, scatter, rows) / rows.n - mean**2 * xp.exp(log_bare) / stocked) / stocked
+        shifted = mean / stocked + shift
+        return _Row(log_bare, xp.log(stocked), shift, shifted, shifted**2 / variance)
+
+    def log_density(self, value: Array, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np) -> Array:
+        row = self._row(mean, scatter, rows, xp)
+        shifted, rate = value + row.shift, row.shape / row.mean
+        constant = row.log_stocked + row.shape * xp.log(rate) - log_gamma(row.shape, xp)
+        density = constant + (row.shape - 1) * xp.log(shifted) - rate * shifted
+        return xp.where(xp.equal(value, 0), row.log_bare, density) if self.zeros else density
+
+    def cdf(self, value: np.ndarray, mean: np.ndarray, scatter: Scatter, rows: Rows) -> np.ndarray:
+        from scipy.special import gammainc
+
+        row = self._row(mean, scatter, rows)
+        stocked = np.exp(row.log_stocked) * gammainc(row.shape, row.shape * (value + row.shift) / row.mean)
+        return stocked + np.exp(row.log_bare) * np.heaviside(value, 0.5)
+
+    def draw(self, mean: np.ndarray, scatter: Scatter, rows: Rows, rng: np.random.Generator) -> np.ndarray:
+        row = self._row(mean, scatter, rows)
+        shifted = rng.standard_gamma(row.shape, np.shape(row.mean)) * row.mean / row.shape
+        value = np.maximum(shifted, 1e-14 * row.shift) - row.shift
+        return np.where(rng.random(value.shape) < np.exp(row.log_bare), 0.0, value) if self.zeros else value
+
+    def sample_variance(
+        self, value: Array, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np
+    ) -> tuple[Array, Array]:
+        """A gamma sample's CV is independent of its mean. These give its square the exact mean and variance."""
+        row, n = self._row(mean, scatter, rows, xp), rows.n
+        df = (n - 1) * (row.shape + 2) * (row.shape + 3) / (row.shape * (row.shape + n))
+        return (value + row.shift) ** 2 * n / (row.shape + 1), df
+
+    def log_density_of_sd(
+        self, sd: Array, value: Array, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np
+    ) -> Array:
+        density = super().log_density_of_sd(sd, value, mean, scatter, rows, xp)
+        return xp.where(xp.equal(value, 0), 0.0, density) if self.zeros else density
+
+    def draw_sd(
+        self, value: np.ndarray, mean: np.ndarray, scatter: Scatter, rows: Rows, rng: np.random.Generator
+    ) -> np.ndarray:
+        return np.where(value == 0, 0.0, super().draw_sd(value, mean, scatter, rows, rng))

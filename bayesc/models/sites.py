@@ -1,0 +1,72 @@
+"""In what a study's sites, blocks or plots may differ."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesc.core.errors import InputError, listing, require_choice
+from bayesc.data import units
+from bayesc.models.description import LEVEL
+from bayesc.models.design import Design, Grouping
+from bayesc.process.forms import INPUT, RATE, VALUE, Curve
+
+
+def _told_apart(design: Design, grouping: Grouping, curve: Curve, free: Sequence[str], share: bool) -> list[str]:
+    """The level, then the rate, then the other parameters: as many as the better-sampled members have ages for.
+
+    A share starts at the whole, so that one age tells its rate.
+    """
+    ages = int(np.quantile(design.ages_in(grouping), 0.75, method="higher")) + share
+    shaping = [name for name in free if curve.parameters[name] not in (VALUE, INPUT)]
+    ordered = sorted(shaping, key=lambda name: curve.parameters[name] != RATE)
+    return [LEVEL, *ordered][: ages - 1 if ages > 2 else max(ages, 1)]
+
+
+def varying_targets(
+    design: Design, curve: Curve, free: Sequence[str], named: Sequence[str], level_only: bool
+) -> dict[str, list[str]]:
+    """What differs between sites, and between the cells of a site that hold different treatments.
+
+    Cells differ where treatments cross the sites and a cell has rows enough, since a treatment is then judged against
+    how its effect changes from site to site.
+    """
+    sites, cells = len(design.site.labels), len(design.cell.labels)
+    if sites < 2:
+        if named:
+            raise InputError("--site-varies needs two or more sites. Give --site their column.")
+        return {}
+    if level_only and not named:
+        return {"site": [LEVEL]}
+    share = bool(units.factor("fraction", design.data.unit)) and VALUE not in map(curve.parameters.get, free)
+    own = [require_choice("parameter in --site-varies", name, ("level", *free)) for name in dict.fromkeys(named)]
+    targets = [name if name in free else LEVEL for name in own] or _told_apart(design, design.site, curve, free, share)
+    rows_in_cell = np.median(np.bincount(design.cell.of_row[design.cell.of_row >= 0]))
+    if cells < 1.5 * sites or rows_in_cell < 3:
+        return {"site": targets}
+    return {"site": targets, "cell": [target for target in targets if target != LEVEL or not share] or targets}
+
+
+def remeasured(design: Design) -> bool:
+    """Whether sites were followed through time from ages so different that they also form a chronosequence."""
+    if len(design.site.labels) < 4 or np.mean(design.ages_in(design.site) > 1) < 0.25:
+        return False
+    age, inside = design.data.rows.age.to_numpy(float), design.site.of_row >= 0
+    within = (age - design.site.means(age)[design.site.of_row])[inside]
+    starts = design.first_age[design.site.of_row]
+    return bool(min(design.site_age.std(), starts[inside].std()) > within.std() / 2)
+
+
+def reading(design: Design) -> list[str]:
+    """Say how sites were read whose names recur under several treatments."""
+    data = design.data
+    columns = {name: f"level:{name}" for name in data.levels} | {name: f"covariate:{name}" for name in data.factors}
+    by_site = data.rows[data.rows.site != ""].groupby("site")
+    crossed = [name for name, column in columns.items() if (by_site[column].nunique() > 1).any()]
+    if not crossed:
+        return []
+    counts = by_site[columns[crossed[-1]]].nunique()
+    return [
+        f"In '{design.site.name}', the names {listing(counts.index[counts > 1], 4)} occur under more than one "
+        f"'{crossed[-1]}'. Each is read as one site that they share (crossed). If the names restart, so that these are "
+        f"different places (nested), give --site-within {crossed[-1]}."
+    ]

@@ -1,0 +1,185 @@
+"""From a table and the user's choices to a `Model`: its family, its hierarchy and all its priors."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from bayesc.core import seeds, wording
+from bayesc.core.errors import InputError, require_choice
+from bayesc.data import units
+from bayesc.data.observations import Observations
+from bayesc.data.options import DataOptions
+from bayesc.data.sheet import as_list
+from bayesc.data.treatments import covariate_term
+from bayesc.models import hierarchy, likelihood, sites
+from bayesc.models.definition import Definition, Form
+from bayesc.models.description import LEVEL, SITE_AGE_EFFECT, Model, site_prefix
+from bayesc.models.design import Design
+from bayesc.models.families import CHOICES, choice
+from bayesc.models.families.base import Family
+from bayesc.models.families.student import Dated, Student
+from bayesc.priors.distributions import Prior
+from bayesc.priors.files import Priors
+from bayesc.process.forms import FRACTION, VALUE, unit_of
+
+FEW_GROUPS = 5
+"""With fewer, the data say little of the SD between them."""
+_MAY_BE_ZERO = ("between_groups", "between_sites", "scatter_cv", "scatter_floor")
+_KINDS = ("fraction", "factor", "parameter", "treatments")
+"""The variants that the bundled priors are refined by, beside the names of forms and families."""
+
+
+def _linked(priors: Priors, name: str, unit: str, distribution: str, *variants: str | None) -> Prior:
+    """A prior that is normal on its link scale. The first of `variants` that has an entry applies, the user's first."""
+    files = priors.given, priors.defaults
+    variant = next((v for file in files for v in variants if file.find(name, v) is not file.find(name)), None)
+    prior = priors.get(name, unit, distribution, variant)
+    if prior.distribution not in (distribution, "fixed"):
+        raise InputError(
+            f"In a fit the prior of '{name}' must be {distribution}, or fixed. Leave its distribution out."
+        )
+    if prior.fixed and prior.lower == 0 and distribution == "lognormal" and name not in _MAY_BE_ZERO:
+        raise InputError(f"The prior of '{name}' is fixed at 0. Use a form without it, or a small positive value.")
+    return prior
+
+
+def _parameter_priors(form: Form, data: Observations, priors: Priors) -> dict[str, Prior]:
+    """A parameter with no bundled prior, as in a user's curve, may choose its distribution."""
+    whole, chosen = units.factor("fraction", data.unit), {}
+    for name, unit in form.parameters.items():
+        variant = "fraction" if whole and unit == VALUE else form.form
+        written = priors.defaults.find(name, variant) or priors.given.find(name)
+        stated = written and written.entry.distribution
+        usual = "logitnormal" if unit == FRACTION else "lognormal"
+        distribution = str(stated) if stated in ("normal", "logitnormal") else usual
+        chosen[name] = _linked(priors, name, unit_of(unit, data.unit), distribution, variant)
+    return chosen
+
+
+def _rivals(definition: Definition, form: Form, data: Observations, priors: Priors) -> dict[str, dict[str, Prior]]:
+    rivals = {}
+    for other in definition.forms if definition.rival_forms else ():
+        if other is not form and other.pools == form.pools:
+            with suppress(InputError):  # Its own parameters have no prior in this unit.
+                rivals[other.form] = _parameter_priors(other, data, priors)
+    return rivals
+
+
+def _sd(priors: Priors, entry: str, name: str, population: Prior, kind: str | None) -> Prior:
+    """The prior of the SD of a parameter between groups or sites."""
+    if population.distribution != "normal":
+        return _linked(priors, entry, "1", "lognormal", name, kind)
+    if f"{entry}.{name}" not in priors.given.entries:
+        remedy = f"--shared {name}" if entry == "between_groups" else "leave it out of --site-varies"
+        raise InputError(f"'{name}' has a normal prior. Add [{entry}.{name}] in its unit, or {remedy}.")
+    return _linked(priors, entry, population.unit, "lognormal", name)
+
+
+def _site_priors(
+    design: Design, form: Form, own: dict[str, Prior], family: Family, priors: Priors, named: list[str]
+) -> dict[str, Prior]:
+    free = [
+        name for name, prior in own.items() if not prior.fixed and (prior.distribution != "normal" or name in named)
+    ]
+    targets = sites.varying_targets(design, form, free, named, level_only=not family.follows_mean)
+    share = "fraction" if units.factor("fraction", design.data.unit) and len(targets.get("site", ())) > 1 else None
+    chosen = {
+        f"{site_prefix(target, dim)}_sd": _linked(priors, "between_sites", "1", "lognormal", share)
+        if target == LEVEL
+        else _sd(priors, "between_sites", target, own[target], "parameter")
+        for dim, names in targets.items()
+        for target in names
+    }
+    if "site_sd" in chosen and family.follows_mean and not share and sites.remeasured(design):
+        chosen[SITE_AGE_EFFECT] = _linked(priors, "covariate_effect", "1", "normal")
+    return chosen
+
+
+def _effects(form: Form, data: Observations, free: list[str], covariates: list[str]) -> list[tuple[str, str]]:
+    effects = []
+    for text in covariates:
+        terms, parameter = covariate_term(text, form, data)
+        if parameter and parameter not in free:
+            raise InputError(f"--covariate {text} acts on a fixed parameter. Give it a range first.")
+        effects += [(name, term) for term in terms for name in ([parameter] if parameter else free[:2])]
+    return list(dict.fromkeys(effects))
+
+
+def _scatter_priors(family: Family, data: Observations, priors: Priors) -> dict[str, Prior]:
+    variants = family.name, "fraction" if units.factor("fraction", data.unit) else None
+    kinds = {"scatter_floor": (data.unit, "lognormal")} | dict.fromkeys(
+        ("zero_share", "zero_share_young"), (FRACTION, "logitnormal")
+    )
+    names = dict.fromkeys([*family.parameters, *(Dated().parameters if data.dating else ())])
+    chosen = {name: _linked(priors, name, *kinds.get(name, ("1", "lognormal")), *variants) for name in names}
+    return chosen | ({"tail_df": priors.get("tail_df")} if data.dating or isinstance(family, Student) else {})
+
+
+def _prior_curves(form: Form, data: Observations, own: dict[str, Prior]) -> np.ndarray:
+    """The curve over the data's ages, under draws from the priors of its parameters."""
+    draws = {name: prior.draw(seeds.generator(0, name), (400, 1)) for name, prior in own.items()}
+    with np.errstate(all="ignore"):
+        return form.stock(np.quantile(data.rows.age, np.linspace(0, 1, 9)), draws)
+
+
+def _scale_warning(model: Model) -> list[str]:
+    """Warn where the larger values lie far from all that the priors expect, as under a wrong unit."""
+    prior = hierarchy.draw_prior(model, seeds.generator(0, "scale"), (1, 200))
+    with np.errstate(all="ignore"):
+        curves = likelihood.fitted(model, likelihood.flattened(model, prior))
+    low, high = np.nanquantile(np.quantile(np.abs(curves), 0.9, axis=1), [0.01, 0.99])
+    seen = model.data.rows.value.abs().quantile(0.9)
+    if low / 2 <= seen <= 2 * high:
+        return []
+    return [
+        f"Warning: the values reach about {wording.number(seen, 2)} {model.data.unit}, far outside the "
+        f"{wording.number(low, 2)} to {wording.number(high, 2)} that the priors expect. "
+        "Check --unit and --time-unit; if they are right, give wider --priors."
+    ]
+
+
+def specify(
+    definition: Definition,
+    form: Form,
+    data: Observations,
+    priors: Priors,
+    options: DataOptions,
+    shared: Sequence[str] = (),
+    family: str | None = None,
+) -> Model:
+    """Choose the family, the hierarchy and the priors for `data`. `shared` parameters are the same in all groups."""
+    siblings, design = definition.forms or (form,), Design(data)
+    parameters = list(dict.fromkeys(name for sibling in siblings for name in sibling.parameters))
+    variants = [*parameters, *design.covariates.terms, *_KINDS, *CHOICES, *(sibling.form for sibling in siblings)]
+    priors.given.require_known([*parameters, *priors.defaults.entries], variants)
+    own = _parameter_priors(form, data, priors)
+    if not (free := [name for name, prior in own.items() if not prior.fixed]):
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
+    for name in shared:
+        require_choice("parameter in --shared", name, form.parameters)
+    scatter, notes = choice.choose(family, data, _prior_curves(form, data, own), priors)
+    by_site = _site_priors(design, form, own, scatter, priors, as_list(options.site_varies))
+
+    chosen = {f"{name}_population": prior for name, prior in own.items()}
+    varying = [name for name in free if name not in shared] if design.levels else []
+    for depth, level in enumerate(design.levels, start=1):
+        # A few treatments that are each replicated in blocks must not be pulled together by the prior.
+        replicated = depth < len(design.levels) or any(name.endswith("_site_sd") for name in by_site)
+        kind = "treatments" if len(level.labels) < FEW_GROUPS and replicated and scatter.follows_mean else None
+        chosen |= {f"{name}_sd_{depth}": _sd(priors, "between_groups", name, own[name], kind) for name in varying}
+    effects = _effects(form, data, free, as_list(options.covariate))
+    for name, term in effects:
+        for column in (column for column in design.covariates.columns if column.term == term):
+            kind = "factor" if len(column.sources) == 1 and column.levels[0] else None
+            chosen[f"{name}_effect_{column.key}"] = _linked(priors, "covariate_effect", "1", "normal", term, kind)
+    chosen |= by_site | _scatter_priors(scatter, data, priors)
+    if zero := [name for name, prior in chosen.items() if prior.upper == 0 and "_sd" in name]:
+        raise InputError(f"The prior of {zero[0]} is fixed at 0. Use --shared, or leave out --site.")
+
+    constraints = {name: priors.get(name) for name in form.ranges}
+    rivals = _rivals(definition, form, data, priors)
+    model = Model(form, data, scatter, chosen, varying, effects, constraints=constraints, rivals=rivals)
+    notes += sites.reading(design) + _scale_warning(model)
+    return replace(model, data=replace(data, notes=data.notes + notes))

@@ -1,0 +1,143 @@
+"""What further plots would buy: the width that an interval is expected to have once they are measured.
+
+Each of many posterior draws is taken as the truth in turn. The new plots' mean at each age, and their scatter, are
+simulated from it, and the posterior is reweighted by how well each draw predicts those. Where too few draws would keep
+their weight, only part of the evidence reweights them, and the rest moves them by an ensemble Kalman step.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import softmax
+
+from bayesc.core import seeds
+from bayesc.core.errors import InputError, require_choice
+from bayesc.core.records import Interval
+from bayesc.data.observations import POPULATION
+from bayesc.inference import predictions
+from bayesc.inference.fit import Fit
+from bayesc.models.families.base import ONE_PLOT
+
+_TRUTHS, _DRAWS, _ENOUGH, _MOST_AGES = 200, 4000, 400, 20
+_SCATTER_NOISE = 2.5
+"""The variance of the log of a sample variance, times its degrees of freedom: 2 for normal plots, more for skewed."""
+
+
+@dataclass(frozen=True)
+class Aim:
+    """The quantity whose interval is to narrow. `index` says which of the fit's draws each of its `draws` rests on."""
+
+    name: str
+    unit: str
+    draws: np.ndarray
+    index: np.ndarray
+
+
+def whose(fit: Fit, group: str | None) -> str:
+    """The group that gets the new plots. The average stands for plots in new groups."""
+    if fit.model.data.rows.dated.all():
+        raise InputError(f"The {fit.result.title} has only dated layers, so it does not know how plots scatter.")
+    name = fit.curves.name(group or POPULATION)
+    return name if name in fit.curves.members else fit.whole
+
+
+def of_fit(fit: Fit, group: str, quantity: str | None, age: float | None) -> Aim:
+    """A parameter or derived quantity, or the stock or rate at `age`."""
+    if age is None:
+        own = fit.quantities(group if group in fit.curves.members else POPULATION)
+        named, default = {name: (unit, draws) for name, _, unit, draws in own}, "k"
+        if quantity in (fit.model.definition.quantity, "rate"):
+            raise InputError(f"--quantity {quantity} needs the age at which it is wanted. Give --age.")
+    else:
+        at_age = predictions.at_age(fit, fit.curves.curve(group), *predictions.require_ages([age]))
+        named, default = {name: (unit, draws) for name, unit, draws in at_age}, at_age[0][0]
+    name = require_choice("--quantity", quantity or (default if default in named else next(iter(named))), named)
+    unit, draws = named[name]
+    return Aim(name if age is None else f"{name} at age {age:g}", unit, draws.ravel(), np.arange(draws.size))
+
+
+def _plots_at(fit: Fit, group: str, age: float) -> np.ndarray:
+    """For each draw: the mean and variance of a plot in a new site, and the log variance at the posterior's mean."""
+    curve, family, level = fit.curves.curve(group), fit.model.family, np.exp(fit.curves.level_sd() ** 2)
+
+    def variance(scale: np.ndarray | float) -> np.ndarray:
+        def square(parameters: dict[str, np.ndarray]) -> np.ndarray:
+            own = scale * curve.curve.stock(age, parameters)
+            return level * (own**2 + family.noise * family.variance(own, fit.values, ONE_PLOT))
+
+        return curve.mean(square) - (scale * mean) ** 2  # type: ignore[arg-type]
+
+    mean = curve.stock(age)
+    usual = np.divide(np.median(mean), mean, out=np.ones_like(mean), where=mean != 0)
+    return np.stack([mean, variance(1.0), np.log(variance(usual))]).reshape(3, -1)
+
+
+def _width(draws: np.ndarray, weights: np.ndarray, interval: Interval) -> float:
+    lower, upper = np.quantile(draws, interval.tails, weights=weights, method="inverted_cdf")
+    return float(upper - lower) if np.isfinite(lower) else np.inf
+
+
+def _widths(
+    aim: np.ndarray, plots: np.ndarray, counts: np.ndarray, interval: Interval, rng: np.random.Generator
+) -> np.ndarray:
+    """The interval's width under each simulated truth. `plots` is `_plots_at` each age, as (age, 3, draw)."""
+    mean, variance, scatter = plots[counts > 0].transpose(1, 2, 0)
+    counts = counts[counts > 0]
+    scatter = scatter @ counts / counts.sum()
+    expected = np.column_stack([mean, scatter])
+    of_scatter, logged, widths = _SCATTER_NOISE / max(counts.sum() - len(counts), 1e-6), (aim > 0).all(), []
+    for truth in np.argsort(aim)[((np.arange(_TRUTHS) + 0.5) * len(aim) / _TRUTHS).astype(int)]:
+        noise = np.append(variance[truth] / counts, of_scatter)
+        seen = expected[truth] + np.sqrt(noise) * rng.standard_normal(len(noise))
+        wider = np.exp(scatter - scatter[truth])[:, None] ** (np.arange(len(noise)) < len(counts))
+        log_weight = -0.5 * ((seen - expected) ** 2 / (noise * wider) + np.log(wider)).sum(axis=1)
+        share = 1.0
+        while (softmax(share * log_weight) ** 2).sum() > 1 / min(_ENOUGH, len(aim) / 10):
+            share *= 0.8
+        weights, moved = softmax(share * log_weight), aim
+        if share < 1 and np.isfinite(aim).all():
+            own, rest = np.log(aim) if logged else aim, noise / (1 - share)
+            covariance = np.cov(np.column_stack([expected, own]).T, aweights=weights)
+            gain = np.linalg.solve(covariance[:-1, :-1] + np.diag(rest), covariance[:-1, -1])
+            own = own + (seen - expected + np.sqrt(rest) * rng.standard_normal(expected.shape)) @ gain
+            moved = np.exp(own) if logged else own
+        widths.append(_width(moved, weights, interval))
+    return np.array(widths)
+
+
+def designs(
+    fit: Fit, group: str, aim: Aim, count: int, ages: list[float], interval: Interval, seed: int
+) -> pd.DataFrame:
+    """The width now, and its median and 10% and 90% points with `count` plots at each age, or spread over all."""
+    if count < 1 or count % 1 or len(ages) > _MOST_AGES:
+        raise InputError(
+            f"--plots must be a whole number of 1 or more, with at most {_MOST_AGES} --ages. Correct them."
+        )
+    ages = predictions.require_ages(ages) or [
+        float(f"{age:.2g}") for age in fit.model.data.rows.age.max() * np.array([0.05, 0.15, 0.35, 0.65, 1])
+    ]
+    ages, step = sorted(set(ages)), max(len(aim.draws) // _DRAWS, 1)
+    draws, index = aim.draws[::step], aim.index[::step]
+    if not 0 < (now := _width(draws, np.ones(len(draws)), interval)) < np.inf:
+        raise InputError(f"The interval of {aim.name} has no finite width to narrow. Give another --quantity.")
+    plots, rows = np.stack([_plots_at(fit, group, float(age))[:, index] for age in ages]), []
+    shares = {f"{age:g}": count * np.equal(ages, age) for age in ages}
+    if 1 < len(ages) <= count:
+        shares[", ".join(shares)] = np.bincount(np.arange(count) % len(ages))
+    for label, counts in shares.items():
+        widths = _widths(draws, plots, counts, interval, seeds.generator(seed, "plan"))
+        median, low, high = np.quantile(widths, [0.5, 0.1, 0.9], method="inverted_cdf")
+        rows.append((aim.name, aim.unit, label, count, now, median, low, high, 100 * (1 - median / now)))
+    columns = [
+        "quantity",
+        "unit",
+        "ages",
+        "plots",
+        "width_now",
+        "width",
+        "width_low",
+        "width_high",
+        "shrinks_by_percent",
+    ]
+    return pd.DataFrame(rows, columns=columns)

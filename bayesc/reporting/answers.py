@@ -1,0 +1,110 @@
+"""Predictions, contrasts and plans as findings, tables and figures."""
+
+import pandas as pd
+
+from bayesc.core import wording
+from bayesc.core.errors import counted
+from bayesc.core.records import Check, Figure, Interval, Result, Table
+from bayesc.inference.fit import Fit
+from bayesc.ranking.planning import Aim
+
+_CARRIED = ("Convergence", "Plateau", "Few groups", "Form", "Totals")
+
+
+def _carried(fit: Fit) -> list[Check]:
+    """The fit's own checks that bear on whatever is asked of it."""
+    return [check for check in fit.result.checks if check.name in _CARRIED]
+
+
+def predictions(fit: Fit, table: pd.DataFrame, notes: list[str], interval: Interval) -> Result:
+    """A table of predictions."""
+    caption = f"Predictions of the mean, with {interval}s. The plot's ends hold one new plot in a new site."
+    tables = [Table("predictions", caption, table, True)]
+    return Result(f"Predictions from the {fit.result.title}", notes, tables, checks=_carried(fit))
+
+
+def contrast_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
+    """One sentence for each pair of levels: its ratios, and which of them are clearly not 1."""
+    findings, draws = [], fit.values[fit.model.free[0]].size
+    for (level, reference), rows in table[table.kind == "ratio"].groupby(["level", "reference"], sort=False):
+        parts, clear = [], []
+        for row in rows.itertuples():
+            name = f"{row.quantity}" if pd.isna(row.age) else f"the {row.quantity} at age {row.age:g}"
+            parts.append(f"{name} is {Interval.ends_in_words(row.median, row.lower, row.upper)} times")
+            if not row.lower <= 1 <= row.upper:
+                sure = wording.percent(max(row.p_greater, 1 - row.p_greater), draws)
+                clear.append(f"{name} is {'higher' if row.lower > 1 else 'lower'} (probability {sure})")
+        verdict = (
+            f"So {wording.joined(clear)}."
+            if clear
+            else "These data do not show a difference, nor rule out one within that range."
+        )
+        findings.append(f"For {level}, {wording.joined(parts)} that for {reference}. {verdict}")
+    return findings
+
+
+def contrasts(fit: Fit, table: pd.DataFrame, interval: Interval) -> Result:
+    """A table of contrasts, with a figure of its ratios."""
+    caption = (
+        f"Each level against its reference, draw by draw: median, {interval} and the probability that it is greater."
+    )
+    result = Result(f"Contrasts in the {fit.result.title}", contrast_findings(fit, table), checks=_carried(fit))
+    result.tables = [Table("contrasts", caption, table, main=True)]
+    if len(ratios := table[(table.kind == "ratio") & (table.lower > 0)].head(60)):
+        names = ratios.quantity + ratios.age.map(lambda age: "" if pd.isna(age) else f" at age {age:g}")
+        frame = ratios[["median", "lower", "upper"]].assign(
+            label=names, series=ratios.level + " over " + ratios.reference
+        )
+        caption = f"Ratios to the reference: median and {interval}. The line marks no difference."
+        result.figures = [Figure("contrasts", caption, "intervals", frame, "ratio", options={"log_x": True, "mark": 1})]
+    result.methods = ["Levels were compared draw by draw, with any other covariates held at their means."]
+    return result
+
+
+def plan(fit: Fit, group: str, aim: Aim, table: pd.DataFrame, interval: Interval, seed: int) -> Result:
+    """A table of designs for further plots."""
+    ranked, name = table.sort_values("width", kind="stable"), wording.spoken(aim.name)
+    best, worst = ranked.iloc[0], ranked.iloc[-1]
+
+    def where(row: pd.Series) -> str:
+        return f"spread over the ages {row.ages}" if "," in row.ages else f"at age {row.ages}"
+
+    place = "" if len(fit.groups) == 1 else f" in {group}" if group in fit.curves.members else ", each in a new group,"
+    now = f"{wording.number(best.width_now, 2)} {wording.unit(aim.unit)}".strip()
+    findings = [
+        f"The {interval} of {name} is {now} wide. With {counted(best.plots, 'more plot')}{place} {where(best)}, expect "
+        f"{wording.number(best.width, 2)} ({wording.number(best.width_low, 2)} to {wording.number(best.width_high, 2)} "
+        f"in eight cases of ten), which is {max(best.shrinks_by_percent, 0):.0f}% narrower."
+    ]
+    if len(table) > 1:
+        findings.append(
+            f"That design buys most. Plots {where(worst)} buy least: {max(worst.shrinks_by_percent, 0):.0f}%."
+        )
+    caption = (
+        f"The width of the {interval} of {name}, now and with further plots: its median, and its 10% and 90% points, "
+        "over what those plots might show. Monte Carlo error is two or three percentage points."
+    )
+    ends = {"median": table.width, "lower": table.width_low, "upper": table.width_high}
+    frame, label = (
+        pd.DataFrame({"label": [where(row) for _, row in table.iterrows()]} | ends),
+        f"width of the interval of {name}",
+    )
+    text = (
+        f"Expected width with {counted(best.plots, 'more plot')}: median, and 10% to 90%. The line marks the width now."
+    )
+    return Result(
+        f"What further plots would add to the {fit.result.title}",
+        findings,
+        [Table("plan", caption, table, main=True)],
+        [
+            Figure(
+                "plan", text, "intervals", frame, wording.with_unit(label, aim.unit), options={"mark": best.width_now}
+            )
+        ],
+        _carried(fit),
+        [
+            "For each design, further plots in new sites were simulated under posterior draws, and the posterior was "
+            "updated on their means and scatter by importance weights and an ensemble Kalman step."
+        ],
+        settings={"seed": seed, "interval": interval.mass},
+    )

@@ -1,0 +1,1 @@
+"""A model to draws, fast: coordinates, the tape, pilots and retries."""

@@ -1,0 +1,287 @@
+"""The sampler's coordinates. They change the geometry, and never the posterior.
+
+A normal factor stands in for the likelihood of each innermost group or site. With the pooling priors it gives a rough
+posterior of every member, parent and population value, at any SDs and scatter, by Gaussian elimination from the
+innermost tier to the root. The sampler sees the standardised distance from that (Papaspiliopoulos et al. 2007). So a
+member whose rows say nothing is non-centred, one whose rows say everything is centred, and each follows those above it.
+
+A curve that stops short of its plateau has a curved ridge. It is straight once the parameter that scales the curve is
+bent by the others, at each member's typical age.
+
+Raising a rate, a lag or an SD on its log scale can meet a wall, where the density falls faster than exponentially and a
+step diverges. So above a knee, each is sampled on its natural scale instead.
+
+The floor and the CV of the scatter lie on an L-shaped ridge, so they are sampled as the whole scatter and their ratio.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from bayesc.models import hierarchy
+from bayesc.models.description import LEVEL
+from bayesc.models.families.base import ONE_PLOT
+from bayesc.models.hierarchy import Values
+from bayesc.priors.distributions import inverse_link, link
+from bayesc.process.curves import Array
+from bayesc.sampling.structure import Structure, Tier
+
+type Factor = dict[str, np.ndarray]
+"""What `linearise` learns. The last axis of each array is a tier's members.
+
+The factor's log is ``(pull · u − u · precision · u / 2) / variance``, for the vector u of `Structure` and the variance
+of a plot at the member's ``typical_value``. The arrays named ``bend_…`` describe the bend, and those named ``knee_…``
+say where a quantity's upper tail begins.
+"""
+
+_FLOOR, _CV = "scatter_floor", "scatter_cv"
+_NO_KNEE = 100.0
+
+
+def flat(structure: Structure) -> Factor:
+    """The factor of rows that say nothing, under which everything is non-centred."""
+    model, members = structure.model, len(structure.tiers[0].members.labels)
+    sizes = model.data.rows.value.abs()
+    typical = np.maximum(sizes.groupby(structure.tiers[0].members.of_row).median(), 0.01 * sizes.mean() or 1)
+    reach = np.abs(model.family.reach(sizes[~model.data.rows.dated].to_numpy(float)))
+    factor = {
+        "precision": np.zeros((structure.solved, structure.width, members)),
+        "pull": np.zeros((structure.solved, members)),
+        "typical_value": typical.to_numpy(float),
+        "log_reach": np.array(np.log(reach[reach > 0]).mean() if reach.any() else 0.0),
+    }
+    factor |= {f"knee_{name}": np.full(structure.shapes[name] or (1,), _NO_KNEE) for name in structure.walled}
+    if structure.bent:
+        members = len(structure.tiers[structure.bent[0]].members.labels)
+        arrays = {
+            name: np.zeros((len(structure.targets), members)) for name in ("bend_anchor", "bend_centre", "bend_slope")
+        }
+        factor |= arrays | {"bend_size": np.ones(members), "bend_mean": np.zeros(members)}
+    return factor
+
+
+def plot_variance(structure: Structure, values: Values, held: Values) -> Array:
+    """The variance of a plot at each innermost member's typical value."""
+    model = structure.model
+    return model.family.variance(held["typical_value"], {n: values[n][..., None] for n in model.scatter}, ONE_PLOT)
+
+
+def bend(structure: Structure, vector: Array, held: Values, xp: Any = np) -> Array:
+    """The log of each member's curve at its typical age as its shape changes, less the tangent plane."""
+    assert structure.bent
+    model, tier = structure.model, structure.tiers[structure.bent[0]]
+    parameters: dict[str, Array] = {name: model.prior_of(name).lower for name in model.curve.parameters}
+    plane = held["bend_mean"]
+    for i, name in enumerate(structure.targets):
+        change = vector[..., i, :] - held["bend_centre"][i] if name in structure.shaping else 0.0
+        parameters[name] = inverse_link(model.distribution_of(name), held["bend_anchor"][i] + change, xp)
+        plane = plane + held["bend_slope"][i] * change
+    ages = model.data.rows.age
+    typical = ages.where(ages > 0).groupby(tier.members.of_row).median().fillna(1).to_numpy(float)
+    # Where the curve all but vanishes, the floor of the scatter takes over and the ridge ends.
+    return 0.5 * xp.log((model.curve.stock(typical, parameters, xp=xp) / held["bend_size"]) ** 2 + 0.05**2) - plane
+
+
+def _tamed(x: Array, knee: Array, xp: Any) -> tuple[Array, Array]:
+    """`x` up to the knee and logarithmic far above it, with two continuous derivatives; and the log of its slope."""
+    above = xp.where(x > knee, x - knee, 0.0)
+    log_square = xp.log1p(2 * above * (1 + above))
+    return x - above + log_square / 2, xp.log1p(2 * above) - log_square
+
+
+def _untamed(x: np.ndarray, knee: np.ndarray) -> np.ndarray:
+    above = np.maximum(x - knee, 0)
+    return x - above + (np.sqrt(2 * np.exp(2 * above) - 1) - 1) / 2
+
+
+def _shear(structure: Structure, offsets: Values, held: Values, xp: Any) -> dict[str, Array]:
+    """What both parts of the scatter lose, so that the CV's coordinate sets their whole. It keeps their ratio."""
+    priors = structure.model.priors
+    if not {_FLOOR, _CV} <= set(structure.model.free):
+        return {}
+    log_ratio = offsets[_FLOOR] - offsets[_CV] + (priors[_FLOOR].location - priors[_CV].location) - held["log_reach"]
+    return dict.fromkeys((_FLOOR, _CV), 0.5 * xp.logaddexp(0.0, 2 * log_ratio))
+
+
+def _into_parents(array: Array, tier: Tier, count: int, xp: Any) -> Array:
+    """Sum the last axis over each parent's members."""
+    if count == 1:
+        return array.sum(axis=-1, keepdims=True)
+    if xp is not np:
+        return xp.zeros((*array.type.shape[:-1], count))[..., tier.parents].inc(array)
+    totals = np.zeros((count, *array.shape[:-1]))
+    np.add.at(totals, tier.parents, np.moveaxis(array, -1, 0))
+    return np.moveaxis(totals, 0, -1)
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """One entry of the vector, as one tier adds to it: `name`, or a `member` of it, with its prior SD."""
+
+    index: int
+    name: str
+    member: int | None
+    sd: Array
+
+
+@dataclass
+class _Walk:
+    """One pass up the tiers and down again, from coordinates to deviations or the other way.
+
+    `free` and `deviations` hold arrays (…, member) by name. Whichever is empty is filled.
+    """
+
+    structure: Structure
+    held: Values
+    spreads: Values
+    free: dict[tuple[str, int | None], Array]
+    deviations: dict[tuple[str, int | None], Array]
+    xp: Any
+    log_jacobians: list[Array] = field(default_factory=list)
+
+    def _entries(self, depth: int) -> list[_Entry]:
+        """A tier's entries in the order of elimination. One that scales the curve is placed last, so it comes first."""
+        structure, model = self.structure, self.structure.model
+        terms, targets = structure.tiers[depth].terms, structure.targets
+        entries = [_Entry(targets.index(t.target), t.name, None, hierarchy.sd_of(t, self.spreads)) for t in terms]
+        if not terms:
+            top = [(f"{name}_population", None) for name in targets] + structure.extras
+            crossed = {term.name: hierarchy.sd_of(term, self.spreads) for term in structure.crossed}
+            for index, (name, member) in enumerate(top):
+                if name in crossed:
+                    known = isinstance(crossed[name], np.ndarray) and crossed[name].shape == structure.shapes[name]
+                    entries.append(_Entry(index, name, member, crossed[name][member] if known else crossed[name]))
+                elif name in model.free:
+                    entries.append(_Entry(index, name, None, model.priors[name].scale))
+        scaling = structure.bent and targets.index(structure.bent[1])
+        return sorted(entries, key=lambda entry: entry.index != scaling)
+
+    def _up(self) -> list[list[tuple[_Entry, Array, Array, Array]]]:
+        """For each tier's entries: the row of the precision, the pull and the whole precision when it was eliminated."""
+        structure, solved, steps = self.structure, self.structure.solved, []
+        weight = 1 / plot_variance(structure, self.spreads, self.held)
+        precision, pull = self.held["precision"] * weight[..., None, None, :], self.held["pull"] * weight[..., None, :]
+        for depth, tier in enumerate(structure.tiers):
+            steps.append([])
+            for entry in self._entries(depth):
+                if entry.index >= solved:
+                    steps[-1].append((entry, None, 0.0, 1 / entry.sd**2))
+                    continue
+                row, own = precision[..., entry.index, :, :], pull[..., entry.index, :]
+                whole = row[..., entry.index, :] + 1 / entry.sd**2
+                gain = row[..., :solved, :] / whole[..., None, :]
+                precision, pull = precision - gain[..., None, :] * row[..., None, :, :], pull - gain * own[..., None, :]
+                steps[-1].append((entry, row, own, whole))
+            if tier.terms:
+                count = len(structure.tiers[depth + 1].members.labels)
+                precision, pull = (_into_parents(array, tier, count, self.xp) for array in (precision, pull))
+        return steps
+
+    def _place(self, key: tuple[str, int | None], mean: Array, whole: Array) -> Array:
+        root, knee = self.xp.sqrt(whole), self.held.get(f"knee_{key[0]}")
+        if key in self.free:
+            plain = mean + self.free[key] / root
+            self.deviations[key], log_slope = (plain, 0 * plain) if knee is None else _tamed(plain, knee, self.xp)
+            self.log_jacobians.append(log_slope - self.xp.log(root))
+        else:
+            plain = self.deviations[key] if knee is None else _untamed(self.deviations[key], knee)
+            self.free[key] = (plain - mean) * root
+        return self.deviations[key]
+
+    def run(self) -> None:
+        """Place everything, from the root inward."""
+        structure, xp, unit = self.structure, self.xp, np.eye(self.structure.width)[..., None]
+        vector = start_of_vector(structure, self.spreads)[..., None]
+        for depth, steps in reversed(list(enumerate(self._up()))):
+            vector = vector[..., structure.tiers[depth].parents]
+            for entry, row, pull, whole in reversed(steps):
+                if structure.bent and structure.bent[0] == depth and entry is steps[0][0]:
+                    vector = vector + unit[entry.index] * bend(structure, vector, self.held, xp)[..., None, :]
+                mean = 0.0 if row is None else (pull - (row * vector).sum(axis=-2)) / whole
+                vector = vector + unit[entry.index] * self._place((entry.name, entry.member), mean, whole)[..., None, :]
+        for term in structure.crossed:
+            if (term.name, 0) not in structure.extras:
+                self._place((term.name, None), 0.0, 1 / hierarchy.sd_of(term, self.spreads) ** 2)
+
+
+def start_of_vector(structure: Structure, values: Values) -> Array:
+    """The vector (…, entry) before any deviation: 0, but for the centres of the sites' factors."""
+    model = structure.model
+    start = 0 * values[model.scatter[0]][..., None] + np.zeros(structure.width)
+    for term in (term for term in model.terms if term.target == LEVEL):
+        start = (
+            start + hierarchy.centre_of(model, term, values) * np.eye(structure.width)[structure.targets.index(LEVEL)]
+        )
+    return start
+
+
+def _by_key(structure: Structure, arrays: Values) -> dict[tuple[str, int | None], Array]:
+    """Pooled quantities as `_Walk` holds them."""
+    keyed: dict[tuple[str, int | None], Array] = {}
+    for name, array in arrays.items():
+        if (name, 0) in structure.extras:
+            keyed |= {(name, i): array[..., i : i + 1] for i in range(structure.shapes[name][0])}
+        elif name not in _spread_names(structure):
+            keyed[name, None] = array if structure.shapes[name] else array[..., None]
+    return keyed
+
+
+def _by_name(structure: Structure, keyed: Mapping[tuple[str, int | None], Array], name: str, xp: Any) -> Array:
+    if (name, None) not in keyed:
+        return xp.concatenate([keyed[name, i] for i in range(structure.shapes[name][0])], axis=-1)
+    return keyed[name, None] if structure.shapes[name] else keyed[name, None][..., 0]
+
+
+def _spread_names(structure: Structure) -> list[str]:
+    """The free SDs and parameters of the scatter, which the sampler sees on their link scales."""
+    placed = {f"{name}_population" for name in structure.targets} | {name for name, _ in structure.extras}
+    return [name for name in structure.model.free if name not in placed]
+
+
+def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) -> tuple[dict[str, Array], list[Array]]:
+    """Every named quantity at points (…, size), and the terms of the log Jacobian to their link scales."""
+    model, free, start = structure.model, {}, 0
+    for name, shape in structure.shapes.items():
+        free[name] = point[..., start : start + shape[0]] if shape else point[..., start]
+        start += shape[0] if shape else 1
+
+    def natural(name: str, offset: Array) -> Array:
+        return inverse_link(model.priors[name].distribution, model.priors[name].location + offset, xp)
+
+    offsets = {name: model.priors[name].scale * free[name] for name in _spread_names(structure)}
+    log_slopes = []
+    for name in (name for name in structure.walled if name in offsets):
+        offsets[name], log_slope = _tamed(offsets[name], held[f"knee_{name}"][0], xp)
+        log_slopes.append(log_slope)
+    shear = _shear(structure, offsets, held, xp)
+    spreads = {name: 0 * point[..., 0] + prior.lower for name, prior in model.priors.items() if prior.fixed}
+    spreads |= {name: natural(name, offset - shear.get(name, 0.0)) for name, offset in offsets.items()}
+    (walk := _Walk(structure, held, spreads, _by_key(structure, free), {}, xp)).run()
+    top = {n: natural(n, _by_name(structure, walk.deviations, n, xp)) for n in model.free if n not in spreads}
+    values = hierarchy.unfold(
+        model, top | spreads, lambda term, _: _by_name(structure, walk.deviations, term.name, xp), xp
+    )
+    return values, walk.log_jacobians + log_slopes
+
+
+def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
+    """Each sampled quantity on its link scale, less its centre."""
+    model = structure.model
+    top = {
+        name: link(model.priors[name].distribution, values[name]) - model.priors[name].location for name in model.free
+    }
+    return top | {term.name: hierarchy.deviation_of(model, term, values) for term in model.terms}
+
+
+def to_points(structure: Structure, values: Values, held: Values) -> np.ndarray:
+    """The inverse of `to_values`, for draws (draw, …)."""
+    model, offsets = structure.model, deviations(structure, values)
+    (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
+    shear = _shear(structure, offsets, held, np)
+    offsets |= {
+        n: _untamed(offsets[n], held[f"knee_{n}"][0]) for n in structure.walled if n in _spread_names(structure)
+    }
+    free = {n: (offsets[n] + shear.get(n, 0.0)) / model.priors[n].scale for n in _spread_names(structure)}
+    return np.column_stack([free[n] if n in free else _by_name(structure, walk.free, n, np) for n in structure.shapes])

@@ -1,0 +1,114 @@
+"""The normal factor that stands in for the likelihood in `coordinates`, from a mode or from draws.
+
+Its precision is the information of a linearised curve (Gauss–Newton). That cannot be negative, or large in a direction
+in which the curve does not move, however poor the draws are.
+"""
+
+import numpy as np
+
+from bayesc.models import hierarchy, likelihood
+from bayesc.models.description import AGE, LEVEL
+from bayesc.models.hierarchy import Values
+from bayesc.priors.distributions import inverse_link, link
+from bayesc.sampling import coordinates
+from bayesc.sampling.coordinates import Factor
+from bayesc.sampling.structure import Structure
+
+_STEP = 1e-5
+
+
+def _vectors(structure: Structure, values: Values) -> list[np.ndarray]:
+    """The vector of each tier's members, as (draw, entry, member)."""
+    offsets, targets = coordinates.deviations(structure, values), structure.targets
+    vector = coordinates.start_of_vector(structure, values)[..., None]
+    for index, (name, member) in enumerate([(f"{name}_population", None) for name in targets] + structure.extras):
+        if name in offsets:
+            vector[:, index, 0] += offsets[name] if member is None else offsets[name][:, member]
+    vectors: list[np.ndarray] = []
+    for tier in reversed(structure.tiers):
+        vectors.insert(0, vector := vector[..., tier.parents])
+        for term in tier.terms:
+            vector[:, targets.index(term.target)] += offsets[term.name]
+    return vectors
+
+
+def _slopes(structure: Structure, values: Values) -> tuple[np.ndarray, np.ndarray]:
+    """How each row's log likelihood, and its curve in units of its SD, change with each target: (draw, target, row)."""
+    model = structure.model
+    score, slope = np.zeros((2, len(values[model.free[0]]), len(structure.targets), len(model.data.rows)))
+    for block in model.design.blocks:
+        own, seen = hierarchy.at_rows(model, values, block.rows), likelihood.observed(model, block)
+        here = likelihood.expected(model, values, block, own)
+        chance, level = here.chances(*seen), here.log_density(*seen)
+        blur = here.mean - (chance * here.mean).sum(axis=-1, keepdims=True)
+        variance = here.family.variance(here.mean, here.scatter, block.sizes) / block.sizes.n + blur**2
+        sd = np.sqrt((chance * variance).sum(axis=-1))
+        for i, target in enumerate(structure.targets):
+            distribution = model.distribution_of(target)
+            moved = own | {target: inverse_link(distribution, link(distribution, own[target]) + _STEP)}
+            there = likelihood.expected(model, values, block, moved)
+            score[:, i, block.rows] = (there.log_density(*seen) - level) / _STEP
+            slope[:, i, block.rows] = (chance * (there.mean - here.mean)).sum(axis=-1) / _STEP / sd
+    return np.nan_to_num(score, posinf=0, neginf=0), np.nan_to_num(slope, posinf=0, neginf=0)
+
+
+def _bend(structure: Structure, values: Values, vector: np.ndarray, factor: Factor) -> np.ndarray:
+    """Set the bend of `factor` to have no mean and no mean slope. Returns its slopes (draw, target, row)."""
+    assert structure.bent
+    model, members = structure.model, structure.tiers[structure.bent[0]].members
+    rows, count = np.arange(len(model.data.rows)), len(structure.targets)
+    own = hierarchy.at_rows(model, values, rows)
+    for i, target in enumerate(structure.targets):
+        if target not in (LEVEL, AGE):
+            factor["bend_anchor"][i] = members.means(
+                link(model.distribution_of(target), own[target]).mean(0) + 0 * rows
+            )
+    factor["bend_centre"] = vector[:, :count].mean(axis=0)
+    for _ in range(6):  # The bend cannot see a curve that is far below its size, so that is found in steps.
+        factor["bend_size"] *= np.exp(coordinates.bend(structure, factor["bend_centre"], factor))
+    level = coordinates.bend(structure, vector, factor)
+    steps = _STEP * np.eye(structure.width)[:count, :, None]
+    slopes = np.stack([coordinates.bend(structure, vector + step, factor) - level for step in steps], axis=1) / _STEP
+    factor["bend_mean"], factor["bend_slope"] = level.mean(axis=0), slopes.mean(axis=0)
+    return (slopes - slopes.mean(axis=0))[..., members.of_row]
+
+
+def _with_extras(structure: Structure, by_target: np.ndarray) -> np.ndarray:
+    """Slopes (target, row) as (row, entry of the vector)."""
+    model, columns = structure.model, list(by_target)
+    slopes, terms = {slope.name: slope for slope in model.slopes}, {term.name: term for term in structure.crossed}
+    for name, member in structure.extras:
+        if member is None:
+            target, column = slopes[name].target, slopes[name].within + slopes[name].between[model.design.group.of_row]
+        else:
+            target, column = terms[name].target, model.design.groupings[terms[name].dim].of_row == member
+        columns.append(by_target[structure.targets.index(target)] * column)
+    return np.column_stack(columns)
+
+
+def _knees(structure: Structure, values: Values) -> Factor:
+    """An SD's knee is below its bulk, since it moves many members at once. Any other is above its bulk."""
+    offsets, sds = coordinates.deviations(structure, values), [term.sd for term in structure.model.terms]
+    knees = {}
+    for name in structure.walled if len(offsets[structure.model.free[0]]) > 1 else ():
+        middle, high = np.quantile(offsets[name], [0.5, 0.85], axis=0)
+        knees[f"knee_{name}"] = np.atleast_1d(middle - 0.5 if name in map(str, sds) else np.maximum(high, 0.3))
+    return knees
+
+
+def factor_at(structure: Structure, values: Values, weights: np.ndarray) -> Factor:
+    """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
+    factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
+    with np.errstate(all="ignore"):
+        vectors, (score, slope) = _vectors(structure, values), _slopes(structure, values)
+        if structure.bent:
+            bending, scaling = _bend(structure, values, vectors[structure.bent[0]], factor), structure.bent[1]
+            score, slope = (x - x[:, [structure.targets.index(scaling)]] * bending for x in (score, slope))
+        score, slope = (_with_extras(structure, x.mean(axis=0) * weights) for x in (score, slope))
+        np.add.at(factor["precision"].T, leaves.of_row, slope[:, :, None] * slope[:, None, :solved])
+        np.add.at(factor["pull"].T, leaves.of_row, score[:, :solved])
+        factor["pull"] += np.einsum("ijm,jm->im", factor["precision"], vectors[0].mean(axis=0))
+        factor |= _knees(structure, values)
+        variance = np.exp(np.log(coordinates.plot_variance(structure, values, factor)).mean(axis=0))
+        factor |= {name: factor[name] * variance for name in ("precision", "pull")}
+    return factor if all(np.isfinite(array).all() for array in factor.values()) else coordinates.flat(structure)

@@ -1,0 +1,136 @@
+"""How the sampler arranges a model's pooled quantities: in nested tiers, under one root."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bayesc.models.description import AGE, LEVEL, Model, Term
+from bayesc.models.design import Grouping
+
+_NESTED = 0.9
+"""The share of rows that must agree for one grouping to be placed within another."""
+_MOST_SOLVED, _MOST_WORK, _MOST_CROSSED = 16, 6000, 200
+
+
+@dataclass(frozen=True)
+class Tier:
+    """A grouping, each member's place in the next tier, and its terms. The root has one member and no terms."""
+
+    members: Grouping
+    parents: np.ndarray
+    terms: list[Term]
+
+
+def _placed(inner: Grouping, outer: Grouping) -> tuple[np.ndarray, float]:
+    """The member of `outer` that holds most rows of each member of `inner`, and the share of rows that agree."""
+    pairs, counts = np.unique(np.stack([inner.of_row, outer.of_row]), axis=1, return_counts=True)
+    parents = np.zeros(len(inner.labels), dtype=int)
+    member, parent = pairs[:, np.argsort(counts, kind="stable")]
+    parents[member] = parent
+    return parents, float(np.mean(parents[inner.of_row] == outer.of_row))
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The rows of each innermost member depend on a short vector: the `targets`, then the `extras`.
+
+    A target's entry is the sum of its population value and its tiers' deviations, on the link scale. The extras are
+    the covariates' effects, and the members of any term that crosses the tiers.
+    """
+
+    model: Model
+
+    @cached_property
+    def shapes(self) -> dict[str, tuple[int, ...]]:
+        """The shape of every sampled quantity, in the order of the sampler's point."""
+        members = {term.name: (len(self.model.design.groupings[term.dim].labels),) for term in self.model.terms}
+        return dict.fromkeys(self.model.free, ()) | members
+
+    @cached_property
+    def size(self) -> int:
+        """The length of the sampler's point."""
+        return sum(int(np.prod(shape)) for shape in self.shapes.values())
+
+    @cached_property
+    def targets(self) -> list[str]:
+        """The free parameters of the curve, and any factor on its level or age."""
+        free = [name for name in self.model.curve.parameters if not self.model.prior_of(name).fixed]
+        return list(dict.fromkeys([*free, *(term.target for term in self.model.terms)]))
+
+    @cached_property
+    def tiers(self) -> list[Tier]:
+        """From the grouping with most members, out through those that hold it, to the root."""
+        groupings = self.model.design.groupings
+        dims = [dim for dim in dict.fromkeys(t.dim for t in self.model.terms) if groupings[dim].of_row.min() >= 0]
+        chain: list[str] = []
+        for dim in sorted(dims, key=lambda dim: (-len(groupings[dim].labels), dim not in ("cell", "site"))):
+            if not chain or _placed(groupings[chain[-1]], groupings[dim])[1] >= _NESTED:
+                chain.append(dim)
+        root = Grouping("root", ["root"], np.zeros(len(self.model.data.rows), dtype=int))
+        members = [*(groupings[dim] for dim in chain), root]
+        return [
+            Tier(inner, _placed(inner, outer)[0], [term for term in self.model.terms if term.dim == dim])
+            for dim, inner, outer in zip([*chain, ""], members, [*members[1:], root], strict=True)
+        ]
+
+    @cached_property
+    def crossed(self) -> list[Term]:
+        """The terms outside the tiers."""
+        nested = {term.name for tier in self.tiers for term in tier.terms}
+        return [term for term in self.model.terms if term.name not in nested]
+
+    @cached_property
+    def extras(self) -> list[tuple[str, int | None]]:
+        """Each by its name, and for a crossed term its member. Very many members are left out."""
+        effects = [(slope.name, None) for slope in self.model.slopes if slope.name in self.model.free]
+        members = [(term.name, i) for term in self.crossed for i in range(self.shapes[term.name][0])]
+        return [*effects, *members[: len(members) * (len(members) <= _MOST_CROSSED)]]
+
+    @property
+    def width(self) -> int:
+        """The length of the vector."""
+        return len(self.targets) + len(self.extras)
+
+    @property
+    def solved(self) -> int:
+        """How many of its entries are placed by the rows. Where that would be costly, the extras are not."""
+        cheap = len(self.extras) <= _MOST_SOLVED and self.width**2 * len(self.tiers[0].members.labels) <= _MOST_WORK
+        return self.width if cheap else len(self.targets)
+
+    @cached_property
+    def proportional(self) -> str | None:
+        """A free parameter to which the curve is proportional."""
+        model = self.model
+        middle = {name: model.prior_of(name).quantile(0.5) for name in model.curve.parameters}
+        ages = np.quantile(model.data.rows.age, [0.3, 0.6, 1])
+        with np.errstate(all="ignore"):
+            for name in (
+                name for name in self.targets if name in middle and model.distribution_of(name) == "lognormal"
+            ):
+                doubled = model.curve.stock(ages, middle | {name: 2 * middle[name]})
+                if np.allclose(doubled, 2 * model.curve.stock(ages, middle), atol=0):
+                    return name
+        return None
+
+    @cached_property
+    def shaping(self) -> list[str]:
+        """The targets that change the curve's shape."""
+        return [name for name in self.targets if name not in (self.proportional, LEVEL, AGE)]
+
+    @cached_property
+    def walled(self) -> list[str]:
+        """The log-normal quantities that shape the curve, as the tiers hold them, and their SDs."""
+        targets = [name for name in self.shaping if self.model.distribution_of(name) == "lognormal"]
+        terms = [term for tier in self.tiers for term in tier.terms if term.target in targets]
+        sds = [term.sd for term in terms if isinstance(term.sd, str) and term.sd in self.model.free]
+        return [*(f"{name}_population" for name in targets), *(term.name for term in terms), *sds]
+
+    @cached_property
+    def bent(self) -> tuple[int, str] | None:
+        """The innermost tier in which the shape varies, and its target that scales the curve, if it has one."""
+        for depth, tier in enumerate(self.tiers):
+            own = [term.target for term in tier.terms] or [name for name in self.targets if name != LEVEL]
+            if set(own) & set(self.shaping):
+                return next(((depth, name) for name in (LEVEL, self.proportional) if name and name in own), None)
+        return None

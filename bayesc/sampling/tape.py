@@ -1,0 +1,270 @@
+"""A PyMC log density as a list of array operations, which one precompiled kernel runs for every model.
+
+Compiling each model to machine code takes PyTensor and Numba far longer than sampling a small table,
+and the rewritten graph can differ between runs, so that a seed does not fix the draws. Laying
+out a tape takes milliseconds and always gives the same arithmetic. The tests hold its value and gradient
+to PyMC's own.
+"""
+
+import functools
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from nutpie.compile_pymc import CompiledPyMCModel
+from pytensor.graph.traversal import toposort
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.elemwise import CAReduce, Elemwise
+from pytensor.tensor.subtensor import unflatten_index_variables
+
+from bayesc.sampling.tape_kernel import GATHER, OPERATIONS, REPEAT, SUMS, TOTAL, keep_point, log_density, pack
+
+_REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Join", "MakeVector", "Alloc"}
+_NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0, "Pow": 1.0}
+_UNUSED, _ZERO = -(2**31), -1
+_ALIASES = {"AND": "Mul", "OR": "Maximum", "ScalarMaximum": "Maximum", "ScalarMinimum": "Minimum"}
+
+
+class Unsupported(Exception):
+    """An operation that the tape cannot record."""
+
+
+@dataclass(frozen=True)
+class _Slots:
+    """A tensor that depends on the parameters: where on the tape each of its elements is."""
+
+    at: np.ndarray
+
+
+type _Tensor = _Slots | np.ndarray
+
+
+def _name(node: Any) -> str:
+    return type(node.op.scalar_op if isinstance(node.op, Elemwise) else node.op).__name__
+
+
+def _perform(node: Any, inputs: list[np.ndarray]) -> np.ndarray:
+    storage: list[list[Any]] = [[None]]
+    with np.errstate(all="ignore"):
+        node.op.perform(node, inputs, storage)
+    return np.asarray(storage[0][0])
+
+
+class _Recorder:
+    """Walks a graph. Whatever depends on the data alone is computed now; indexing only moves slots about."""
+
+    def __init__(self, size: int) -> None:
+        self.known: dict[Any, _Tensor] = {}
+        self._end, self._lowest = size, -1
+        self._constants, self._indices, self._gathered = [np.zeros(1)], [(np.zeros(0, int), False)], 0
+        self._steps: list[tuple[int, int, int, int, int]] = []
+        self._recorded: dict[Hashable, int] = {np.zeros(1).tobytes(): _ZERO}
+
+    def _constant(self, values: np.ndarray) -> int:
+        """Where `values` start. Until the tape is packed, constants have the slots below 0."""
+        if (key := values.astype(float).tobytes()) not in self._recorded:
+            self._constants.insert(0, values)
+            self._lowest = self._recorded[key] = self._lowest - len(values)
+        return self._recorded[key]
+
+    def _step(self, name: str, count: int, first: int, second: int = _UNUSED) -> int:
+        if (key := (name, count, first, second)) not in self._recorded:
+            self._steps.append((OPERATIONS.index(name), count, self._end, first, second))
+            self._recorded[key], self._end = self._end, self._end + (1 if name == "Total" else count)
+        return self._recorded[key]
+
+    def _stretch(self, at: np.ndarray) -> int:
+        """The start of an unbroken stretch that holds what the slots `at` hold."""
+        if (np.diff(at) == 1).all():
+            return int(at[0])
+        if (at < 0).all():
+            return self._constant(np.concatenate(self._constants)[at])
+        if (at == at[0]).all():
+            return self._step("Repeat", len(at), int(at[0]))
+        if (key := ("Gather", at.tobytes())) not in self._recorded:
+            self._recorded[key] = self._step("Gather", len(at), self._gathered)
+            self._indices.append((at, True))
+            self._gathered += len(at)
+        return self._recorded[key]
+
+    def packed(self, result: _Tensor, inputs: int) -> np.ndarray:
+        """The finished tape, without the steps that `result` does not need."""
+        steps, shift = np.array(self._steps), -self._lowest
+        indices = np.concatenate([at + shift * are_slots for at, are_slots in self._indices])
+        gathering = np.isin(steps[:, 0], [GATHER, SUMS])
+        steps[:, 2] += shift
+        steps[:, 3:] = np.maximum(steps[:, 3:] + shift * ~gathering[:, None], 0)
+        needed, kept = np.zeros(self._end + shift, dtype=bool), np.zeros(len(steps), dtype=bool)
+        needed[last := int(self.slots(result)) + shift] = True
+        for place, (operation, n, out, a, b) in reversed(list(enumerate(steps.tolist()))):
+            kept[place] = needed[out : out + (1 if operation == TOTAL else n)].any()
+            if kept[place] and gathering[place]:
+                needed[indices[a : b if operation == SUMS else a + n]] = True
+            elif kept[place]:
+                needed[a : a + (1 if operation == REPEAT else n)] = needed[b : b + (n if b else 0)] = True
+        constants = np.concatenate(self._constants, dtype=float)
+        return pack(constants, indices, steps[kept], self._end + shift, last, inputs)
+
+    def slots(self, tensor: _Tensor) -> np.ndarray:
+        if isinstance(tensor, _Slots):
+            return tensor.at
+        values, where = np.unique(np.asarray(tensor, dtype=float), return_inverse=True)
+        return (self._constant(values) + where).reshape(np.shape(tensor))
+
+    def apply(self, name: str, first: _Tensor, second: _Tensor | None = None) -> _Slots:
+        """Record one operation. If most pairs of elements are repeats, each distinct pair is computed once."""
+        if (name := _ALIASES.get(name, name)) not in OPERATIONS:
+            raise Unsupported(name)
+        if name in ("Add", "Mul") and second is not None and not isinstance(first, _Slots):
+            first, second = second, first
+        if isinstance(second, np.ndarray):
+            base = _Slots(np.broadcast_arrays(self.slots(first), second)[0])
+            if np.all(second == _NEUTRAL.get(name, np.nan)):
+                return base
+            if name == "Mul" and not second.any():
+                return _Slots(self.slots(np.zeros(base.at.shape)))
+            if name == "Mul" and np.isin(second, (0, 1)).all():
+                return _Slots(np.where(second, base.at, self.slots(np.zeros(()))))
+            if name == "Pow" and np.all(second == 2):
+                return self.apply("Mul", base, base)
+            if name == "TrueDiv" and second.all():
+                return self.apply("Mul", first, np.asarray(1 / second))
+        shaped = np.broadcast_arrays(*(self.slots(each) for each in (first, second) if each is not None))
+        shape, operands = shaped[0].shape, [at.ravel().astype(np.int64) for at in shaped]
+        if name == "Add" and (idle := (operands[0] == _ZERO) | (operands[1] == _ZERO)).any():
+            at = np.where(operands[0] == _ZERO, operands[1], operands[0])
+            if not idle.all():
+                at[~idle] = self.apply(name, *(_Slots(each[~idle]) for each in operands)).at
+            return _Slots(at.reshape(shape))
+        _, kept, where = np.unique((operands[0] << 32) + operands[-1], return_index=True, return_inverse=True)
+        if len(kept) > len(where) / 2:
+            kept = where = np.arange(len(where))
+        start = self._step(name, len(kept), *(self._stretch(at[kept]) for at in operands))
+        return _Slots((start + where).reshape(shape))
+
+    def _elementwise(self, name: str, inputs: list[_Tensor]) -> _Slots:
+        if name == "Second":
+            return _Slots(np.broadcast_arrays(*map(self.slots, inputs))[1])
+        if name in ("Cast", "Identity"):
+            return _Slots(self.slots(inputs[0]))
+        if name in ("GE", "LE"):
+            return self.apply("Sub", np.ones(()), self.apply("LT" if name == "GE" else "GT", *inputs))
+        if name == "Invert":
+            return self.apply("Sub", np.ones(()), inputs[0])
+        if name == "Softplus":
+            return self.apply("LogAddExp", np.zeros(()), inputs[0])
+        if name == "Sigmoid":
+            return self.apply(
+                "TrueDiv", np.ones(()), self.apply("Add", self.apply("Exp", self.apply("Neg", inputs[0])), np.ones(()))
+            )
+        if name == "Sqr":
+            return self.apply("Mul", inputs[0], inputs[0])
+        if name == "Switch":
+            condition, yes, no = inputs
+            if not isinstance(condition, _Slots):
+                return _Slots(np.where(condition, self.slots(yes), self.slots(no)))
+            if not isinstance(no, _Slots) and not no.any() and no.size == 1:
+                return self.apply("If", yes, condition)
+            return self.apply("Add", self.apply("If", yes, condition), self.apply("Unless", no, condition))
+        if len(inputs) == 1:
+            return self.apply(name, inputs[0])
+        return functools.reduce(functools.partial(self.apply, name), inputs[2:], self.apply(name, *inputs[:2]))
+
+    def _sums(self, at: np.ndarray, into: np.ndarray, count: int) -> np.ndarray:
+        """The slots of `count` sums, to which the slots `at` are added as `into` says."""
+        order = np.argsort(into, kind="stable")
+        ends = self._gathered + np.cumsum(np.bincount(into, minlength=count))
+        start = self._step("Sums", count, self._gathered, self._gathered + len(at))
+        self._indices += [(at[order], True), (ends, False)]
+        self._gathered += len(at) + count
+        return start + np.arange(count)
+
+    def _reduce(self, name: str, at: np.ndarray, axes: tuple[int, ...] | None) -> _Slots:
+        axes = tuple(range(at.ndim)) if axes is None else axes
+        at = np.moveaxis(at, axes, range(len(axes)))
+        at = at.reshape(-1, *at.shape[len(axes) :])
+        if name == "Add" and len(at) > 1:
+            if at.ndim == 1:
+                return _Slots(np.asarray(self._step("Total", at.size, self._stretch(at))))
+            return _Slots(self._sums(at.ravel(), np.arange(at.size) % at[0].size, at[0].size).reshape(at.shape[1:]))
+        while half := len(at) // 2:
+            pairs = self.apply(name, _Slots(at[:half]), _Slots(at[half : 2 * half]))
+            at = np.concatenate([pairs.at, at[2 * half :]])
+        return _Slots(np.asarray(at[0]))
+
+    def _added_into(self, node: Any, base: np.ndarray, added: _Slots, indices: list[Any]) -> _Slots:
+        """Record a sum by index, into zeros."""
+        if node.op.set_instead_of_inc or isinstance(base, _Slots) or base.any():
+            raise Unsupported(str(node.op))
+        places = np.arange(base.size).reshape(base.shape)[unflatten_index_variables(indices, node.op.idx_list)]
+        return _Slots(self._sums(added.at.ravel(), places.ravel(), base.size).reshape(base.shape))
+
+    def _known(self, variable: Any) -> _Tensor:
+        if variable not in self.known:
+            self.known[variable] = np.asarray(variable.get_value() if hasattr(variable, "get_value") else variable.data)
+        return self.known[variable]
+
+    def visit(self, node: Any) -> None:
+        """Record a node whose inputs are known."""
+        if len(node.outputs) > 1:
+            raise Unsupported(str(node.op))
+        self.known[node.outputs[0]] = self._node(node)
+
+    def _node(self, node: Any) -> _Tensor:
+        inputs, kind = [self._known(variable) for variable in node.inputs], _name(node)
+        if isinstance(node.op, CheckAndRaise) or kind in ("SpecifyShape", "ScalarFromTensor", "TensorFromScalar"):
+            return inputs[0]
+        if not any(isinstance(tensor, _Slots) for tensor in inputs):
+            return _perform(node, inputs)  # type: ignore[arg-type]
+        if kind in ("Shape", "Shape_i"):
+            return _perform(node, [self.slots(inputs[0])])
+        if kind == "Log" and (inner := node.inputs[0].owner) and _name(inner) == "Exp":
+            return self._known(inner.inputs[0])
+        if kind == "IsNan":  # The sampler turns back from a NaN in any case.
+            return np.zeros(self.slots(inputs[0]).shape, dtype=bool)
+        if kind in OPERATIONS or isinstance(node.op, Elemwise):
+            return self._elementwise(kind, inputs)
+        if isinstance(node.op, CAReduce):
+            return self._reduce(type(node.op.scalar_op).__name__, self.slots(inputs[0]), node.op.axis)
+        if kind == "AdvancedIncSubtensor":
+            return self._added_into(node, inputs[0], inputs[1], inputs[2:])  # type: ignore[arg-type]
+        if kind not in _REARRANGING:
+            raise Unsupported(str(node.op))
+        moved = [
+            self.slots(tensor) if isinstance(tensor, _Slots) or variable.dtype.startswith("float") else tensor
+            for variable, tensor in zip(node.inputs, inputs, strict=True)
+        ]
+        return _Slots(np.asarray(_perform(node, moved), dtype=np.int64))
+
+
+def record(result: Any, point: Any, inputs: Sequence[Any], data: Mapping[Any, np.ndarray]) -> np.ndarray:
+    """Lay out the tape of `result`, a function of `point` and of `inputs`, with `data` in place of shared variables."""
+    sizes = [int(np.prod(variable.type.shape)) for variable in (point, *inputs)]
+    recorder = _Recorder(sum(sizes))
+    for variable, at in zip((point, *inputs), np.split(np.arange(sum(sizes)), np.cumsum(sizes)), strict=False):
+        recorder.known[variable] = _Slots(at.reshape(variable.type.shape))
+    recorder.known |= data
+    for node in toposort([result], blockers=recorder.known):
+        recorder.visit(node)
+    return recorder.packed(recorder.known[result], sum(sizes[1:]))
+
+
+def for_nutpie(tape: np.ndarray, size: int, inputs: Sequence[np.ndarray]) -> CompiledPyMCModel:
+    """Hand nutpie a tape, with the values of its inputs."""
+    return CompiledPyMCModel(
+        compiled_logp_func=log_density,
+        compiled_expand_func=keep_point,
+        user_data=np.concatenate([tape, *map(np.ravel, inputs)]),
+        initial_point_func=lambda seed: np.zeros(size),
+        _n_dim=size,
+        n_expanded=size,
+        _shapes={"point": (size,)},
+        shape_info=(["point"], [slice(size)], [(size,)]),
+        dims={},
+        _coords={},
+        shared_data={},
+        shared_var_keys={},
+        logp_func=None,
+        expand_func=None,
+    )
