@@ -116,10 +116,8 @@ def any_factor(model, rng):
     draws = likelihood.flattened(model, hierarchy.draw_prior(model, rng, (1, 5)))
     factor = linearise.factor_at(Structure(model), draws, np.ones(len(model.data.rows)))
     assert factor["precision"].any()
-    return factor | {
-        "pull": 0.02 * np.tanh(factor["pull"]),
-        "precision": factor["precision"] / factor["precision"].max(),
-    }
+    precision = 20 * factor["precision"] / factor["precision"].max() * factor["typical_value"] ** 2 / 10
+    return factor | {"pull": 0.3 * precision[:, 0], "precision": precision}
 
 
 def check_of(fit, name):

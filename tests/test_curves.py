@@ -61,7 +61,7 @@ def test_the_times_to_half_and_95_percent_loss(form, own, age_at):
 
 def test_every_form_of_decay_has_those_times():
     for form in catalogue.find("wood-decay").forms:
-        found = form.milestones(dict.fromkeys(form.parameters, 0.04))
+        found = form.milestones(dict.fromkeys(form.parameters, 0.04) | {"shape": 1.3})
         assert 0 < found["age_at_half"][0] < found["age_at_95"][0] < np.inf
 
 

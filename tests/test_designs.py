@@ -40,7 +40,7 @@ def test_a_treatment_is_judged_against_its_blocks(cli, tmp_path):
     assert table.upper[1] == pytest.approx(np.quantile(elevated - ambient, 0.975), rel=1e-4)
     # The group's curve is the mean over blocks whose rates differ.
     rates = ambient.ravel()[:, None] * np.exp(
-        fit.values["k_site_sd"].reshape(-1, 1) * np.random.default_rng(0).normal(size=(4000, 200))
+        fit.values["k_site_sd"].reshape(-1, 1) * np.random.default_rng(0).normal(size=(ambient.size, 200))
     )
     assert bayesc.predict(fit, [4])["mean"][0] == pytest.approx(100 * np.exp(-4 * rates).mean(), rel=0.01)
 

@@ -33,7 +33,7 @@ def fit(request, study):
 def test_pymcs_own_functions_give_our_priors_predictions_and_likelihood(fit):
     model, few = fit.pymc_model(), fit.idata.isel(draw=slice(0, None, 20))
     assert {variable.name for variable in model.free_RVs} <= set(fit.idata.posterior.data_vars)
-    assert model.observed_RVs[0].name == "value" and model.named_vars_to_dims["value"] == ("row",)
+    assert model["value"] in model.observed_RVs and model.named_vars_to_dims["value"] == ("row",)
     assert "value" in pm.model_to_graphviz(model).source
     prior = pm.sample_prior_predictive(200, model=model, **QUIET).prior
     new = pm.sample_posterior_predictive(few, model=model, progressbar=False, **QUIET).posterior_predictive

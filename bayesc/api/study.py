@@ -21,7 +21,9 @@ from bayesc.inference.fit import Fit
 _ORDER = (
     "landscape",
     "moss",
+    "moss_contrast",
     "trees",
+    "tree_plan",
     "wood",
     "npp_age",
     "fen_core",

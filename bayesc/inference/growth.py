@@ -58,7 +58,7 @@ def check(fit: Fit) -> Check | None:
         f"Growth within the {(plots.spread > 0).sum()} remeasured plots is {words(within, unit)}, and the slope across "
         f"ages is {words(across, unit)}."
     )
-    differ = Interval().excludes(within - across, 0) and abs(np.median(within - across)) > _MATTERS * abs(
+    differ = Interval(0.99).excludes(within - across, 0) and abs(np.median(within - across)) > _MATTERS * abs(
         np.median(within)
     )
     if SITE_AGE_EFFECT in fit.values:

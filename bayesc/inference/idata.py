@@ -8,6 +8,7 @@ import xarray as xr
 from bayesc.core import seeds
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
+from bayesc.models.design import GROUP
 
 DRAW_DIMS = ("chain", "draw")
 _PRIOR_DRAWS = 1000
@@ -20,7 +21,7 @@ def _dataset(model: Model, arrays: Mapping[str, tuple[tuple[str, ...], np.ndarra
 
 def _parameters(model: Model, values: Mapping[str, np.ndarray]) -> xr.Dataset:
     """The quantities that are not fixed."""
-    dims = {name: ("group",) for name in model.curve.parameters if not model.prior_of(name).fixed}
+    dims = {name: (GROUP,) for name in model.curve.parameters if not model.prior_of(name).fixed}
     dims = dict.fromkeys(model.free, ()) | dims | {term.name: (term.dim,) for term in model.terms}
     return _dataset(model, {name: ((*DRAW_DIMS, *own), values[name]) for name, own in dims.items()})
 

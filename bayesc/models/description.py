@@ -9,7 +9,7 @@ import numpy as np
 from bayesc.data.observations import Observations
 from bayesc.models import catalogue, families
 from bayesc.models.definition import Definition, Form
-from bayesc.models.design import Block, Design
+from bayesc.models.design import GROUP, Block, Design
 from bayesc.models.families.base import Family
 from bayesc.models.families.student import Dated, Student
 from bayesc.priors.distributions import Prior
@@ -102,7 +102,7 @@ class Model:
         for depth in range(1, len(design.levels) + 1):
             for target in self.varying:
                 inner = depth == len(design.levels)
-                name, dim = (target, "group") if inner else (f"{target}_level_{depth}", f"level_{depth}")
+                name, dim = (target, GROUP) if inner else (f"{target}_level_{depth}", f"level_{depth}")
                 terms.append(Term(name, target, dim, f"{target}_sd_{depth}", depth))
         for dim in ("site", "cell"):
             prefixes = {target: site_prefix(target, dim) for target in (LEVEL, *self.curve.parameters)}
@@ -156,7 +156,7 @@ class Model:
         """The labels of every dimension. Rows go by their numbers in the file, unless two files share some."""
         rows, groupings = self.data.rows, self.design.groupings
         numbers = rows.row.to_numpy() if rows.row.is_unique else np.arange(1, len(rows) + 1)
-        coords = {dim: groupings[dim].labels for dim in ("group", *(term.dim for term in self.terms))}
+        coords = {dim: groupings[dim].labels for dim in (GROUP, *(term.dim for term in self.terms))}
         published = {"published_row": numbers[rows.sd.notna()]} if rows.sd.notna().any() else {}
         return coords | {"row": numbers} | published
 

@@ -12,6 +12,8 @@ from bayesc.models.covariates import Covariates
 from bayesc.models.families.base import Rows
 
 RANGE_NODES = 9
+GROUP = "group_name"
+"""The posterior's dimension of groups. ArviZ keeps the name "group" for prior and posterior."""
 
 
 @dataclass(frozen=True)
@@ -111,7 +113,7 @@ class Design:
     def groupings(self) -> dict[str, Grouping]:
         """Every grouping, by the name of its dimension in the posterior."""
         outer = {f"level_{depth}": level for depth, level in enumerate(self.levels[:-1], start=1)}
-        return outer | {"group": self.group, "site": self.site, "cell": self.cell}
+        return outer | {GROUP: self.group, "site": self.site, "cell": self.cell}
 
     @cached_property
     def covariates(self) -> Covariates:

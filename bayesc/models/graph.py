@@ -9,6 +9,7 @@ import pytensor.tensor as pt
 
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
+from bayesc.models.design import GROUP
 from bayesc.models.likelihood import Expected
 from bayesc.priors.distributions import link
 from bayesc.process.curves import Array
@@ -34,7 +35,7 @@ def build(model: Model) -> pm.Model:
         for name in (name for name in model.curve.parameters if name not in model.varying):
             values[name] = hierarchy.unpooled(model, name, values, pt)
             if not model.prior_of(name).fixed:
-                values[name] = pm.Deterministic(name, values[name], dims="group")
+                values[name] = pm.Deterministic(name, values[name], dims=GROUP)
 
         rows = np.arange(len(model.data.rows))
         age = pm.Data("age", _ages(model), dims=("row", "possible_age"))

@@ -12,6 +12,7 @@ Raising a rate, a lag or an SD on its log scale can meet a wall, where the densi
 step diverges. So above a knee, each is sampled on its natural scale instead.
 
 The floor and the CV of the scatter lie on an L-shaped ridge, so they are sampled as the whole scatter and their ratio.
+That ratio is kept above any least value that the family needs for its rows.
 """
 
 from collections.abc import Mapping
@@ -42,23 +43,19 @@ _NO_KNEE = 100.0
 
 def flat(structure: Structure) -> Factor:
     """The factor of rows that say nothing, under which everything is non-centred."""
-    model, members = structure.model, len(structure.tiers[0].members.labels)
-    sizes = model.data.rows.value.abs()
-    typical = np.maximum(sizes.groupby(structure.tiers[0].members.of_row).median(), 0.01 * sizes.mean() or 1)
-    reach = np.abs(model.family.reach(sizes[~model.data.rows.dated].to_numpy(float)))
+    members = len(structure.tiers[0].members.labels)
     factor = {
         "precision": np.zeros((structure.solved, structure.width, members)),
         "pull": np.zeros((structure.solved, members)),
-        "typical_value": typical.to_numpy(float),
-        "log_reach": np.array(np.log(reach[reach > 0]).mean() if reach.any() else 0.0),
     }
+    factor |= structure.sizes
     factor |= {f"knee_{name}": np.full(structure.shapes[name] or (1,), _NO_KNEE) for name in structure.walled}
-    if structure.bent:
-        members = len(structure.tiers[structure.bent[0]].members.labels)
-        arrays = {
-            name: np.zeros((len(structure.targets), members)) for name in ("bend_anchor", "bend_centre", "bend_slope")
+    for depth in structure.bent:
+        members = len(structure.tiers[depth].members.labels)
+        factor |= {
+            f"bend_{n}_{depth}": np.zeros((len(structure.targets), members)) for n in ("anchor", "centre", "slope")
         }
-        factor |= arrays | {"bend_size": np.ones(members), "bend_mean": np.zeros(members)}
+        factor |= {f"bend_size_{depth}": np.ones(members), f"bend_mean_{depth}": np.zeros(members)}
     return factor
 
 
@@ -68,20 +65,24 @@ def plot_variance(structure: Structure, values: Values, held: Values) -> Array:
     return model.family.variance(held["typical_value"], {n: values[n][..., None] for n in model.scatter}, ONE_PLOT)
 
 
-def bend(structure: Structure, vector: Array, held: Values, xp: Any = np) -> Array:
+def bend(structure: Structure, depth: int, vector: Array, held: Values, xp: Any = np) -> Array:
     """The log of each member's curve at its typical age as its shape changes, less the tangent plane."""
-    assert structure.bent
-    model, tier = structure.model, structure.tiers[structure.bent[0]]
+    model = structure.model
     parameters: dict[str, Array] = {name: model.prior_of(name).lower for name in model.curve.parameters}
-    plane = held["bend_mean"]
+    plane = held[f"bend_mean_{depth}"]
     for i, name in enumerate(structure.targets):
-        change = vector[..., i, :] - held["bend_centre"][i] if name in structure.shaping else 0.0
-        parameters[name] = inverse_link(model.distribution_of(name), held["bend_anchor"][i] + change, xp)
-        plane = plane + held["bend_slope"][i] * change
-    ages = model.data.rows.age
-    typical = ages.where(ages > 0).groupby(tier.members.of_row).median().fillna(1).to_numpy(float)
+        change = vector[..., i, :] - held[f"bend_centre_{depth}"][i] if name in structure.shaping else 0.0
+        parameters[name] = inverse_link(model.distribution_of(name), held[f"bend_anchor_{depth}"][i] + change, xp)
+        plane = plane + held[f"bend_slope_{depth}"][i] * change
     # Where the curve all but vanishes, the floor of the scatter takes over and the ridge ends.
-    return 0.5 * xp.log((model.curve.stock(typical, parameters, xp=xp) / held["bend_size"]) ** 2 + 0.05**2) - plane
+    return (
+        0.5
+        * xp.log(
+            (model.curve.stock(structure.typical_ages[depth], parameters, xp=xp) / held[f"bend_size_{depth}"]) ** 2
+            + 0.05**2
+        )
+        - plane
+    )
 
 
 def _tamed(x: Array, knee: Array, xp: Any) -> tuple[Array, Array]:
@@ -96,13 +97,22 @@ def _untamed(x: np.ndarray, knee: np.ndarray) -> np.ndarray:
     return x - above + (np.sqrt(2 * np.exp(2 * above) - 1) - 1) / 2
 
 
+def _both_free(structure: Structure) -> bool:
+    return {_FLOOR, _CV} <= set(structure.model.free)
+
+
+def _log_ratio(structure: Structure, offsets: Values) -> Array:
+    priors = structure.model.priors
+    return offsets[_FLOOR] - offsets[_CV] + (priors[_FLOOR].location - priors[_CV].location)
+
+
 def _shear(structure: Structure, offsets: Values, held: Values, xp: Any) -> dict[str, Array]:
     """What both parts of the scatter lose, so that the CV's coordinate sets their whole. It keeps their ratio."""
-    priors = structure.model.priors
-    if not {_FLOOR, _CV} <= set(structure.model.free):
+    if not _both_free(structure):
         return {}
-    log_ratio = offsets[_FLOOR] - offsets[_CV] + (priors[_FLOOR].location - priors[_CV].location) - held["log_reach"]
-    return dict.fromkeys((_FLOOR, _CV), 0.5 * xp.logaddexp(0.0, 2 * log_ratio))
+    return dict.fromkeys(
+        (_FLOOR, _CV), 0.5 * xp.logaddexp(0.0, 2 * (_log_ratio(structure, offsets) - held["log_reach"]))
+    )
 
 
 def _into_parents(array: Array, tier: Tier, count: int, xp: Any) -> Array:
@@ -139,6 +149,7 @@ class _Walk:
     free: dict[tuple[str, int | None], Array]
     deviations: dict[tuple[str, int | None], Array]
     xp: Any
+    steps: dict[str, Array] = field(default_factory=dict)
     log_jacobians: list[Array] = field(default_factory=list)
 
     def _entries(self, depth: int) -> list[_Entry]:
@@ -155,7 +166,7 @@ class _Walk:
                     entries.append(_Entry(index, name, member, crossed[name][member] if known else crossed[name]))
                 elif name in model.free:
                     entries.append(_Entry(index, name, None, model.priors[name].scale))
-        scaling = structure.bent and targets.index(structure.bent[1])
+        scaling = targets.index(structure.bent[depth]) if depth in structure.bent else None
         return sorted(entries, key=lambda entry: entry.index != scaling)
 
     def _up(self) -> list[list[tuple[_Entry, Array, Array, Array]]]:
@@ -182,23 +193,25 @@ class _Walk:
     def _place(self, key: tuple[str, int | None], mean: Array, whole: Array) -> Array:
         root, knee = self.xp.sqrt(whole), self.held.get(f"knee_{key[0]}")
         if key in self.free:
-            plain = mean + self.free[key] / root
-            self.deviations[key], log_slope = (plain, 0 * plain) if knee is None else _tamed(plain, knee, self.xp)
+            step = self.free[key] / root
+            step, log_slope = (step, 0 * step) if knee is None else _tamed(step, knee, self.xp)
+            self.deviations[key] = mean + step
             self.log_jacobians.append(log_slope - self.xp.log(root))
         else:
-            plain = self.deviations[key] if knee is None else _untamed(self.deviations[key], knee)
-            self.free[key] = (plain - mean) * root
+            self.steps[key[0]] = step = self.deviations[key] - mean
+            self.free[key] = root * (step if knee is None else _untamed(step, knee))
         return self.deviations[key]
 
     def run(self) -> None:
         """Place everything, from the root inward."""
         structure, xp, unit = self.structure, self.xp, np.eye(self.structure.width)[..., None]
-        vector = start_of_vector(structure, self.spreads)[..., None]
+        vector, bent = start_of_vector(structure, self.spreads)[..., None], np.zeros((structure.width, 1))
         for depth, steps in reversed(list(enumerate(self._up()))):
-            vector = vector[..., structure.tiers[depth].parents]
+            vector, bent = (array[..., structure.tiers[depth].parents] for array in (vector, bent))
             for entry, row, pull, whole in reversed(steps):
-                if structure.bent and structure.bent[0] == depth and entry is steps[0][0]:
-                    vector = vector + unit[entry.index] * bend(structure, vector, self.held, xp)[..., None, :]
+                if depth in structure.bent and entry is steps[0][0]:  # A member's own bend replaces its parent's.
+                    own = unit[entry.index] * bend(structure, depth, vector, self.held, xp)[..., None, :]
+                    vector, bent = vector - bent + own, own
                 mean = 0.0 if row is None else (pull - (row * vector).sum(axis=-2)) / whole
                 vector = vector + unit[entry.index] * self._place((entry.name, entry.member), mean, whole)[..., None, :]
         for term in structure.crossed:
@@ -255,6 +268,10 @@ def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) ->
     for name in (name for name in structure.walled if name in offsets):
         offsets[name], log_slope = _tamed(offsets[name], held[f"knee_{name}"][0], xp)
         log_slopes.append(log_slope)
+    if _both_free(structure):
+        gap = _log_ratio(structure, offsets) - held["log_least_ratio"]
+        offsets[_FLOOR] = offsets[_FLOOR] + (lift := xp.logaddexp(0.0, -gap))
+        log_slopes.append(-lift)
     shear = _shear(structure, offsets, held, xp)
     spreads = {name: 0 * point[..., 0] + prior.lower for name, prior in model.priors.items() if prior.fixed}
     spreads |= {name: natural(name, offset - shear.get(name, 0.0)) for name, offset in offsets.items()}
@@ -275,11 +292,26 @@ def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
     return top | {term.name: hierarchy.deviation_of(model, term, values) for term in model.terms}
 
 
+def knees(structure: Structure, values: Values, held: Values) -> Factor:
+    """From draws (draw, …). An SD's knee is below its bulk, since it moves many members at once; a member's is above."""
+    offsets = deviations(structure, values)
+    (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
+    return {
+        f"knee_{name}": np.maximum(np.quantile(walk.steps[name], 0.85, axis=0), 0.3)
+        if name in walk.steps
+        else np.median(offsets[name], keepdims=True) - 0.5
+        for name in structure.walled
+    }
+
+
 def to_points(structure: Structure, values: Values, held: Values) -> np.ndarray:
     """The inverse of `to_values`, for draws (draw, …)."""
     model, offsets = structure.model, deviations(structure, values)
     (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
     shear = _shear(structure, offsets, held, np)
+    if _both_free(structure):
+        gap = _log_ratio(structure, offsets) - held["log_least_ratio"]
+        offsets[_FLOOR] = offsets[_FLOOR] + np.log(np.maximum(-np.expm1(-gap), 1e-15))
     offsets |= {
         n: _untamed(offsets[n], held[f"knee_{n}"][0]) for n in structure.walled if n in _spread_names(structure)
     }

@@ -52,24 +52,27 @@ def _slopes(structure: Structure, values: Values) -> tuple[np.ndarray, np.ndarra
     return np.nan_to_num(score, posinf=0, neginf=0), np.nan_to_num(slope, posinf=0, neginf=0)
 
 
-def _bend(structure: Structure, values: Values, vector: np.ndarray, factor: Factor) -> np.ndarray:
+def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, factor: Factor) -> np.ndarray:
     """Set the bend of `factor` to have no mean and no mean slope. Returns its slopes (draw, target, row)."""
-    assert structure.bent
-    model, members = structure.model, structure.tiers[structure.bent[0]].members
+    model, members = structure.model, structure.tiers[depth].members
     rows, count = np.arange(len(model.data.rows)), len(structure.targets)
     own = hierarchy.at_rows(model, values, rows)
     for i, target in enumerate(structure.targets):
         if target not in (LEVEL, AGE):
-            factor["bend_anchor"][i] = members.means(
+            factor[f"bend_anchor_{depth}"][i] = members.means(
                 link(model.distribution_of(target), own[target]).mean(0) + 0 * rows
             )
-    factor["bend_centre"] = vector[:, :count].mean(axis=0)
-    for _ in range(6):  # The bend cannot see a curve that is far below its size, so that is found in steps.
-        factor["bend_size"] *= np.exp(coordinates.bend(structure, factor["bend_centre"], factor))
-    level = coordinates.bend(structure, vector, factor)
+    factor[f"bend_centre_{depth}"] = vector[:, :count].mean(axis=0)
+    for _ in range(4):  # The bend cannot see a curve that is far below its size, so that is found in steps.
+        factor[f"bend_size_{depth}"] *= np.exp(
+            coordinates.bend(structure, depth, factor[f"bend_centre_{depth}"], factor)
+        )
+    level = coordinates.bend(structure, depth, vector, factor)
     steps = _STEP * np.eye(structure.width)[:count, :, None]
-    slopes = np.stack([coordinates.bend(structure, vector + step, factor) - level for step in steps], axis=1) / _STEP
-    factor["bend_mean"], factor["bend_slope"] = level.mean(axis=0), slopes.mean(axis=0)
+    slopes = (
+        np.stack([coordinates.bend(structure, depth, vector + step, factor) - level for step in steps], axis=1) / _STEP
+    )
+    factor[f"bend_mean_{depth}"], factor[f"bend_slope_{depth}"] = level.mean(axis=0), slopes.mean(axis=0)
     return (slopes - slopes.mean(axis=0))[..., members.of_row]
 
 
@@ -86,29 +89,20 @@ def _with_extras(structure: Structure, by_target: np.ndarray) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def _knees(structure: Structure, values: Values) -> Factor:
-    """An SD's knee is below its bulk, since it moves many members at once. Any other is above its bulk."""
-    offsets, sds = coordinates.deviations(structure, values), [term.sd for term in structure.model.terms]
-    knees = {}
-    for name in structure.walled if len(offsets[structure.model.free[0]]) > 1 else ():
-        middle, high = np.quantile(offsets[name], [0.5, 0.85], axis=0)
-        knees[f"knee_{name}"] = np.atleast_1d(middle - 0.5 if name in map(str, sds) else np.maximum(high, 0.3))
-    return knees
-
-
 def factor_at(structure: Structure, values: Values, weights: np.ndarray) -> Factor:
     """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
     factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
     with np.errstate(all="ignore"):
         vectors, (score, slope) = _vectors(structure, values), _slopes(structure, values)
-        if structure.bent:
-            bending, scaling = _bend(structure, values, vectors[structure.bent[0]], factor), structure.bent[1]
-            score, slope = (x - x[:, [structure.targets.index(scaling)]] * bending for x in (score, slope))
+        bendings = [_bend(structure, depth, values, vectors[depth], factor) for depth in structure.bent]
+        if bendings:
+            scaling = structure.targets.index(structure.bent[min(structure.bent)])
+            score, slope = (x - x[:, [scaling]] * bendings[0] for x in (score, slope))
         score, slope = (_with_extras(structure, x.mean(axis=0) * weights) for x in (score, slope))
         np.add.at(factor["precision"].T, leaves.of_row, slope[:, :, None] * slope[:, None, :solved])
         np.add.at(factor["pull"].T, leaves.of_row, score[:, :solved])
         factor["pull"] += np.einsum("ijm,jm->im", factor["precision"], vectors[0].mean(axis=0))
-        factor |= _knees(structure, values)
         variance = np.exp(np.log(coordinates.plot_variance(structure, values, factor)).mean(axis=0))
         factor |= {name: factor[name] * variance for name in ("precision", "pull")}
+        factor |= coordinates.knees(structure, values, factor) if len(vectors[0]) > 1 else {}
     return factor if all(np.isfinite(array).all() for array in factor.values()) else coordinates.flat(structure)

@@ -120,17 +120,43 @@ class Structure:
 
     @cached_property
     def walled(self) -> list[str]:
-        """The log-normal quantities that shape the curve, as the tiers hold them, and their SDs."""
+        """For each log-normal parameter that shapes the curve: its innermost term, and the SDs of all its terms."""
         targets = [name for name in self.shaping if self.model.distribution_of(name) == "lognormal"]
         terms = [term for tier in self.tiers for term in tier.terms if term.target in targets]
         sds = [term.sd for term in terms if isinstance(term.sd, str) and term.sd in self.model.free]
-        return [*(f"{name}_population" for name in targets), *(term.name for term in terms), *sds]
+        return [*{term.target: term.name for term in reversed(terms)}.values(), *sds]
 
     @cached_property
-    def bent(self) -> tuple[int, str] | None:
-        """The innermost tier in which the shape varies, and its target that scales the curve, if it has one."""
-        for depth, tier in enumerate(self.tiers):
+    def sizes(self) -> dict[str, np.ndarray]:
+        """Each innermost member's typical value; the log of what the CV multiplies; and of the least floor over CV."""
+        rows, family = self.model.data.rows, self.model.family
+        sizes, plots = rows.value.abs(), rows.value[~rows.dated].to_numpy(float)
+        typical = np.maximum(sizes.groupby(self.tiers[0].members.of_row).median(), 0.01 * sizes.mean() or 1)
+        reach = np.abs(family.reach(plots))
+        return {
+            "typical_value": typical.to_numpy(float),
+            "log_reach": np.array(np.log(reach[reach > 0]).mean() if reach.any() else 0.0),
+            "log_least_ratio": np.array(np.log(max(family.least_ratio(plots), 1e-100))),
+        }
+
+    @cached_property
+    def bent(self) -> dict[int, str]:
+        """Tiers by depth, each with its target that scales the curve.
+
+        They are the innermost that has such a target, and the innermost in which the shape varies too.
+        """
+        bent: dict[int, str] = {}
+        for depth, tier in enumerate(self.tiers if self.shaping else ()):
             own = [term.target for term in tier.terms] or [name for name in self.targets if name != LEVEL]
-            if set(own) & set(self.shaping):
-                return next(((depth, name) for name in (LEVEL, self.proportional) if name and name in own), None)
-        return None
+            scaling, shapes = [name for name in (LEVEL, self.proportional) if name in own], set(own) & set(self.shaping)
+            if scaling and (shapes or not bent):
+                bent[depth] = str(scaling[0])
+            if shapes:
+                break
+        return bent
+
+    @cached_property
+    def typical_ages(self) -> list[np.ndarray]:
+        """Of each tier's members."""
+        ages = self.model.data.rows.age.where(lambda age: age > 0)
+        return [ages.groupby(tier.members.of_row).median().fillna(1).to_numpy(float) for tier in self.tiers]

@@ -84,6 +84,10 @@ class Family(ABC):
         """What ``scatter_cv`` multiplies."""
         return mean
 
+    def least_ratio(self, values: np.ndarray) -> float:
+        """The ``scatter_floor / scatter_cv`` below which some of these values would be impossible."""
+        return 0.0
+
     def sample_variance(
         self, value: Array, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np
     ) -> tuple[Array, Array]:

@@ -50,6 +50,9 @@ class Gamma(Family):
         hurdle = " Zeros had their own probability (a hurdle), higher where the curve was low; the mean includes them."
         return f"{text} and grew in proportion to the mean.{hurdle * self.zeros}"
 
+    def least_ratio(self, values: np.ndarray) -> float:
+        return -float(values.min(initial=0))
+
     def _odds(self, mean: Array, scatter: Scatter) -> Array:
         if not self.zeros:
             return 0.0
