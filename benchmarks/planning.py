@@ -15,7 +15,7 @@ from benchmarks.totals import skewed_plots
 def refitted_width(
     fit: bayesc.Fit, rows: pd.DataFrame, ages: Sequence[float], quantity: str | float, repeats: int, **options: Any
 ) -> float:
-    """The median width for a parameter, or for the stock at an age. New plots join the first group, each in a new site."""
+    """The median width for a parameter, or for the stock at an age. New plots join the first group."""
     rng, group = np.random.default_rng(1), fit.groups[0]
     curve = fit.curves.curve(group)
 

@@ -6,18 +6,15 @@ With the path of GROA's biomass table as an argument, the comparison uses that i
 import sys
 import time
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
 import pymc as pm
-import pytensor.tensor as pt
 
 import bayesc
-from bayesc.api.reading import read_model
-from bayesc.inference import diagnostics, sampler
-from bayesc.models import graph, hierarchy, likelihood, parametrisation
+from bayesc.api.reading import read_forms
 from bayesc.models.description import Model
+from bayesc.sampling import centring, diagnostics, sampler
 from benchmarks.timing import seconds
 
 GROA = {
@@ -45,20 +42,6 @@ def _worst_ess(values: dict[str, np.ndarray], model: Model) -> float:
     return min(float(diagnostics.mixing(values[name])["ess_bulk"].min()) for name in (*model.free, *model.varying))
 
 
-def _non_centred(model: Model, free: Any, xp: Any = np) -> dict[str, Any]:
-    return hierarchy.unfold(model, free["standard"], lambda name, mean, sd, _: mean + sd * free[name], xp=xp)
-
-
-def textbook(model: Model) -> pm.Model:
-    """The model as one would write it by hand: non-centred, with its data as constants."""
-    shapes = {"standard": (len(model.free),)} | hierarchy.member_shapes(model)
-    with pm.Model() as built:
-        values = _non_centred(model, {name: pm.Normal(name, shape=shape) for name, shape in shapes.items()}, pt)
-        for block in model.layout.blocks:
-            pm.Potential(block.kind, likelihood.row_terms(model, values, block.kind, block.arrays, pt))
-    return built
-
-
 def _pymc_draws(built: pm.Model, seed: int) -> tuple[dict[str, np.ndarray], float]:
     """Draws from PyMC's own NUTS with its default settings, and the seconds that they took."""
     start, quiet = time.perf_counter(), {"progressbar": False, "compute_convergence_checks": False}
@@ -72,14 +55,11 @@ def against_pymc(model: Model, seed: int) -> None:
     run, _ = sampler.sample(engine, model, engine.first_settings(1000), seed)
     elapsed = time.perf_counter() - start
     ours = _worst_ess(run.values, model) / elapsed
-    free, elapsed = _pymc_draws(textbook(model), seed)
-    plain = _worst_ess(_non_centred(model, free), model) / elapsed
-    free, elapsed = _pymc_draws(graph.build(model, run.coordinates), seed)
-    helped = _worst_ess(parametrisation.unfold(model, free, graph.data_of(model, run.coordinates)), model) / elapsed
+    values, elapsed = _pymc_draws(centring.for_pymc(model, run.values), seed)
+    theirs = _worst_ess(values, model) / elapsed
     print(
-        f"Seed {seed}: {ours:.0f} effective draws a second. PyMC's NUTS gives {plain:.1f} ({ours / plain:.1f} times),"
+        f"Seed {seed}: {ours:.0f} effective draws a second; PyMC's NUTS gives {theirs:.1f} ({ours / theirs:.1f} times)."
     )
-    print(f"and {helped:.1f} if it is handed the coordinates that our pilots learnt ({ours / helped:.1f} times).")
 
 
 def growth(groups: int, each: int) -> None:
@@ -98,7 +78,7 @@ def main() -> None:
     growth(130, 20)
     data, options = (sys.argv[1], GROA) if len(sys.argv) > 1 else (plots(130), {})
     for seed in (1, 2, 3):
-        against_pymc(read_model("chapman-richards", data, None, None, (), options), seed)
+        against_pymc(read_forms("chapman-richards", data, options=options)[0], seed)
 
 
 if __name__ == "__main__":

@@ -72,7 +72,8 @@ def _resume_folder(out: Path, stands: Stands, key: str) -> Path:
 
 def _run(stands: Stands, job: Job, chunk: int, stage: Path | None, *how: Any) -> tuple[Any, Maps]:
     """Run every window. Returns the draws of each zone's mean fluxes, and the maps."""
-    comment = f"Means over {nbp_result.period(stands.forcing.years)}, summarised over {job.size[2]} draws with the {job.interval}."
+    years = nbp_result.period(stands.forcing.years)
+    comment = f"Means over {years}, summarised over {job.size[2]} draws with the {job.interval}."
     with ExitStack() as stack:
         maps = Maps(stands, stage, comment, stack)
         draws = totals.gather(stands, job, chunks.run(stands, stands.windows(chunk), job, *how), maps.add)

@@ -48,7 +48,7 @@ def validate(
 ) -> Result:
     """Simulate tables from the priors, fit each, and test that the truths' ranks are uniform.
 
-    The tables have the design of `data`, read with `options`; or else that of three groups of plots and published means.
+    The tables have the design of `data`, read with `options`; or else three groups of plots and published means.
     """
     if simulations < _FEWEST:
         raise InputError(f"--simulations is {simulations}. Give {_FEWEST} or more.")

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import bayesc
 from bayesc.cli import arguments as a
@@ -88,8 +88,10 @@ def predict(
     options: Annotated[NewStandOptions, FLAT] = _NEW,
 ) -> int:
     """Give a fit's stock and rate at any age, and its turnover time, as CSV."""
-    found, where = bayesc.load(fit), {"group": group, "at": at, "new": new}
-    print_csv(bayesc.predict(found, a.ages(ages), interval=interval, out=out, **where | given(options)))
+    found = bayesc.load(fit)
+    print_csv(
+        bayesc.predict(found, a.ages(ages), group=group, at=at, new=new, interval=interval, out=out, **given(options))
+    )
     return 0 if found.ok else 3
 
 
@@ -162,7 +164,9 @@ def validate(
     options: Annotated[LayerOptions, FLAT] = _LAYERS,
 ) -> int:
     """Test a model by simulation-based calibration."""
-    model_options = {"form": form, "family": family, "data": data, "priors": list(priors)} | given(options)
+    model_options: dict[str, Any] = {"form": form, "family": family, "data": data, "priors": list(priors)} | given(
+        options
+    )
     return finish(bayesc.validate(model, simulations=simulations, seed=seed, out=out, **model_options), out)
 
 

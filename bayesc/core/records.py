@@ -48,7 +48,7 @@ class Interval:
 
     def words(self, draws: ArrayLike, unit: str = "") -> str:
         """Word draws for a sentence, to the digits that their spread supports: '13 (0.2 to 26) g/m²'."""
-        return self.ends_in_words(*self.of(draws).values(), unit)
+        return self.ends_in_words(**self.of(draws), unit=unit)
 
     @staticmethod
     def ends_in_words(median: float, lower: float, upper: float, unit: str = "") -> str:

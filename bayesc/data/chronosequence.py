@@ -1,6 +1,7 @@
 """Plots, published means and age ranges from a sheet."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -222,7 +223,7 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     rows, age_error = _visits(sheet, rows, options)
     left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
     notes = sheet.notes + treatments.unused_sites(sheet, options, levels) + _warnings(rows, curve)
-    design = {"interactions": interactions, "site": sheet.column(options.site) if options.site else ""}
+    design: dict[str, Any] = {"interactions": interactions, "site": sheet.column(options.site) if options.site else ""}
     label = units.split_header(column)[0]
     return Observations(
         sheet.source, rows, unit, label, levels, covariates, left_out, notes, age_error=age_error, **design

@@ -27,7 +27,7 @@ class NewStands:
 def read_new_stands(
     source: Source, curve: Curve, fitted: Observations, given: list[str], options: NewStandOptions
 ) -> NewStands:
-    """Read stands. Each covariate needs a column, unless its value is `given`. A total needs every row, so none may go."""
+    """Read stands. Each covariate needs a column, unless its value is `given`. A total needs every row."""
     sheet = read_sheet(source, options, [options.time, curve.axis[0]])
     limits.enforce("strata", len(sheet.cells), "Merge stands that are alike.")
     before, rows = len(sheet.left_out), read_ages(sheet, options.for_ages(), curve)
@@ -47,10 +47,10 @@ def read_new_stands(
         column = sheet.column(name)
         sheet.refuse(sheet.missing(column), column, "is missing. Give the stand's value.")
         rows[f"covariate:{name}"] = sheet.labels(column) if name in fitted.factors else sheet.numbers(column)
-    column = sheet.choose(None, ("area",))
-    rows["area"] = measured(sheet, column, "ha", options.area_unit, "--area-unit")
-    if column:
-        sheet.refuse(~(rows.area >= 0) | (rows.area.sum() == 0), column, "is not an area. Give each stand's.")
+    area = sheet.choose(None, ("area",))
+    rows["area"] = measured(sheet, area, "ha", options.area_unit, "--area-unit")
+    if area:
+        sheet.refuse(~(rows.area >= 0) | (rows.area.sum() == 0), area, "is not an area. Give each stand's.")
     else:
         sheet.notes.append("There is no column 'area', so the stands count alike and there is no total.")
     return NewStands(sheet.source, rows, covariates, sheet.account())

@@ -20,7 +20,7 @@ class ReadOptions:
     Parameters
     ----------
     where
-        Keep only rows with COL=VALUE. Several values for one column are alternatives.
+        Keep only rows with COL=VALUE; also !=, <, <=, > and >=. Several values after = are alternatives.
     na
         A further code for a missing value.
     sheet

@@ -4,7 +4,8 @@ import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -20,6 +21,8 @@ from bayesc.data.options import ReadOptions
 type Source = str | Path | pd.DataFrame
 
 _FOOTERS = ("total", "totals", "grandtotal", "sum", "mean", "average")
+_SIGNS = {"==": "=", "<>": "!=", "≠": "!=", "≤": "<=", "≥": ">="}
+_ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
@@ -152,7 +155,8 @@ class Sheet:
     def _file_marks(self) -> set[str]:
         return numbers.decimal_marks(self.cells.head(2000).to_numpy().ravel())
 
-    def _decimal(self, column: str) -> str | None:
+    def decimal(self, column: str) -> str | None:
+        """A column's decimal mark, or None where the file does not show it."""
         if self.options.decimal:
             return {"point": ".", "comma": ","}[require_choice("--decimal", self.options.decimal, ("point", "comma"))]
         cells = self.cells[column]
@@ -173,7 +177,7 @@ class Sheet:
 
     def parsed(self, column: str) -> pd.DataFrame:
         """A column as ``value``, ``spread`` and ``high``, NaN where missing."""
-        decimal, missing = self._decimal(column), self.missing(column)
+        decimal, missing = self.decimal(column), self.missing(column)
         seen: dict[Any, numbers.Number] = {}
         for row, cell in self.cells[column][~missing].drop_duplicates().items():
             try:
@@ -263,21 +267,56 @@ def _from_grid(grid: cells.Grid, source: str, options: ReadOptions) -> Sheet:
     return sheet
 
 
+def _equal(sheet: Sheet, column: str, value: str) -> pd.Series:
+    """Where a column holds `value`: the same text in any letter case, or the same number however it is written."""
+    same = sheet.cells[column].map(_same) == _same(value)
+    with suppress(numbers.Unreadable):
+        number, decimal = numbers.parse(value, "."), sheet.decimal(column)
+        for cell in sheet.cells[column][~same].unique():
+            with suppress(numbers.Unreadable):
+                if np.array_equal(numbers.parse(cell, decimal), number, equal_nan=True):
+                    same |= sheet.cells[column] == cell
+    return same
+
+
+def _compared(sheet: Sheet, column: str, sign: str, value: str) -> pd.Series:
+    """Where a column of numbers meets a bound. A missing cell meets none."""
+    try:
+        bound = float(numbers.plain(value))
+    except ValueError:
+        bound = np.nan
+    if not np.isfinite(bound):
+        raise InputError(f"--where {column}{sign}{value}: give a number after {sign}, with a decimal point if any.")
+    parsed = sheet.parsed(column)
+    low, high = (_ORDERS[sign](end, bound) for end in (parsed.value, parsed.high.fillna(parsed.value)))
+    sheet.refuse(low != high, column, f"lies on both sides of {value} (--where). Move the bound.")
+    return low
+
+
 def _select(sheet: Sheet, conditions: list[str]) -> None:
-    wanted: dict[str, list[str]] = {}
+    """Values after ``=`` are alternatives within a column; every other condition must hold."""
+    wanted: dict[tuple[str, str], list[str]] = {}
     for condition in conditions:
-        name, equals, value = condition.partition("=")
-        if not equals:
-            raise InputError(f"--where '{condition}' must have the form COLUMN=VALUE.")
-        wanted.setdefault(sheet.column(name.strip()), []).append(_clean(value))
-    present = {column: sheet.cells[column].map(_text).unique() for column in wanted}
-    for column, values in wanted.items():
-        for value in values:
-            if _same(value) not in map(_same, present[column]):
-                hint = nearest(value, present[column])
+        signs = list(re.finditer("!=|<>|<=|>=|==|[=<>≠≤≥]", condition))
+        if not signs:
+            raise InputError(f"--where '{condition}' must have the form COLUMN=VALUE, or use !=, <, <=, > or >=.")
+        # A column's own name may hold a sign, as in "stems >10 cm", and so may a value, as in "age=>90".
+        named = [sign for sign in signs if sheet.matches(condition[: sign.start()].strip())]
+        exact = [sign for sign in named if condition[: sign.start()].strip() in sheet.cells]
+        sign = (exact or named or signs)[0]
+        column = sheet.column(condition[: sign.start()].strip())
+        wanted.setdefault((column, _SIGNS.get(sign[0], sign[0])), []).append(_clean(condition[sign.end() :]))
+    whole = replace(sheet)
+    for (column, operator), values in sorted(wanted.items(), key=lambda item: item[0][1] in _ORDERS):
+        if operator in _ORDERS:
+            keep = pd.concat([_compared(sheet, column, operator, value) for value in values], axis=1).all(axis=1)
+        else:
+            holds = {value: _equal(whole, column, value) for value in values}
+            for value in (value for value, rows in holds.items() if not rows.any()):
+                hint = nearest(value, whole.cells[column].map(_text).unique())
                 raise InputError(f"{sheet.source}, column '{column}' never holds '{value}' (--where). {hint}")
-        keep = sheet.cells[column].map(_same).isin([_same(value) for value in values])
-        sheet.leave_out(~keep, f"not selected by {column}={listing(values)}")
+            keep = pd.concat(holds, axis=1).any(axis=1) == (operator == "=")
+        sheet.leave_out(~keep, f"not selected by {column}{operator}{listing(values)}")
 
 
 def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:

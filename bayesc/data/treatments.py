@@ -93,9 +93,7 @@ def unused_sites(sheet: Sheet, options: DataOptions, levels: list[str]) -> list[
     names = () if options.site else ("plot", "plot id", "block")
     columns = [column for name in names for column in sheet.matches(name) if column not in levels]
     if repeated := [column for column in columns if 1 < sheet.labels(column).nunique() <= len(sheet.cells) / 2]:
-        return [
-            f"Rows share their '{repeated[0]}', but are taken as independent. If they are not, give --site {repeated[0]}."
-        ]
+        return [f"Rows share a '{repeated[0]}' but count as independent. If they are not, give --site {repeated[0]}."]
     return []
 
 

@@ -46,7 +46,7 @@ def prior_predictive(fit: Fit) -> Check:
 
 def _remedy(fit: Fit) -> str:
     if fit.model.rivals and "forms" not in fit.settings:
-        return f"Try another --form ({listing(fit.model.rivals)}), or --form auto to choose one; or --site or a --covariate."
+        return f"Try another --form ({listing(fit.model.rivals)}) or --form auto; or --site or a --covariate."
     return "Try --site or a --covariate, or another curve, then compare."
 
 

@@ -45,7 +45,7 @@ def _steps(model: Model, source: str) -> list[tuple[str, np.ndarray]]:
 
 
 def effects(fit: Fit) -> list[Quantity]:
-    """Each covariate's effect as a ratio, for each natural unit or between levels. An interaction is a ratio of ratios."""
+    """Each covariate's effect as a ratio, for each unit or between levels. An interaction is a ratio of ratios."""
     model, covariates, quantities = fit.model, fit.model.design.covariates, []
     for target, term in model.effects:
         names = [

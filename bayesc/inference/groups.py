@@ -49,7 +49,7 @@ class Groups:
 
     def checked(self, at: At) -> dict[str, Any]:
         """Covariates' values under their own names, as numbers or as levels."""
-        codings, values = self.model.design.covariates.codings, {}
+        codings, values = self.model.design.covariates.codings, dict[str, Any]()
         names = {key(name): name for name in self.model.data.covariates}
         for given, value in at.items():
             if (name := names.get(key(given))) is None:
@@ -89,8 +89,8 @@ class Groups:
         }
         wanted = covariates.matrix(coded | {name: covariates.codings[name].columns(x) for name, x in at.items()}, 1)[0]
         shifts: dict[str, np.ndarray] = {}
-        for slope in (slope for slope in self.model.slopes if slope.column is not None):
-            if adjusted or set(covariates.columns[slope.column].sources) & set(at):
+        for slope in self.model.slopes:
+            if slope.column is not None and (adjusted or set(covariates.columns[slope.column].sources) & set(at)):
                 change = wanted[slope.column] - (slope.between[place] if inner else 0)
                 shifts[slope.target] = shifts.get(slope.target, 0) + self.values[slope.name] * change
         return shifts
@@ -126,7 +126,7 @@ class Groups:
         zero, sd = 0 * self.values[self.model.free[0]], self.sd(LEVEL, 0, True)
         return np.hypot(zero if sd is None else sd, self.values.get(SITE_AGE_EFFECT, zero))
 
-    def new_plot(self, mean: MeanCurve, age: float, rng: np.random.Generator) -> np.ndarray:
+    def new_plot(self, mean: MeanCurve, age: float | np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """One plot for each draw, in a site of its own."""
         family, sd = self.model.family, self.level_sd()
         parameters = mean.shifted({name: x * rng.standard_normal(x.shape) for name, x in mean.spread.items()})

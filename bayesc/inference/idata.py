@@ -21,8 +21,8 @@ def _dataset(model: Model, arrays: Mapping[str, tuple[tuple[str, ...], np.ndarra
 
 def _parameters(model: Model, values: Mapping[str, np.ndarray]) -> xr.Dataset:
     """The quantities that are not fixed."""
-    dims = {name: (GROUP,) for name in model.curve.parameters if not model.prior_of(name).fixed}
-    dims = dict.fromkeys(model.free, ()) | dims | {term.name: (term.dim,) for term in model.terms}
+    by_group = {name: (GROUP,) for name in model.curve.parameters if not model.prior_of(name).fixed}
+    dims = dict.fromkeys(model.free, ()) | by_group | {term.name: (term.dim,) for term in model.terms}
     return _dataset(model, {name: ((*DRAW_DIMS, *own), values[name]) for name, own in dims.items()})
 
 
@@ -60,5 +60,5 @@ def assemble(model: Model, values: dict[str, np.ndarray], stats: xr.Dataset, see
 def new_sds(model: Model, tree: xr.DataTree) -> np.ndarray:
     """The posterior predictive SDs of the published rows. Format 1 kept them beside the values, for every row."""
     if "posterior_predictive_sd" in tree.children:
-        return tree["posterior_predictive_sd"]["sd"].values
-    return tree["posterior_predictive"]["sd"].values[..., model.data.rows.sd.notna().to_numpy()]
+        return tree["posterior_predictive_sd"].dataset["sd"].values
+    return tree["posterior_predictive"].dataset["sd"].values[..., model.data.rows.sd.notna().to_numpy()]

@@ -91,8 +91,8 @@ def compare(fits: Mapping[str, Fit]) -> Result:
             raise InputError(f"{first_name} and {name} were fitted to different rows or units. Fit both to one table.")
         if first.model.family.has_point_mass != fit.model.family.has_point_mass:
             raise InputError(
-                f"One of {first_name} and {name} gives its zeros a probability and the other a density, so their scores "
-                "cannot be compared. Fit both under one --family."
+                f"One of {first_name} and {name} gives its zeros a probability and the other a density, so "
+                "their scores cannot be compared. Fit both under one --family."
             )
     table, findings = ranking(fits), []
     best, *rest = table.to_dict("records")

@@ -34,7 +34,7 @@ def normal_nodes(axes: int) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass(frozen=True)
 class MeanCurve:
-    """Draws of `typical` parameters, and of the SD by which some `spread` on the link scale of their `distributions`."""
+    """Draws of `typical` parameters, and of the SDs by which some `spread` on the links of their `distributions`."""
 
     curve: Curve
     typical: Parameters

@@ -18,7 +18,7 @@ _DRAWS, _MATTERS = 500, 0.03
 
 
 def _tails(fit: Fit) -> np.ndarray:
-    """The chance of a value at least as far out as each row's, given the other rows, by truncated importance sampling."""
+    """The chance of a value as far out as each row's, given the other rows, by truncated importance sampling."""
     model, draws = fit.model, likelihood.flattened(fit.model, fit.values, _DRAWS)
     below, log_weight = np.zeros((2, len(draws[model.free[0]]), len(model.data.rows)))
     for part, rows in likelihood.in_batches(model, draws):
@@ -49,12 +49,12 @@ def find(fit: Fit) -> np.ndarray:
 
 
 def changes(fit: Fit, rows: np.ndarray, without: Values) -> dict[str, Any]:
-    """Medians with and `without` these rows: of the curve at each, of the total over the others, and of each parameter."""
+    """Medians with and `without` these rows: the curve at each, the total over the others, and each parameter."""
     model, both = fit.model, (fit.values, without)
     curves = [likelihood.fitted(model, likelihood.flattened(model, values, _DRAWS)) for values in both]
     plots = np.delete(model.data.rows.n.to_numpy() * model.design.weight, rows)
     totals = [np.delete(curve, rows, axis=1) @ plots for curve in curves]
-    quantities = [("fitted total of the other rows", model.data.unit, *totals)]
+    quantities: list[Any] = [("fitted total of the other rows", model.data.unit, *totals)]
     for name in (name for name in model.curve.parameters if not model.prior_of(name).fixed):
         quantities.append((name, model.prior_of(name).unit, *(values[f"{name}_population"] for values in both)))
     table = [(name, unit, np.median(a), np.median(b), np.std(a)) for name, unit, a, b in quantities]

@@ -74,7 +74,7 @@ def by_group(
     fit: Fit, ages: Sequence[float], groups: Sequence[str], at: Sequence[At], interval: Interval
 ) -> pd.DataFrame:
     """The curve and its slope at `ages`, then the derived quantities; with covariates, the parameters too."""
-    curves, axis, rows = fit.curves, fit.model.curve.axis[0], []
+    curves, axis, rows = fit.curves, fit.model.curve.axis[0], list[dict[str, Any]]()
     outer = [name for name in curves.members if name not in fit.groups]
     pooled = [POPULATION, NEW_GROUP, curves.average, *outer] if fit.model.varying else []
     for case, group in itertools.product(at, groups or [*fit.groups, *pooled]):
@@ -92,7 +92,7 @@ def by_group(
 
 
 def _total_unit(unit: str) -> tuple[float, str] | None:
-    """For a mass on each unit of area: the number that turns it, times hectares, into a total; and that total's unit."""
+    """For a mass on each unit of area: the number that turns it, times hectares, into a total; and the unit."""
     substance = next((word for word in (" C", " DM", " N") if word in unit), "")
     for per_area, total in (("Mg/ha", f"Mg{substance}"), ("Mg/ha/yr", f"Mg{substance}/yr"), ("m3/ha", "m3")):
         if scale := units.factor(unit, per_area):
@@ -102,7 +102,13 @@ def _total_unit(unit: str) -> tuple[float, str] | None:
 
 def for_stands(fit: Fit, stands: NewStands, at: At, interval: Interval) -> tuple[pd.DataFrame, list[str]]:
     """Each stand, then their mean weighted by area, and their total. All are summed draw by draw. Also gives notes."""
-    curves, axis, rows, sums, seen = fit.curves, fit.model.curve.axis[0], [], {}, []
+    curves, axis, rows, sums, seen = (
+        fit.curves,
+        fit.model.curve.axis[0],
+        list[dict[str, Any]](),
+        dict[tuple[str, str], Any](),
+        [],
+    )
     known = {name.casefold(): name for name in curves.members}
     weights, rng = stands.rows.area.fillna(1), seeds.generator(fit.settings["seed"], "new stands")
     nodes, shares = np.polynomial.legendre.leggauss(_RANGE_NODES)

@@ -156,7 +156,7 @@ class Design:
         rounding = _rounding(rows.sd, rows.value)
         kinds = pd.DataFrame({"dated": rows.dated, "range": rows.age_high > rows.age_low, "sd": rows.sd.notna()})
         kinds["range"] &= ~kinds.dated
-        for (dated, ranged, published), chosen in kinds.groupby(list(kinds)).indices.items():  # type: ignore[misc]
+        for (dated, ranged, published), chosen in kinds.groupby(list(kinds)).indices.items():
             part = rows.iloc[chosen]
             if dated:
                 ages, weights = self.data.dating["ages"], self.data.dating["weights"]

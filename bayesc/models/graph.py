@@ -11,10 +11,27 @@ from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
 from bayesc.models.design import GROUP
 from bayesc.models.likelihood import Expected
-from bayesc.priors.distributions import link
+from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
 
-DISTRIBUTIONS = {"lognormal": pm.LogNormal, "logitnormal": pm.LogitNormal, "normal": pm.Normal}
+
+def logit_normal(name: str, mu: Array, sigma: Array, **options: Any) -> Array:
+    """`pm.LogitNormal`, but sampled on the logit scale, which PyMC's own is not."""
+
+    def logp(value: Array, mu: Array, sigma: Array) -> Array:
+        return pm.logp(pm.Normal.dist(mu, sigma), link("logitnormal", value, pt)) - pt.log(value) - pt.log1p(-value)
+
+    def random(mu: np.ndarray, sigma: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        return inverse_link("logitnormal", rng.normal(mu, sigma, size))
+
+    def start(variable: Array, size: Any, mu: Array, sigma: Array) -> Array:
+        return pt.zeros_like(variable) + pt.sigmoid(mu)
+
+    options |= {"support_point": start, "default_transform": pm.distributions.transforms.logodds}
+    return pm.CustomDist(name, mu, sigma, logp=logp, random=random, class_name="LogitNormal", **options)
+
+
+DISTRIBUTIONS = {"lognormal": pm.LogNormal, "logitnormal": logit_normal, "normal": pm.Normal}
 
 
 def build(model: Model) -> pm.Model:

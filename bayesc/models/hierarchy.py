@@ -71,7 +71,7 @@ def deviation_of(model: Model, term: Term, values: Values) -> np.ndarray:
 
 def at_rows(model: Model, values: Values, rows: np.ndarray, xp: Any = np) -> dict[str, Array]:
     """The curve's parameters at these rows, and any factors on its level and age."""
-    design, own = model.design, {}
+    design, own = model.design, dict[str, Array]()
     for target in (*model.curve.parameters, LEVEL, AGE):
         shifts = [values[s.name][..., None] * s.within[rows] for s in model.slopes if s.target == target]
         for term in (term for term in model.terms if term.target == target and not term.depth):

@@ -11,7 +11,7 @@ import numpy as np
 from bayesc.core.errors import InputError
 from bayesc.process.curves import Array, power
 
-_NUMPY = ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs", "minimum", "maximum")
+_NUMPY: tuple[str, ...] = ("exp", "expm1", "log", "log1p", "log2", "log10", "sqrt", "abs", "minimum", "maximum")
 _NUMPY += ("sin", "cos", "tan", "arctan", "sinh", "cosh", "tanh", "arcsinh")
 _SCIPY = ("erf", "erfc", "expit", "gamma", "gammaln")
 FUNCTIONS = _NUMPY + _SCIPY

@@ -58,7 +58,7 @@ def calibrated_target(calibration: Fit, fire_interval: Prior, npp: Prior) -> Tar
 
 @dataclass(frozen=True)
 class Cycles:
-    """The repeating cycle in each of the `runs`; and deep carbon (draw, year) since deglaciation, by kind of fire history."""
+    """The repeating cycle in each of the `runs`; and deep carbon (draw, year) since deglaciation, by fire history."""
 
     deep_k: np.ndarray
     runs: dict[str, Values]

@@ -36,7 +36,9 @@ def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd
     )
     for group in groups:
         ages = np.linspace(0, 1.08 * rows.age_high[rows.group == group].max(), 80)
-        series = [(pool, index, {}) for index, pool in enumerate(curve.pools)] or [
+        series: list[tuple[str, int, dict[str, str]]] = [
+            (pool, index, {}) for index, pool in enumerate(curve.pools)
+        ] or [
             (level, -1, {factor: level} if factor else {}) for level in dict.fromkeys(rows.series[rows.group == group])
         ]
         for name, pool, at in series:
@@ -57,7 +59,8 @@ def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd
 
 def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
     data, found = fit.model.data, []
-    caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {'mean ' * fit.model.family.follows_mean}curve, over the data."
+    curve = "mean curve" if fit.model.family.follows_mean else "curve"
+    caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {curve}, over the data."
     caption += " Vertical bars are ± one standard error." if data.rows.sd.notna().any() else ""
     if dated is not None or (data.rows.age_high > data.rows.age_low).any():
         caption += f" Horizontal bars are {'age ranges' if dated is None else 'posterior intervals of age'}."

@@ -3,20 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import asdict, replace
 
+import numpy as np
 import pandas as pd
 
 from bayesc.core import storage, wording
 from bayesc.core.errors import counted
-from bayesc.core.records import Check, Result, Table
+from bayesc.core.records import Check, Interval, Result, Table
 from bayesc.data.observations import POPULATION, left_out_table
 from bayesc.inference import checks, contrasts, dating, estimates, growth, selection
 from bayesc.inference.fit import Fit
 from bayesc.inference.summaries import summary_table
 from bayesc.models import sites
-from bayesc.models.description import AGE, SITE_AGE_EFFECT, Model
-from bayesc.models.families.student import Dated
 from bayesc.priors.distributions import Prior
-from bayesc.reporting import answers, fit_figures
+from bayesc.reporting import answers, fit_figures, fit_methods
 
 _FEW_GROUPS, _MOST_EFFECTS = 4, 6
 _LEADING = ("Form", "Totals", "Posterior predictive")
@@ -44,88 +43,33 @@ def _findings(fit: Fit) -> list[str]:
     return [*found, f"Each is a posterior median with its {fit.interval}."]
 
 
+def _effect(name: str, change: str, unit: str, draws: np.ndarray, interval: Interval) -> str:
+    parameter, _, kind = name.replace("_odds_ratio", " (as odds)_ratio").rpartition("_")
+    if kind == "difference":
+        size = f"changes by {interval.words(draws, unit)}"
+    elif change.startswith("per "):
+        size = f"changes by {interval.words(100 * (draws - 1))}%"
+    else:
+        size = f"is multiplied by {interval.words(draws)}"
+    doubt = "" if interval.excludes(draws, kind == "ratio") else ", so no effect is shown"
+    return f"{parameter} {size} {change if change.startswith('per ') else f'with {change}'}{doubt}."
+
+
 def _comparisons(fit: Fit) -> Result:
     """The contrasts between a few groups, and each covariate's effect."""
-    result, words = Result(""), fit.interval.words
+    result = Result("")
     tables = [contrasts.table(fit, name, (), None, fit.interval) for name in contrasts.few_groups(fit, _FEW_GROUPS)]
     if tables and len(table := pd.concat(tables, ignore_index=True)):
         result += answers.contrasts(fit, table, fit.interval)
         result.tables, result.checks = [replace(table, main=False) for table in result.tables], []
         result.figures = []
     effects = estimates.effects(fit)
-    for name, change, unit, draws in effects[:_MOST_EFFECTS]:
-        parameter, _, kind = name.replace("_odds_ratio", " odds_ratio").rpartition("_")
-        size = f"changes by {words(draws, unit)}" if kind == "difference" else f"is multiplied by {words(draws)}"
-        if kind == "ratio" and change.startswith("per "):
-            size = f"changes by {words(100 * (draws - 1))}%"
-        clear = fit.interval.excludes(draws, kind != "difference")
-        result.findings.append(
-            f"{parameter} {size} {change if change.startswith('per ') else 'for ' + change}{'' if clear else ', so no effect is shown'}."
-        )
+    result.findings += [_effect(*effect, fit.interval) for effect in effects[:_MOST_EFFECTS]]
     if effects:
         caption = f"Effects of the covariates, with {fit.interval}s. That of an interaction is a ratio of ratios."
         table = summary_table(effects, fit.interval).rename(columns={"parameter": "quantity", "group": "change"})
         result.tables.append(Table("effects", caption, table.drop(columns=["mean", "sd", "mcse"]), main=True))
     return result
-
-
-def _design(model: Model) -> str:
-    """The hierarchy, for the methods."""
-    design, text = model.design, ""
-    if model.varying:
-        levels = " within ".join(f"{len(level.labels)} levels of {level.name}" for level in design.levels[::-1])
-        text += (
-            f" The parameters {wording.joined(model.varying)} varied among {levels}, normally on the log scale "
-            "(logit for fractions) about population values, with estimated SDs."
-        )
-    if model.effects:
-        effects = wording.joined(f"{column} on {name}" for name, column in model.effects)
-        text += f" Covariates acted linearly on the log scale, numbers standardised and factors centred: {effects}."
-    for dim in ("site", "cell"):
-        if targets := [term.target for term in model.terms if term.dim == dim and term.target != AGE]:
-            members = design.groupings[dim]
-            text += f" Rows from each of {len(members.labels)} levels of {members.name} shared log-normal factors on {wording.joined(targets)}."
-    if SITE_AGE_EFFECT in model.priors:
-        text += " A site's level also depended on its mean age, so that the curve followed the growth within sites."
-    if model.data.age_error:
-        text += f" Each site's age had a log-normal error with an SD of {model.data.age_error:g} years, or at most half its age."
-    return text + " A row's variance was inversely proportional to its weight." * ("weight" in model.data.rows)
-
-
-def _methods(fit: Fit) -> list[str]:
-    model, data, versions, last = fit.model, fit.model.data, storage.package_versions(), fit.settings["attempts"][-1]
-    text = f"We fitted the curve {model.curve.equation} to {counted(len(data.rows), 'row')} of {data.source}"
-    text += f", leaving out {len(data.left_out):,} for the reasons tabulated." if len(data.left_out) else "."
-    text += _design(model) + ("" if data.rows.dated.all() else f" {model.family.words()}")
-    if (data.rows.n > 1).any():
-        text += " A published mean entered as the mean of its n plots, and its variance as a scaled chi-squared."
-    if (~data.rows.dated & (data.rows.age_high > data.rows.age_low)).any():
-        text += " The likelihood of a row with an age range was averaged over that range."
-    if data.dating:
-        text += (
-            f" Each radiocarbon measurement gave weights over ages through {data.dating['atmosphere']['name']}, "
-            "under a prior uniform in log age, with 10‰ plus a tenth of the excess over 100‰ added to its error "
-            "for the "
-            f"mixing of years in a layer. "
-            f"{Dated(model.priors['tail_df'].lower).words()}"
-        )
-    for name, observed in model.constraints.items():
-        text += f" The observed range of {name} ({observed}) entered as a further likelihood term."
-    if model.correlation:
-        text += " Priors taken from an earlier posterior kept its means, SDs and correlations on the log scale."
-    return [
-        f"{text} The priors are tabulated with their sources.",
-        f"The model was written in PyMC {versions['pymc']} (Abril-Pla et al. 2023) by bayesc {versions['bayesc']}, and "
-        f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: "
-        f"{last['chains']} chains of {last['draws']} "
-        f"draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed "
-        f"{fit.settings['seed']}. "
-        f"{checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
-        f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we "
-        "checked prior and posterior predictions, fitted against observed totals, power-scaling prior sensitivity (Kallioinen et al. 2024) and "
-        f"leave-one-out cross-validation (Vehtari et al. 2017). "
-        f"Following Kruschke (2021), we report medians with {fit.interval}s.",
-    ]
 
 
 def _data_checks(fit: Fit) -> list[Check]:
@@ -138,7 +82,9 @@ def describe(fit: Fit) -> Result:
     """Summarise and check a fit."""
     model, data = fit.model, fit.model.data
     name, citation = model.definition.title, model.definition.citation
-    result = Result(f"{name} fit ({model.curve.form}) to {data.source}", _findings(fit), methods=_methods(fit))
+    result = Result(
+        f"{name} fit ({model.curve.form}) to {data.source}", _findings(fit), methods=fit_methods.paragraphs(fit)
+    )
     result.citations = [
         citation,
         "pymc2023",

@@ -170,8 +170,8 @@ class _Walk:
         return sorted(entries, key=lambda entry: entry.index != scaling)
 
     def _up(self) -> list[list[tuple[_Entry, Array, Array, Array]]]:
-        """For each tier's entries: the row of the precision, the pull and the whole precision when it was eliminated."""
-        structure, solved, steps = self.structure, self.structure.solved, []
+        """For each tier's entries: its row of the precision, its pull and its whole precision when eliminated."""
+        structure, solved, steps = self.structure, self.structure.solved, list[list[Any]]()
         weight = 1 / plot_variance(structure, self.spreads, self.held)
         precision, pull = self.held["precision"] * weight[..., None, None, :], self.held["pull"] * weight[..., None, :]
         for depth, tier in enumerate(structure.tiers):
@@ -293,7 +293,7 @@ def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
 
 
 def knees(structure: Structure, values: Values, held: Values) -> Factor:
-    """From draws (draw, …). An SD's knee is below its bulk, since it moves many members at once; a member's is above."""
+    """From draws (draw, …). An SD's knee is below its bulk, as it moves many members; a member's is above."""
     offsets = deviations(structure, values)
     (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
     return {

@@ -13,8 +13,16 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 
 
+def r_hat(draws: np.ndarray) -> np.ndarray:
+    """The rank-normalised R-hat of draws (chain, draw, …). A stuck variable's is NaN."""
+    from arviz_stats.base import array_stats
+
+    with np.errstate(all="ignore"):
+        return array_stats.rhat(np.clip(draws, -1e300, 1e300), chain_axis=0, draw_axis=1)
+
+
 def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:
-    """R-hat and effective sample sizes of draws (chain, draw, …). A stuck variable's R-hat is NaN."""
+    """R-hat and effective sample sizes of draws (chain, draw, …)."""
     from arviz_stats.base import array_stats
 
     axes = {"chain_axis": 0, "draw_axis": 1}
@@ -23,7 +31,7 @@ def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:
         return {
             "ess_bulk": array_stats.ess(finite, method="bulk", **axes),
             "ess_tail": array_stats.ess(finite, method="tail", prob=(0.05, 0.95), **axes),
-            "r_hat": array_stats.rhat(finite, **axes),
+            "r_hat": r_hat(draws),
         }
 
 

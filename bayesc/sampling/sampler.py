@@ -247,7 +247,7 @@ def sample(
     guides = guide(near) if near else sampler.modes(model, weights, seed)
     for number in range(0 if near else _PILOTS):
         guides = guide(pilot := run(f"pilot {number + 1}", _PILOT, guides).values)
-        if diagnostics.mixing(np.stack([pilot[name] for name in model.free], axis=-1))["r_hat"].max() < _FAR_APART:
+        if diagnostics.r_hat(np.stack([pilot[name] for name in model.free], axis=-1)).max() < _FAR_APART:
             break
     attempts: list[dict[str, Any]] = []
     hopeless, most_draws = 0, 4 * settings.draws

@@ -45,7 +45,7 @@ class Structure:
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of every sampled quantity, in the order of the sampler's point."""
         members = {term.name: (len(self.model.design.groupings[term.dim].labels),) for term in self.model.terms}
-        return dict.fromkeys(self.model.free, ()) | members
+        return {**dict.fromkeys(self.model.free, ()), **members}
 
     @cached_property
     def size(self) -> int:

@@ -150,8 +150,6 @@ class _Recorder:
             return _Slots(self.slots(inputs[0]))
         if name in ("GE", "LE"):
             return self.apply("Sub", np.ones(()), self.apply("LT" if name == "GE" else "GT", *inputs))
-        if name == "Invert":
-            return self.apply("Sub", np.ones(()), inputs[0])
         if name == "Softplus":
             return self.apply("LogAddExp", np.zeros(()), inputs[0])
         if name == "Sigmoid":
@@ -221,8 +219,6 @@ class _Recorder:
             return _perform(node, [self.slots(inputs[0])])
         if kind == "Log" and (inner := node.inputs[0].owner) and _name(inner) == "Exp":
             return self._known(inner.inputs[0])
-        if kind == "IsNan":  # The sampler turns back from a NaN in any case.
-            return np.zeros(self.slots(inputs[0]).shape, dtype=bool)
         if kind in OPERATIONS or isinstance(node.op, Elemwise):
             return self._elementwise(kind, inputs)
         if isinstance(node.op, CAReduce):

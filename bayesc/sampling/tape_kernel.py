@@ -53,8 +53,8 @@ def pack(
 
     The slots hold the constants, the parameters, the inputs, and what the steps fill; `result` is that of the density.
     A step is an operation, its number of elements, and the slots at which its output and its two operands start. A
-    gather's first operand is a place in `indices`. A repeat reads one slot, and a total fills one. The operands of
-    sums are places in `indices` too: of the slots to add, and of the places at which each sum ends.
+    gather's first operand is a place in `indices`. A repeat reads one slot, and a total fills one.
+    The operands of sums are places in `indices` too: of the slots to add, and of the places at which each sum ends.
     """
     whole = np.concatenate([[len(constants), len(indices), len(steps), slots, result, inputs], steps.ravel(), indices])
     return np.concatenate([np.pad(whole, (0, len(whole) % 2)).astype(np.uint32).view(np.float64), constants])

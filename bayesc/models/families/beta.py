@@ -37,8 +37,8 @@ class Beta(Family):
 
     def words(self) -> str:
         return (
-            f"Samples followed a beta distribution between {self.low:.3g} and {self.high:.3g} whose mean was the curve, "
-            "and whose SD had a floor and was greatest at half the whole."
+            f"Samples followed a beta distribution between {self.low:.3g} and {self.high:.3g} whose mean was the "
+            "curve, and whose SD had a floor and was greatest at half the whole."
         )
 
     def reach(self, mean: Array) -> Array:
