@@ -1,7 +1,7 @@
 # Each target makes its own environment in .venv first. PYTHON=/path/to/python chooses the interpreter.
 BIN := .venv/bin
 
-.PHONY: results test check bench
+.PHONY: results test check bench validation
 
 results: .venv/.installed
 	$(BIN)/bayesc run --out results
@@ -19,6 +19,12 @@ bench: .venv/.installed
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.fire_cycle
 	$(BIN)/python -m benchmarks.sampler
+
+validation: .venv/.installed
+	$(BIN)/python -m benchmarks.totals
+	$(BIN)/python -m benchmarks.blocks
+	$(BIN)/python -m benchmarks.planning
+	$(BIN)/python -m benchmarks.calibration 100
 
 .venv/.installed: pyproject.toml constraints.txt
 	python="$$(PYTHON='$(PYTHON)' sh .ci/find-python)" && "$$python" -m venv .venv

@@ -40,7 +40,8 @@ OPERATIONS = (
     "GammaLn",
     "Sums",
 )
-"""From ``Add`` to ``GammaLn``, PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the reverse."""
+"""From ``Add`` to ``GammaLn``, PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the
+reverse."""
 GATHER, REPEAT, TOTAL, ADD, SUB, MUL, DIV, EXP, EXPM1, LOG, LOG1P, NEG = range(12)
 SQRT, IF, UNLESS, GT, LT, POW, TANH, ABS, MAXIMUM, MINIMUM, LOGADDEXP, GAMMALN, SUMS = range(12, 25)
 _HEADER, _STEP = 6, 5
