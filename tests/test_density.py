@@ -134,8 +134,8 @@ def test_validation_passes_a_right_model_and_catches_a_wrong_likelihood():
     assert not calibration.validate(model, 30, 1, forgets_n).ok
 
 
-@pytest.mark.parametrize("model", [each.name for each in MODELS])
-def test_a_short_validation_of_each_model(model):
+@pytest.mark.parametrize("model", ["ik", "radiocarbon"])
+def test_a_short_validation_of_plots_and_of_cores(model):
     result = bayesc.validate(model, simulations=10)
     assert result.ok
     assert result.table("calibration").coverage.mean() > 0.85

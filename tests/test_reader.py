@@ -144,7 +144,7 @@ def test_errors_name_the_place_and_the_remedy(write, text, options, message):
     ("text", "warning"),
     [
         (CLEAN + "Pin,999,5\n", "999.*looks like a code.*--na 999"),
-        ("age,carbon (kg/m2)\n" + "".join(f"{age},{age * 9000}\n" for age in range(10, 99, 9)), "far outside.*--unit"),
+        ("age,carbon (kg/m2)\n" + "".join(f"{age},{age * 90}\n" for age in range(10, 99, 9)), "far outside.*--unit"),
         ("age,carbon (kg/m2)\n5,1\n5,2\n9,2\n", "too few ages"),
     ],
 )

@@ -136,7 +136,9 @@ def nbp(
         job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
         settings: dict[str, Any] = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
         inputs = {name: layer.digest() for name, layer in stands.layers.items()}
-        described = {name: str(value) for name, value in vars(chosen).items() if name not in (*inputs, "stands")}
+        described = {
+            name: str(value) for name, value in vars(chosen).items() if name not in (*inputs, "stands", "burn_year")
+        }
         settings |= {"inputs": inputs | described, "fits": [fit.settings["fingerprint"] for fit, _ in fits.values()]}
         key = storage.fingerprint(
             [settings, stands.cover_map, errors, vars(stands.forcing), ensemble.draws, storage.package_versions()]

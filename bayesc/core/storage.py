@@ -88,6 +88,16 @@ def file_hash(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+@functools.cache
+def source_hash() -> str:
+    """A hash of this package's code."""
+    package = Path(__file__).parents[1]
+    files = sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py"))
+    return fingerprint(
+        [(package / name).read_text(encoding="utf-8") for name in files if not name.startswith("bundled")]
+    )
+
+
 def write_netcdf(data: Any, path: Path) -> None:
     """Write an xarray object through memory, because HDF5 can crash the process on a full disk."""
     path.write_bytes(data.to_netcdf(engine="h5netcdf"))

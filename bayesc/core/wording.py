@@ -30,7 +30,7 @@ def unit(text: str) -> str:
     """Raise a unit's exponents, and leave out the unit of a plain number."""
     if text in ("1", "fraction"):
         return ""
-    return re.sub(r"(?<=m)[23]", lambda digit: "²³"[int(digit[0]) - 2], text).replace("degC", "°C")
+    return re.sub(r"(?:(?<=m)|(?<=ft))[23]", lambda digit: "²³"[int(digit[0]) - 2], text).replace("degC", "°C")
 
 
 def with_unit(label: str, text: str) -> str:

@@ -1,6 +1,5 @@
 """Atmospheric radiocarbon records: IntCal20, SHCal20, the bomb curve and users' own."""
 
-import importlib.util
 import re
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -42,7 +41,10 @@ def _read_14c(path: Path, encoding: str | None = None) -> pd.DataFrame:
                 f"{path.name}, row {number}: '{line[:60]}' is not three numbers (cal BP, ¹⁴C age, error). Correct it."
             ) from None
         rows.append([before, age, error])
-    before_present, ages, errors = np.array(rows).reshape(-1, 3).T
+    return _from_ages(*np.array(rows).reshape(-1, 3).T)
+
+
+def _from_ages(before_present: np.ndarray, ages: np.ndarray, errors: np.ndarray) -> pd.DataFrame:
     year = 1950 - before_present
     delta = radiocarbon.delta_from_fraction(radiocarbon.fraction_from_age(ages), year)
     return _record(year, delta, (1000 + delta) * errors / radiocarbon.LIBBY_MEAN_LIFE)
@@ -77,10 +79,7 @@ def _read_beside(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[s
 
 
 def _calibration(name: str) -> pd.DataFrame:
-    # iosacal is GPL-3: its data file is read where it is installed, and none of its code is run.
-    package = importlib.util.find_spec("iosacal")
-    assert package and package.origin
-    return _read_14c(Path(package.origin).parent / "data" / f"{name}.14c")
+    return _from_ages(*pd.read_csv(resources.bundled("datasets", name)).to_numpy(float).T)
 
 
 def _bomb_curve() -> pd.DataFrame:

@@ -4,16 +4,14 @@ import codecs
 import csv
 import io
 import re
-import zipfile
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, listing, nearest
-
-type Grid = list[list[Any]]
+from bayesc.data import workbooks
+from bayesc.data.workbooks import OLE, ZIP, Grid
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,7 +20,6 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_ZIP, _OLE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 
 
 def read_bytes(path: Path) -> bytes:
@@ -104,22 +101,6 @@ def _split(text: str, source: Path) -> tuple[Grid, str]:
     return grid, delimiter
 
 
-def _workbook(raw: bytes, path: Path) -> dict[str, Grid]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    try:
-        if raw.startswith(_ZIP):
-            unpacked = sum(item.file_size for item in zipfile.ZipFile(io.BytesIO(raw)).infolist())
-            limits.enforce("bytes in an unpacked workbook", unpacked, f"Save one sheet of {path} as CSV.")
-        book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-        sheets = {name: book.get_sheet_by_name(name) for name in book.sheet_names}
-        for sheet in sheets.values():
-            limits.enforce("rows in a file", sheet.height, f"Keep only the rows of {path} that you need.")
-        return {name: sheet.to_python(skip_empty_area=False) for name, sheet in sheets.items() if sheet.height}
-    except (CalamineError, zipfile.BadZipFile) as error:
-        raise InputError(f"Cannot open the workbook {path} ({error}). Save it again, with no password.") from error
-
-
 def read_grid(
     path: Path, sheet: str | None, encoding: str | None, fits: Callable[[Grid], bool]
 ) -> tuple[Grid, str, list[str]]:
@@ -128,12 +109,12 @@ def read_grid(
     Returns the grid, its separator ("" for a workbook) and notes on how it was read.
     """
     raw = read_bytes(path)
-    if not raw.startswith((_ZIP, _OLE)):
+    if not raw.startswith((ZIP, OLE)):
         text, used = decode(raw, path, encoding)
         guessed = encoding is None and not used.startswith("utf")
         notes = [f"The file was read as {used} text. If names look wrong, give --encoding."] if guessed else []
         return *_split(text, path), notes
-    grids = _workbook(raw, path)
+    grids = workbooks.read(raw, path)
     if sheet is not None:
         names = [name for name in grids if name.strip().casefold() == sheet.strip().casefold()]
         if not names:

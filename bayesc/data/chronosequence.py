@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest
-from bayesc.data import numbers, treatments, units
+from bayesc.data import dates, meaning, numbers, treatments, units
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.options import DataOptions
 from bayesc.data.sheet import Sheet, Source, as_list, key, read_sheet
@@ -45,18 +45,38 @@ VALUE_NAMES = (
     "mass",
     "mean",
     "c",
+    "volume",
+    "final",
+    "final mass",
+    "mass loss",
+    "mass lost",
+    "loss",
 )
 _BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
 _AGE_CODES = (999, 9999, 99999)
 
 
-def sampling_years(sheet: Sheet, given: object, obvious: Sequence[str]) -> pd.Series:
-    """Sampling years from a column, or from one year given for all rows."""
-    if given is not None and str(given).replace(".", "", 1).isdigit():
-        return pd.Series(float(str(given)), index=sheet.cells.index)
+def _sampled(sheet: Sheet, given: object, obvious: Sequence[str]) -> float | str:
+    """The one year of sampling that is given for all rows, or else the column of them."""
+    if given is not None and (year := dates.given_year(given)) is not None:
+        return year
     name = None if given is None else str(given)
-    return sheet.numbers(sheet.need(name, obvious, "the sampling year", "Give --sampling-year a column or a year"))
+    return sheet.need(name, obvious, "the sampling year", "Give --sampling-year a column or a year")
+
+
+def sampling_years(sheet: Sheet, options: DataOptions, obvious: Sequence[str]) -> pd.Series:
+    """Each row's year of sampling."""
+    if isinstance(sampled := _sampled(sheet, options.sampling_year, obvious), str):
+        return dates.years(sheet, [sampled], options.date_order)[0]
+    return pd.Series(sampled, index=sheet.cells.index)
+
+
+def _elapsed(sheet: Sheet, start: str, options: DataOptions) -> pd.Series:
+    if isinstance(sampled := _sampled(sheet, options.sampling_year, _SAMPLED_NAMES), str):
+        began, ended = dates.years(sheet, [start, sampled], options.date_order)
+        return ended - began
+    return sampled - dates.years(sheet, [start], options.date_order)[0]
 
 
 def read_levels(sheet: Sheet, columns: list[str]) -> pd.DataFrame:
@@ -87,7 +107,7 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
     names = TIME_NAMES if axis == "age" else (axis,)
     by_name = options.time or (not options.burn_year and sheet.choose(None, names[:5]))
     if not by_name and (column := sheet.choose(options.burn_year, _BURN_NAMES)):
-        low = sampling_years(sheet, options.sampling_year, _SAMPLED_NAMES) - sheet.numbers(column)
+        low = _elapsed(sheet, column, options)
         sheet.refuse(low < 0, column, "is after the sampling year. Correct one of the two.")
         high = low
     else:
@@ -110,19 +130,7 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
     return pd.DataFrame({"age": (low + high) / 2, "age_low": low, "age_high": high})
 
 
-def _value_unit(sheet: Sheet, column: str, given: str | None) -> str:
-    stated = sheet.unit(column)
-    if stated is None and any(str(cell).endswith("%") for cell in sheet.cells[column]):
-        stated = "percent"
-    if given is None and stated is None:
-        raise InputError(f"{sheet.source}, column '{column}' has no unit. Give --unit, {units.EXAMPLES}.")
-    unit = units.require(given, "--unit") if given else str(stated)
-    if stated and units.factor(stated, unit) != 1:
-        sheet.notes.append(f"Column '{column}' says {stated}, but its values are read as {unit}, as --unit asks.")
-    return unit
-
-
-def _values(sheet: Sheet, column: str, unit: str, options: DataOptions) -> pd.DataFrame:
+def _values(sheet: Sheet, column: str, unit: str | None, options: DataOptions) -> pd.DataFrame:
     parsed = sheet.parsed(column)
     sheet.refuse(parsed.high.notna(), column, "is a range. Give one value, or a mean with its SD.")
     if options.spread not in (None, "sd", "se"):
@@ -165,7 +173,7 @@ def _pools(sheet: Sheet, given: str | None, curve: Curve) -> pd.Series:
 def _visits(sheet: Sheet, rows: pd.DataFrame, options: DataOptions) -> tuple[pd.DataFrame, float]:
     """Time the visits to each plot, and place the error of the ages: on each site, or else on each row as a range."""
     if options.site and options.sampling_year and not options.burn_year and sheet.matches(str(options.sampling_year)):
-        year = sheet.numbers(column := sheet.column(str(options.sampling_year)))
+        year, column = sampling_years(sheet, options, ()), sheet.column(str(options.sampling_year))
         sheet.refuse(year.isna(), column, "is missing. Give the year of the visit, or leave out --sampling-year.")
         rows, notes = treatments.follow_plots(rows, year.set_axis(rows.index))
         sheet.notes += notes
@@ -201,8 +209,8 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     """Read rows of stock against age."""
     sheet = read_sheet(source, options, [options.value] if options.value else VALUE_NAMES)
     column = sheet.need(options.value, VALUE_NAMES, "the values", "Give --value")
-    unit = _value_unit(sheet, column, options.unit)
     sheet.leave_out(sheet.missing(column), f"no value in '{column}'")
+    cell_unit, unit, scale = meaning.units_of(sheet, column, options)
     sheet.require_rows()
     parts = [read_ages(sheet, options, curve)]
     levels = [sheet.column(name) for name in as_list(options.group) or sheet.matches("group")]
@@ -213,7 +221,11 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     limits.enforce("rows in a fit", len(sheet.cells), f"Select rows of {sheet.source} with --where.")
     if curve.pools:
         parts.append(_pools(sheet, options.pool, curve).to_frame("pool"))
-    parts.append(_values(sheet, column, unit, options))
+    values = _values(sheet, column, cell_unit, options)
+    values = values.assign(**{name: values[name] * scale for name in ("value", "sd") if name in values})
+    parts.append(
+        values.assign(value=meaning.as_remaining(sheet, column, values.value, unit)) if options.loss else values
+    )
     rows = complete(pd.concat([part.loc[sheet.cells.index] for part in parts], axis=1), levels)
     limits.enforce("groups", rows.group.nunique(), "Check --group: it should name a column of categories.")
     limits.enforce("sites", rows.site.nunique(), "Check --site: it should name a column of categories.")
@@ -223,8 +235,9 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     rows, age_error = _visits(sheet, rows, options)
     left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
     notes = sheet.notes + treatments.unused_sites(sheet, options, levels) + _warnings(rows, curve)
+    notes += meaning.check(sheet, column, rows, unit, curve, options)
     design: dict[str, Any] = {"interactions": interactions, "site": sheet.column(options.site) if options.site else ""}
-    label = units.split_header(column)[0]
+    label = "mass remaining" if options.loss or options.initial else units.split_header(column)[0]
     return Observations(
         sheet.source, rows, unit, label, levels, covariates, left_out, notes, age_error=age_error, **design
     )

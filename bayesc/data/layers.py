@@ -111,7 +111,7 @@ def _read_columns(sheet: Sheet, options: LayerOptions) -> tuple[pd.DataFrame, li
     table["carbon"] = _first_filled(sheet, columns["carbon"], "percent", 100)
     table["loi"] = _first_filled(sheet, columns["loi"], "percent", 101)
     table["latitude"] = sheet.numbers(next(iter(columns["latitude"]), None))
-    year = sampling_years(sheet, options.sampling_year, _NAMES["year"])
+    year = sampling_years(sheet, options, _NAMES["year"])
     table["year"] = year = year.fillna(year.groupby(table.profile).transform("first"))
     table["delta14c"] = table["error"] = np.nan
     for role, column in ((measure, name) for measure in _MEASURES for name in columns[measure]):

@@ -32,6 +32,10 @@ class Number(NamedTuple):
     high: float = math.nan
 
 
+class Percent(float):
+    """A workbook's number that is shown as a percentage, on that scale."""
+
+
 class Unreadable(ValueError):
     """A cell that is no number. The message gives the remedy."""
 

@@ -82,12 +82,20 @@ class DataOptions(ReadOptions):
         What follows the mean in cells like "38 ± 12": "sd" or "se".
     unit
         The unit of the values, if the header has none.
+    loss
+        The values are mass lost, not mass remaining.
+    initial
+        The column of starting masses, over which the values are taken.
+    carbon_per_m3
+        Turns volumes into carbon: tonnes of carbon in the stand for each m³ of stem.
     time_unit
         The unit of the ages, if not years.
+    date_order
+        "dmy" or "mdy", where the dates do not show which.
     burn_year
-        The column of disturbance years, in place of --time.
+        The column of years or dates of disturbance, or of setting out, in place of --time.
     sampling_year
-        The column of sampling years, or one year for all rows. With --time and --site, it times the visits.
+        The column of years or dates of sampling, or one for all rows. With --time and --site, it times the visits.
     oldest
         The upper end of open age ranges such as ">90".
     pool
@@ -110,6 +118,10 @@ class DataOptions(ReadOptions):
     spread: str | None = None
     unit: str | None = None
     time_unit: str | None = None
+    loss: bool = False
+    initial: str | None = None
+    carbon_per_m3: float | None = None
+    date_order: str | None = None
     burn_year: str | None = None
     sampling_year: str | None = None
     oldest: float | None = None
@@ -184,6 +196,8 @@ class StandOptions(ReadOptions):
         The last year of the run, to which the ages are counted.
     age
         Years since the last disturbance.
+    burn_year
+        The year of the last disturbance, in place of --age.
     npp
         Net primary productivity.
     cover
@@ -209,7 +223,7 @@ class StandOptions(ReadOptions):
     disturbance
         fire, insects or harvest; or a raster of 1, 2 and 3 for these. Default: fire.
     npp_unit
-        The unit of --npp.
+        The unit of --npp. Default: that which the file states, or else g C/m2/yr.
     npp_year
         The year that --npp describes, if not the last.
     npp_age
@@ -228,6 +242,7 @@ class StandOptions(ReadOptions):
 
     year: int
     age: str | None = None
+    burn_year: str | None = None
     npp: str | None = None
     cover: str | None = None
     temperature: str | None = None
@@ -240,7 +255,7 @@ class StandOptions(ReadOptions):
     silt_clay: str | None = None
     clay: str | None = None
     disturbance: str | None = None
-    npp_unit: str = "g C/m2/yr"
+    npp_unit: str | None = None
     npp_year: int | None = None
     npp_age: int | None = None
     start: int = 1901

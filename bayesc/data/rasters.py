@@ -1,8 +1,8 @@
 """GeoTIFF and netCDF rasters, read a window at a time on one grid."""
 
 import re
+import tempfile
 import warnings
-from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,9 +13,9 @@ import numpy as np
 
 from bayesc.core import storage
 from bayesc.core.errors import InputError, listing
+from bayesc.data import conventions
 
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".nc": "netCDF", ".nc4": "netCDF"}
-_NORTHWARD = re.compile(r"y|lat|(grid_)?latitude|northing|degrees?_?n(orth)?|projection_y_coordinate", re.IGNORECASE)
 GDAL_CACHE = 64 * 2**20
 
 
@@ -116,24 +116,6 @@ def _open(path: Path, variable: str, stack: ExitStack) -> Any:
     return dataset
 
 
-def _require_axis_order(path: Path, variable: str) -> None:
-    """GDAL takes a netCDF variable's last two dimensions for north and east, whatever they are."""
-    import xarray as xr
-
-    try:
-        with xr.open_dataset(path, decode_cf=False) as file:
-            axes = {str(name): file[name].attrs for name in file[variable].dims}
-    except (OSError, ValueError, KeyError, TypeError):
-        return  # GDAL opens more kinds of netCDF than xarray does.
-    for name, attributes in axes.items():
-        signs = [name, *(attributes.get(key, "") for key in ("axis", "units", "standard_name"))]
-        if any(_NORTHWARD.fullmatch(str(sign)) for sign in signs) and name != list(axes)[-2]:
-            raise InputError(
-                f"{path.name} stores '{variable}' as ({', '.join(axes)}). Export it with any time first, "
-                f"then latitude or y, then longitude or x."
-            )
-
-
 class Raster:
     """One input on disk. Values come with their scale and offset applied, and NaN for no data."""
 
@@ -141,11 +123,13 @@ class Raster:
         self.name = path.name + (f":{variable}" if variable else "")
         self._path, self._stack = path, stack
         self._file = self._view = _open(path, variable, stack)
+        y = x = self._middles = None
         if self._file.driver == "netCDF":
-            _require_axis_order(path, self._file.tags(1).get("NETCDF_VARNAME", variable))
-        self._bands = [1]
-        self.yearly = self._file.count > 1
+            y, x, self._middles = conventions.axes(path, self._file.tags(1).get("NETCDF_VARNAME", variable))
+        self._steps, self._conversion = [([1], np.ones(1))], (1.0, 0.0)
+        self.yearly, self.unit = self._file.count > 1, self._file.units[0] or self._tags(1).get("units", "")
         transform = self._file.transform
+        transform = transform if transform.is_identity else conventions.transform_of(transform, y, x)
         if transform.is_identity or transform.b or transform.d:
             raise InputError(f"{self.name} has no regular, unrotated grid of coordinates. Export it on one.")
         self.grid = Grid(self._file.height, self._file.width, transform, self._file.crs or self._stand_in(crs))
@@ -160,35 +144,38 @@ class Raster:
         except rasterio.errors.CRSError as error:
             raise InputError(f"--crs '{crs}' is not a projection. Give one such as EPSG:4326.") from error
 
-    def _band_years(self) -> Sequence[float]:
-        import xarray as xr
+    def _tags(self, band: int) -> dict[str, str]:
+        """A band's attributes. A GeoTIFF may keep them for the whole file."""
+        return ({} if self._file.driver == "netCDF" else self._file.tags()) | self._file.tags(band)
 
-        axis = self._file.tags().get("NETCDF_DIM_EXTRA", "").strip("{}")
-        labels = [
-            self._file.tags(band).get(f"NETCDF_DIM_{axis}", text)
-            for band, text in enumerate(self._file.descriptions, 1)
-        ]
+    def convert(self, scale: float, offset: float = 0.0) -> None:
+        """Change the unit of all that is read from now on."""
+        self._conversion = scale, offset
+
+    def _years(self) -> conventions.Steps:
+        tags = self._file.tags()
+        axis = tags.get("NETCDF_DIM_EXTRA", "").strip("{}")
+        bands = enumerate(self._file.descriptions, start=1)
         try:
-            values = np.array(labels, dtype=float)
-            if "since" not in (unit := self._file.tags().get(f"{axis}#units", "")):
-                return list(values)
-            return list(xr.decode_cf(xr.Dataset({"time": ("time", values, {"units": unit})})).time.dt.year.values)
-        except (ValueError, TypeError):
-            return []
+            times = [float(self._file.tags(band).get(f"NETCDF_DIM_{axis}", text)) for band, text in bands]
+            times = times if self._middles is None else list(self._middles)
+            return conventions.steps(times, tags.get(f"{axis}#units", ""), tags.get(f"{axis}#calendar", "standard"))
+        except (ValueError, TypeError, OverflowError):
+            return {}
 
     def select(self, years: np.ndarray) -> None:
-        """Read the bands of these years from now on."""
-        own = self._band_years()
-        if not len(own) or not np.isfinite(own).all() or len(set(own)) < len(own):
+        """Read the means of these years from now on."""
+        if not (own := self._years()):
             raise InputError(
-                f"{self.name} must have one band for each year, named by its year or on a time axis. Export it so."
+                f"{self.name} must have one band for each year, named by its year; or whole years of steps on a time "
+                "axis. Export it so."
             )
         if missing := [year for year in years if year not in own]:
             raise InputError(
-                f"{self.name} runs from {min(own):.0f} to {max(own):.0f} and lacks {listing(missing, 3)}. "
-                f"Change --start or --year."
+                f"{self.name} runs from {min(own)} to {max(own)} and lacks {listing(missing, 3)}, or some steps of "
+                "those years. Change --start or --year."
             )
-        self._bands = [own.index(year) + 1 for year in years]
+        self._steps = [own[year] for year in years]
 
     def align(self, grid: Grid, classes: bool) -> None:
         """Resample to `grid` from now on: classes by the nearest pixel, and amounts by their mean."""
@@ -199,21 +186,52 @@ class Raster:
 
         method = Resampling.nearest if classes else Resampling.average
         target = {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}
-        source, crs = seamless(self._file, self.grid.crs, grid.extent, grid.crs, self._stack)
+        source, crs = seamless(self._masked(), self.grid.crs, grid.extent, grid.crs, self._stack)
         view = WarpedVRT(source, src_crs=crs, **target, resampling=method, dtype="float64", nodata=np.nan)
         self._view = self._stack.enter_context(view)
+
+    def _masked(self) -> Any:
+        """The file as GDAL must see it to resample: on its true grid, and with every fill code as no data."""
+        import rasterio
+
+        coded = {"valid_range", "valid_min", "valid_max", "missing_value", "_FillValue"} & set(self._tags(1))
+        if self.grid.transform == self._file.transform and (self._file.driver == "netCDF" or not coded):
+            return self._file
+        path = Path(self._stack.enter_context(tempfile.TemporaryDirectory())) / "masked.tif"
+        layout = vars(self.grid) | {"count": self._file.count, "dtype": "float32", "nodata": np.nan}
+        layout = {name: layout[name] for name in ("height", "width", "transform", "crs", "count", "dtype", "nodata")}
+        with rasterio.open(path, "w", "GTiff", **layout, interleave="band", BIGTIFF="IF_SAFER") as copy:
+            for band in (band for bands, _ in self._steps for band in bands):
+                copy.write(self._packed([band], None)[0].astype(np.float32), band)
+        return self._stack.enter_context(rasterio.open(path, driver="GTiff"))
+
+    def _packed(self, bands: list[int], span: Any) -> np.ndarray:
+        raw = self._view.read(bands, window=span, masked=True).astype(float).filled(np.nan)
+        return np.where(conventions.invalid(raw, self._tags(bands[0])), np.nan, raw)
+
+    @cached_property
+    def _packing(self) -> np.ndarray:
+        """Each band's scale and offset: GDAL's, or else those in its tags."""
+        packing = np.column_stack([self._file.scales, self._file.offsets])
+        for band in np.flatnonzero((packing == (1, 0)).all(axis=1)) if self._file.driver != "netCDF" else ():
+            tags = self._tags(int(band) + 1)
+            stated = (conventions.numbers_in(tags.get(name)) for name in ("scale_factor", "add_offset"))
+            packing[band] = [(own or [plain])[0] for own, plain in zip(stated, (1, 0), strict=True)]
+        return packing
 
     def read(self, window: Window) -> np.ndarray:
         """Values (row, column), or (row, column, year) if it is yearly."""
         from rasterio.errors import RasterioError
 
-        span = (window.row, window.row + window.height), (window.column, window.column + window.width)
+        span, years = ((window.row, window.row + window.height), (window.column, window.column + window.width)), []
         try:
-            values = self._view.read(self._bands, window=span, masked=True).astype(float).filled(np.nan)
+            for bands, shares in self._steps:
+                scale, offset = self._packing[np.subtract(bands, 1)].T
+                years.append(np.tensordot(shares * scale, self._packed(bands, span), 1) + shares @ offset)
         except RasterioError as error:
             raise InputError(f"{self.name} is damaged near row {window.row + 1}. Export it again.") from error
-        values = values * self._file.scales[0] + self._file.offsets[0]
-        return np.moveaxis(values, 0, -1) if self.yearly else values[0]
+        values = np.stack(years, axis=-1) * self._conversion[0] + self._conversion[1]
+        return values if self.yearly else values[..., 0]
 
     def place(self, row: int, column: int) -> str:
         """Where a pixel is, for a message."""

@@ -1,5 +1,6 @@
 """The one reader behind every command: any spreadsheet to named columns that know their row numbers."""
 
+import itertools
 import re
 import unicodedata
 from collections import Counter
@@ -50,7 +51,9 @@ def _clean(cell: Any) -> Any:
         if not cell.isascii():
             cell = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", cell))
         return " ".join(cell.split())
-    if pd.isna(cell):
+    if isinstance(cell, numbers.Percent):
+        return cell
+    if pd.isna(cell) is True:
         return ""
     return float(cell) if isinstance(cell, int | float | np.number) and not isinstance(cell, bool) else str(cell)
 
@@ -134,8 +137,16 @@ class Sheet:
         return column
 
     def unit(self, column: str) -> str | None:
-        """The unit under or in a column's header."""
-        return self.units.get(column) or units.split_header(column)[1]
+        """The unit that a column's cells show, or else that under or in its header."""
+        return "percent" if self.in_percent(column) else self.units.get(column) or units.split_header(column)[1]
+
+    def in_percent(self, column: str) -> bool:
+        """Whether a column's numbers have per cent signs, typed or by a workbook's format."""
+        return any(
+            isinstance(cell, numbers.Percent)
+            or (isinstance(cell, str) and cell.endswith("%") and numbers.looks_numeric(cell))
+            for cell in self.cells[column]
+        )
 
     def missing(self, column: str, codes: frozenset[str] = numbers.MISSING_NUMBER) -> pd.Series:
         """Where a column is blank or holds a missing code."""
@@ -227,11 +238,29 @@ def _find_header(rows: list[tuple[int, list[Any]]]) -> int | None:
     return best
 
 
-def _from_grid(grid: cells.Grid, source: str, options: ReadOptions) -> Sheet:
+def _describes(row: list[Any], header: list[Any]) -> bool:
+    """Whether a row under the header holds only words, about most of the columns."""
+    words = [cell for cell in row if _same(cell) not in numbers.MISSING_NUMBER and _text(cell).strip("-–—−")]
+    if any(map(numbers.looks_numeric, words)) or row[: len(header)] == header or _text(row[0]).startswith("#"):
+        return False
+    return len(words) > max(sum(name != "" for name in header) * 0.75, 1)
+
+
+def _named_above(rows: list[tuple[int, list[Any]]], start: int, expected: list[str]) -> int:
+    """The row of names over any rows of descriptions: the nearest with an `expected` column."""
+    wanted = set(map(key, expected))
+    for place in range(start, max(start - 4, -1), -1):
+        if any({key(_text(cell)), key(units.split_header(_text(cell))[0])} & wanted for cell in rows[place][1]):
+            between = (row for _, row in rows[place + 1 : start + 1])
+            return place if all(_unit_row(row) or _describes(row, rows[place][1]) for row in between) else start
+    return start
+
+
+def _from_grid(grid: cells.Grid, source: str, options: ReadOptions, expected: list[str]) -> Sheet:
     cleaned = ((number, [_clean(cell) for cell in row]) for number, row in enumerate(grid, start=1))
     rows = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
     if options.header_row is None:
-        start = _find_header(rows)
+        start = None if (widest := _find_header(rows)) is None else _named_above(rows, widest, expected)
     else:
         start = next((i for i, (number, _) in enumerate(rows) if number == options.header_row), None)
     if start is None:
@@ -240,7 +269,8 @@ def _from_grid(grid: cells.Grid, source: str, options: ReadOptions) -> Sheet:
         )
     header, body = [_text(cell) for cell in rows[start][1]], rows[start + 1 :]
     header[0] = header[0].removeprefix("#").strip()
-    stated = body.pop(0)[1] if body and _unit_row(body[0][1]) else []
+    above = list(itertools.takewhile(lambda line: _unit_row(line[1]) or _describes(line[1], header), body[:3]))
+    stated, body = next((row for _, row in above if _unit_row(row)), []), body[len(above) :]
     for number, row in body:
         if any(cell != "" for cell in row[len(header) :]) and not _text(row[0]).startswith("#"):
             raise InputError(
@@ -259,7 +289,9 @@ def _from_grid(grid: cells.Grid, source: str, options: ReadOptions) -> Sheet:
     sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
     dashes = [all(isinstance(cell, str) and not cell.strip("-–—−") for cell in row) for _, row in body]
     sheet.leave_out(pd.Series(dashes, frame.index, bool), "only dashes")
-    sheet.leave_out((frame == [n.removesuffix(" (again)") for n in named]).all(axis=1), "the header again")
+    again = [row == [name.removesuffix(" (again)") for name in named] for row in table]
+    sheet.leave_out(pd.Series(again, frame.index, bool), "the header again")
+    sheet.left_out += [(number, "a description of the columns") for number, row in above if row is not stated]
     if body:
         labels = [key(_text(next((cell for cell in row if cell != ""), ""))) for _, row in body]
         if labels[-1] in _FOOTERS and labels.count(labels[-1]) == 1:
@@ -321,7 +353,7 @@ def _select(sheet: Sheet, conditions: list[str]) -> None:
 
 def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:
     """Read a file or a DataFrame. In a workbook, the sheet with one of the `expected` columns is taken."""
-    options = options or ReadOptions()
+    options, wanted = options or ReadOptions(), [name for name in expected if name]
     if isinstance(source, pd.DataFrame):
         body = source.astype(object).map(_clean).astype(object).set_axis(range(1, len(source) + 1))
         names = [_text(_clean(name)) for name in source.columns]
@@ -332,13 +364,13 @@ def read_sheet(source: Source, options: ReadOptions | None = None, expected: Ite
 
         def fits(grid: cells.Grid) -> bool:
             try:
-                candidate = _from_grid(grid[:200], "", options)
+                candidate = _from_grid(grid[:200], "", options, wanted)
             except InputError:
                 return False
-            return any(candidate.matches(name) for name in expected if name)
+            return any(candidate.matches(name) for name in wanted)
 
         grid, delimiter, notes = cells.read_grid(Path(source), options.sheet, options.encoding, fits)
-        sheet = _from_grid(grid, Path(source).name, options)
+        sheet = _from_grid(grid, Path(source).name, options, wanted)
         sheet.delimiter, sheet.notes = delimiter, notes
     _select(sheet, as_list(options.where))
     sheet.require_rows()

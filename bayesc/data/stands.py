@@ -3,14 +3,14 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
 from bayesc.core import limits, progress
 from bayesc.core.errors import InputError, counted, listing
-from bayesc.data import rasters, stand_layers, units
+from bayesc.data import conventions, rasters, stand_layers, units
 from bayesc.data.forcing import Forcing, read_forcing
 from bayesc.data.options import StandOptions
 from bayesc.data.rasters import Grid, Raster, Window
@@ -26,7 +26,8 @@ _DEFAULTS = {"wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CL
 _NAMED = {"cover": COVERS, "disturbance": DISTURBANCES}
 _CLASSES = ("age", "cover", "disturbance", "zones")
 _RANGES = {"age": (0, OLDEST), "npp": (0, 5000), "temperature": (-25, 40), "climate": (-15, 15), "wetness": (0, 20)}
-_RANGES |= dict.fromkeys(("drainage", "silt_clay", "clay"), (0, 1)) | {"disturbance": (1, 3), "npp_sd": (0, 2)}
+_SHARES = ("drainage", "silt_clay", "clay")
+_RANGES |= dict.fromkeys(_SHARES, (0, 1)) | {"disturbance": (1, 3), "npp_sd": (0, 2)}
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,7 @@ class Stands:
     names: list[str]
     cover_map: dict[int, int]
     npp_scale: float
+    from_burn_years: bool = False
     zones: dict[int, str] = field(default_factory=dict)
     count: int = 0
     notes: list[str] = field(default_factory=list)
@@ -82,6 +84,11 @@ class Stands:
         """Read and check one window."""
         found = {name: layer.read(window) for name, layer in self.layers.items()}
         found["npp"] = found["npp"] * self.npp_scale
+        if self.from_burn_years:
+            problem = "is not a year up to --year. Mark pixels with no known fire as no-data."
+            year, last = found["age"], self.forcing.years[-1]
+            self._refuse("age", window, year, (year > last) | (year < last - OLDEST), problem)
+            found["age"] = last - year
         valid, left_out = np.ones(window[2:], bool), Counter[str]()
         if self.grid:
             found["area"] = self.grid.area(window)
@@ -97,6 +104,7 @@ class Stands:
             used = valid if values.ndim == 2 else valid[..., None]
             low, high = _RANGES.get(name, (-np.inf, np.inf))
             problem = f"is outside {low} to {high}. Check the unit, and mark codes for missing data as no-data."
+            problem += " If these are years of fire, give them to --burn-year." * (name == "age")
             self._refuse(name, window, values, used & ((values < low) | (values > high)), problem)
             if name in ("disturbance", "zones"):
                 self._refuse(
@@ -159,7 +167,7 @@ def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Li
             if getattr(options, name, None) is not None:
                 raise InputError(f"{sheet.source} has a column '{column}', and --{name} is given too. Leave one out.")
             named = name in _NAMED and not (name == "cover" and options.cover_map)
-            unit = {"npp": options.npp_unit, "age": "yr"}.get(name)
+            unit = ({"npp": options.npp_unit or _NPP_UNIT, "age": "yr"} | dict.fromkeys(_SHARES, "fraction")).get(name)
             values = stand_layers.named_codes(sheet, column, _NAMED[name]) if named else sheet.numbers(column, unit)
             found[name] = values.rename(column)
     column = sheet.choose(None, ("area",))
@@ -176,6 +184,26 @@ def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Li
         codes, names = pd.factorize(labels.where(labels != ""))
         found["zones"], zones = pd.Series(codes, labels.index).where(codes >= 0), dict(enumerate(names))
     return {name: Listed(sheet.source, values) for name, values in found.items()}, zones
+
+
+def _convert(raster: Raster, name: str, options: StandOptions) -> list[str]:
+    """Read a raster in the unit that it states. Returns a note if that changes its values."""
+    stated, wanted = raster.unit.strip(), {"npp": _NPP_UNIT, "age": "yr"} | dict.fromkeys(_SHARES, "fraction")
+    if stated in ("", "1") or (name == "npp" and options.npp_unit) or (name == "age" and options.burn_year):
+        return []
+    if name in ("temperature", "climate"):
+        conversion = conventions.in_celsius(stated, is_change=name == "climate")
+    elif name in wanted:
+        # Yearly products, such as MODIS's, leave out the year.
+        scale = units.factor(stated, wanted[name]) or (units.factor(stated, "g/m2") if name == "npp" else None)
+        conversion = (scale, 0.0) if scale else None
+    else:
+        return []
+    if conversion is None:
+        remedy = "Give --npp-unit." if name == "npp" else "Correct its attribute 'units'."
+        raise InputError(f"{raster.name} is in '{stated}', which is not a known unit of {name}. {remedy}")
+    raster.convert(*conversion)
+    return [f"{raster.name} is in {stated}, and was converted."] * (conversion != (1, 0))
 
 
 def _line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
@@ -195,8 +223,12 @@ def _line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
 @contextmanager
 def open_stands(options: StandOptions) -> Iterator[Stands]:
     """Open and check the inputs. Rasters stay open within the block."""
-    if (npp_scale := units.factor(units.require(options.npp_unit, "--npp-unit"), _NPP_UNIT)) is None:
+    if (npp_scale := units.factor(units.require(options.npp_unit or _NPP_UNIT, "--npp-unit"), _NPP_UNIT)) is None:
         raise InputError(f"--npp-unit is {options.npp_unit}. Give a mass for each area and time, such as kg/m2/yr.")
+    if options.burn_year is not None:
+        if options.age is not None:
+            raise InputError("--burn-year stands in place of --age. Leave one out.")
+        options = replace(options, age=options.burn_year)
     layers: dict[str, Raster | Listed] = {}
     names, zones, notes = ["stand"], dict[int, str](), []
     if options.stands is not None:
@@ -239,6 +271,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
                 raise InputError(f"{layer.name} has several bands, but --{name} takes one. Export that band alone.")
             if layer.yearly or name == "climate":
                 layer.select(forcing.years)
+            notes += _convert(layer, name, options)
         grid = _line_up(gridded, options.align, notes) if gridded else None
         if not grid:
             layers.setdefault("area", Listed("area", 1.0))
@@ -260,6 +293,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
             names,
             cover_map or {code: code for code in range(1, 5)},
             npp_scale,
+            options.burn_year is not None,
             zones,
             notes=notes,
         )

@@ -11,15 +11,20 @@ _DEFINITIONS = """g = [mass]
 kg = 1000 g
 Mg = 1000 kg
 mg = 0.001 g
+lb = 453.59237 g
+shortton = 2000 lb
 m = [length]
 cm = 0.01 m
 mm = 0.001 m
 km = 1000 m
 ha = 10000 m ** 2
+ft = 0.3048 m
+acre = 43560 ft ** 2
 yr = [time]
 month = yr / 12
 day = yr / 365.25
 week = 7 day
+s = day / 86400
 degC = [temperature]
 percent = 0.01
 permil = 0.001
@@ -30,6 +35,11 @@ _SPELLINGS = {
     "g": "g gram grams",
     "kg": "kg",
     "Mg": "t ton tons tonne tonnes",
+    "lb": "lb lbs pound pounds",
+    "shortton": "shortton",
+    "acre": "acre acres ac",
+    "ft": "ft",
+    "s": "s sec second",
     "m": "m",
     "cm": "cm",
     "mm": "mm",
@@ -46,7 +56,9 @@ _SPELLINGS = {
     "fraction": "fraction proportion",
 }
 _WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
-_SUBSTANCES = {"c": "C", "n": "N", "dm": "DM", "dw": "DM"}
+_SUBSTANCES = {"c": "C", "n": "N", "dm": "DM", "dw": "DM", "dioxide": "CO2"}
+_MASSES = ("g", "kg", "Mg", "mg", "lb", "shortton", "ton")
+CARBON_IN_CO2 = 12 / 44
 _TOKEN = re.compile(r"\s*(/|per\b)?\s*([a-zA-Z%‰]+|^1(?=\s*(?:/|$)))\s*(?:\^|\*\*)?(-?\d)?[\s.·*]*")
 EXAMPLES = "such as kg/m2, 'g C m-2', Mg/ha, percent or fraction"
 
@@ -62,7 +74,10 @@ def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
     """Split a unit into (name, exponent) terms and the substance weighed."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("_", " ")
     text = re.sub(r"(?i)per (cent|mil)l?e?\b", r"per\1", text.replace("°C", "degC")).strip()
+    text = re.sub(r"(?i)co2(?:[- ]?(?:equivalents?|eq|e)\b\.?|\b)", " dioxide", text)
+    text = re.sub(r"(?i)\b(?:short|us) ?tons?\b", "shortton", re.sub(r"(?i)\bmetric ?tons?\b", "tonne", text))
     text = re.sub(r"(?i)\b(k?g|mg|t)([cn])\b", r"\1 \2", text)
+    imperial = re.search(r"(?i)\bac(res?)?\b", text)
     terms: list[tuple[str, int]] = []
     substance, position = "", 0
     while position < len(text):
@@ -74,11 +89,11 @@ def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
         if word in _SUBSTANCES and terms:
             substance = _SUBSTANCES[word]
         elif word == "mg":  # Nobody weighs milligrams a hectare, so there the letter case is a slip.
-            terms.append(("Mg" if token[2][0] == "M" or "ha" in text.lower() else "mg", exponent))
+            terms.append(("Mg" if token[2][0] == "M" or imperial or "ha" in text.lower() else "mg", exponent))
         elif word in _WORDS:
-            name = _WORDS[word]
+            name = "ton" if imperial and word in ("t", "ton", "tons") else _WORDS[word]
             # In "kg m2" and "Mg_ha", an area or a time after a mass can only be a divisor.
-            divisor = terms and terms[0][0].endswith("g") and exponent > 0
+            divisor = terms and (terms[0][0] in _MASSES or terms[0][1] == 3) and exponent > 0
             terms.append((name, -exponent if divisor else exponent))
         elif word != "1":
             return None
@@ -91,7 +106,9 @@ def tidy(text: str) -> str | None:
         return None
     terms, substance = parsed
     spelt = [(name + (str(abs(n)) if abs(n) > 1 else ""), n) for name, n in terms]
-    above = " ".join([word for word, n in spelt if n > 0] + ([substance] if substance else []))
+    above = " ".join(
+        [word.replace("shortton", "short ton") for word, n in spelt if n > 0] + ([substance] if substance else [])
+    )
     return "/".join([above or "1", *(word for word, n in spelt if n < 0)])
 
 
@@ -99,7 +116,22 @@ def require(text: str, where: str) -> str:
     """`tidy`, or an error that says `where` the unit came from."""
     if (unit := tidy(text)) is None:
         raise InputError(f"{where}: cannot read the unit '{text}'. Use one {EXAMPLES}, or years, months or days.")
+    if is_ambiguous(unit):
+        choices = (f"'{unit.replace('ton', name)}'" for name in ("short ton", "tonne"))
+        raise InputError(
+            f"{where}: '{text}' could be short tons or tonnes. Write, or give --unit, {' or '.join(choices)}."
+        )
     return unit
+
+
+def is_ambiguous(unit: str) -> bool:
+    """Whether a unit has tons to the acre, which may be short tons or tonnes."""
+    return any(name == "ton" for name, _ in (_terms(unit) or ([], ""))[0])
+
+
+def is_volume(unit: str) -> bool:
+    """Whether a unit is a volume for each unit of area."""
+    return "3" in unit and factor(unit, "m3/ha") is not None
 
 
 def factor(source: str, target: str) -> float | None:
@@ -107,9 +139,12 @@ def factor(source: str, target: str) -> float | None:
     parsed = _terms(source), _terms(target)
     if parsed[0] is None or parsed[1] is None:
         return None
+    for unit in filter(is_ambiguous, (source, target)):
+        require(unit, "A column's unit")
+    substance = CARBON_IN_CO2 ** ((parsed[0][1] == "CO2") - (parsed[1][1] == "CO2"))
     if parsed[0][0] == parsed[1][0]:
-        return 1.0
-    ratio = _registry().Quantity(1.0)
+        return substance
+    ratio = _registry().Quantity(substance)
     for name, exponent in parsed[0][0] + [(name, -n) for name, n in parsed[1][0]]:
         ratio = ratio * _registry().Unit(name) ** exponent
     return float(f"{ratio.to('dimensionless').magnitude:.14g}") if ratio.dimensionless else None
@@ -123,7 +158,7 @@ def split_header(header: str) -> tuple[str, str | None]:
     for gap in re.finditer(r"[_ ]", header):
         tail = header[gap.end() :]
         unit = tidy(tail) if len(tail) > 1 else None
-        if unit and unit != "1" and ("/" in unit or unit not in ("ha", "m", "m2", "Mg", "mg")):
+        if unit and unit != "1" and ("/" in unit or unit not in ("ha", "m", "m2", "Mg", "mg", "s", "acre")):
             return header[: gap.start()], unit
     words = re.findall(r"[a-z]+|%", header.lower())
     named = [_WORDS[w] for w in words if w in _WORDS and _WORDS[w] in ("percent", "fraction")]

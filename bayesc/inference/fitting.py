@@ -26,7 +26,7 @@ def _fit(model: Model, engine: sampler.Sampler, settings: dict[str, Any]) -> Fit
     def refit(row: int) -> np.ndarray | None:
         with progress.bar(f"{_label(model)}: without row {model.data.rows.row.iloc[row]}", 1):
             own = seeds.derive(seed, "loo", row)
-            again, record = sampler.sample(engine, model, done.settings, own, without=[row], near=done.values)
+            again, record = sampler.sample(engine, model, sampler.SHORT, own, None, [row], sampler.roughly, done.values)
         return likelihood.log_likelihood(model, again.values)[..., row] if record[-1]["passed"] else None
 
     tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, settings["refits"] if attempts[-1]["passed"] else 0)

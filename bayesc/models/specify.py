@@ -27,7 +27,7 @@ from bayesc.process.forms import FRACTION, VALUE, unit_of
 FEW_GROUPS = 5
 """With fewer, the data say little of the SD between them."""
 _MAY_BE_ZERO = ("between_groups", "between_sites", "scatter_cv", "scatter_floor")
-_KINDS = ("fraction", "factor", "parameter", "treatments")
+_KINDS = ("fraction", "volume", "factor", "parameter", "treatments")
 """The variants that the bundled priors are refined by, beside the names of forms and families."""
 
 
@@ -50,6 +50,7 @@ def _parameter_priors(form: Form, data: Observations, priors: Priors) -> dict[st
     whole, chosen = units.factor("fraction", data.unit), {}
     for name, unit in form.parameters.items():
         variant = "fraction" if whole and unit == VALUE else form.form
+        variant = "volume" if units.is_volume(data.unit) and VALUE in unit else variant
         written = priors.defaults.find(name, variant) or priors.given.find(name)
         stated = written and written.entry.distribution
         usual = "logitnormal" if unit == FRACTION else "lognormal"
@@ -108,7 +109,8 @@ def _effects(form: Form, data: Observations, free: list[str], covariates: list[s
 
 
 def _scatter_priors(family: Family, data: Observations, priors: Priors) -> dict[str, Prior]:
-    variants = family.name, "fraction" if units.factor("fraction", data.unit) else None
+    variants: tuple[str | None, ...] = family.name, "fraction" if units.factor("fraction", data.unit) else None
+    variants += ("volume",) * units.is_volume(data.unit)
     kinds = {"scatter_floor": (data.unit, "lognormal")} | dict.fromkeys(
         ("zero_share", "zero_share_young"), (FRACTION, "logitnormal")
     )

@@ -16,7 +16,8 @@ class Curve:
     """One form of one model.
 
     `parameters` gives each one's unit, where "value" stands for the data's unit. A `function` with
-    `pools` returns one stock for each. `axis` names what the curve runs along, and its unit.
+    `pools` returns one stock for each. `axis` names what the curve runs along, and its unit. `direction` is 1 for a
+    curve that can only rise, and −1 for one that can only fall.
     """
 
     model: str
@@ -26,6 +27,7 @@ class Curve:
     equation: str
     pools: tuple[str, ...] = ()
     axis: tuple[str, str] = ("age", "yr")
+    direction: int = 0
 
     def stock(self, age: Array, values: Mapping[str, Array], pool: Array = None, xp: Any = np) -> Array:
         """Evaluate the curve. `pool` is an index into `pools`; None or −1 means their sum."""

@@ -6,11 +6,12 @@ import os
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from bayesc.core import progress
+from bayesc.core import progress, storage
 from bayesc.core.errors import InputError
 from bayesc.data.rasters import Window
 from bayesc.data.stands import Block, Stands
@@ -20,6 +21,13 @@ _WAVE = 8
 """Windows for each worker in one wave."""
 
 type _Runner = Callable[[Sequence[Block]], Sequence[Part]]
+
+
+def _with_our_code(job: Job, source: str, block: Block) -> Part:
+    """Dask compares only its own packages, and a worker may join at any time, so each task checks for itself."""
+    if storage.source_hash() != source:
+        raise InputError("A Dask worker has another bayesc than this one. Install the same on all, and restart them.")
+    return job(block)
 
 
 @contextmanager
@@ -51,7 +59,8 @@ def _runner(job: Job, scheduler: str | None, workers: int | None) -> Iterator[tu
         with client:
             if not (threads := sum(client.nthreads().values())):
                 progress.say(f"Waiting for a worker to join {scheduler}.")
-            yield lambda blocks: client.gather(client.map(job, blocks, pure=False)), max(threads, 1)
+            checked = partial(_with_our_code, job, storage.source_hash())
+            yield lambda blocks: client.gather(client.map(checked, blocks, pure=False)), max(threads, 1)
 
 
 def _file(store: Path, window: Window) -> Path:
@@ -69,10 +78,10 @@ def _kept(store: Path | None, window: Window) -> Part | None:
 
 
 def _keep(store: Path, window: Window, part: Part) -> None:
-    partial = _file(store, window).with_suffix(".partial")
-    with partial.open("wb") as file:
+    aside = _file(store, window).with_suffix(".partial")
+    with aside.open("wb") as file:
         np.savez(file, **part._asdict())
-    partial.replace(_file(store, window))
+    aside.replace(_file(store, window))
 
 
 def run(

@@ -66,6 +66,7 @@ def to_carbon(fit: Fit, option: str) -> float:
     if (scale := units.factor(unit, "kg/m2")) is None or fit.model.curve.axis != ("age", "yr"):
         raise InputError(
             f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age."
+            + " Fit it again with --carbon-per-m3." * units.is_volume(unit)
         )
     return scale * (CARBON_IN_DRY_MATTER if " DM" in unit else 1.0)
 

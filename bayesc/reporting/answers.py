@@ -37,7 +37,7 @@ def contrast_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
         verdict = (
             f"So {wording.joined(clear)}."
             if clear
-            else "These data do not show a difference, nor rule out one within that range."
+            else "These data do not show a difference, nor rule out one of that size."
         )
         findings.append(f"For {level}, {wording.joined(parts)} that for {reference}. {verdict}")
     return findings

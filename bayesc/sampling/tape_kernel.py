@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numba import carray, cfunc, njit, types
 
+from bayesc.core.caches import numba_can_cache
 from bayesc.sampling import vector_math
 from bayesc.sampling.vector_math import compiled
 
@@ -87,7 +88,7 @@ def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
     return z, math.exp(x - z), math.exp(y - z)
 
 
-@njit(cache=True, fastmath={"reassoc"}, _nrt=False)
+@njit(cache=numba_can_cache(), fastmath={"reassoc"}, _nrt=False)
 def _total(x: np.ndarray) -> float:
     found = 0.0
     for i in range(len(x)):
@@ -225,7 +226,7 @@ def _backward(v: np.ndarray, adjoint: np.ndarray, steps: np.ndarray, indices: np
 _DOUBLES = types.CPointer(types.double)
 
 
-@cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
+@cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=numba_can_cache())
 def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any) -> int:
     """nutpie's callback. A positive status marks a point that the sampler must turn back from."""
     constants, gathered, count, slots, result, inputs = carray(packed, _HEADER, np.uint32).astype(np.int64)
@@ -250,7 +251,7 @@ def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any)
     return 0 if np.isfinite(density[0] + adjoint[constants : constants + np.int64(size)].sum()) else 4
 
 
-@cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=True)
+@cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=numba_can_cache())
 def keep_point(size: int, kept: int, point: Any, draw: Any, packed: Any) -> int:
     """nutpie's callback for what to store of a draw: the point itself."""
     for i in range(size):

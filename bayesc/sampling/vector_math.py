@@ -9,7 +9,9 @@ import math
 import numpy as np
 from numba import njit
 
-compiled = njit(cache=True, error_model="numpy", fastmath={"contract"}, _nrt=False)
+from bayesc.core.caches import numba_can_cache
+
+compiled = njit(cache=numba_can_cache(), error_model="numpy", fastmath={"contract"}, _nrt=False)
 """For functions that allocate nothing, and so need not count references to their arrays."""
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10

@@ -21,7 +21,12 @@ LEGACY = Form(
 DEFINITION = Definition(
     "chapman-richards",
     "Chapman–Richards",
-    (Form("chapman-richards", "growth", curves.chapman_richards, _GROWTH, _EQUATION, derived=(approach,)), LEGACY),
+    (
+        Form(
+            "chapman-richards", "growth", curves.chapman_richards, _GROWTH, _EQUATION, derived=(approach,), direction=1
+        ),
+        LEGACY,
+    ),
     citation="sun2004",
     checks=(plateau,),
 )

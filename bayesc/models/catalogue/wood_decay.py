@@ -22,8 +22,8 @@ def _form(
 ) -> Form:
     """A form with `initial` and `k`. Only one with a constant k for all its wood can inform the fire `cycle`."""
     supplies = {"wood": {"wood_k": ("k", 1)}} | ({"cycle_wood": cycle} if cycle else {})
-    more = {"derived": (turnover, losses), "supplies": supplies} | more
-    return Form("wood-decay", name, function, {"initial": VALUE, "k": RATE} | parameters, equation, **more)
+    own: dict[str, Any] = {"derived": (turnover, losses), "supplies": supplies, "direction": -1} | more
+    return Form("wood-decay", name, function, {"initial": VALUE, "k": RATE} | parameters, equation, **own)
 
 
 DEFINITION = Definition(
@@ -52,6 +52,7 @@ DEFINITION = Definition(
             "downed wood starts at initial_downed, gains what falls and decays at k",
             _ROTS | {"snag_turnover": ("fall_rate", -1)},
             pools=("standing", "downed"),
+            direction=0,
         ),
     ),
     citation="manies2005",
