@@ -110,9 +110,10 @@ def test_only_shared_errors_survive_in_a_total(nbp, tif):
 
 
 def test_a_draw_is_the_plain_model_at_that_draws_values(nbp, stand_fits):
-    from bayesc.api.nbp import _shared_draws, stand_priors
+    from bayesc.api.nbp import stand_priors
+    from bayesc.propagation.stands import shared_draws
 
-    draws = _shared_draws({name: (fit, "population") for name, fit in stand_fits.items()}, stand_priors(EXACT), 16, 1)
+    draws = shared_draws({name: (fit, "population") for name, fit in stand_fits.items()}, stand_priors(EXACT), 16, 1)
     plain = simulated(
         "stand", {name: x[5] for name, x in draws.items() if name not in ("npp", "age_bias")}, temperature=-1
     )

@@ -124,7 +124,7 @@ class Sampler:
         if not climbs:
             raise InputError(_NO_START)
         climbs.sort(key=lambda climb: -climb[0])
-        return [values for density, values in climbs if density > climbs[0][0] - _NEGLIGIBLE]
+        return [values for density, values in climbs if density >= climbs[0][0] - _NEGLIGIBLE]
 
     def run(
         self,

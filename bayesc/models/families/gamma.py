@@ -19,7 +19,7 @@ _LEAST_FLOOR = 1e-12
 
 
 class _Row(NamedTuple):
-    """The log chances that a row is 0 and that it is not; and then its gamma's shift, shifted mean and shape."""
+    """The log chances that a row is 0 and that it is not; and then its gamma's shift, mean and shape."""
 
     log_bare: Array
     log_stocked: Array
@@ -68,35 +68,36 @@ class Gamma(Family):
         shift = (scatter["scatter_floor"] + _LEAST_FLOOR) / scatter["scatter_cv"]
         shape = rows.n * rows.weight / scatter["scatter_cv"] ** 2
         if not self.zeros:
-            return _Row(-np.inf, 0.0, shift, mean + shift, shape)
+            return _Row(-np.inf, 0.0, shift, mean, shape)
         odds = self._odds(mean, scatter)
         log_bare = -rows.n * xp.log1p(1 / odds)
         if (rows.n == 1).all():
-            return _Row(log_bare, -xp.log1p(odds), shift, mean * (1 + odds) + shift, shape)
+            return _Row(log_bare, -xp.log1p(odds), shift, mean * (1 + odds), shape)
         # A mean of several plots is 0 only if all are bare. Otherwise it takes the gamma with its exact two moments.
         stocked = -xp.expm1(log_bare)
         variance = (self.variance(mean, scatter, rows) / rows.n - mean**2 * xp.exp(log_bare) / stocked) / stocked
-        shifted = mean / stocked + shift
-        return _Row(log_bare, xp.log(stocked), shift, shifted, shifted**2 / variance)
+        return _Row(log_bare, xp.log(stocked), shift, mean / stocked, (mean / stocked + shift) ** 2 / variance)
 
     def log_density(self, value: Array, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np) -> Array:
         row = self._row(mean, scatter, rows, xp)
-        shifted, rate = value + row.shift, row.shape / row.mean
-        constant = row.log_stocked + row.shape * xp.log(rate) - log_gamma(row.shape, xp)
-        density = constant + (row.shape - 1) * xp.log(shifted) - rate * shifted
+        # The textbook form is a difference of huge terms when the shape is, and its rounding can pass for a mode.
+        direct = row.shape * (xp.log(row.shape) - 1) - log_gamma(row.shape, xp)
+        peak = xp.where(row.shape > 1e4, xp.log(row.shape / (2 * np.pi)) / 2 - 1 / (12 * row.shape), direct)
+        excess = (value - row.mean) * (1 / (row.mean + row.shift))
+        density = row.log_stocked + peak + row.shape * (xp.log1p(excess) - excess) - xp.log(value + row.shift)
         return xp.where(xp.equal(value, 0), row.log_bare, density) if self.zeros else density
 
     def cdf(self, value: np.ndarray, mean: np.ndarray, scatter: Scatter, rows: Rows) -> np.ndarray:
         from scipy.special import gammainc
 
         row = self._row(mean, scatter, rows)
-        stocked = np.exp(row.log_stocked) * gammainc(row.shape, row.shape * (value + row.shift) / row.mean)
-        return stocked + np.exp(row.log_bare) * np.heaviside(value, 0.5)
+        below = gammainc(row.shape, row.shape * (value + row.shift) / (row.mean + row.shift))
+        return np.exp(row.log_stocked) * below + np.exp(row.log_bare) * np.heaviside(value, 0.5)
 
     def draw(self, mean: np.ndarray, scatter: Scatter, rows: Rows, rng: np.random.Generator) -> np.ndarray:
         row = self._row(mean, scatter, rows)
-        shifted = rng.standard_gamma(row.shape, np.shape(row.mean)) * row.mean / row.shape
-        value = np.maximum(shifted, 1e-14 * row.shift) - row.shift
+        relative = rng.standard_gamma(row.shape, np.broadcast(row.mean, row.shape).shape) / row.shape
+        value = np.maximum(relative, 1e-13) * (row.mean + row.shift) - row.shift
         return np.where(rng.random(value.shape) < np.exp(row.log_bare), 0.0, value) if self.zeros else value
 
     def sample_variance(
