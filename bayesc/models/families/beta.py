@@ -45,8 +45,13 @@ class Beta(Family):
         return mean * (1 - mean / self.whole)
 
     def _shapes(self, mean: Array, scatter: Scatter, rows: Rows, xp: Any = np) -> tuple[Array, Array]:
-        width = self.high - self.low
-        share = xp.minimum(xp.maximum((mean - self.low) / width, 1e-6), 1 - 1e-6)
+        width, near = self.high - self.low, MARGIN / 2 * self.whole
+        # A curve that passes a bound would meet a pole there. So from halfway through the margin, it only nears it.
+        below, above = (
+            near**2 / (near + xp.maximum(near - gap, 0)) + xp.maximum(gap - near, 0)
+            for gap in (mean - self.low, self.high - mean)
+        )
+        share = below / (below + above)
         most, wanted = share * (1 - share), self.variance(mean, scatter, rows) / width**2
         precision = rows.n * (1 + xp.sqrt((most / wanted) ** 2 + (_LEAST_SHAPE / most) ** 2)) - 1
         return share * precision, (1 - share) * precision
