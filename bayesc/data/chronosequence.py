@@ -11,7 +11,8 @@ from bayesc.core.errors import InputError, counted, listing, nearest
 from bayesc.data import dates, meaning, numbers, treatments, units
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.options import DataOptions
-from bayesc.data.sheet import Sheet, Source, as_list, key, read_sheet
+from bayesc.data.reader import read_sheet
+from bayesc.data.sheet import Sheet, Source, as_list, key
 from bayesc.process.forms import YEARS, Curve
 
 TIME_NAMES = (

@@ -12,7 +12,8 @@ from bayesc.data import profiles, units
 from bayesc.data.chronosequence import read_chronosequence, read_levels, sampling_years
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.options import LayerOptions
-from bayesc.data.sheet import Sheet, Source, as_list, read_sheet
+from bayesc.data.reader import read_sheet
+from bayesc.data.sheet import Sheet, Source, as_list
 from bayesc.process import radiocarbon
 from bayesc.process.forms import Curve
 

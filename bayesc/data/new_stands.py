@@ -9,7 +9,8 @@ from bayesc.core.errors import InputError, listing
 from bayesc.data.chronosequence import read_ages
 from bayesc.data.observations import NEST, Observations
 from bayesc.data.options import NewStandOptions
-from bayesc.data.sheet import Source, key, read_sheet
+from bayesc.data.reader import read_sheet
+from bayesc.data.sheet import Source, key
 from bayesc.data.strata import measured
 from bayesc.process.forms import Curve
 

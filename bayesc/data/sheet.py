@@ -1,12 +1,10 @@
-"""The one reader behind every command: any spreadsheet to named columns that know their row numbers."""
+"""A table as named columns that know their row numbers."""
 
-import itertools
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,15 +13,12 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
-from bayesc.data import cells, numbers, units
+from bayesc.data import numbers, units
 from bayesc.data.observations import left_out_lines
 from bayesc.data.options import ReadOptions
 
 type Source = str | Path | pd.DataFrame
 
-_FOOTERS = ("total", "totals", "grandtotal", "sum", "mean", "average")
-_SIGNS = {"==": "=", "<>": "!=", "≠": "!=", "≤": "<=", "≥": ">="}
-_ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}
 _NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
@@ -33,7 +28,7 @@ def as_list(value: Any) -> list[str]:
         return [f"{name}={item}" for name, items in value.items() for item in as_list(items)]
     if value is None:
         return []
-    return [_text(item) for item in value] if isinstance(value, list | tuple | set) else [_text(value)]
+    return [as_text(item) for item in value] if isinstance(value, list | tuple | set) else [as_text(value)]
 
 
 def _folded(name: str) -> str:
@@ -46,7 +41,8 @@ def key(name: str) -> str:
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", name).casefold())
 
 
-def _clean(cell: Any) -> Any:
+def cleaned_cell(cell: Any) -> Any:
+    """A cell as a float, or as text without stray spaces. An empty one is ""."""
     if isinstance(cell, str):
         if not cell.isascii():
             cell = re.sub("[\u200b\ufeff]", "", unicodedata.normalize("NFC", cell))
@@ -58,12 +54,14 @@ def _clean(cell: Any) -> Any:
     return float(cell) if isinstance(cell, int | float | np.number) and not isinstance(cell, bool) else str(cell)
 
 
-def _text(cell: Any) -> str:
+def as_text(cell: Any) -> str:
+    """A cell as it is shown."""
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
-def _same(cell: Any) -> str:
-    return numbers.plain(_text(cell)).casefold()
+def comparable(cell: Any) -> str:
+    """A cell without case or typography."""
+    return numbers.plain(as_text(cell)).casefold()
 
 
 @dataclass
@@ -80,7 +78,7 @@ class Sheet:
 
     def error(self, row: object, column: str, problem: str) -> InputError:
         """An error that names the file, row, column and cell."""
-        cell = _text(self.cells.at[row, column])[:60]
+        cell = as_text(self.cells.at[row, column])[:60]
         return InputError(f"{self.source}, row {row}, column '{column}': '{cell}' {problem}")
 
     def refuse(self, bad: pd.Series, column: str, problem: str) -> None:
@@ -150,13 +148,13 @@ class Sheet:
 
     def missing(self, column: str, codes: frozenset[str] = numbers.MISSING_NUMBER) -> pd.Series:
         """Where a column is blank or holds a missing code."""
-        extra = [_same(_clean(code)) for code in as_list(self.options.na)]
+        extra = [comparable(cleaned_cell(code)) for code in as_list(self.options.na)]
         extra += [f"{code}{zeros}" for code in extra if code.lstrip("-").isdigit() for zeros in (".0", ",0", ".00")]
-        return self.cells[column].map(_same).isin([*codes, *extra]).astype(bool)
+        return self.cells[column].map(comparable).isin([*codes, *extra]).astype(bool)
 
     def labels(self, column: str) -> pd.Series:
         """A column as names, "" where missing. Spellings that differ only in case or width take the commonest."""
-        text = self.cells[column].map(_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
+        text = self.cells[column].map(as_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
         spelling: dict[str, str] = {}
         for name, _ in Counter(text).most_common():
             spelling.setdefault(_folded(name), name)
@@ -209,169 +207,3 @@ class Sheet:
         if scale is None:
             raise InputError(f"{self.source}, column '{column}' is in {own}. Give it in {unit} or a unit like it.")
         return parsed.value * scale
-
-
-def _unit_row(row: list[Any]) -> bool:
-    """Whether a row under the header gives units, which may have words or dashes beside them."""
-    if any(numbers.looks_numeric(cell) for cell in row):
-        return False
-    filled = [cell for cell in row if cell.casefold() not in numbers.MISSING]
-    return 0 < len(filled) <= 2 * sum(units.tidy(cell.strip("()[]")) is not None for cell in filled)
-
-
-def _find_header(rows: list[tuple[int, list[Any]]]) -> int | None:
-    """The widest all-text row with numbers under it, as a position in `rows`."""
-    best, widest = None, 0
-    for i, (_, row) in enumerate(rows[:100]):
-        names = [cell for cell in row if cell != ""]
-        numeric = sum(map(numbers.looks_numeric, names))
-        if numeric > len(names) // 4 or (numeric and best is not None and widest >= len(names) - 1):
-            continue
-        below = [cells for _, cells in rows[i + 1 : i + 5]]
-        if below and _unit_row(below[0]):
-            below.pop(0)
-        data = [any(numbers.looks_numeric(cell) for cell in cells if cell != "") for cells in below]
-        # A line of notes as wide as the header has the header, not numbers, right under it.
-        gaps = bool(below) and any(_same(cell) in numbers.MISSING for cell in below[0][: len(row)])
-        if len(names) > widest and data and (data[0] or (gaps and any(data))):
-            best, widest = i, len(names)
-    return best
-
-
-def _describes(row: list[Any], header: list[Any]) -> bool:
-    """Whether a row under the header holds only words, about most of the columns."""
-    words = [cell for cell in row if _same(cell) not in numbers.MISSING_NUMBER and _text(cell).strip("-–—−")]
-    if any(map(numbers.looks_numeric, words)) or row[: len(header)] == header or _text(row[0]).startswith("#"):
-        return False
-    return len(words) > max(sum(name != "" for name in header) * 0.75, 1)
-
-
-def _named_above(rows: list[tuple[int, list[Any]]], start: int, expected: list[str]) -> int:
-    """The row of names over any rows of descriptions: the nearest with an `expected` column."""
-    wanted = set(map(key, expected))
-    for place in range(start, max(start - 4, -1), -1):
-        if any({key(_text(cell)), key(units.split_header(_text(cell))[0])} & wanted for cell in rows[place][1]):
-            between = (row for _, row in rows[place + 1 : start + 1])
-            return place if all(_unit_row(row) or _describes(row, rows[place][1]) for row in between) else start
-    return start
-
-
-def _from_grid(grid: cells.Grid, source: str, options: ReadOptions, expected: list[str]) -> Sheet:
-    cleaned = ((number, [_clean(cell) for cell in row]) for number, row in enumerate(grid, start=1))
-    rows = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
-    if options.header_row is None:
-        start = None if (widest := _find_header(rows)) is None else _named_above(rows, widest, expected)
-    else:
-        start = next((i for i, (number, _) in enumerate(rows) if number == options.header_row), None)
-    if start is None:
-        raise InputError(
-            f"{source}: found no row of column names with numbers under it. Add one, or give --header-row."
-        )
-    header, body = [_text(cell) for cell in rows[start][1]], rows[start + 1 :]
-    header[0] = header[0].removeprefix("#").strip()
-    above = list(itertools.takewhile(lambda line: _unit_row(line[1]) or _describes(line[1], header), body[:3]))
-    stated, body = next((row for _, row in above if _unit_row(row)), []), body[len(above) :]
-    for number, row in body:
-        if any(cell != "" for cell in row[len(header) :]) and not _text(row[0]).startswith("#"):
-            raise InputError(
-                f"{source}, row {number} has {len(row)} cells under {len(header)} column names. "
-                "Put quotation marks around any cell that holds the separator."
-            )
-    named: dict[str, int] = {}
-    for position, name in enumerate(header):
-        if name:
-            named[f"{name} (again)" if name in named else name] = position
-    table = [[row[i] if i < len(row) else "" for i in named.values()] for _, row in body]
-    frame = pd.DataFrame(table, index=[number for number, _ in body], columns=list(named), dtype=object)
-    found = {name: units.tidy(stated[i].strip("()[]")) for name, i in named.items() if i < len(stated)}
-    sheet = Sheet(source, frame, {name: unit for name, unit in found.items() if unit}, options)
-    remarks = [_text(row[0]).startswith("#") and not any(map(numbers.looks_numeric, row[1:])) for _, row in body]
-    sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
-    dashes = [all(isinstance(cell, str) and not cell.strip("-–—−") for cell in row) for _, row in body]
-    sheet.leave_out(pd.Series(dashes, frame.index, bool), "only dashes")
-    again = [row == [name.removesuffix(" (again)") for name in named] for row in table]
-    sheet.leave_out(pd.Series(again, frame.index, bool), "the header again")
-    sheet.left_out += [(number, "a description of the columns") for number, row in above if row is not stated]
-    if body:
-        labels = [key(_text(next((cell for cell in row if cell != ""), ""))) for _, row in body]
-        if labels[-1] in _FOOTERS and labels.count(labels[-1]) == 1:
-            sheet.leave_out(pd.Series(True, frame.index[-1:]), "a summary of the rows above")
-    return sheet
-
-
-def _equal(sheet: Sheet, column: str, value: str) -> pd.Series:
-    """Where a column holds `value`: the same text in any letter case, or the same number however it is written."""
-    same = sheet.cells[column].map(_same) == _same(value)
-    with suppress(numbers.Unreadable):
-        number, decimal = numbers.parse(value, "."), sheet.decimal(column)
-        for cell in sheet.cells[column][~same].unique():
-            with suppress(numbers.Unreadable):
-                if np.array_equal(numbers.parse(cell, decimal), number, equal_nan=True):
-                    same |= sheet.cells[column] == cell
-    return same
-
-
-def _compared(sheet: Sheet, column: str, sign: str, value: str) -> pd.Series:
-    """Where a column of numbers meets a bound. A missing cell meets none."""
-    try:
-        bound = float(numbers.plain(value))
-    except ValueError:
-        bound = np.nan
-    if not np.isfinite(bound):
-        raise InputError(f"--where {column}{sign}{value}: give a number after {sign}, with a decimal point if any.")
-    parsed = sheet.parsed(column)
-    low, high = (_ORDERS[sign](end, bound) for end in (parsed.value, parsed.high.fillna(parsed.value)))
-    sheet.refuse(low != high, column, f"lies on both sides of {value} (--where). Move the bound.")
-    return low
-
-
-def _select(sheet: Sheet, conditions: list[str]) -> None:
-    """Values after ``=`` are alternatives within a column; every other condition must hold."""
-    wanted: dict[tuple[str, str], list[str]] = {}
-    for condition in conditions:
-        signs = list(re.finditer("!=|<>|<=|>=|==|[=<>≠≤≥]", condition))
-        if not signs:
-            raise InputError(f"--where '{condition}' must have the form COLUMN=VALUE, or use !=, <, <=, > or >=.")
-        # A column's own name may hold a sign, as in "stems >10 cm", and so may a value, as in "age=>90".
-        named = [sign for sign in signs if sheet.matches(condition[: sign.start()].strip())]
-        exact = [sign for sign in named if condition[: sign.start()].strip() in sheet.cells]
-        sign = (exact or named or signs)[0]
-        column = sheet.column(condition[: sign.start()].strip())
-        wanted.setdefault((column, _SIGNS.get(sign[0], sign[0])), []).append(_clean(condition[sign.end() :]))
-    whole = replace(sheet)
-    for (column, operator), values in sorted(wanted.items(), key=lambda item: item[0][1] in _ORDERS):
-        if operator in _ORDERS:
-            keep = pd.concat([_compared(sheet, column, operator, value) for value in values], axis=1).all(axis=1)
-        else:
-            holds = {value: _equal(whole, column, value) for value in values}
-            for value in (value for value, rows in holds.items() if not rows.any()):
-                hint = nearest(value, whole.cells[column].map(_text).unique())
-                raise InputError(f"{sheet.source}, column '{column}' never holds '{value}' (--where). {hint}")
-            keep = pd.concat(holds, axis=1).any(axis=1) == (operator == "=")
-        sheet.leave_out(~keep, f"not selected by {column}{operator}{listing(values)}")
-
-
-def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:
-    """Read a file or a DataFrame. In a workbook, the sheet with one of the `expected` columns is taken."""
-    options, wanted = options or ReadOptions(), [name for name in expected if name]
-    if isinstance(source, pd.DataFrame):
-        body = source.astype(object).map(_clean).astype(object).set_axis(range(1, len(source) + 1))
-        names = [_text(_clean(name)) for name in source.columns]
-        if len(set(names)) < len(names):
-            raise InputError("The DataFrame has two columns of one name. Rename one.")
-        sheet = Sheet("the DataFrame", body.set_axis(names, axis=1), options=options)
-    else:
-
-        def fits(grid: cells.Grid) -> bool:
-            try:
-                candidate = _from_grid(grid[:200], "", options, wanted)
-            except InputError:
-                return False
-            return any(candidate.matches(name) for name in wanted)
-
-        grid, delimiter, notes = cells.read_grid(Path(source), options.sheet, options.encoding, fits)
-        sheet = _from_grid(grid, Path(source).name, options, wanted)
-        sheet.delimiter, sheet.notes = delimiter, notes
-    _select(sheet, as_list(options.where))
-    sheet.require_rows()
-    return sheet

@@ -12,7 +12,8 @@ from bayesc.core import storage
 from bayesc.core.errors import InputError, nearest, require_choice
 from bayesc.data.options import ReadOptions
 from bayesc.data.rasters import Window
-from bayesc.data.sheet import Sheet, as_list, read_sheet
+from bayesc.data.reader import read_sheet
+from bayesc.data.sheet import Sheet, as_list
 from bayesc.process.intec.parameters import COVERS
 
 BLOCK = 512

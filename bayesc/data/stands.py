@@ -14,7 +14,8 @@ from bayesc.data import conventions, rasters, stand_layers, units
 from bayesc.data.forcing import Forcing, read_forcing
 from bayesc.data.options import StandOptions
 from bayesc.data.rasters import Grid, Raster, Window
-from bayesc.data.sheet import Sheet, read_sheet
+from bayesc.data.reader import read_sheet
+from bayesc.data.sheet import Sheet
 from bayesc.data.stand_layers import BLOCK, Listed
 from bayesc.data.strata import measured
 from bayesc.process.intec.parameters import CLAY, COVERS, DISTURBANCES, OLDEST, SILT_CLAY

@@ -10,7 +10,8 @@ from bayesc.core.errors import InputError
 from bayesc.data import numbers, units
 from bayesc.data.observations import left_out_lines
 from bayesc.data.options import ReadOptions
-from bayesc.data.sheet import Sheet, Source, read_sheet
+from bayesc.data.reader import read_sheet
+from bayesc.data.sheet import Sheet, Source
 
 _YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
 _RANGE_STEPS = 5

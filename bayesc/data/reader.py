@@ -1,0 +1,130 @@
+"""The one reader behind every command: it finds the header and the rows of data in any spreadsheet."""
+
+import itertools
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from bayesc.core.errors import InputError
+from bayesc.data import cells, numbers, units
+from bayesc.data.options import ReadOptions
+from bayesc.data.selection import select
+from bayesc.data.sheet import Sheet, Source, as_list, as_text, cleaned_cell, comparable, key
+
+_FOOTERS = ("total", "totals", "grandtotal", "sum", "mean", "average")
+
+
+def _unit_row(row: list[Any]) -> bool:
+    """Whether a row under the header gives units, which may have words or dashes beside them."""
+    if any(numbers.looks_numeric(cell) for cell in row):
+        return False
+    filled = [cell for cell in row if cell.casefold() not in numbers.MISSING]
+    return 0 < len(filled) <= 2 * sum(units.tidy(cell.strip("()[]")) is not None for cell in filled)
+
+
+def _find_header(rows: list[tuple[int, list[Any]]]) -> int | None:
+    """The widest all-text row with numbers under it, as a position in `rows`."""
+    best, widest = None, 0
+    for i, (_, row) in enumerate(rows[:100]):
+        names = [cell for cell in row if cell != ""]
+        numeric = sum(map(numbers.looks_numeric, names))
+        if numeric > len(names) // 4 or (numeric and best is not None and widest >= len(names) - 1):
+            continue
+        below = [cells for _, cells in rows[i + 1 : i + 5]]
+        if below and _unit_row(below[0]):
+            below.pop(0)
+        data = [any(numbers.looks_numeric(cell) for cell in cells if cell != "") for cells in below]
+        # A line of notes as wide as the header has the header, not numbers, right under it.
+        gaps = bool(below) and any(comparable(cell) in numbers.MISSING for cell in below[0][: len(row)])
+        if len(names) > widest and data and (data[0] or (gaps and any(data))):
+            best, widest = i, len(names)
+    return best
+
+
+def _describes(row: list[Any], header: list[Any]) -> bool:
+    """Whether a row under the header holds only words, about most of the columns."""
+    words = [cell for cell in row if comparable(cell) not in numbers.MISSING_NUMBER and as_text(cell).strip("-–—−")]
+    if any(map(numbers.looks_numeric, words)) or row[: len(header)] == header or as_text(row[0]).startswith("#"):
+        return False
+    return len(words) > max(sum(name != "" for name in header) * 0.75, 1)
+
+
+def _named_above(rows: list[tuple[int, list[Any]]], start: int, expected: list[str]) -> int:
+    """The row of names over any rows of descriptions: the nearest with an `expected` column."""
+    wanted = set(map(key, expected))
+    for place in range(start, max(start - 4, -1), -1):
+        if any({key(as_text(cell)), key(units.split_header(as_text(cell))[0])} & wanted for cell in rows[place][1]):
+            between = (row for _, row in rows[place + 1 : start + 1])
+            return place if all(_unit_row(row) or _describes(row, rows[place][1]) for row in between) else start
+    return start
+
+
+def _from_grid(grid: cells.Grid, source: str, options: ReadOptions, expected: list[str]) -> Sheet:
+    cleaned = ((number, [cleaned_cell(cell) for cell in row]) for number, row in enumerate(grid, start=1))
+    rows = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
+    if options.header_row is None:
+        start = None if (widest := _find_header(rows)) is None else _named_above(rows, widest, expected)
+    else:
+        start = next((i for i, (number, _) in enumerate(rows) if number == options.header_row), None)
+    if start is None:
+        raise InputError(
+            f"{source}: found no row of column names with numbers under it. Add one, or give --header-row."
+        )
+    header, body = [as_text(cell) for cell in rows[start][1]], rows[start + 1 :]
+    header[0] = header[0].removeprefix("#").strip()
+    above = list(itertools.takewhile(lambda line: _unit_row(line[1]) or _describes(line[1], header), body[:3]))
+    stated, body = next((row for _, row in above if _unit_row(row)), []), body[len(above) :]
+    for number, row in body:
+        if any(cell != "" for cell in row[len(header) :]) and not as_text(row[0]).startswith("#"):
+            raise InputError(
+                f"{source}, row {number} has {len(row)} cells under {len(header)} column names. "
+                "Put quotation marks around any cell that holds the separator."
+            )
+    named: dict[str, int] = {}
+    for position, name in enumerate(header):
+        if name:
+            named[f"{name} (again)" if name in named else name] = position
+    table = [[row[i] if i < len(row) else "" for i in named.values()] for _, row in body]
+    frame = pd.DataFrame(table, index=[number for number, _ in body], columns=list(named), dtype=object)
+    found = {name: units.tidy(stated[i].strip("()[]")) for name, i in named.items() if i < len(stated)}
+    sheet = Sheet(source, frame, {name: unit for name, unit in found.items() if unit}, options)
+    remarks = [as_text(row[0]).startswith("#") and not any(map(numbers.looks_numeric, row[1:])) for _, row in body]
+    sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
+    dashes = [all(isinstance(cell, str) and not cell.strip("-–—−") for cell in row) for _, row in body]
+    sheet.leave_out(pd.Series(dashes, frame.index, bool), "only dashes")
+    again = [row == [name.removesuffix(" (again)") for name in named] for row in table]
+    sheet.leave_out(pd.Series(again, frame.index, bool), "the header again")
+    sheet.left_out += [(number, "a description of the columns") for number, row in above if row is not stated]
+    if body:
+        labels = [key(as_text(next((cell for cell in row if cell != ""), ""))) for _, row in body]
+        if labels[-1] in _FOOTERS and labels.count(labels[-1]) == 1:
+            sheet.leave_out(pd.Series(True, frame.index[-1:]), "a summary of the rows above")
+    return sheet
+
+
+def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:
+    """Read a file or a DataFrame. In a workbook, the sheet with one of the `expected` columns is taken."""
+    options, wanted = options or ReadOptions(), [name for name in expected if name]
+    if isinstance(source, pd.DataFrame):
+        body = source.astype(object).map(cleaned_cell).astype(object).set_axis(range(1, len(source) + 1))
+        names = [as_text(cleaned_cell(name)) for name in source.columns]
+        if len(set(names)) < len(names):
+            raise InputError("The DataFrame has two columns of one name. Rename one.")
+        sheet = Sheet("the DataFrame", body.set_axis(names, axis=1), options=options)
+    else:
+
+        def fits(grid: cells.Grid) -> bool:
+            try:
+                candidate = _from_grid(grid[:200], "", options, wanted)
+            except InputError:
+                return False
+            return any(candidate.matches(name) for name in wanted)
+
+        grid, delimiter, notes = cells.read_grid(Path(source), options.sheet, options.encoding, fits)
+        sheet = _from_grid(grid, Path(source).name, options, wanted)
+        sheet.delimiter, sheet.notes = delimiter, notes
+    select(sheet, as_list(options.where))
+    sheet.require_rows()
+    return sheet
