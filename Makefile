@@ -7,7 +7,7 @@ results: .venv/.installed
 	$(BIN)/bayesc run --out results
 
 test: .venv/.installed
-	$(BIN)/pytest -n 2 --dist loadgroup
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup
 
 check: .venv/.installed
 	$(BIN)/ruff check .

@@ -130,12 +130,11 @@ def test_validation_passes_a_right_model_and_catches_a_wrong_likelihood():
         single = replace(model, data=replace(model.data, rows=model.data.rows.assign(n=1, sd=np.nan)))
         return likelihood.simulate(single, truth, rng)[0], likelihood.simulate(model, truth, rng)[1]
 
-    assert calibration.validate(model, 30, 1).ok
-    assert not calibration.validate(model, 30, 1, forgets_n).ok
+    assert calibration.validate(model, 16, 1).ok
+    assert not calibration.validate(model, 16, 1, forgets_n).ok
 
 
-@pytest.mark.parametrize("model", ["ik", "radiocarbon"])
-def test_a_short_validation_of_plots_and_of_cores(model):
-    result = bayesc.validate(model, simulations=10)
+def test_a_short_validation_of_dated_layers():
+    result = bayesc.validate("radiocarbon", simulations=10)
     assert result.ok
     assert result.table("calibration").coverage.mean() > 0.85

@@ -210,3 +210,12 @@ def test_bad_input_names_the_pixel(nbp, tif, write):
     ):
         with pytest.raises(InputError, match=message):
             nbp(**options)
+
+
+def test_a_worker_with_other_code_refuses():
+    from bayesc.core import storage
+    from bayesc.propagation import chunks
+
+    assert chunks._with_our_code(len, storage.source_hash(), "block") == 5
+    with pytest.raises(InputError, match="another bayesc"):
+        chunks._with_our_code(len, "another hash", "block")

@@ -110,6 +110,17 @@ def test_format_1_opens_whole(tmp_path):
     assert len(bayesc.check("ik", bayesc.dataset("harden_moss"), priors=folder / "priors.toml")) == 12
 
 
+def test_format_2_opens_whole(tmp_path):
+    folder = shutil.copytree(VERSION_1.with_name("format-2"), tmp_path / "old")
+    assert bayesc.report(folder).findings[0] in (folder / "report.html").read_text(encoding="utf-8")
+    (folder / "result.json").unlink()
+    old, expected = bayesc.load(folder), pd.read_csv(VERSION_1.with_name("format-2") / "summary.csv")
+    assert old.summary["median"].tolist() == pytest.approx(expected["median"], rel=1e-5)
+    assert likelihood.log_likelihood(old.model, old.values) == pytest.approx(old.idata.log_likelihood.value.values)
+    saved = pd.read_csv(folder / "predicted.csv")
+    assert bayesc.predict(old, [30], at={"soil": "wet"})["median"].tolist() == pytest.approx(saved["median"])
+
+
 def test_a_format_1_fit_keeps_its_model():
     old = bayesc.load(VERSION_1 / "fit")
     assert old.model.family.name == "student"

@@ -59,6 +59,7 @@ def changes(fit: Fit, rows: np.ndarray, without: Values) -> dict[str, Any]:
         quantities.append((name, model.prior_of(name).unit, *(values[f"{name}_population"] for values in both)))
     table = [(name, unit, np.median(a), np.median(b), np.std(a)) for name, unit, a, b in quantities]
     return {
+        "rows": rows,
         "curve": [np.median(curve[:, rows], axis=0) for curve in curves],
         "changes": pd.DataFrame(table, columns=["quantity", "unit", "with", "without", "sd"]),
     }
@@ -93,7 +94,7 @@ def check(fit: Fit) -> Check | None:
     counts = "in full" if fit.model.family.follows_mean else "for little under Student-t scatter"
     sentences.append(f"They stay in the fit, and count {counts}.")
     table, matters = rows.loc[far | early, ["row", "group", "age", "value"]], False
-    if without := fit.settings.get("without_outliers"):
+    if (without := fit.settings.get("without_outliers")) and np.array_equal(without["rows"], table.index):
         text, matters = _effect(without["changes"])
         table = table.assign(curve=without["curve"][0], curve_without=without["curve"][1])
     else:

@@ -12,7 +12,7 @@ from bayesc.priors.files import PriorFile, read_priors
 from bayesc.process import forms, formula
 from bayesc.process.milestones import approach, turnover
 
-_TAKEN = ("xp", "curve", "format_version", "chain", "draw", "group", "site", "site_sd", "row", "age")
+_TAKEN = ("xp", "curve", "format_version", "chain", "draw", "group", "site", "site_sd", "row", "age", "value")
 
 
 def _form(text: str, axis: Sequence[str], parameters: dict[str, str] | None = None) -> Form:
@@ -43,7 +43,9 @@ def _from_priors(given: PriorFile, data_unit: str | None = None) -> Form:
 
 def _read(definition: Definition, request: Request) -> tuple[Form, Observations]:
     data = read_chronosequence(request.source, _from_priors(request.priors), request.options)
-    return _from_priors(request.priors, data.unit), data
+    if "sd" in (form := _from_priors(request.priors, data.unit)).parameters and data.rows.sd.notna().any():
+        raise InputError("The curve's parameter 'sd' has the name of the rows' published SDs. Rename it.")
+    return form, data
 
 
 def _restore(saved: Mapping[str, Any]) -> Form:
