@@ -58,5 +58,5 @@ def test_rich_and_sparse_groups_together_pass_at_the_first_attempt():
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_scatter_that_either_part_could_explain_passes_at_the_first_attempt(seed):
     rows = plots(lambda t: np.exp(-0.4 * np.maximum(t - 2, 0)), np.linspace(0.3, 5, 90), 0.03, unit="fraction")
-    [attempt] = bayesc.fit("wood-decay", rows, refits=0, seed=seed).settings["attempts"]
+    [attempt] = quick_fit("wood-decay", rows, family="student", seed=seed).settings["attempts"]
     assert attempt["passed"]

@@ -123,7 +123,7 @@ def test_the_vectorised_functions_match_numpy(numbers):
 def test_validation_passes_a_right_model_and_catches_a_wrong_likelihood():
     from bayesc.inference import calibration
 
-    rows = plots(np.sqrt, range(1, 13), unit="fraction").assign(sd=0.1, n=16)
+    rows = plots(lambda t: np.exp(-0.1 * t), range(1, 13), unit="fraction").assign(sd=0.1, n=16)
     model = described("wood-decay", rows, priors={"k": (0.05, 0.3), "scatter_floor": 0.001})
 
     def forgets_n(model, truth, rng):

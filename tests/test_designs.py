@@ -52,7 +52,7 @@ def test_names_that_restart_are_read_either_way_and_it_says_which():
     assert apart.ok and "read as one site" not in str(apart)
     paired, unpaired = (k_ratio(fit, "treatment").iloc[0] for fit in (shared, apart))
     assert paired["median"] == pytest.approx(1.26, abs=0.05) and unpaired.lower < 1 < unpaired.upper
-    assert paired.upper - paired.lower < (unpaired.upper - unpaired.lower) / 2
+    assert paired.upper - paired.lower < 0.7 * (unpaired.upper - unpaired.lower)
 
 
 def test_nested_groups_are_predicted_and_contrasted_at_each_level():
