@@ -89,7 +89,7 @@ def _with_extras(structure: Structure, by_target: np.ndarray) -> np.ndarray:
     return np.column_stack(columns)
 
 
-def factor_at(structure: Structure, values: Values, weights: np.ndarray) -> Factor:
+def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: bool = True) -> Factor:
     """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
     factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
     with np.errstate(all="ignore"):
@@ -104,5 +104,5 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray) -> Fact
         factor["pull"] += np.einsum("ijm,jm->im", factor["precision"], vectors[0].mean(axis=0))
         variance = np.exp(np.log(coordinates.plot_variance(structure, values, factor)).mean(axis=0))
         factor |= {name: factor[name] * variance for name in ("precision", "pull")}
-        factor |= coordinates.knees(structure, values, factor) if len(vectors[0]) > 1 else {}
+        factor |= coordinates.knees(structure, values, factor) if knees and len(vectors[0]) > 1 else {}
     return factor if all(np.isfinite(array).all() for array in factor.values()) else coordinates.flat(structure)

@@ -135,10 +135,11 @@ class Sampler:
         weights: np.ndarray,
         report: Callable[[float], None] | None = None,
         may_stop: bool = False,
+        knees: bool = True,
     ) -> Run:
         """Sample once, in coordinates learnt from the first of `guides`. Chains start near the draws of any of them."""
         structure = Structure(model)
-        factor = linearise.factor_at(structure, guides[0], weights)
+        factor = linearise.factor_at(structure, guides[0], weights, knees)
         starts = np.vstack([coordinates.to_points(structure, guide, factor) for guide in guides])
         compiled = starting_from(self.density.compiled(model, factor | {"weights": weights}), starts, 0.3)
         watch = _Watch(settings, len(weights), report)
@@ -239,7 +240,10 @@ def sample(
 
     def run(stage: str, settings: Settings, guides: list[Draws], may_stop: bool = False) -> Run:
         with progress.bar(f"{label}: {stage}", 1) if label else nullcontext() as report:
-            return sampler.run(model, settings, seeds.derive(seed, stage), guides, weights, report, may_stop)
+            # A knee lengthens a tail. Among hundreds of members some chain lingers in one, so a large model has none
+            # until divergences have raised its target.
+            knees = not sampler.large or settings.target_accept > Settings.target_accept
+            return sampler.run(model, settings, seeds.derive(seed, stage), guides, weights, report, may_stop, knees)
 
     def guide(earlier: Draws) -> list[Draws]:
         return [likelihood.flattened(model, earlier, 120)]
