@@ -13,7 +13,7 @@ import rasterio
 
 import bayesc
 from bayesc.api.reading import read_forms
-from bayesc.data.atmosphere import read_atmosphere
+from bayesc.data.tables.atmosphere import read_atmosphere
 from bayesc.models import hierarchy, likelihood
 from bayesc.sampling import linearise
 from bayesc.sampling.structure import Structure

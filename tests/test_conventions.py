@@ -9,8 +9,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from bayesc import InputError
+from bayesc.data.grids.stands import open_stands
 from bayesc.data.options import StandOptions
-from bayesc.data.stands import open_stands
 from tests.helpers import CASES
 
 GRIDS = CASES / "grids"

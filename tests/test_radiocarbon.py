@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import bayesc
 from bayesc import InputError
-from bayesc.data.atmosphere import read_atmosphere
+from bayesc.data.tables.atmosphere import read_atmosphere
 from bayesc.process import radiocarbon as rc
 from tests.helpers import core, holds, plots
 

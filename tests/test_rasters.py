@@ -10,7 +10,7 @@ import xarray as xr
 from rasterio import CRS, Affine
 
 from bayesc import InputError
-from bayesc.data.rasters import Grid, Raster, Window
+from bayesc.data.grids.rasters import Grid, Raster, Window
 from tests.helpers import write_tif
 
 DEGREES = CRS.from_epsg(4326)

@@ -9,7 +9,7 @@ from bayesc.api.offers import Chosen, one_group
 from bayesc.api.reading import read
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
-from bayesc.data.sheet import Source
+from bayesc.data.tables.sheet import Source
 from bayesc.inference.fit import Fit
 from bayesc.models import catalogue
 from bayesc.priors.files import Priors, PriorSource, layered

@@ -8,7 +8,7 @@ from bayesc.api.reading import ModelName, read_forms
 from bayesc.core import limits, progress, seeds, storage
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
-from bayesc.data.sheet import Source
+from bayesc.data.tables.sheet import Source
 from bayesc.inference import loo
 from bayesc.inference.fit import Fit
 from bayesc.models.definition import AUTO

@@ -10,8 +10,8 @@ from bayesc.core import progress, seeds
 from bayesc.core.errors import InputError, require_choice
 from bayesc.core.records import Check, Interval, Result
 from bayesc.data.options import ReadOptions
-from bayesc.data.sheet import Source
-from bayesc.data.strata import read_strata
+from bayesc.data.tables.sheet import Source
+from bayesc.data.tables.strata import read_strata
 from bayesc.priors.files import Priors, PriorSource, layered
 from bayesc.propagation import budget, factors
 from bayesc.propagation import landscape as propagation

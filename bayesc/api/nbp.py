@@ -16,8 +16,8 @@ from bayesc.api.study import Study
 from bayesc.core import limits, progress, storage, wording
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
+from bayesc.data.grids.stands import Stands, open_stands
 from bayesc.data.options import StandOptions, require_options
-from bayesc.data.stands import Stands, open_stands
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import Priors, PriorSource, layered
 from bayesc.propagation import chunks, factors, totals

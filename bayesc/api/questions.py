@@ -11,9 +11,9 @@ from bayesc.api.reading import options_of
 from bayesc.core import progress, storage
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
-from bayesc.data.new_stands import read_new_stands
 from bayesc.data.options import NewStandOptions
-from bayesc.data.sheet import Source, as_list
+from bayesc.data.tables.new_stands import read_new_stands
+from bayesc.data.tables.sheet import Source, as_list
 from bayesc.inference import contrasts, predictions
 from bayesc.propagation import budget
 from bayesc.ranking import planning

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesc.core import progress
 from bayesc.core.errors import InputError
 from bayesc.data.options import DataOptions, LayerOptions, ReadOptions, require_options
-from bayesc.data.sheet import Source, as_list
+from bayesc.data.tables.sheet import Source, as_list
 from bayesc.models import catalogue
 from bayesc.models.definition import AUTO, Definition, Request
 from bayesc.models.description import Model

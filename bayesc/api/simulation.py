@@ -8,10 +8,10 @@ import pandas as pd
 from bayesc.api.reading import options_of
 from bayesc.core import progress
 from bayesc.core.errors import InputError, require_choice
-from bayesc.data import atmosphere as records
-from bayesc.data.layers import LAB_ERROR
 from bayesc.data.options import ReadOptions
-from bayesc.data.sheet import as_list
+from bayesc.data.tables import atmosphere as records
+from bayesc.data.tables.layers import LAB_ERROR
+from bayesc.data.tables.sheet import as_list
 from bayesc.process import radiocarbon
 from bayesc.propagation.fixed import PROCESSES
 from bayesc.propagation.settings import Settings

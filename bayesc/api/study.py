@@ -15,7 +15,7 @@ from bayesc.api.reading import ModelName
 from bayesc.core import progress, resources, storage
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.records import PUBLISHED_COLUMNS, Result, Table
-from bayesc.data.sheet import Source
+from bayesc.data.tables.sheet import Source
 from bayesc.inference.fit import Fit
 
 _ORDER = (

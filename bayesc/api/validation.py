@@ -8,7 +8,7 @@ from bayesc.api.reading import read_forms
 from bayesc.core import storage
 from bayesc.core.errors import InputError, require_choice
 from bayesc.core.records import Result
-from bayesc.data.sheet import Source
+from bayesc.data.tables.sheet import Source
 from bayesc.models import catalogue
 from bayesc.models.description import Model
 from bayesc.priors.files import PriorSource

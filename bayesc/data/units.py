@@ -109,7 +109,9 @@ def tidy(text: str) -> str | None:
     above = " ".join(
         [word.replace("shortton", "short ton") for word, n in spelt if n > 0] + ([substance] if substance else [])
     )
-    return "/".join([above or "1", *(word for word, n in spelt if n < 0)])
+    unit = "/".join([above or "1", *(word for word, n in spelt if n < 0)])
+    again = _terms(unit)  # What cannot be spelt so that it reads back, such as m⁰, is no unit.
+    return unit if again and sorted(again[0]) == sorted(terms) else None
 
 
 def require(text: str, where: str) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 from bayesc.core.errors import InputError, nearest, require_choice
 from bayesc.core.records import Interval
 from bayesc.data.observations import NEST, POPULATION
-from bayesc.data.sheet import key
+from bayesc.data.tables.sheet import key
 from bayesc.inference import predictions
 from bayesc.inference.fit import Fit
 from bayesc.inference.groups import At

@@ -10,7 +10,7 @@ import numpy as np
 from bayesc.core import seeds
 from bayesc.core.errors import InputError, nearest, require_choice
 from bayesc.data.observations import POPULATION
-from bayesc.data.sheet import key
+from bayesc.data.tables.sheet import key
 from bayesc.inference.means import MeanCurve
 from bayesc.models.description import LEVEL, SITE_AGE_EFFECT, Model
 from bayesc.models.families.base import ONE_PLOT

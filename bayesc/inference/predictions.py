@@ -14,8 +14,8 @@ from bayesc.core import seeds
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.records import Interval
 from bayesc.data import units
-from bayesc.data.new_stands import NewStands
 from bayesc.data.observations import POPULATION
+from bayesc.data.tables.new_stands import NewStands
 from bayesc.inference.fit import Fit
 from bayesc.inference.groups import NEW_GROUP, At
 from bayesc.inference.means import MeanCurve

@@ -9,10 +9,10 @@ import pandas as pd
 
 from bayesc.core.errors import InputError, listing, require_choice
 from bayesc.core.records import Check
-from bayesc.data.chronosequence import read_chronosequence
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import DataOptions
-from bayesc.data.sheet import Source
+from bayesc.data.tables.chronosequence import read_chronosequence
+from bayesc.data.tables.sheet import Source
 from bayesc.priors.files import PriorFile
 from bayesc.process.curves import Array
 from bayesc.process.forms import Curve

@@ -11,8 +11,8 @@ from bayesc.core.errors import InputError, require_choice
 from bayesc.data import units
 from bayesc.data.observations import Observations
 from bayesc.data.options import DataOptions
-from bayesc.data.sheet import as_list
-from bayesc.data.treatments import covariate_term
+from bayesc.data.tables.sheet import as_list
+from bayesc.data.tables.treatments import covariate_term
 from bayesc.models import hierarchy, likelihood, sites
 from bayesc.models.definition import Definition, Form
 from bayesc.models.description import LEVEL, SITE_AGE_EFFECT, Model, site_prefix

@@ -13,8 +13,8 @@ import numpy as np
 
 from bayesc.core import progress, storage
 from bayesc.core.errors import InputError
-from bayesc.data.rasters import Window
-from bayesc.data.stands import Block, Stands
+from bayesc.data.grids.rasters import Window
+from bayesc.data.grids.stands import Block, Stands
 from bayesc.propagation.pixels import Job, Part
 
 _WAVE = 8

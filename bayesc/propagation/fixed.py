@@ -9,7 +9,7 @@ import pandas as pd
 from bayesc.core import resources
 from bayesc.core.errors import InputError, require_choice
 from bayesc.data.options import ReadOptions
-from bayesc.data.strata import read_strata
+from bayesc.data.tables.strata import read_strata
 from bayesc.models.catalogue.chapman_richards import LEGACY
 from bayesc.priors.files import layered
 from bayesc.process import fire_cycle

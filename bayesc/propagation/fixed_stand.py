@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, require_choice
-from bayesc.data.forcing import read_forcing
 from bayesc.data.options import StandOptions
+from bayesc.data.tables.forcing import read_forcing
 from bayesc.priors.files import layered
 from bayesc.process.intec import environment, pools, reference
 from bayesc.process.intec.parameters import (

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bayesc.core.errors import InputError
 from bayesc.data.observations import POPULATION
-from bayesc.data.strata import Strata
+from bayesc.data.tables.strata import Strata
 from bayesc.inference.fit import Fit
 from bayesc.inference.means import MeanCurve
 from bayesc.models.catalogue import ik

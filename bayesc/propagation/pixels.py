@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesc.core import seeds
 from bayesc.core.records import Interval
-from bayesc.data.stands import Block
+from bayesc.data.grids.stands import Block
 from bayesc.process.intec import kernel
 from bayesc.propagation.stands import RECENT, Ensemble
 

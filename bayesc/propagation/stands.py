@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from bayesc.core.errors import InputError
-from bayesc.data.forcing import Forcing, read_forcing
 from bayesc.data.options import StandOptions
+from bayesc.data.tables.forcing import Forcing, read_forcing
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import Priors
 from bayesc.process.intec import environment, kernel

@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from bayesc.core.records import Interval
-from bayesc.data.stands import ALL, Stands
+from bayesc.data.grids.stands import ALL, Stands
 from bayesc.propagation.landscape import FLUX
 from bayesc.propagation.pixels import Job, Part
 from bayesc.propagation.stands import CASES, RECENT

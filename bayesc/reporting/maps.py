@@ -10,8 +10,8 @@ import xarray as xr
 
 from bayesc.core import storage
 from bayesc.core.version import FORMAT_VERSION, __version__
-from bayesc.data.rasters import Grid, Window
-from bayesc.data.stands import Stands
+from bayesc.data.grids.rasters import Grid, Window
+from bayesc.data.grids.stands import Stands
 from bayesc.propagation.pixels import MAPS
 
 _OVERVIEW_SIDE = 400

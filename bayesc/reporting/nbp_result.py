@@ -7,7 +7,7 @@ import xarray as xr
 from bayesc.core import wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Figure, Interval, Result, Table
-from bayesc.data.stands import ALL, Stands
+from bayesc.data.grids.stands import ALL, Stands
 from bayesc.propagation import totals
 from bayesc.propagation.landscape import FLUX
 from bayesc.propagation.pixels import MAPS, Job

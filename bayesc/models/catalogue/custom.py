@@ -5,8 +5,8 @@ from typing import Any
 
 from bayesc.core.errors import InputError, require_choice
 from bayesc.data import units
-from bayesc.data.chronosequence import read_chronosequence
 from bayesc.data.observations import Observations
+from bayesc.data.tables.chronosequence import read_chronosequence
 from bayesc.models.definition import Definition, Form, Request
 from bayesc.priors.files import PriorFile, read_priors
 from bayesc.process import forms, formula

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError
-from bayesc.data.atmosphere import read_atmosphere
-from bayesc.data.layers import read_layers
 from bayesc.data.observations import Observations
 from bayesc.data.options import LayerOptions
+from bayesc.data.tables.atmosphere import read_atmosphere
+from bayesc.data.tables.layers import read_layers
 from bayesc.models.catalogue.ik import DEEP, LAG, LAGGED, PLAIN, RATES, SETTLES
 from bayesc.models.definition import Definition, Form, Request, example_plots, plateau
 from bayesc.process import curves

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from bayesc.core.errors import InputError, require_choice
-from bayesc.data.sheet import Sheet
+from bayesc.data.tables.sheet import Sheet
 
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[-+]\d\d:?\d\d)?$"

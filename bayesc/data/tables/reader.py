@@ -10,8 +10,8 @@ import pandas as pd
 from bayesc.core.errors import InputError
 from bayesc.data import cells, numbers, units
 from bayesc.data.options import ReadOptions
-from bayesc.data.selection import select
-from bayesc.data.sheet import Sheet, Source, as_list, as_text, cleaned_cell, comparable, key
+from bayesc.data.tables.selection import select
+from bayesc.data.tables.sheet import Sheet, Source, as_list, as_text, cleaned_cell, comparable, key
 
 _FOOTERS = ("total", "totals", "grandtotal", "sum", "mean", "average")
 

@@ -10,14 +10,15 @@ import pandas as pd
 
 from bayesc.core import limits, progress
 from bayesc.core.errors import InputError, counted, listing
-from bayesc.data import conventions, rasters, stand_layers, units
-from bayesc.data.forcing import Forcing, read_forcing
+from bayesc.data import units
+from bayesc.data.grids import conventions, rasters, stand_layers
+from bayesc.data.grids.rasters import Grid, Raster, Window
+from bayesc.data.grids.stand_layers import BLOCK, Listed
 from bayesc.data.options import StandOptions
-from bayesc.data.rasters import Grid, Raster, Window
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Sheet
-from bayesc.data.stand_layers import BLOCK, Listed
-from bayesc.data.strata import measured
+from bayesc.data.tables.forcing import Forcing, read_forcing
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Sheet
+from bayesc.data.tables.strata import measured
 from bayesc.process.intec.parameters import CLAY, COVERS, DISTURBANCES, OLDEST, SILT_CLAY
 
 ALL = "all"

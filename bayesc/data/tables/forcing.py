@@ -8,8 +8,8 @@ import numpy as np
 from bayesc.core import resources
 from bayesc.core.errors import InputError, listing
 from bayesc.data.options import ReadOptions
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Sheet, Source
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Sheet, Source
 from bayesc.process.intec import environment
 
 _SERIES = {

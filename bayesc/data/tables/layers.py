@@ -7,13 +7,14 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
-from bayesc.data import atmosphere as records
-from bayesc.data import profiles, units
-from bayesc.data.chronosequence import read_chronosequence, read_levels, sampling_years
+from bayesc.data import units
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.options import LayerOptions
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Sheet, Source, as_list
+from bayesc.data.tables import atmosphere as records
+from bayesc.data.tables import profiles
+from bayesc.data.tables.chronosequence import read_chronosequence, read_levels, sampling_years
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Sheet, Source, as_list
 from bayesc.process import radiocarbon
 from bayesc.process.forms import Curve
 

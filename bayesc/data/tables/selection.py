@@ -9,7 +9,7 @@ import pandas as pd
 
 from bayesc.core.errors import InputError, listing, nearest
 from bayesc.data import numbers
-from bayesc.data.sheet import Sheet, as_text, cleaned_cell, comparable
+from bayesc.data.tables.sheet import Sheet, as_text, cleaned_cell, comparable
 
 _SIGNS = {"==": "=", "<>": "!=", "≠": "!=", "≤": "<=", "≥": ">="}
 _ORDERS = {"<": np.less, "<=": np.less_equal, ">": np.greater, ">=": np.greater_equal}

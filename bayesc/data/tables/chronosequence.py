@@ -8,11 +8,12 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, counted, listing, nearest
-from bayesc.data import dates, meaning, numbers, treatments, units
+from bayesc.data import numbers, units
 from bayesc.data.observations import POPULATION, Observations, complete
 from bayesc.data.options import DataOptions
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Sheet, Source, as_list, key
+from bayesc.data.tables import dates, meaning, treatments
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Sheet, Source, as_list, key
 from bayesc.process.forms import YEARS, Curve
 
 TIME_NAMES = (

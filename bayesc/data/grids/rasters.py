@@ -13,7 +13,7 @@ import numpy as np
 
 from bayesc.core import storage
 from bayesc.core.errors import InputError, listing
-from bayesc.data import conventions
+from bayesc.data.grids import conventions
 
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".nc": "netCDF", ".nc4": "netCDF"}
 GDAL_CACHE = 64 * 2**20
@@ -182,7 +182,7 @@ class Raster:
         from rasterio.enums import Resampling
         from rasterio.vrt import WarpedVRT
 
-        from bayesc.data.longitudes import seamless
+        from bayesc.data.grids.longitudes import seamless
 
         method = Resampling.nearest if classes else Resampling.average
         target = {"crs": grid.crs, "transform": grid.transform, "width": grid.width, "height": grid.height}

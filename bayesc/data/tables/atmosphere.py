@@ -11,7 +11,7 @@ from bayesc.core import progress, resources
 from bayesc.core.errors import InputError, nearest
 from bayesc.data import cells
 from bayesc.data.options import ReadOptions
-from bayesc.data.reader import read_sheet
+from bayesc.data.tables.reader import read_sheet
 from bayesc.process import radiocarbon
 from bayesc.process.radiocarbon import Atmosphere
 

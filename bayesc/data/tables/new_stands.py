@@ -6,12 +6,12 @@ import pandas as pd
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError, listing
-from bayesc.data.chronosequence import read_ages
 from bayesc.data.observations import NEST, Observations
 from bayesc.data.options import NewStandOptions
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Source, key
-from bayesc.data.strata import measured
+from bayesc.data.tables.chronosequence import read_ages
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Source, key
+from bayesc.data.tables.strata import measured
 from bayesc.process.forms import Curve
 
 

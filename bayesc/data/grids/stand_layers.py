@@ -10,10 +10,10 @@ import pandas as pd
 
 from bayesc.core import storage
 from bayesc.core.errors import InputError, nearest, require_choice
+from bayesc.data.grids.rasters import Window
 from bayesc.data.options import ReadOptions
-from bayesc.data.rasters import Window
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Sheet, as_list
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Sheet, as_list
 from bayesc.process.intec.parameters import COVERS
 
 BLOCK = 512

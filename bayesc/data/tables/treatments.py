@@ -8,7 +8,7 @@ from bayesc.core.errors import InputError, counted, listing
 from bayesc.data import numbers
 from bayesc.data.observations import CROSS, NEST, Observations
 from bayesc.data.options import DataOptions
-from bayesc.data.sheet import Sheet, as_list, key
+from bayesc.data.tables.sheet import Sheet, as_list, key
 from bayesc.process.forms import Curve
 
 _NEW_STAND = 20

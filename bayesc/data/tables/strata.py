@@ -10,8 +10,9 @@ from bayesc.core.errors import InputError
 from bayesc.data import numbers, units
 from bayesc.data.observations import left_out_lines
 from bayesc.data.options import ReadOptions
-from bayesc.data.reader import read_sheet
-from bayesc.data.sheet import Sheet, Source
+from bayesc.data.tables import meaning
+from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.sheet import Sheet, Source
 
 _YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
 _RANGE_STEPS = 5
@@ -39,6 +40,7 @@ def measured(sheet: Sheet, column: str | None, unit: str, given: str | None = No
         )
     values = sheet.numbers(column) * scale
     sheet.refuse(values < 0, column, "is negative. Correct it.")
+    meaning.require_possible(sheet, column, values, unit)
     return values
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesc.core.errors import InputError
 from bayesc.data import units
 from bayesc.data.options import DataOptions
-from bayesc.data.sheet import Sheet
+from bayesc.data.tables.sheet import Sheet
 from bayesc.process.forms import Curve
 
 _MOST = {"kg/m2": 10_000, "kg/m2/yr": 100, "m3/ha": 20_000}
@@ -101,12 +101,17 @@ def _require_share(
         raise InputError(f"{where} {reason}, but mass remaining is needed. If it is the mass lost, give --loss.")
 
 
-def check(sheet: Sheet, column: str, rows: pd.DataFrame, unit: str, curve: Curve, options: DataOptions) -> list[str]:
-    """Refuse values that nature does not allow or that contradict their unit; warn of those that run the wrong way."""
+def require_possible(sheet: Sheet, column: str, values: pd.Series, unit: str) -> None:
+    """Refuse a stock, flux or volume that nature does not allow. `values` are indexed by row number."""
     for reference, most in _MOST.items():
         if (scale := units.factor(unit, reference)) and units.is_volume(unit) == units.is_volume(reference):
             problem = f"is over {most:,} {reference}, which nature does not allow. Check the unit; give a code to --na."
-            sheet.refuse((rows.value.abs() * scale > most).set_axis(rows.row), column, problem)
+            sheet.refuse(values.abs() * scale > most, column, problem)
+
+
+def check(sheet: Sheet, column: str, rows: pd.DataFrame, unit: str, curve: Curve, options: DataOptions) -> list[str]:
+    """Refuse values that nature does not allow or that contradict their unit; warn of those that run the wrong way."""
+    require_possible(sheet, column, rows.value.set_axis(rows.row), unit)
     if curve.direction < 0 and (whole := units.factor("fraction", unit)):
         _require_share(sheet, column, rows, unit, whole, options)
     elif curve.direction * _trend(rows) < 0:

@@ -1,0 +1,1 @@
+"""Tables: one reader of spreadsheets, and what each kind of table means."""
