@@ -1,4 +1,4 @@
-"""Is the 733 km² near Thompson a carbon sink once fire is counted, and what drives the answer? (Rapalee et al. 1998)"""
+"""What is the budget near Thompson on priors for deep k, fire and NPP? (Rapalee et al. 1998)"""
 
 from typing import Any
 
@@ -35,7 +35,7 @@ def inputs(study: bayesc.Study) -> dict[str, Any]:
 def analyse(study: bayesc.Study) -> bayesc.Result:
     result = bayesc.landscape(**inputs(study), scenarios=SCENARIOS, seed=study.seed)
     result.findings.sort(key=lambda text: "by scenario" in text)
-    result.title, result.lead = "The Thompson landscape", 3
+    result.title, result.lead = "The landscape on priors, beside the paper", 0
     for scenario, settings, name, published in PUBLISHED:
         unit, label = "kg C/m2" if name.endswith("stock") else FLUX, f"{name}, {scenario}"
         ours = bayesc.simulate("landscape", settings).set_index("quantity").value[name]

@@ -1,16 +1,16 @@
-"""How does tree NPP change with stand age at Thompson? (Bond-Lamberty et al. 2004; the curve of Chen et al. 2003)"""
+"""How does total NPP change with stand age at Thompson? (Bond-Lamberty et al. 2004; the curve of Chen et al. 2003)"""
 
 import bayesc
 
 
 def fit(study: bayesc.Study) -> bayesc.Fit:
-    return study.fit("thompson", "npp-age", bayesc.dataset("thompson_npp"), group="drainage")
+    return study.fit("thompson", "npp-age", bayesc.dataset("thompson_total_npp"), group="drainage")
 
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     curve, words = fit(study), bayesc.Interval().words
     findings = [
-        f"On {group} soil, NPP peaks at {words(curve.draws('peak_npp', group), 'g C/m2/yr')}, "
+        f"On {group} soil, total NPP peaks at {words(curve.draws('peak_npp', group), 'g C/m2/yr')}, "
         f"at {words(curve.draws('age_at_peak', group))} years."
         for group in curve.groups
     ]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import bayesc
@@ -43,6 +44,18 @@ def towers(study: bayesc.Study, common: dict[str, Any]) -> bayesc.Result:
     return result
 
 
+def chronosequence(study: bayesc.Study, fits: dict[str, Any]) -> bayesc.Result:
+    """The burn towers at Thompson (Goulden et al. 2011), where NPP is about 300 g C/m²/yr at 74 years."""
+    site: dict[str, Any] = {"npp": 300, "npp_age": 74, "cover": "conifer", "temperature": -3.2, "seed": study.seed}
+    nep = bayesc.nbp(age=40, year=2004, attribute=False, draws=1000, **site, **fits).draws.nep.sel(
+        zone="all", year=slice(1965, None)
+    )
+    crossing = bayesc.Interval().words(np.where((nep > 0).any("year"), (nep > 0).argmax("year") + 1, np.inf))
+    calibration = study.add("calibration", bayesc.towers(bayesc.dataset("thompson_towers"), **site, **fits))
+    text = f"Uncalibrated, a Thompson stand turns sink {crossing} years after fire; the towers show 11 or 12."
+    return bayesc.Result("", [text, calibration.findings[0]], calibration.tables[:1])
+
+
 def analyse(study: bayesc.Study) -> bayesc.Result:
     fits = {"age_curve": study.fit_of("npp_age"), "wood": study.fit_of("wood")}
     common: dict[str, Any] = fits | {"deep": study.fit_of("fire_cycle"), "draws": 1000, "seed": study.seed}
@@ -59,7 +72,8 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
         *region.findings[1:3],
     ]
     result = bayesc.Result("Stand-level NBP", findings, shown=["thompson"])
-    return result + towers(study, common) + bayesc.sensitivity("stand", factors=fits, seed=study.seed)
+    result += chronosequence(study, fits | {"deep": common["deep"]}) + towers(study, common)
+    return result + bayesc.sensitivity("stand", factors=fits, seed=study.seed)
 
 
 if __name__ == "__main__":

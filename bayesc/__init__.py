@@ -18,8 +18,10 @@ if TYPE_CHECKING:
     from bayesc.api.questions import contrast, plan, predict
     from bayesc.api.reading import check
     from bayesc.api.sensitivity import sensitivity
-    from bayesc.api.simulation import simulate, turnover
+    from bayesc.api.simulation import simulate
+    from bayesc.api.soils import accumulation, turnover
     from bayesc.api.study import Study, run
+    from bayesc.api.towers import towers
     from bayesc.api.validation import validate
     from bayesc.core.errors import InputError
     from bayesc.core.records import Check, Figure, Interval, Result, Table
@@ -35,6 +37,7 @@ __all__ = [
     "Study",
     "Table",
     "__version__",
+    "accumulation",
     "calibrate",
     "check",
     "compare",
@@ -54,6 +57,7 @@ __all__ = [
     "run",
     "sensitivity",
     "simulate",
+    "towers",
     "turnover",
     "validate",
 ]
@@ -68,8 +72,10 @@ _HOMES = {
     "api.questions": ("contrast", "plan", "predict"),
     "api.reading": ("check",),
     "api.sensitivity": ("sensitivity",),
-    "api.simulation": ("simulate", "turnover"),
+    "api.simulation": ("simulate",),
+    "api.soils": ("accumulation", "turnover"),
     "api.study": ("Study", "run"),
+    "api.towers": ("towers",),
     "api.validation": ("validate",),
     "core.errors": ("InputError",),
     "core.records": ("Check", "Figure", "Interval", "Result", "Table"),

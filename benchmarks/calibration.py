@@ -19,6 +19,8 @@ from bayesc.models import catalogue
 from bayesc.models.description import Model
 from bayesc.priors.files import layered
 
+OTHERS = ("turnover:one-pool", "turnover:two-pool", "age-depth", "fire-interval:exponential", "fire-interval:weibull")
+
 
 def _rows(ages: list[float], **factors: list[str]) -> pd.DataFrame:
     index = pd.MultiIndex.from_product([*factors.values(), ages], names=[*factors, "age"])
@@ -64,8 +66,13 @@ def designs() -> dict[str, Callable[[], Model]]:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[2:] or designs():
-        result = calibration.validate(designs()[name](), int(sys.argv[1]), seed=1)
+    count = int(sys.argv[1])
+    for name in sys.argv[2:] or [*designs(), *OTHERS]:
+        model, _, form = name.partition(":")
+        if name in OTHERS:
+            result = bayesc.validate(model, form=form or None, simulations=count)
+        else:
+            result = calibration.validate(designs()[name](), count, seed=1)
         table, failed = result.table("calibration"), result.checks[-1].text.split()[0]
         print(
             f"| `{name}` | {'pass' if result.ok else 'FAIL'} | {len(table)} | {table.coverage.mean():.1%} "

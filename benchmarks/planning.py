@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import bayesc
+from bayesc.inference.curve_fit import require_curve
 from benchmarks.refitting import short_fits
 from benchmarks.totals import skewed_plots
 
@@ -17,12 +18,17 @@ def refitted_width(
 ) -> float:
     """The median width for a parameter, or for the stock at an age. New plots join the first group."""
     rng, group = np.random.default_rng(1), fit.groups[0]
-    curve = fit.curves.curve(group)
+    curves = require_curve(fit, "A plan").curves
+    curve = curves.curve(group)
 
     def draws(of: bayesc.Fit) -> np.ndarray:
-        return of.draws(quantity, group) if isinstance(quantity, str) else of.curves.curve(group).stock(quantity)
+        return (
+            of.draws(quantity, group)
+            if isinstance(quantity, str)
+            else require_curve(of, "A plan").curves.curve(group).stock(quantity)
+        )
 
-    new = np.stack([fit.curves.new_plot(curve, age, rng).ravel() for age in ages], axis=1).clip(1e-4)
+    new = np.stack([curves.new_plot(curve, age, rng).ravel() for age in ages], axis=1).clip(1e-4)
     truths = np.argsort(draws(fit).ravel())[((np.arange(repeats) + 0.5) / repeats * len(new)).astype(int)]
     labels = {"group": group, "site": [f"new {i}" for i in range(len(ages))]}
     added = (pd.DataFrame({"age": ages, rows.columns[1]: new[truth]} | labels)[list(rows)] for truth in truths)

@@ -8,6 +8,7 @@ import bayesc
 from bayesc import InputError
 from bayesc.data.tables.atmosphere import read_atmosphere
 from bayesc.process import radiocarbon as rc
+from bayesc.process import turnover
 from tests.helpers import core, holds, plots
 
 
@@ -28,16 +29,16 @@ def test_conversions_round_trip(delta, year):
 
 def test_a_thousand_year_turnover_reads_minus_108():
     constant = rc.Atmosphere("constant", np.array([-50_000.0, 2030]), np.zeros(2), np.zeros(2))
-    assert rc.pool_reading(constant, np.array([1000.0]), 2000) == pytest.approx(-108, abs=0.2)
+    assert turnover.pool_reading(constant, np.array([1000.0]), 2000) == pytest.approx(-108, abs=0.2)
 
 
 def test_turnover_gives_both_solutions_that_annual_steps_confirm(cli):
     found, air = cli("turnover", "--delta14c", 150, "--year", 1996).table(), read_atmosphere()
     assert len(found) == 2
-    for turnover in found.value:
+    for years in found.value:
         pool = 1.0
         for inflow in 1 + np.interp(np.arange(1000, 1996.5, 0.02), air.year, air.delta) / 1000:
-            pool += 0.02 * ((inflow - pool) / turnover - pool / 8267)
+            pool += 0.02 * ((inflow - pool) / years - pool / 8267)
         assert 1000 * (pool - 1) == pytest.approx(150, abs=1)
 
 

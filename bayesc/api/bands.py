@@ -3,6 +3,7 @@
 from bayesc.api.fitting import Folder, saved
 from bayesc.api.offers import Chosen, one_group
 from bayesc.core.records import Interval, Result
+from bayesc.inference.curve_fit import require_curve
 from bayesc.priors.files import PriorSource, layered
 from bayesc.propagation import bands, factors
 from bayesc.reporting import bands_result
@@ -43,7 +44,9 @@ def legacy_carbon(
         result.tables.append(prior_table(chosen.items(), "legacy-priors"))
     else:
         found, group = one_group(fit, "legacy_carbon", "legacy")
-        result = bands_result.legacy_carbon(*bands.legacy_of_fit(found, group), f"from the {found.result.title}", mass)
+        result = bands_result.legacy_carbon(
+            *bands.legacy_of_fit(require_curve(found, "legacy_carbon"), group), f"from the {found.result.title}", mass
+        )
         result.checks = factors.unconverged([found])
     result.settings = {"seed": seed, "interval": interval}
     return saved(result, out)

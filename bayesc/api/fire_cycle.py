@@ -1,10 +1,11 @@
 """Calibrate the fire-cycle mass balance, and study what drives its deep carbon."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from bayesc.api.fitting import FitSource, Folder, load, sample, saved
-from bayesc.api.landscape import Scenarios, fire_ranges, ranked, read_scenarios
+from bayesc.api.landscape import MEASURED, Scenarios, fire_factors, fire_ranges, ranked, read_scenarios
 from bayesc.api.offers import Chosen, one_group
 from bayesc.api.reading import read
 from bayesc.core.errors import InputError
@@ -12,10 +13,12 @@ from bayesc.core.records import Interval, Result
 from bayesc.data.tables.sheet import Source
 from bayesc.inference.fit import Fit
 from bayesc.models import catalogue
+from bayesc.priors.distributions import Prior
 from bayesc.priors.files import Priors, PriorSource, layered
 from bayesc.propagation import factors
 from bayesc.propagation import fire_cycle as cycle
-from bayesc.propagation.scenarios import LANDSCAPE_ONLY
+from bayesc.propagation.factors import Factor
+from bayesc.propagation.scenarios import LANDSCAPE_ONLY, RAMP
 from bayesc.ranking import conditional
 from bayesc.reporting import fire_cycle_result
 
@@ -64,15 +67,20 @@ def calibrate(
     return sample([model], draws, seed, interval, refits, out, upstream=upstream)
 
 
-def rank_cycle(layers: Priors, calibration: Fit | None, fire_range: str | None, seed: int) -> Result:
+def rank_cycle(
+    layers: Priors, calibration: Fit | None, fire_range: str | None, seed: int, fire: Sequence[Factor] = ()
+) -> Result:
     """Sobol indices on the independent priors; for a calibration, grouped ones too, and PAWN within the group."""
-    ranges, outputs = fire_ranges(layers, fire_range), list(cycle.RANKED)
-    result = ranked({name: cycle.prior_target(layers, variant) for name, variant in ranges.items()}, outputs, seed)
+    ranges, outputs = {MEASURED: None} if fire else fire_ranges(layers, fire_range), list(cycle.RANKED)
+    targets = {name: factors.replaced(cycle.prior_target(layers, variant), fire) for name, variant in ranges.items()}
+    result = ranked(targets, outputs, seed)
     if calibration is None:
         return result
     npp = layered(["landscape"], None).get("npp")
     targets = {
-        f"calibrated, {name}": cycle.calibrated_target(calibration, layers.get("fire_interval", variant=variant), npp)
+        f"calibrated, {name}": factors.replaced(
+            cycle.calibrated_target(calibration, layers.get("fire_interval", variant=variant), npp), fire
+        )
         for name, variant in ranges.items()
     }
     draws = cycle.calibrated_draws(calibration)
@@ -92,6 +100,7 @@ def cycle_priors(priors: PriorSource) -> Priors:
 def fire_cycle(
     calibration: FitSource | None = None,
     *,
+    fire: FitSource | None = None,
     priors: PriorSource = None,
     fire_range: str | None = None,
     scenarios: Scenarios = None,
@@ -103,13 +112,26 @@ def fire_cycle(
     """Carry a calibration, or else the priors, through the fire cycle.
 
     Gives the repeating cycle, the build-up since deglaciation under fixed and random fire intervals,
-    `scenarios`, and with `rank` what drives deep carbon and its wood-derived share.
+    `scenarios`, and with `rank` what drives deep carbon and its wood-derived share. A fit of the `fire` interval
+    replaces that of the priors or of the calibration.
     """
     layers, fit = cycle_priors(priors), None if calibration is None else load(calibration)
-    changes, variant = read_scenarios(scenarios, LANDSCAPE_ONLY), next(iter(fire_ranges(layers, fire_range).values()))
+    changes, variant = (
+        read_scenarios(scenarios, (*LANDSCAPE_ONLY, RAMP)),
+        next(iter(fire_ranges(layers, fire_range).values())),
+    )
+    fires = [] if fire is None else [load(fire)]
+    measured = fire_factors(fires, layers, fire_range)
+    if fit and measured:
+        target = cycle.calibrated_target(fit, layers.get("fire_interval"), Prior("fixed", 1, 1))
+    else:
+        target = cycle.prior_target(layers, variant)
     values = (
-        cycle.calibrated_draws(fit) if fit else factors.joint_draws(cycle.prior_target(layers, variant).factors, seed)
+        cycle.calibrated_draws(fit)
+        if fit and not measured
+        else factors.joint_draws(factors.replaced(target, measured).factors, seed)
     )
     result = fire_cycle_result.describe(cycle.carry(values, changes, seed), fit is not None, Interval(interval), seed)
-    result.checks += factors.unconverged([fit] if fit else [])
-    return saved(result + rank_cycle(layers, fit, fire_range, seed) if rank else result, out)
+    result.methods += [f"The fire interval came from {factor.description}." for factor in measured]
+    result.checks += factors.unconverged([fit, *fires] if fit else fires)
+    return saved(result + rank_cycle(layers, fit, fire_range, seed, measured) if rank else result, out)

@@ -4,17 +4,19 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from bayesc.api.reading import ModelName, read_forms
+from bayesc.api.reading import ModelName, is_rate, read_forms, read_rate
 from bayesc.core import limits, progress, seeds, storage
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
 from bayesc.data.tables.sheet import Source
-from bayesc.inference import loo
+from bayesc.inference import loo, stored
 from bayesc.inference.fit import Fit
+from bayesc.inference.rate_fit import RateFit
 from bayesc.models.definition import AUTO
 from bayesc.models.description import Model
+from bayesc.models.rates.base import RateModel
 from bayesc.priors.files import PriorSource
-from bayesc.reporting import fit_result
+from bayesc.reporting import fit_result, rate_result
 
 type Folder = str | Path
 type FitSource = Fit | str | Path
@@ -32,8 +34,12 @@ def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
     return result
 
 
+def _described(found: Any) -> Result:
+    return rate_result.describe(found) if isinstance(found, RateFit) else fit_result.describe(found)
+
+
 def sample(
-    models: Sequence[Model],
+    models: Sequence[Model] | Sequence[RateModel],
     draws: int,
     seed: int,
     interval: float,
@@ -52,16 +58,17 @@ def sample(
     settings: dict[str, Any] = {"draws": draws, "seed": seed, "interval": Interval(interval).mass}
     settings |= {"refits": _REFITS * (rows <= _FEW_ROWS) if refits is None else refits} | links
     fingerprint = storage.fingerprint([*(each.stored() for each in models), settings, storage.package_versions()])
-    label = f"{model.curve.model} ({model.curve.form if len(models) == 1 else AUTO})"
+    label = f"{model.name} ({model.form if len(models) == 1 else AUTO})"
     if out is not None and storage.holds(storage.output_folder(out), fingerprint):
         progress.say(f"{label}: reusing the finished fit in {out}.")
         return load(out)
     progress.say(f"{label}: " + "\n".join(model.data.account()))
-    from bayesc.inference import fitting
+    from bayesc.inference import fitting, rate_fitting
 
     settings["fingerprint"] = fingerprint
-    found = fitting.run(models, settings)
-    found.result, found.path = fit_result.describe(found), None if out is None else Path(out)
+    curves = [each for each in models if isinstance(each, Model)]
+    found = rate_fitting.run(model, settings) if isinstance(model, RateModel) else fitting.run(curves, settings)
+    found.result, found.path = _described(found), None if out is None else Path(out)
     saved(found.result, out, found)
     return found
 
@@ -81,13 +88,13 @@ def fit(
     out: Folder | None = None,
     **options: Any,
 ) -> Fit:
-    """Fit a hierarchical curve to a table.
+    """Fit a hierarchical model to a table.
 
     Parameters
     ----------
     model
-        "ik", "chapman-richards", "wood-decay", "npp-age" or "radiocarbon"; or your own NumPy function of
-        (age, parameters…); or "custom" for the ``[curve]`` in `priors`.
+        "ik", "chapman-richards", "wood-decay", "npp-age", "radiocarbon", "turnover" or "fire-interval"; or your own
+        NumPy function of (age, parameters…); or "custom" for the ``[curve]`` in `priors`.
     data
         A CSV, TSV, xlsx, xls or ods file, or a DataFrame.
     form
@@ -108,6 +115,9 @@ def fit(
     **options
         The data options of ``bayesc fit``, with underscores: ``group="moss", time_unit="months"``.
     """
+    if is_rate(model):
+        rate = read_rate(str(model), data, form, priors, options, family=family, shared=shared)
+        return sample([rate], draws, seed, interval, 0, out)
     return sample(read_forms(model, data, form, priors, shared, options, family), draws, seed, interval, refits, out)
 
 
@@ -115,9 +125,9 @@ def load(path: FitSource) -> Fit:
     """Open a saved fit, from its folder or its ``posterior.nc``."""
     if isinstance(path, Fit):
         return path
-    found = Fit.read(Path(path))
+    found = stored.read(Path(path))
     if not found.result.title:
-        found.result = fit_result.describe(found)
+        found.result = _described(found)
     return found
 
 
@@ -126,6 +136,6 @@ def compare(fits: Sequence[FitSource] | Mapping[str, FitSource], *, out: Folder 
     if isinstance(fits, Mapping):
         return saved(loo.compare({name: load(item) for name, item in fits.items()}), out)
     found = [load(item) for item in fits]
-    by_form = {item.model.curve.form: item for item in found}
+    by_form = {item.model.form: item for item in found}
     by_place = {str(item.path or f"fit {i + 1}"): item for i, item in enumerate(found)}
     return compare(by_form if len(by_form) == len(found) else by_place, out=out)

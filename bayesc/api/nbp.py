@@ -20,7 +20,7 @@ from bayesc.data.grids.stands import Stands, open_stands
 from bayesc.data.options import StandOptions, require_options
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import Priors, PriorSource, layered
-from bayesc.propagation import chunks, factors, totals
+from bayesc.propagation import chunks, factors, totals, towers
 from bayesc.propagation.pixels import MAPS, Job
 from bayesc.propagation.stands import PIXEL_ERRORS, SHARED, Ensemble, shared_draws
 from bayesc.reporting import nbp_result, output
@@ -56,6 +56,16 @@ def _pixel_errors(priors: Priors) -> dict[str, float]:
     return {name: priors.get(name).lower for name in PIXEL_ERRORS}
 
 
+def _calibrated(calibration: Result | Folder) -> Any:
+    if isinstance(calibration, Result):
+        result, draws = calibration, calibration.draws
+    else:
+        draws, result = storage.read_draws(Path(calibration)), Result.read(Path(calibration) / "result.json")
+    if not result.ok:
+        raise InputError("--calibration failed its diagnostics. Mend it first.")
+    return draws
+
+
 def _resume_folder(out: Path, stands: Stands, key: str) -> Path:
     """The folder for this run's finished chunks. HDF5 can crash on a full disk, so space is checked first."""
     output.require_no_fit(out)
@@ -86,6 +96,7 @@ def nbp(
     age_curve: Chosen | None = None,
     wood: Chosen | None = None,
     deep: Chosen | None = None,
+    calibration: Result | Folder | None = None,
     priors: PriorSource = None,
     attribute: bool | None = None,
     draws: int = 200,
@@ -102,7 +113,10 @@ def nbp(
     Parameters
     ----------
     age_curve, wood, deep
-        An NPP–age fit, a wood-decay fit, and a fire-cycle calibration or peat fit. The default is Thompson's.
+        An NPP–age fit, a wood-decay fit, and a turnover fit, peat fit or fire-cycle calibration. The default is
+        Thompson's.
+    calibration
+        The result or folder of `towers`, whose joint draws replace those fits and the shared errors.
     priors
         Changes to the bundled ``intec`` priors, which hold the errors of the inputs.
     attribute
@@ -131,8 +145,16 @@ def nbp(
         checked = Ensemble.of(stands.forcing, {}, chosen)  # A bad setting fails before any sampling.
         for note in stands.notes:
             progress.say(note)
-        fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
-        ensemble = replace(checked, draws=shared_draws(fits, layers, draws, seed))
+        given = {"age_curve": age_curve, "wood": wood, "deep": deep}
+        if calibration is not None and (any(given.values()) or layers.given.entries.keys() & SHARED):
+            raise InputError(
+                "--calibration brings its own fits and shared errors. Give those to bayesc towers instead."
+            )
+        fits = stand_fits(given if calibration is None else {}, seed)
+        if calibration is None:
+            ensemble = replace(checked, draws=shared_draws(fits, layers, draws, seed))
+        else:
+            ensemble = replace(checked, draws=towers.calibrated_draws(_calibrated(calibration), draws))
         job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
         settings: dict[str, Any] = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
         inputs = {name: layer.digest() for name, layer in stands.layers.items()}
@@ -147,9 +169,13 @@ def nbp(
         stage = stack.enter_context(storage.staged(folder)) if folder else None
         found, maps = _run(stands, job, chunk or _CHUNK_DRAWS // max(draws, 100), stage, store, scheduler, workers)
         result = nbp_result.describe(
-            stands, job, found, maps, wording.joined(f"the {fit.result.title}" for fit, _ in fits.values())
+            stands,
+            job,
+            found,
+            maps,
+            wording.joined([f"the {fit.result.title}" for fit, _ in fits.values()] or ["a calibration on towers"]),
         )
-        result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED, *PIXEL_ERRORS)))
+        result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED * bool(fits), *PIXEL_ERRORS)))
         result.checks += factors.unconverged([fit for fit, _ in fits.values()])
         result.settings = settings
         if stage and folder:

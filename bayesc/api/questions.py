@@ -15,6 +15,7 @@ from bayesc.data.options import NewStandOptions
 from bayesc.data.tables.new_stands import read_new_stands
 from bayesc.data.tables.sheet import Source, as_list
 from bayesc.inference import contrasts, predictions
+from bayesc.inference.curve_fit import require_curve
 from bayesc.propagation import budget
 from bayesc.ranking import planning
 from bayesc.reporting import answers
@@ -60,7 +61,7 @@ def predict(
     **options
         How to read `new`: time, time_unit, area_unit, where, na and so on.
     """
-    found, reading = load(fit), options_of(NewStandOptions, options)
+    found, reading = require_curve(load(fit), "predict"), options_of(NewStandOptions, options)
     mass, cases = found.interval if interval is None else Interval(interval), predictions.cases(found, _values(at))
     if new is None:
         if reading != NewStandOptions():
@@ -94,7 +95,7 @@ def contrast(
     Each level is set against `reference`, or else the first in the file. ``p_greater`` is the probability that a ratio
     is above 1, or a difference above 0. ``attrs["findings"]`` has the main contrasts in words.
     """
-    found = load(fit)
+    found = require_curve(load(fit), "contrast")
     mass = found.interval if interval is None else Interval(interval)
     table = contrasts.table(found, by, list(ages), reference, mass)
     table.attrs["findings"] = saved(answers.contrasts(found, table.copy(), mass), out).findings
@@ -130,7 +131,7 @@ def plan(
     landscape
         A landscape that this fit went into, or its folder.
     """
-    found = load(fit)
+    found = require_curve(load(fit), "plan")
     mass, whose = found.interval if interval is None else Interval(interval), planning.whose(found, group)
     if landscape is None:
         aim = planning.of_fit(found, whose, quantity, age)

@@ -7,12 +7,13 @@ from typing import Any
 import pandas as pd
 
 from bayesc.core import progress
-from bayesc.core.errors import InputError
+from bayesc.core.errors import InputError, require_choice
 from bayesc.data.options import DataOptions, LayerOptions, ReadOptions, require_options
 from bayesc.data.tables.sheet import Source, as_list
-from bayesc.models import catalogue
+from bayesc.models import catalogue, rates
 from bayesc.models.definition import AUTO, Definition, Request
 from bayesc.models.description import Model
+from bayesc.models.rates.base import RateModel
 from bayesc.models.specify import specify
 from bayesc.priors.files import Priors, PriorSource, layered
 from bayesc.process import formula
@@ -31,7 +32,7 @@ def options_of[T: ReadOptions](kind: type[T], given: Mapping[str, Any]) -> T:
     given = {name: value for name, value in given.items() if name not in unset}
     for name in given:
         if kind is DataOptions and name in radiocarbon and name not in known:
-            raise InputError(f"--{name.replace('_', '-')} is for the radiocarbon model. Leave it out.")
+            raise InputError(f"--{name.replace('_', '-')} is for another model. Leave it out.")
     require_options(kind, given)
     return kind(**given)
 
@@ -82,6 +83,26 @@ def read_forms(
     return [replace(each, data=replace(each.data, notes=each.data.notes + notes)) for each in models]
 
 
+def read_rate(
+    model: str, data: Source, form: str | None, priors: PriorSource, options: Mapping[str, Any], **unused: Any
+) -> RateModel:
+    """Read the table, and describe a model of a rate for it. Options that only a curve takes are refused."""
+    kind = rates.models()[model]
+    for name in (name for name, value in unused.items() if value):
+        raise InputError(f"The model {model} takes no --{name}. Leave it out.")
+    form = require_choice(f"form of {model}", form or kind.forms[0], kind.forms)
+    found = kind.read(data, form, layered([model], priors), options_of(LayerOptions, options))
+    if not found.free:
+        raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
+    return found
+
+
+def is_rate(model: ModelName) -> bool:
+    """Whether a model is one of a rate, with no curve against age. An unknown name is refused."""
+    curves = [name for name, each in catalogue.definitions().items() if each.command == "fit"]
+    return isinstance(model, str) and require_choice("model", model, [*curves, *rates.models()]) not in curves
+
+
 def check(
     model: ModelName,
     data: Source,
@@ -95,7 +116,10 @@ def check(
 
     The sentences go to standard error, and are kept in the table's ``attrs["notes"]``.
     """
-    rows = read_forms(model, data, form, priors, (), options, family)[0].data
+    if is_rate(model):
+        rows = read_rate(str(model), data, form, priors, options, family=family).data
+    else:
+        rows = read_forms(model, data, form, priors, (), options, family)[0].data
     table = rows.understood()
     table.attrs["notes"] = rows.account()
     progress.say("\n".join(rows.account()))

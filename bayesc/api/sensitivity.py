@@ -1,6 +1,7 @@
 """Sobol indices of the bundled models, or of a user's own function."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ import pandas as pd
 from bayesc.api import nbp, scripts
 from bayesc.api.fire_cycle import cycle_priors, rank_cycle
 from bayesc.api.fitting import FitSource, Folder, load, saved
-from bayesc.api.landscape import fire_ranges, landscape, ranked
-from bayesc.api.offers import one_group
+from bayesc.api.landscape import MEASURED, fire_factors, fire_ranges, landscape, ranked
+from bayesc.api.offers import Offered, one_group
 from bayesc.api.study import Study
 from bayesc.core import resources
 from bayesc.core.errors import InputError, require_choice
@@ -22,7 +23,9 @@ from bayesc.propagation import stands
 from bayesc.propagation.factors import Factor, Target, Values
 from bayesc.propagation.fixed import published_rates
 
-TARGETS = ("landscape", "published-landscape", "fire-cycle", "stand")
+TARGETS = ("landscape", "measured-landscape", "published-landscape", "fire-cycle", "stand")
+_FITS = {"fire-cycle": ("fire", "calibration"), "stand": ("fire", "deep", "age_curve", "wood")}
+_ROLES = {"fire_interval": "fire", "deep_k": "deep"}
 
 
 def _own_factors(given: Mapping[str, Any], priors: PriorSource) -> list[Factor]:
@@ -32,7 +35,7 @@ def _own_factors(given: Mapping[str, Any], priors: PriorSource) -> list[Factor]:
         if isinstance(item, pd.DataFrame):
             draws = {f"{name}/{column}": item[column].to_numpy(float) for column in item}
             tables.append(Factor(name, f"{len(item):,} joint draws, by whole rows", draws=draws))
-        elif isinstance(item, Fit | str) or (isinstance(item, tuple) and isinstance(item[-1], str)):
+        elif _is_fit(item):
             fit, group = one_group(item, name)
             uses.append((name, fit, {f"{name}/{key}": draws for key, _, _, draws in fit.quantities(group)}))
         else:
@@ -56,17 +59,34 @@ def _own_target(function: Callable[..., Any], factors: list[Factor]) -> Target:
     return Target(factors, evaluate)
 
 
-def _landscape(target: str, priors: PriorSource, fire_range: str | None, seed: int) -> Result:
-    if target == "landscape":
-        inputs = scripts.load("landscape").inputs(Study(seed=seed))
-    else:
-        inputs = {
+def _landscape(target: str, priors: PriorSource, fits: dict[str, Any], **options: Any) -> Result:
+    if target == "published-landscape":
+        inputs: dict[str, Any] = {
             "strata": resources.bundled("datasets", "rapalee_strata"),
             "priors": ["thompson-landscape", published_rates("I", "k")],
         }
-    result = landscape(**inputs | {"priors": [inputs["priors"], priors]}, fire_range=fire_range, seed=seed)
+    else:
+        inputs = scripts.load("landscape" if target == "landscape" else "thompson").inputs(Study(seed=options["seed"]))
+    inputs["priors"] = [inputs["priors"], priors]
+    result = landscape(**inputs | fits, **options)
     result.findings.sort(key=lambda text: "Sobol" not in text)
     return result
+
+
+def _stand(priors: PriorSource, fits: dict[str, Any], fire_range: str | None, seed: int) -> Result:
+    layers, fires = nbp.stand_priors(priors), [load(fits.pop("fire"))] if "fire" in fits else []
+    measured, chosen = (
+        fire_factors(fires, layers, fire_range),
+        nbp.stand_fits(dict.fromkeys(("age_curve", "wood")) | fits, seed),
+    )
+    ranges = {MEASURED: None} if measured else fire_ranges(layers, fire_range)
+    result = ranked(stands.expected_targets(stands.posterior_factors(chosen) + measured, layers, ranges), None, seed)
+    result.checks += uncertain.unconverged([fit for fit, _ in chosen.values()] + fires)
+    return result
+
+
+def _is_fit(item: Any) -> bool:
+    return isinstance(item, Fit | str | Path) or (isinstance(item, tuple) and isinstance(item[-1], str))
 
 
 def sensitivity(
@@ -76,6 +96,10 @@ def sensitivity(
     priors: PriorSource = None,
     fire_range: str | None = None,
     calibration: FitSource | None = None,
+    fire: FitSource | None = None,
+    deep: Offered = None,
+    npp: FitSource | None = None,
+    years: int | None = None,
     seed: int = 1,
     out: Folder | None = None,
 ) -> Result:
@@ -84,8 +108,9 @@ def sensitivity(
     Parameters
     ----------
     target
-        "landscape" (Thompson, with the bundled fits), "published-landscape" (with the paper's I and k),
-        "fire-cycle" or "stand"; or your own function, or "FILE.py:FUNCTION". The function gets each factor
+        "landscape" (Thompson, with the bundled curves), "measured-landscape" (with deep k, fire and NPP from data too),
+        "published-landscape" (with the paper's I and k), "fire-cycle" or "stand";
+        or your own function, or "FILE.py:FUNCTION". The function gets each factor
         by name as an array, and returns an array or a mapping of named arrays.
     factors
         Each factor by name: a 95% range, a mapping as in a prior file, a fit, ``(fit, group)``, or a DataFrame
@@ -95,26 +120,40 @@ def sensitivity(
         Ranges that replace the bundled ones, or further factors of your own function.
     calibration
         For "fire-cycle": a calibration to rank too, as one group.
+    fire, deep, npp, years
+        As for `landscape`. The fire cycle takes `fire`, and the stand `deep` too.
     """
-    factors = dict(factors or {})
-    if calibration is not None and target != "fire-cycle":
-        raise InputError("--calibration is for the target fire-cycle. Leave it out.")
-    if callable(target) or ".py:" in target:
+    factors, own = dict(factors or {}), callable(target) or ".py:" in target
+    fits: dict[str, Any] = {
+        role: fit for role, fit in (("fire", fire), ("deep", deep), ("npp", npp)) if fit is not None and fit != []
+    }
+    if not own:
+        require_choice("target", str(target), (*TARGETS, "FILE.py:FUNCTION"))
+        fits |= {_ROLES.get(name, name): factors.pop(name) for name in list(factors) if _is_fit(factors[name])}
+    allowed = () if own else _FITS.get(str(target), ("fire", "deep", "npp", "years"))
+    extras = [name for name, value in (("calibration", calibration), ("years", years)) if value is not None]
+    if stray := [name for name in (*fits, *extras) if name not in allowed]:
+        raise InputError(
+            f"This target takes no {stray[0]}. Leave it out{', or give a fit as --factor NAME=FIT' * own}."
+        )
+    if callable(target) or own:
         function = target if callable(target) else scripts.function(target)
         found = _own_factors(factors, priors)
         scripts.require_arguments(function, {key.partition("/")[0] for f in found for key in (*f.priors, *f.draws)})
         return saved(ranked({"own": _own_target(function, found)}, None, seed), out)
-    require_choice("target", target, (*TARGETS, "FILE.py:FUNCTION"))
-    fits = {name: factors.pop(name, None) for name in ("age_curve", "wood") if target == "stand"}
     priors = [priors, factors]
     if target == "fire-cycle":
-        result = rank_cycle(cycle_priors(priors), None if calibration is None else load(calibration), fire_range, seed)
+        layers, fires = cycle_priors(priors), [load(fit) for fit in fits.values()]
+        calibrated = None if calibration is None else load(calibration)
+        result = rank_cycle(layers, calibrated, fire_range, seed, fire_factors(fires, layers, fire_range))
+        result.checks += uncertain.unconverged(fires)
     elif target == "stand":
-        layers, chosen = nbp.stand_priors(priors), nbp.stand_fits(fits, seed)
-        targets = stands.expected_targets(stands.posterior_factors(chosen), layers, fire_ranges(layers, fire_range))
-        result = ranked(targets, None, seed)
-        result.checks += uncertain.unconverged([fit for fit, _ in chosen.values()])
+        if isinstance(fits.get("deep"), list):
+            if len(fits["deep"]) > 1:
+                raise InputError("A stand has one deep k. Give --deep once.")
+            fits["deep"] = fits["deep"][0]
+        result = _stand(priors, fits, fire_range, seed)
     else:
-        result = _landscape(target, priors, fire_range, seed)
+        result = _landscape(target, priors, fits, years=years, fire_range=fire_range, seed=seed)
     result.title, result.settings["seed"] = f"Sensitivity of the {target.replace('-', ' ')}", seed
     return saved(result, out)

@@ -19,7 +19,10 @@ from bayesc.data.tables.sheet import Source
 from bayesc.inference.fit import Fit
 
 _ORDER = (
+    "thompson",
     "landscape",
+    "deep_soil",
+    "fire_interval",
     "moss",
     "moss_contrast",
     "trees",
@@ -47,6 +50,7 @@ class Study:
     draws: int = 1000
     _name: str = ""
     _made: dict[tuple[str, str], Fit | Result] = field(default_factory=dict, repr=False)
+    _results: dict[Path, Result] = field(default_factory=dict, repr=False)
 
     def _folder(self, name: str) -> Path | None:
         storage.require_plain_name(name)
@@ -69,6 +73,12 @@ class Study:
     def fit_of(self, analysis: str | Path) -> Fit:
         """The main fit of another analysis: what its function ``fit(study)`` returns."""
         return scripts.load(analysis).fit(dataclasses.replace(self, _name=scripts.find(analysis).stem))
+
+    def result_of(self, analysis: str | Path) -> Result:
+        """The result of another analysis, which is run once."""
+        if (path := scripts.find(analysis)) not in self._results:
+            self._results[path] = self._analyse(path)
+        return self._results[path]
 
     def add(self, name: str, result: Result) -> Result:
         """Save a further result in the subfolder `name`, and fold it into this analysis's report."""
@@ -130,6 +140,6 @@ def run(
     study, results = Study(storage.output_folder(out), seed, draws), {}
     for number, path in enumerate(paths, start=1):
         progress.say(f"[{number}/{len(paths)}] {path.stem}")
-        results[path.stem] = study._analyse(path)
+        results[path.stem] = study.result_of(path)
     title = "Carbon analysis" if named else "Forest and soil carbon: a Bayesian re-analysis of five studies"
     return saved(_overview(results, study, title), out)

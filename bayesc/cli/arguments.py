@@ -17,7 +17,10 @@ def option(text: str, name: str | None = None) -> Parameter:
 
 FLAT = Parameter(name="*")
 Model = Annotated[
-    str, option("ik, chapman-richards, wood-decay, npp-age or radiocarbon; or custom, for a [curve] in --priors.")
+    str,
+    option(
+        "ik, chapman-richards, wood-decay, npp-age, radiocarbon, turnover or fire-interval; or custom, for a [curve]."
+    ),
 ]
 Data = Annotated[Path, option("A CSV, TSV, xlsx, xls or ods file.")]
 Form = Annotated[str | None, option("The form of the curve, if not the model's first.")]
@@ -43,6 +46,11 @@ FireRange = Annotated[str | None, option("regional (70-150 years, the default) o
 Scenarios = Annotated[Sequence[str], option("NAME:SETTING=VALUE,..., as in warm:warming=3,q10=2.")]
 Rank = Annotated[bool, option("Whether to add Sobol indices.")]
 Fits = Annotated[Sequence[str], option("FIT, or CLASS=FIT:GROUP where a class is not named as its group is.")]
+Fire = Annotated[Path | None, option("A fit of the fire interval, in place of its prior.")]
+Npp = Annotated[Path | None, option("An NPP-age fit, whose scatter sets the NPP factor in place of its prior.")]
+Years = Annotated[int | None, option("How many years to project.")]
+Scheduler = Annotated[str | None, option("The address of a running Dask scheduler.")]
+Workers = Annotated[int | None, option("Local threads. Default: one for each core.")]
 OneFit = Annotated[str | None, option("A fit's folder, or FOLDER:GROUP.")]
 
 

@@ -7,9 +7,18 @@ from typing import Annotated, Any
 import bayesc
 from bayesc.cli import arguments as a
 from bayesc.cli.arguments import FLAT, finish, given, option, print_csv
-from bayesc.data.options import DataOptions, LayerOptions, NewStandOptions, ReadOptions, StandOptions
+from bayesc.data.options import (
+    DataOptions,
+    LayerOptions,
+    MapOptions,
+    NewStandOptions,
+    ReadOptions,
+    StandOptions,
+    TowerOptions,
+)
 
 _LAYERS, _DATA, _READ, _NEW = LayerOptions(), DataOptions(), ReadOptions(), NewStandOptions()
+_MAPS, _TOWERS = MapOptions(), TowerOptions()
 
 
 def run(
@@ -57,7 +66,7 @@ def fit(
     refits: a.Refits = None,
     options: Annotated[LayerOptions, FLAT] = _LAYERS,
 ) -> int:
-    """Fit a hierarchical curve to a table."""
+    """Fit a hierarchical model to a table."""
     found = bayesc.fit(
         model,
         data,
@@ -184,31 +193,55 @@ def simulate(
 
 
 def turnover(
+    table: Annotated[Path | None, option("A table of samples, in place of one measurement.")] = None,
+    /,
     *,
-    year: Annotated[float, option("The year of sampling.")],
+    year: Annotated[float | None, option("The year of sampling.")] = None,
     delta14c: Annotated[float | None, option("The measurement in per mil.", "--delta14c")] = None,
     fraction_modern: Annotated[float | None, option("The measurement as fraction modern.")] = None,
     c14_age: Annotated[float | None, option("The measurement as a conventional age.", "--c14-age")] = None,
     error: Annotated[float | None, option("The lab's error, in the measurement's unit. Default: 5 per mil.")] = None,
+    arrival_age: Annotated[float, option("The mean age of carbon as it enters the pool, in years.")] = 0.0,
     curve: Annotated[Sequence[str], option("intcal20, shcal20, or a CSV or .14C file.")] = (),
+    column: Annotated[Sequence[str], option("ROLE=COL names a column of the table.")] = (),
+    group: Annotated[Sequence[str], option("A column of groups, within which profiles are named.")] = (),
+    sampling_year: Annotated[str | None, option("The table's column of years of sampling, or one year.")] = None,
     options: Annotated[ReadOptions, FLAT] = _READ,
 ) -> None:
-    """Give the turnover time of one bulk radiocarbon sample, as CSV."""
+    """Give the turnover times of bulk radiocarbon samples, each on its own, as CSV."""
+    of_table = {"column": column, "group": group, "sampling_year": sampling_year}
     print_csv(
         bayesc.turnover(
+            table,
             year=year,
             delta14c=delta14c,
             fraction_modern=fraction_modern,
             c14_age=c14_age,
             error=error,
+            arrival_age=arrival_age,
             curve=curve,
-            **given(options),
+            **given(options) | {name: value for name, value in of_table.items() if value},
         )
     )
 
 
+def accumulation(
+    fit: a.Fit,
+    /,
+    *,
+    ages: Annotated[str | None, option("Years before sampling, as in 0,1000,2000. Default: the whole core.")] = None,
+    interval: a.OwnMass = None,
+) -> int:
+    """Give a dated core's carbon accumulation rates between ages, as CSV."""
+    found = bayesc.load(fit)
+    print_csv(bayesc.accumulation(found, a.ages(ages), interval=interval))
+    return 0 if found.ok else 3
+
+
 def landscape(
-    strata: Annotated[Path, option("A table with the columns class, area, age and deep_stock.")],
+    strata: Annotated[
+        Path, option("A table with the columns class, area, age and deep_stock; or a raster of classes.")
+    ],
     /,
     *,
     out: a.Out,
@@ -216,6 +249,9 @@ def landscape(
     trees: a.Fits = (),
     wood: a.Fits = (),
     deep: a.Fits = (),
+    fire: a.Fire = None,
+    npp: a.Npp = None,
+    years: a.Years = None,
     priors: a.Priors = (),
     fire_range: a.FireRange = None,
     scenario: a.Scenarios = (),
@@ -224,12 +260,19 @@ def landscape(
     unit: Annotated[str | None, option("The unit of the stocks, if the headers have none.")] = None,
     seed: a.Seed = 1,
     interval: a.Mass = 0.95,
-    options: Annotated[ReadOptions, FLAT] = _READ,
+    scheduler: a.Scheduler = None,
+    workers: a.Workers = None,
+    options: Annotated[MapOptions, FLAT] = _MAPS,
 ) -> int:
     """Carry fits through a table of strata to a carbon budget."""
     fits = {"surface": list(surface), "trees": list(trees), "wood": list(wood), "deep": list(deep)}
     result = bayesc.landscape(
         strata,
+        fire=fire,
+        npp=npp,
+        years=years,
+        scheduler=scheduler,
+        workers=workers,
         priors=list(priors),
         fire_range=fire_range,
         scenarios=a.scenarios(scenario),
@@ -281,6 +324,7 @@ def fire_cycle(
     /,
     *,
     out: a.Out,
+    fire: a.Fire = None,
     priors: a.Priors = (),
     fire_range: a.FireRange = None,
     scenario: a.Scenarios = (),
@@ -291,6 +335,7 @@ def fire_cycle(
     """Carry a calibration through the fire cycle and its scenarios."""
     result = bayesc.fire_cycle(
         calibration,
+        fire=fire,
         priors=list(priors),
         fire_range=fire_range,
         scenarios=a.scenarios(scenario),
@@ -309,6 +354,7 @@ def nbp(
     age_curve: a.OneFit = None,
     wood: a.OneFit = None,
     deep: a.OneFit = None,
+    calibration: Annotated[Path | None, option("The folder of bayesc towers, in place of those fits.")] = None,
     priors: a.Priors = (),
     attribute: Annotated[
         bool | None, option("Whether to split NBP among age, climate and the rest. Default: up to 20,000 stands.")
@@ -316,8 +362,8 @@ def nbp(
     draws: Annotated[int, option("Draws for each pixel.")] = 200,
     seed: a.Seed = 1,
     interval: a.Mass = 0.95,
-    scheduler: Annotated[str | None, option("The address of a running Dask scheduler.")] = None,
-    workers: Annotated[int | None, option("Local threads. Default: one for each core.")] = None,
+    scheduler: a.Scheduler = None,
+    workers: a.Workers = None,
     chunk: Annotated[int | None, option("Pixels in one task.")] = None,
 ) -> int:
     """Map net biome productivity with its uncertainty."""
@@ -325,6 +371,7 @@ def nbp(
         age_curve=age_curve,
         wood=wood,
         deep=deep,
+        calibration=calibration,
         priors=list(priors),
         attribute=attribute,
         draws=draws,
@@ -339,8 +386,28 @@ def nbp(
     return finish(result, out)
 
 
+def towers(
+    data: Annotated[Path, option("A table with the columns tower, year, age, and nep or nee.")],
+    /,
+    *,
+    out: a.Out,
+    age_curve: a.OneFit = None,
+    wood: a.OneFit = None,
+    deep: a.OneFit = None,
+    priors: a.Priors = (),
+    seed: a.Seed = 1,
+    interval: a.Mass = 0.95,
+    options: Annotated[TowerOptions, FLAT] = _TOWERS,
+) -> int:
+    """Calibrate the stand model on flux towers, and test it on each one left out."""
+    chosen = {"age_curve": age_curve, "wood": wood, "deep": deep} | given(options)
+    return finish(bayesc.towers(data, priors=list(priors), seed=seed, interval=interval, out=out, **chosen), out)
+
+
 def sensitivity(
-    target: Annotated[str, option("landscape, published-landscape, fire-cycle, stand, or FILE.py:FUNCTION.")],
+    target: Annotated[
+        str, option("landscape, measured-landscape, published-landscape, fire-cycle, stand, or FILE.py:FUNCTION.")
+    ],
     /,
     *,
     out: a.Out,
@@ -350,6 +417,10 @@ def sensitivity(
     priors: a.Priors = (),
     fire_range: a.FireRange = None,
     calibration: Annotated[Path | None, option("For fire-cycle: a calibration to rank too.")] = None,
+    fire: a.Fire = None,
+    deep: a.Fits = (),
+    npp: a.Npp = None,
+    years: a.Years = None,
     seed: a.Seed = 1,
 ) -> int:
     """Rank uncertain factors by their Sobol indices."""
@@ -359,6 +430,10 @@ def sensitivity(
         priors=list(priors),
         fire_range=fire_range,
         calibration=calibration,
+        fire=fire,
+        deep=list(deep),
+        npp=npp,
+        years=years,
         seed=seed,
         out=out,
     )
@@ -382,10 +457,12 @@ COMMANDS: tuple[Callable[..., int | None], ...] = (
     validate,
     simulate,
     turnover,
+    accumulation,
     landscape,
     calibrate,
     fire_cycle,
     nbp,
+    towers,
     sensitivity,
     report,
 )

@@ -14,6 +14,7 @@ LIMITS = {
     "rows × draws a chain": 100_000_000,
     "strata": 5_000,
     "zones": 500,
+    "towers": 200,
     "draws a pixel": 5_000,
     "zones × years × draws": 10_000_000,
 }

@@ -13,7 +13,7 @@ from bayesc.core.errors import InputError, require_choice, require_format
 from bayesc.core.version import FORMAT_VERSION
 
 PUBLISHED_COLUMNS = ["source", "quantity", "unit", "published", "reproduced", "lower", "upper", "agrees", "note"]
-SOBOL_COLUMNS = ["target", "scenario", "factor", "distribution", "S1", "S1_conf", "ST", "ST_conf"]
+SOBOL_COLUMNS = ["target", "scenario", "factor", "distribution", "S1", "S1_conf", "ST", "ST_conf", "evidence"]
 
 
 @dataclass(frozen=True)

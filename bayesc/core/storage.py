@@ -111,7 +111,7 @@ def read_draws(folder: Path) -> Any:
         draws = xr.load_dataset(folder / "draws.nc", engine="h5netcdf")
     except (OSError, ValueError) as error:
         raise InputError(
-            f"{folder} holds no readable draws.nc. Give the --out folder of a bayesc landscape."
+            f"{folder} holds no readable draws.nc. Give the --out folder of a bayesc landscape or towers."
         ) from error
     require_format(folder, int(draws.attrs.get("format_version", 1)))
     return draws

@@ -1,6 +1,6 @@
 """Versions of the package and of what it stores."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """Version of ``posterior.nc``, ``manifest.json``, ``result.json`` and prior files."""

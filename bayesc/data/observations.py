@@ -44,9 +44,10 @@ class Observations:
 
     def understood(self) -> pd.DataFrame:
         """The rows in a form for people: unused columns dropped, the unit added."""
-        rows = self.rows.drop(columns=["dated", *(f"level:{name}" for name in self.levels)])
-        unused = [name for name in ("site", "pool") if (rows[name] == "").all()]
-        return rows.drop(columns=unused).assign(unit=self.unit)
+        rows = self.rows.drop(columns=["dated", *(f"level:{name}" for name in self.levels)], errors="ignore")
+        unused = [name for name in ("site", "pool") if name in rows and (rows[name] == "").all()]
+        later = rows.filter(["kind", "calendar_age"] if "dated" in self.rows else [])
+        return rows.drop(columns=[*unused, *later]).assign(unit=self.unit).join(later)
 
     def account(self) -> list[str]:
         """What was read and left out, in sentences."""

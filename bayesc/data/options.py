@@ -4,13 +4,21 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from typing import Self
 
-from bayesc.core.errors import require_choice
+from bayesc.core.errors import InputError, require_choice
 
 
 def require_options(kind: type, given: Iterable[str]) -> None:
     """Refuse any name that is not one of the options of `kind`."""
     for name in given:
         require_choice("option", name, (item.name for item in fields(kind)))
+
+
+def refuse_options(options: "ReadOptions", used: Iterable[str], purpose: str) -> None:
+    """Refuse any option that is set, and is neither `used` nor one of those for any table."""
+    allowed = {*used, *(item.name for item in fields(ReadOptions))}
+    for item in fields(options):
+        if item.name not in allowed and getattr(options, item.name) not in (item.default, []):
+            raise InputError(f"--{item.name.replace('_', '-')} is not {purpose}. Leave it out.")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,13 +161,14 @@ class NewStandOptions(ReadOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class LayerOptions(DataOptions):
-    """The data options, with those for radiocarbon.
+    """The data options, with those for radiocarbon and fire records.
 
     Parameters
     ----------
     column
-        Radiocarbon: ROLE=COL names a column. Roles: profile, top, bottom, depth, density, carbon, loi,
-        delta14c, fraction_modern, percent_modern, c14_age, error, latitude.
+        Radiocarbon: ROLE=COL names a column. Roles: profile, top, bottom, depth, density, carbon, loi, delta14c,
+        fraction_modern, percent_modern, c14_age, calendar_year, cal_bp, years_before_sampling, error, year, latitude.
+        Turnover adds horizon, stock and flux; the roles of a fire record are in the manual.
     from_depth
         Radiocarbon: fit only below this depth, in cm and the file's convention; or PROFILE=DEPTH.
     to_depth
@@ -174,6 +183,10 @@ class LayerOptions(DataOptions):
         Radiocarbon: intcal20, shcal20, or a CSV or .14C file. Several are joined.
     chronosequence
         Radiocarbon: a table of stock against age that informs the same I and k.
+    area
+        Fire interval: the area that the record covers, with its unit, as in "5000 km2".
+    missing_years
+        Fire interval: whether years that a record of area burnt does not list had "no-fire", or are "unknown".
     """
 
     column: Sequence[str] = ()
@@ -184,6 +197,8 @@ class LayerOptions(DataOptions):
     min_carbon: float = 12.0
     curve: Sequence[str] = ()
     chronosequence: str | None = None
+    area: str | None = None
+    missing_years: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -263,3 +278,71 @@ class StandOptions(ReadOptions):
     season_days: float = 150.0
     align: bool = False
     crs: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MapOptions(ReadOptions):
+    """What goes with a map of classes, in place of a table of strata.
+
+    Parameters
+    ----------
+    age
+        Maps: a raster of years since fire.
+    legend
+        Maps: a table like that of strata, with each class's code, and no areas.
+    deep_stock
+        Maps: a raster of deep stocks, in place of the legend's.
+    sampling_year
+        Maps: says that --age holds years of fire, and counts them to this year.
+    align
+        Maps: resample the other rasters to the grid of the classes.
+    crs
+        Maps: the projection of rasters that state none, as in EPSG:4326.
+    """
+
+    age: str | None = None
+    legend: str | None = None
+    deep_stock: str | None = None
+    sampling_year: int | None = None
+    align: bool = False
+    crs: str | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class TowerOptions(ReadOptions):
+    """What is the same at all towers, and so needs no column.
+
+    Parameters
+    ----------
+    unit
+        The unit of the fluxes, if the header has none.
+    npp
+        Net primary productivity in g C/m2/yr.
+    npp_year
+        The year that the NPP describes, if not the last.
+    npp_age
+        The stand age that the NPP describes, if not each stand's own.
+    cover
+        conifer, deciduous, mixed or open.
+    temperature
+        Mean annual air temperature in °C.
+    climate
+        A table of yearly series that replace the bundled ones.
+    start
+        The first year of the run.
+    soil_offset
+        Soil temperature less air temperature, °C.
+    season_days
+        The length of the growing season at the start.
+    """
+
+    unit: str | None = None
+    npp: str | None = None
+    npp_year: int | None = None
+    npp_age: int | None = None
+    cover: str | None = None
+    temperature: str | None = None
+    climate: str | None = None
+    start: int = 1901
+    soil_offset: float = 0.0
+    season_days: float = 150.0

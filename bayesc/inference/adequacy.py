@@ -8,7 +8,7 @@ from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check, Interval
 from bayesc.inference import idata
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.models import likelihood
 
 _ENOUGH_FOR_A_TREND = 15
@@ -16,18 +16,18 @@ _BIASED = 0.05
 """The shortfall at which a family that does not follow the mean is warned of, even if chance could explain it."""
 
 
-def _ranks(fit: Fit, stage: str = "posterior") -> tuple[np.ndarray, np.ndarray]:
+def _ranks(fit: CurveFit, stage: str = "posterior") -> tuple[np.ndarray, np.ndarray]:
     """For each row, the shares of predictions below it, and no higher than it. They differ for a true zero."""
     simulated, seen = fit.idata[f"{stage}_predictive"].value.values, fit.model.data.rows.value.to_numpy()
     return (simulated < seen).mean(axis=(0, 1)), (simulated <= seen).mean(axis=(0, 1))
 
 
-def _tail_shares(fit: Fit, stage: str) -> np.ndarray:
+def _tail_shares(fit: CurveFit, stage: str) -> np.ndarray:
     below, at_most = _ranks(fit, stage)
     return np.minimum(at_most, 1 - below)
 
 
-def _thirds(fit: Fit, fewest: int) -> dict[str, np.ndarray]:
+def _thirds(fit: CurveFit, fewest: int) -> dict[str, np.ndarray]:
     """The rows in each third of the ages, if there are as many as `fewest`. Rows of one age stay together."""
     age = fit.model.data.rows.age
     third = (3 * (age.rank() - 0.5) // len(age)).to_numpy()
@@ -35,7 +35,7 @@ def _thirds(fit: Fit, fewest: int) -> dict[str, np.ndarray]:
     return {name: rows for name, rows in parts.items() if rows.any() and not rows.all() and len(age) >= fewest}
 
 
-def prior_predictive(fit: Fit) -> Check:
+def prior_predictive(fit: CurveFit) -> Check:
     """Whether the priors alone could have produced these data."""
     outside = _tail_shares(fit, "prior") < 0.005
     text = f"{(~outside).sum():,} of {counted(len(outside), 'row')} lie in the central 99% of what the priors predict."
@@ -44,13 +44,13 @@ def prior_predictive(fit: Fit) -> Check:
     return Check("Prior predictive", "warn", text, "Check the unit. If it is right, widen the priors with --priors.")
 
 
-def _remedy(fit: Fit) -> str:
+def _remedy(fit: CurveFit) -> str:
     if fit.model.rivals and "forms" not in fit.settings:
         return f"Try another --form ({listing(fit.model.rivals)}) or --form auto; or --site or a --covariate."
     return "Try --site or a --covariate, or another curve, then compare."
 
 
-def posterior_predictive(fit: Fit) -> Check:
+def posterior_predictive(fit: CurveFit) -> Check:
     """Whether the fitted model could have produced these data, without a trend in what it misses."""
     rows, inside = fit.model.data.rows, int((_tail_shares(fit, "posterior") >= 0.025).sum())
     text = f"{inside:,} of {counted(len(rows), 'row')} lie in their 95% posterior predictive interval."
@@ -73,7 +73,7 @@ def posterior_predictive(fit: Fit) -> Check:
     )
 
 
-def uneven_scatter(fit: Fit) -> Check | None:
+def uneven_scatter(fit: CurveFit) -> Check | None:
     """Where the scatter changes with age in a way that the family does not allow for."""
     (below, at_most), shares = _ranks(fit), []
     for name, chosen in _thirds(fit, _ENOUGH_FOR_A_TREND).items():
@@ -87,7 +87,7 @@ def uneven_scatter(fit: Fit) -> Check | None:
     return Check("Scatter", "note", text, advice)
 
 
-def _totals_table(fit: Fit) -> pd.DataFrame:
+def _totals_table(fit: CurveFit) -> pd.DataFrame:
     model, rows, table = fit.model, fit.model.data.rows, []
     curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, 500)).mean(axis=0)
     for name, chosen in ({"all": np.ones(len(rows), dtype=bool)} | _thirds(fit, 3)).items():
@@ -101,7 +101,7 @@ def _totals_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(table, columns=columns)
 
 
-def totals(fit: Fit) -> Check:
+def totals(fit: CurveFit) -> Check:
     """The sum of the curve over all plots against the sum of the plots, overall and in each third of the ages."""
     table, follows_mean = _totals_table(fit), fit.model.family.follows_mean
     off = ~table.observed.between(table.lower, table.upper)

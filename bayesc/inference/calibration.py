@@ -10,14 +10,19 @@ from scipy import stats
 from bayesc.core import progress, seeds
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check, Figure, Interval, Result, Table
+from bayesc.data.observations import Observations
+from bayesc.inference import dating
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
-from bayesc.sampling import sampler
+from bayesc.models.rates.base import RateModel
+from bayesc.sampling import plain, sampler, tempering
 
 FALSE_ALARM = 0.01
 """The chance that a right model fails each of the two tests, shared among its quantities."""
 _RANKS = 100
 
+type Trial = tuple[dict[str, np.ndarray], dict[str, np.ndarray], bool]
+"""Truths and their posterior draws by name, and whether the fit converged."""
 type Simulator = Callable[[Model, dict[str, np.ndarray], np.random.Generator], tuple[np.ndarray, np.ndarray]]
 
 
@@ -29,22 +34,64 @@ def _tracked(model: Model, values: dict[str, np.ndarray]) -> dict[str, np.ndarra
 
 def validate(design: Model, simulations: int, seed: int, simulator: Simulator = likelihood.simulate) -> Result:
     """Draw truths from the prior, simulate the rows of `design`, fit each, and test the truths' ranks."""
+    engine = sampler.Sampler(design)
+
+    def trial(rng: np.random.Generator, own_seed: int) -> Trial:
+        truth = hierarchy.draw_prior(design, rng, (1, 1))
+        value, sd = simulator(design, truth, rng)
+        model = replace(design, data=replace(design.data, rows=design.data.rows.assign(value=value[0, 0], sd=sd[0, 0])))
+        run, attempts = sampler.sample(engine, model, sampler.SHORT, own_seed, passes=sampler.roughly)
+        return _tracked(model, truth), _tracked(model, run.values), attempts[-1]["passed"]
+
+    return of_trials(trial, f"{design.name} ({design.form}, {design.family.name})", simulations, seed)
+
+
+def validate_rate(design: RateModel, simulations: int, seed: int) -> Result:
+    """`validate`, for a model of a rate."""
+
+    def trial(rng: np.random.Generator, own_seed: int) -> Trial:
+        model = design.resimulated(truth := design.draw_prior(rng, ()), rng)
+        run, attempts = plain.sample(model, sampler.SHORT, own_seed, passes=sampler.roughly)
+
+        def tracked(values: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+            total = model.log_likelihood(model.observed.value.to_numpy(), values).sum(axis=-1)
+            return {name: values[name][..., 0] for name in (*model.free, *model.scores)} | {"log_likelihood": total}
+
+        return tracked(truth), tracked(run.values), attempts[-1]["passed"]
+
+    return of_trials(trial, f"{design.name} ({design.form})", simulations, seed)
+
+
+def validate_ages(data: Observations, simulations: int, seed: int) -> Result:
+    """`validate`, for the age–depth model of the first core in `data`."""
+    design = next(dating.cores(data))[2]
+
+    def trial(rng: np.random.Generator, own_seed: int) -> Trial:
+        truth = design.draw_prior(rng)
+        core = design.resimulated(truth[0], rng)
+        *draws, worst = tempering.sample(core, 500, own_seed)
+
+        def tracked(ages: np.ndarray, volatility: np.ndarray) -> dict[str, np.ndarray]:
+            ages = ages.reshape(-1, ages.shape[-1])
+            filled, named = core.fill(ages, np.ravel(volatility), rng), {"volatility": np.ravel(volatility)}
+            named |= {f"age_{i}": filled[:, i] for i in range(1, len(core.points), 4)}
+            return named | {"log_likelihood": core.log_likelihood(ages) + 1e-9 * rng.random(len(ages))}
+
+        return tracked(*truth), tracked(*draws), sampler.roughly(worst)
+
+    return of_trials(trial, "the age–depth model", simulations, seed)
+
+
+def of_trials(trial: Callable[[np.random.Generator, int], Trial], label: str, simulations: int, seed: int) -> Result:
+    """Test the ranks of the truths over many trials."""
     from arviz_stats.base import array_stats
 
-    engine, ranks, covered, failed = sampler.Sampler(design), [], [], 0
-    with progress.bar(f"Validating {design.curve.model}", simulations) as report:
+    ranks, covered, failed = [], [], 0
+    with progress.bar(f"Validating {label}", simulations) as report:
         for number in range(simulations):
             rng = seeds.generator(seed, "simulation", number)
-            truth = hierarchy.draw_prior(design, rng, (1, 1))
-            value, sd = simulator(design, truth, rng)
-            model = replace(
-                design, data=replace(design.data, rows=design.data.rows.assign(value=value[0, 0], sd=sd[0, 0]))
-            )
-            run, attempts = sampler.sample(
-                engine, model, sampler.SHORT, seeds.derive(seed, "fit", number), passes=sampler.roughly
-            )
-            failed += not attempts[-1]["passed"]
-            true, found = _tracked(model, truth), _tracked(model, run.values)
+            true, found, passed = trial(rng, seeds.derive(seed, "fit", number))
+            failed += not passed
             thinned = {name: draws.ravel()[:: draws.size // _RANKS][:_RANKS] for name, draws in found.items()}
             ranks.append(
                 {name: ((thinned[name] < true[name].item()).sum() + rng.random()) / (_RANKS + 1) for name in true}
@@ -56,12 +103,12 @@ def validate(design: Model, simulations: int, seed: int, simulator: Simulator = 
     table = pd.DataFrame({"quantity": shares.columns, "coverage": held.to_numpy() / simulations})
     table["coverage_p"] = [stats.binomtest(int(count), simulations, 0.95).pvalue for count in held]
     table["uniformity_p"] = array_stats.uniformity_test(shares.to_numpy().T)[0]
-    return _result(design, table, shares, failed)
+    return _result(label, table, shares, failed)
 
 
-def _result(design: Model, table: pd.DataFrame, shares: pd.DataFrame, failed: int) -> Result:
+def _result(label: str, table: pd.DataFrame, shares: pd.DataFrame, failed: int) -> Result:
     level, count = FALSE_ALARM / len(table), len(shares)
-    title = f"Simulation-based calibration of {design.curve.model} ({design.curve.form}, {design.family.name})"
+    title = f"Simulation-based calibration of {label}"
     result = Result(title, citations=["talts2018"], settings={"simulations": count})
     texts = {
         "uniformity_p": f"The lowest p of ArviZ's uniformity test is {table.uniformity_p.min():.2g}.",
@@ -89,8 +136,8 @@ def _result(design: Model, table: pd.DataFrame, shares: pd.DataFrame, failed: in
     caption = "Rank of the truth among its posterior draws. A calibrated model gives flat histograms."
     result.figures = [Figure("ranks", caption, "density", frame, "rank", options={"range": [0, 1], "bins": 10})]
     result.methods = [
-        f"For each of {count} simulations, parameters were drawn from the priors, {len(design.data.rows)} rows were "
-        "simulated and the model was fitted again, with 2 chains of at least 500 draws (Talts et al. 2018). "
+        f"For each of {count} simulations, parameters were drawn from the priors, a table was "
+        "simulated and the model was fitted again, with at least 1,000 draws (Talts et al. 2018). "
         "Each test's level of "
         f"{FALSE_ALARM} was divided among the {len(table)} quantities."
     ]

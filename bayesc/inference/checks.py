@@ -9,7 +9,9 @@ from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check
 from bayesc.inference import adequacy, estimates, growth, loo, outliers, rivals
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.fit import Fit
+from bayesc.inference.rate_fit import RateFit
 from bayesc.models.specify import FEW_GROUPS
 from bayesc.priors.distributions import link
 from bayesc.sampling.diagnostics import Convergence
@@ -19,16 +21,16 @@ SENSITIVE = 0.05
 """The threshold of Kallioinen et al. (2024) on the power-scaling diagnostic."""
 
 
-def curve_parameters(fit: Fit) -> list[str]:
+def curve_parameters(fit: CurveFit) -> list[str]:
     """The posterior's names for the population values that were sampled."""
     return [name for name in fit.model.free if name.endswith("_population")]
 
 
-def _linked(fit: Fit, name: str) -> np.ndarray:
+def _linked(fit: CurveFit | RateFit, name: str) -> np.ndarray:
     return link(fit.model.priors[name].distribution, fit.values[name]).ravel()
 
 
-def _name(fit: Fit, name: str) -> str:
+def _name(fit: CurveFit, name: str) -> str:
     return estimates.label(fit.model, name)[0]
 
 
@@ -69,8 +71,13 @@ def energy(fit: Fit) -> Check:
     )
 
 
-def prior_beside_posterior(fit: Fit) -> Check:
-    """Which population values the data moved: the SD ratio and the shift, on the link scale."""
+def prior_beside_posterior(fit: CurveFit) -> Check:
+    """Which population values the data moved."""
+    return moved(fit, {name: _name(fit, name) for name in fit.model.free}, curve_parameters(fit))
+
+
+def moved(fit: CurveFit | RateFit, labels: dict[str, str], main: list[str]) -> Check:
+    """The SD ratio and the shift of each parameter, on the link scale. The verdict is on the `main` ones."""
     rows = []
     for name in fit.model.free:
         prior, draws = fit.model.priors[name], _linked(fit, name)
@@ -78,22 +85,20 @@ def prior_beside_posterior(fit: Fit) -> Check:
         moved = "yes" if ratio < 0.85 or abs(shift) > 0.5 else "no"
         shown = {"prior_lower": prior.lower, "prior_upper": prior.upper} | fit.interval.of(fit.values[name])
         rows.append(
-            {"parameter": _name(fit, name), "unit": prior.unit}
+            {"parameter": labels[name], "unit": prior.unit}
             | shown
             | {"sd_ratio": ratio, "shift": shift, "moved": moved}
         )
     table = pd.DataFrame(rows)
-    unmoved = list(table.parameter[(table.moved == "no") & np.isin(fit.model.free, curve_parameters(fit))])
+    unmoved = list(table.parameter[(table.moved == "no") & np.isin(fit.model.free, main)])
     rule = "A parameter counts as moved if its SD fell by 15%, or its centre shifted by half a prior SD."
     if not unmoved:
-        return Check(
-            "Prior beside posterior", "pass", f"The data moved every parameter of the curve. {rule}", "", table
-        )
+        return Check("Prior beside posterior", "pass", f"The data moved every main parameter. {rule}", "", table)
     text = f"The data did not move {wording.joined(unmoved)}. {rule}"
     return Check("Prior beside posterior", "note", text, "Report those as assumptions, not as estimates.", table)
 
 
-def power_scaling(fit: Fit) -> Check:
+def power_scaling(fit: CurveFit) -> Check:
     """How far the curve's parameters move when the top-level priors, or the likelihood, are raised to a power."""
     from arviz_stats import psense
 
@@ -118,7 +123,7 @@ def power_scaling(fit: Fit) -> Check:
     return Check("Prior sensitivity", "note", text, advice, table)
 
 
-def trade_offs(fit: Fit) -> list[tuple[str, str, float]]:
+def trade_offs(fit: CurveFit) -> list[tuple[str, str, float]]:
     """Pairs of population values, the most correlated first."""
     names = curve_parameters(fit)
     pairs = [
@@ -127,13 +132,13 @@ def trade_offs(fit: Fit) -> list[tuple[str, str, float]]:
     return sorted(pairs, key=lambda pair: -abs(pair[2]))
 
 
-def _correlation(fit: Fit) -> Check | None:
+def _correlation(fit: CurveFit) -> Check | None:
     strong = [f"{_name(fit, b)} and {_name(fit, a)} (r = {r:.2f})" for a, b, r in trade_offs(fit) if abs(r) > 0.5]
     advice = "Carry whole draws into further work, never separate means and SDs."
     return Check("Trade-offs", "note", f"These trade off: {'; '.join(strong)}.", advice) if strong else None
 
 
-def _few_groups(fit: Fit) -> Check | None:
+def _few_groups(fit: CurveFit) -> Check | None:
     few = [
         f"{len(level.labels)} in '{level.name}'" for level in fit.model.design.levels if len(level.labels) < FEW_GROUPS
     ]
@@ -145,7 +150,7 @@ def _few_groups(fit: Fit) -> Check | None:
     )
 
 
-def run_all(fit: Fit) -> list[Check]:
+def run_all(fit: CurveFit) -> list[Check]:
     """Every check that applies to this fit."""
     of_sampling = convergence, energy
     of_rows = adequacy.prior_predictive, adequacy.posterior_predictive, adequacy.totals, adequacy.uneven_scatter

@@ -11,7 +11,7 @@ from bayesc.core.records import Interval
 from bayesc.data.observations import NEST, POPULATION
 from bayesc.data.tables.sheet import key
 from bayesc.inference import predictions
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.groups import At
 
 COLUMNS = ["quantity", "age", "level", "reference", "kind", "unit", "median", "lower", "upper", "p_greater"]
@@ -27,18 +27,18 @@ class _Side:
     at: At
 
 
-def columns(fit: Fit) -> list[str]:
+def columns(fit: CurveFit) -> list[str]:
     """The columns whose levels can be compared."""
     data = fit.model.data
     return [name for name in data.levels if data.rows[f"level:{name}"].nunique() > 1] + data.factors
 
 
-def few_groups(fit: Fit, most: int) -> list[str]:
+def few_groups(fit: CurveFit, most: int) -> list[str]:
     """The columns of groups that differ in some parameter, and have at most `most` members."""
     return [level.name for level in fit.model.design.levels if fit.model.varying and len(level.labels) <= most]
 
 
-def _sets_of_groups(fit: Fit, by: str) -> list[list[_Side]]:
+def _sets_of_groups(fit: CurveFit, by: str) -> list[list[_Side]]:
     """Levels whose names recur under several parents are compared within each parent."""
     design, rows = fit.model.design, fit.model.data.rows
     depth = fit.model.data.levels.index(by)
@@ -56,7 +56,7 @@ def _sets_of_groups(fit: Fit, by: str) -> list[list[_Side]]:
     return list(sets.values())
 
 
-def _sets_of_factor(fit: Fit, by: str) -> list[list[_Side]]:
+def _sets_of_factor(fit: CurveFit, by: str) -> list[list[_Side]]:
     """Over all groups, and again at each level of whatever the factor interacts with."""
     covariates, data = fit.model.design.covariates, fit.model.data
     contexts: list[tuple[str, str, At]] = [("", POPULATION, {})]
@@ -71,20 +71,20 @@ def _sets_of_factor(fit: Fit, by: str) -> list[list[_Side]]:
     ]
 
 
-def _quantities(fit: Fit, side: _Side, ages: Sequence[float]) -> list[tuple[str, float, str, np.ndarray]]:
+def _quantities(fit: CurveFit, side: _Side, ages: Sequence[float]) -> list[tuple[str, float, str, np.ndarray]]:
     curve = fit.curves.curve(side.group, side.at, adjusted=True)
     parameters = [(name, np.nan, fit.model.prior_of(name).unit, draws) for name, draws in curve.typical.items()]
     return parameters + [(name, age, unit, x) for age in ages for name, unit, x in predictions.at_age(fit, curve, age)]
 
 
-def table(fit: Fit, by: str, ages: Sequence[float], reference: str | None, interval: Interval) -> pd.DataFrame:
+def table(fit: CurveFit, by: str, ages: Sequence[float], reference: str | None, interval: Interval) -> pd.DataFrame:
     """Each level against the `reference`, or the first in the file, with other covariates at the table's means.
 
     What is the same on both sides is left out, and so is a ratio to something that may be 0.
     """
     names = {key(name): name for name in columns(fit)}
     if key(by) not in names:
-        hint = nearest(by, names.values()) if names else "Fit it again with one."
+        hint = nearest(by, names.values()) if names else "CurveFit it again with one."
         raise InputError(f"--by '{by}' is not a --group or a text --covariate of this fit, with two levels. {hint}")
     by, ages, rows = names[key(by)], predictions.require_ages(ages), []
     sets = _sets_of_factor(fit, by) if by in fit.model.data.factors else _sets_of_groups(fit, by)

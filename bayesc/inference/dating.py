@@ -1,82 +1,177 @@
-"""What a radiocarbon fit says of each layer: its age, and whether its date is out of sequence."""
+"""What the dates of a fit's cores say: each layer's age, the dates that are out of sequence, and accumulation rates."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
-from bayesc.core.errors import counted, listing
-from bayesc.core.records import Check
+from bayesc.core import seeds, wording
+from bayesc.core.errors import InputError, counted, listing
+from bayesc.core.records import Check, Interval
+from bayesc.data.observations import Observations
+from bayesc.data.tables.layers import date_of
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.fit import Fit
-from bayesc.models import likelihood
+from bayesc.inference.idata import DRAW_DIMS
+from bayesc.process.dates import MEASURED
 from bayesc.process.radiocarbon import Atmosphere
+from bayesc.sampling.diagnostics import Convergence
 
-LOW_WEIGHT = 0.3
+if TYPE_CHECKING:
+    from bayesc.models.age_depth import Core
+
+LOW_WEIGHT = 0.5
+RATE_UNIT = "g C/m2/yr"
+_ENDS = ["median", "lower", "upper"]
 
 
-def curve_age(fit: Fit, stock: np.ndarray, values: Mapping[str, np.ndarray]) -> np.ndarray:
-    """The age at which each draw's curve holds each `stock`; shape (draws, stocks)."""
-    assert fit.model.curve.age_of
-    return fit.model.curve.age_of(stock, {name: draws.reshape(-1, 1) for name, draws in values.items()})
+def cores(data: Observations) -> Iterator[tuple[str, pd.DataFrame, "Core"]]:
+    """Each profile's name, dated rows and model. Formats 1 and 2 knew only measured radiocarbon."""
+    from bayesc.models.age_depth import Core
+
+    atmosphere, rows = Atmosphere(**data.dating["atmosphere"]), data.rows[data.rows.dated]
+    for group, layers in data.dating["layers"].groupby("group", sort=False):
+        own = rows[rows.group == group].assign(kind=rows.get("kind", MEASURED))
+        own["year"] = own.row.map(layers.set_index("row").year)
+        listed = [date_of(row) for row in own.itertuples()]
+        yield (
+            group,
+            own,
+            Core(atmosphere, listed, own.value.to_numpy(), layers.cumulative.to_numpy(), data.dating["buried"]),
+        )
 
 
-def dates(fit: Fit) -> pd.DataFrame:
-    """Each dated row's posterior age, and its weight in the fit as a share of a row right on the curve."""
-    model = fit.model
-    block, draws = next(block for block in model.design.blocks if block.dated), likelihood.flattened(model, fit.values)
-    ages, tail, (value, _) = block.ages, model.priors["tail_df"].lower, likelihood.observed(model, block)
-    chance, weight, count = np.zeros(ages.shape), np.zeros(len(ages)), len(draws["scatter_dated"])
-    for _, rows in likelihood.in_batches(model, draws, [block]):
-        nodes, miss = rows.chances(value), np.log(value[:, None] / rows.mean) / rows.scatter["scatter_dated"]
-        weight += (nodes / (1 + miss**2 / tail)).sum(axis=(0, 2)) / count
-        chance += nodes.sum(axis=0) / count
-    # The nearest node, never a point between two: that could lie between the limbs of the bomb peak.
-    ends = {"median": 0.5} | dict(zip(("lower", "upper"), fit.interval.tails, strict=True))
-    found = {name: ages[np.arange(len(ages)), (chance.cumsum(axis=1) < p).sum(axis=1)] for name, p in ends.items()}
-    table = model.data.rows.iloc[block.rows][["row", "group", "depth", "value", "delta14c", "error"]]
-    table = table.assign(**found, weight=weight, out_of_sequence=False)
-    for _, profile in table.groupby("group"):
-        below = profile.value.to_numpy()[:, None] > profile.value.to_numpy()
-        younger = profile.upper.to_numpy()[:, None] < profile.lower.to_numpy()
-        # Of two dates in the wrong order, the one further from the curve takes the blame.
-        weaker = profile.weight.to_numpy()[:, None] < profile.weight.to_numpy()
-        table.loc[profile.index, "out_of_sequence"] = (((below & younger) | (below & younger).T) & weaker).any(axis=1)
+def sample(data: Observations, draws: int, seed: int) -> xr.Dataset:
+    """The ``age`` of every point of every core, and the chance that each date is ``wrong``."""
+    from bayesc.sampling import tempering
+
+    ages, points, wrong, diagnostics = [], [], {}, []
+    for group, rows, core in cores(data):
+        levels, volatility, worst = tempering.sample(core, draws, seeds.derive(seed, "ages", group))
+        filled = core.fill(
+            levels.reshape(volatility.size, -1), volatility.ravel(), seeds.generator(seed, "fill", group)
+        )
+        ages.append(filled.reshape(*volatility.shape, -1).astype(np.float32))
+        points.append(pd.DataFrame({"profile": group, "cumulative": core.points}))
+        for row, date, level in zip(rows.row, core.dates, core.level_of, strict=True):
+            right, anything = core.chances(date, levels[..., level])
+            wrong[row] = np.mean(anything / (right + anything))
+        diagnostics.append(worst)
+    place, table = pd.concat(points), pd.DataFrame(map(vars, diagnostics))
+    return xr.Dataset(
+        {"age": ((*DRAW_DIMS, "point"), np.concatenate(ages, axis=-1)), "wrong": ("date", list(wrong.values()))},
+        {"profile": ("point", list(place.profile)), "cumulative": ("point", place.cumulative), "date": list(wrong)},
+        {"r_hat": table.r_hat.max(skipna=False), "ess_bulk": table.ess_bulk.min(), "ess_tail": table.ess_tail.min()},
+    )
+
+
+def _ages(fit: CurveFit) -> xr.Dataset:
+    if "ages" not in fit.idata.children:
+        fit.idata["ages"] = sample(fit.model.data, fit.settings["draws"], fit.settings["seed"])
+    return fit.idata["ages"].to_dataset()
+
+
+def _of_core(fit: CurveFit, group: object) -> tuple[np.ndarray, np.ndarray]:
+    """The cumulative carbon of a core's points, and their ages (draw, point)."""
+    own = (ages := _ages(fit)).profile.values == group
+    return ages["cumulative"].values[own], ages.age.values[..., own].reshape(-1, own.sum()).astype(float)
+
+
+def require_cores(fit: Fit) -> CurveFit:
+    """Refuse a fit without dated layers."""
+    if not (isinstance(fit, CurveFit) and fit.model.data.dating):
+        raise InputError(f"The {fit.result.title} has no dated layers. Give a fit of the model radiocarbon.")
+    return fit
+
+
+def layer_ages(fit: CurveFit) -> pd.DataFrame:
+    """Every layer's age, and whether that is from its own date, or interpolated or extrapolated from the others."""
+    layers = fit.model.data.dating["layers"].drop(columns=["downward", "year"])
+    trusted = layers.row.map(_ages(fit).wrong.to_series()) < 1 - LOW_WEIGHT
+    for group, profile in layers.groupby("group"):
+        carbon, ages = _of_core(fit, group)
+        for name, values in fit.interval.of(ages[:, np.searchsorted(carbon, profile.cumulative)], axis=0).items():
+            layers.loc[profile.index, name] = values
+    deepest = layers.cumulative.where(trusted).groupby(layers.group).transform("max")
+    layers["age_from"] = np.select([trusted, layers.cumulative <= deepest], ["date", "interpolated"], "extrapolated")
+    return layers
+
+
+def dates(fit: CurveFit) -> pd.DataFrame:
+    """Each date's posterior age; its ``weight``, the chance that it is right; and its ``own_…`` range of ages."""
+    layers, parts = layer_ages(fit).set_index("row"), []
+    for _, rows, core in cores(fit.model.data):
+        own = np.array([date.quantiles(core.atmosphere, [0.5, *fit.interval.tails]) for date in core.dates])
+        table = rows[["row", "group", "depth", "value", "delta14c", "error", "kind"]]
+        table = table.assign(**{name: rows.row.map(layers[name]) for name in _ENDS})
+        parts.append(table.assign(**{f"own_{name}": ends for name, ends in zip(_ENDS, own.T, strict=True)}))
+    table = pd.concat(parts)
+    return table.assign(weight=1 - table.row.map(_ages(fit).wrong.to_series()))
+
+
+def _rates(carbon: np.ndarray, ages: np.ndarray, times: Sequence[float]) -> Iterator[tuple[float, float, np.ndarray]]:
+    # An age that a draw's core does not reach is carried on at the pace of the core's end.
+    top, bottom = (np.diff(carbon)[i] / np.maximum(np.diff(ages)[:, [i]], 1e-9) for i in (0, -1))
+    held = np.array([np.interp(times, draw, carbon) for draw in ages])
+    held += top * np.minimum(times - ages[:, :1], 0) + bottom * np.maximum(times - ages[:, -1:], 0)
+    for i, j in dict.fromkeys([*itertools.pairwise(range(len(times))), (0, len(times) - 1)]):
+        yield times[i], times[j], (held[:, j] - held[:, i]) / (times[j] - times[i])
+
+
+def accumulation(fit: CurveFit, times: Sequence[float], interval: Interval) -> pd.DataFrame:
+    """Carbon accumulation between successive `times`, and over all; or else between each core's dates, and over all.
+
+    A core that does not span two of the `times` gets an empty row for them.
+    """
+    if len(times := sorted(set(times))) == 1 or not all(0 <= time < np.inf for time in times):
+        raise InputError("--ages needs two or more ages, in years before sampling, as in 0,1000,2000.")
+    rows, layers, spans = [], layer_ages(fit), []
+    for group, profile in layers.groupby("group", sort=False):
+        carbon, ages = _of_core(fit, group)
+        youngest, oldest = np.quantile(ages[:, 0], 0.025), np.quantile(ages[:, -1], 0.975)
+        spans.append(f"{wording.number(np.median(ages[:, 0]))} to {wording.number(np.median(ages[:, -1]))}")
+        if times:
+            rates = list(_rates(carbon, ages, times))
+        else:
+            at = np.union1d([0], np.searchsorted(carbon, profile.cumulative[profile.age_from == "date"]))
+            pairs = dict.fromkeys([*itertools.pairwise(at), (at[0], at[-1] or len(carbon) - 1)])
+            middle = np.median(ages, axis=0)
+            rates = [
+                (middle[i], middle[j], (carbon[j] - carbon[i]) / (ages[:, j] - ages[:, i] + 1e-9)) for i, j in pairs
+            ]
+        for start, end, rate in rates:
+            ends = interval.of(1000 * rate) if youngest <= start and end <= oldest else dict.fromkeys(_ENDS, np.nan)
+            rows.append({"group": group, "from_age": start, "to_age": end, "unit": RATE_UNIT} | ends)
+    if (table := pd.DataFrame(rows))["median"].isna().all():
+        raise InputError(f"--ages: no core spans those ages. Give ages within {listing(spans)} years before sampling.")
     return table
 
 
-def layer_ages(fit: Fit, dated: pd.DataFrame) -> pd.DataFrame:
-    """Every layer's age: from its date and the curve together, or from the curve alone."""
-    layers = fit.model.data.dating["layers"].drop(columns=["downward", "year"]).set_index("row")
-    for group, profile in layers.groupby("group"):
-        ages = curve_age(fit, profile.cumulative.to_numpy(), fit.parameters(str(group)))
-        for name, values in fit.interval.of(ages, axis=0).items():
-            layers.loc[profile.index, name] = values
-    layers["age_from"] = "curve"
-    trusted = dated[~dated.out_of_sequence].set_index("row")
-    layers.loc[trusted.index, ["median", "lower", "upper"]] = trusted[["median", "lower", "upper"]]
-    layers.loc[trusted.index, "age_from"] = "date and curve"
-    return layers.reset_index()
-
-
-def expected_delta(fit: Fit, group: str) -> pd.DataFrame:
+def expected_delta(fit: CurveFit, group: str) -> pd.DataFrame:
     """The Δ¹⁴C that the fitted curve expects down one profile, to its deepest date."""
+    assert fit.model.curve.age_of
     layers = fit.model.data.dating["layers"].query("group == @group").sort_values("cumulative")
     atmosphere = Atmosphere(**fit.model.data.dating["atmosphere"])
     deepest = layers.cumulative[layers.delta14c.notna()].max()
     stock, year = np.linspace(layers.cumulative.min(), deepest, 120), layers.year.median()
-    age = np.minimum(curve_age(fit, stock, fit.parameters(group)), atmosphere.oldest(year))
-    band = fit.interval.of(atmosphere.reading(age, year)[0], axis=0)
+    age = fit.model.curve.age_of(stock, {name: x.reshape(-1, 1) for name, x in fit.parameters(group).items()})
+    band = fit.interval.of(atmosphere.reading(np.minimum(age, atmosphere.oldest(year)), year)[0], axis=0)
     return pd.DataFrame({"x": np.interp(stock, layers.cumulative, layers.depth)} | band)
 
 
-def check(dated: pd.DataFrame) -> Check:
-    """List the dates that are out of sequence or far from the curve."""
-    odd = dated[dated.out_of_sequence | (dated.weight < LOW_WEIGHT)]
-    if odd.empty:
-        return Check("Dates out of sequence", "pass", "The dates are in order, and none is far from its curve.")
+def checks(fit: CurveFit, dated: pd.DataFrame) -> list[Check]:
+    """Whether the ages converged, and which dates are out of sequence."""
+    mixed = Convergence(**_ages(fit).attrs, divergences=0).check("Convergence of the ages", " over the dated levels")
+    if (odd := dated[dated.weight < LOW_WEIGHT + 0.25]).empty:
+        return [mixed, Check("Dates out of sequence", "pass", "The dates are in order with depth.")]
+    named = listing(f"row {date.row} at {date.depth:g} cm" for date in odd.itertuples())
     text = (
-        f"Out of sequence or far from the curve: {counted(len(odd), 'date')} (rows {listing(odd.row)}). "
-        "The Student-t tails give each the weight listed, where a date on the curve has 1."
+        f"Out of sequence with the others: {counted(len(odd), 'date')} ({named}). "
+        "Each counts toward the ages by its weight, the chance that it is right."
     )
-    advice = "Look for roots, mixing or a burn layer there, and for a change of I and k with depth."
-    return Check("Dates out of sequence", "note", text, advice, odd[["row", "group", "depth", "delta14c", "weight"]])
+    advice = "Look for roots, mixing or a burn layer there."
+    table = odd[["row", "group", "depth", "delta14c", "weight"]]
+    return [mixed, Check("Dates out of sequence", "warn", text, advice, table)]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesc.data import units
 from bayesc.data.observations import POPULATION
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.groups import At
 from bayesc.inference.summaries import Quantity, summary_table
 from bayesc.models.description import LEVEL, Model
@@ -44,7 +44,7 @@ def _steps(model: Model, source: str) -> list[tuple[str, np.ndarray]]:
     return [(f"per {unit or 'unit'} of {name}", np.array([[1 / coding.spread]]))]
 
 
-def effects(fit: Fit) -> list[Quantity]:
+def effects(fit: CurveFit) -> list[Quantity]:
     """Each covariate's effect as a ratio, for each unit or between levels. An interaction is a ratio of ratios."""
     model, covariates, quantities = fit.model, fit.model.design.covariates, []
     for target, term in model.effects:
@@ -64,7 +64,7 @@ def effects(fit: Fit) -> list[Quantity]:
     return quantities
 
 
-def summary(fit: Fit) -> pd.DataFrame:
+def summary(fit: CurveFit) -> pd.DataFrame:
     """Summarise each group, the population, outer levels, then pooling, covariates and scatter."""
     model = fit.model
     quantities = [item for group in dict.fromkeys([*fit.groups, POPULATION]) for item in fit.quantities(group)]
@@ -83,7 +83,7 @@ def summary(fit: Fit) -> pd.DataFrame:
     return summary_table(quantities + effects(fit), fit.interval)
 
 
-def band(fit: Fit, group: str, ages: np.ndarray, pool: int, at: At) -> dict[str, np.ndarray]:
+def band(fit: CurveFit, group: str, ages: np.ndarray, pool: int, at: At) -> dict[str, np.ndarray]:
     """The median and interval of a group's curve at `ages`."""
     curve = fit.curves.curve(group, at)
     step = max(fit.values[fit.model.free[0]].size // _BAND_DRAWS, 1) if curve.spread else 1

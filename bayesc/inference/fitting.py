@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from bayesc.core import progress, seeds
-from bayesc.inference import idata, loo, outliers, selection
-from bayesc.inference.fit import Fit
+from bayesc.inference import dating, idata, loo, outliers, selection
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.models import likelihood
 from bayesc.models.description import Model
 from bayesc.sampling import sampler
@@ -18,7 +18,7 @@ def _label(model: Model) -> str:
     return f"{model.curve.model} ({model.curve.form})"
 
 
-def _fit(model: Model, engine: sampler.Sampler, settings: dict[str, Any]) -> Fit:
+def _fit(model: Model, engine: sampler.Sampler, settings: dict[str, Any]) -> CurveFit:
     seed = settings["seed"]
     done, attempts = sampler.sample(engine, model, engine.first_settings(settings["draws"]), seed, _label(model))
     tree = idata.assemble(model, done.values, done.stats, seed)
@@ -30,10 +30,10 @@ def _fit(model: Model, engine: sampler.Sampler, settings: dict[str, Any]) -> Fit
         return likelihood.log_likelihood(model, again.values)[..., row] if record[-1]["passed"] else None
 
     tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, settings["refits"] if attempts[-1]["passed"] else 0)
-    return Fit(model, tree, settings | {"attempts": attempts})
+    return CurveFit(model, tree, settings | {"attempts": attempts})
 
 
-def _without_outliers(fit: Fit, engine: sampler.Sampler) -> dict[str, Any]:
+def _without_outliers(fit: CurveFit, engine: sampler.Sampler) -> dict[str, Any]:
     """What a second, shorter fit without the outliers changes. The fit itself keeps them."""
     rows = outliers.find(fit)
     if not 0 < len(rows) < len(fit.model.data.rows) or not fit.settings["attempts"][-1]["passed"]:
@@ -43,9 +43,11 @@ def _without_outliers(fit: Fit, engine: sampler.Sampler) -> dict[str, Any]:
     return {"without_outliers": outliers.changes(fit, rows, again.values)} if record[-1]["passed"] else {}
 
 
-def run(models: Sequence[Model], settings: dict[str, Any]) -> Fit:
+def run(models: Sequence[Model], settings: dict[str, Any]) -> CurveFit:
     """Fit a model, or the best of several forms, with the ``draws``, ``seed`` and ``refits`` in `settings`."""
     engines = {model.curve.form: sampler.Sampler(model) for model in models}
     fits = [_fit(model, engines[model.curve.form], settings) for model in models]
     fit = selection.choose(fits) if len(fits) > 1 else fits[0]
+    if fit.model.data.dating:
+        fit.idata["ages"] = dating.sample(fit.model.data, settings["draws"], settings["seed"])
     return replace(fit, settings=fit.settings | _without_outliers(fit, engines[fit.model.curve.form]))

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesc.core import seeds
 from bayesc.core.records import Check, Interval
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.models import sites
 from bayesc.models.description import SITE_AGE_EFFECT
 
@@ -16,7 +16,7 @@ NAME = "Growth within plots"
 _RESAMPLES, _MATTERS = 2000, 0.1
 
 
-def _plots(fit: Fit) -> pd.DataFrame:
+def _plots(fit: CurveFit) -> pd.DataFrame:
     """Each plot's group, weight, mean age and mean value, and the sums that give its own slope."""
     design = fit.model.design
     rows = fit.model.data.rows.assign(weight=design.weight).query("site != ''")
@@ -43,7 +43,7 @@ def _rates(plots: pd.DataFrame, weight: np.ndarray) -> tuple[float, float]:
     return weight @ plots.rise.to_numpy() / spread.sum(), spread @ across / spread.sum()
 
 
-def check(fit: Fit) -> Check | None:
+def check(fit: CurveFit) -> Check | None:
     """Compare the two, with intervals from a Bayesian bootstrap of the plots."""
     if not sites.remeasured(fit.model.design):
         return None

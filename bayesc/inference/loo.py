@@ -28,7 +28,14 @@ def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | 
     with np.errstate(all="ignore"):
         relative = np.exp(values - values.max(axis=(1, 2), keepdims=True))[:: max(len(values) // 50, 1)]
         efficiency = np.nanmean(array_stats.ess(relative, method="mean", relative=True))
-        elpd, pareto_k, _ = array_stats.loo(values, r_eff=float(efficiency))
+        # ArviZ refuses a row whose worst draws are all equal, as on a floor of its likelihood. It needs no smoothing.
+        lowest = np.partition(values.reshape(len(values), -1), tail := max(values[0].size // 50, 1), axis=1)
+        smooth = lowest[:, tail] - lowest[:, : tail + 1].min(axis=1) > 1e-9
+        elpd, pareto_k = np.log(values[0].size) - logsumexp(-values, axis=(1, 2)), np.zeros(len(values))
+        if smooth.any():
+            elpd[smooth], pareto_k[smooth], _ = array_stats.loo(
+                values[smooth], r_eff=float(np.nan_to_num(efficiency, nan=1))
+            )
     pareto_k = np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
     refitted = np.zeros(len(values), dtype=np.int8)
     for row in np.argsort(-pareto_k, kind="stable")[:most]:
@@ -85,11 +92,12 @@ def compare(fits: Mapping[str, Fit]) -> Result:
         raise InputError("A comparison needs two or more different fits.")
     (first_name, first), *others = fits.items()
     for name, fit in others:
-        columns = ["value", "sd", "n", "age"]
-        ours, theirs = (item.model.data.rows[columns].to_numpy(float) for item in (first, fit))
+        ours, theirs = (
+            item.model.data.rows.filter(["value", "sd", "n", "age"]).to_numpy(float) for item in (first, fit)
+        )
         if ours.shape != theirs.shape or not np.allclose(ours, theirs, equal_nan=True):
             raise InputError(f"{first_name} and {name} were fitted to different rows or units. Fit both to one table.")
-        if first.model.family.has_point_mass != fit.model.family.has_point_mass:
+        if first.model.has_point_mass != fit.model.has_point_mass:
             raise InputError(
                 f"One of {first_name} and {name} gives its zeros a probability and the other a density, so "
                 "their scores cannot be compared. Fit both under one --family."

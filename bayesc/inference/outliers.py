@@ -8,7 +8,7 @@ import pandas as pd
 from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.models import likelihood
 from bayesc.models.hierarchy import Values
 
@@ -17,7 +17,7 @@ FALSE_ALARM = 0.05
 _DRAWS, _MATTERS = 500, 0.03
 
 
-def _tails(fit: Fit) -> np.ndarray:
+def _tails(fit: CurveFit) -> np.ndarray:
     """The chance of a value as far out as each row's, given the other rows, by truncated importance sampling."""
     model, draws = fit.model, likelihood.flattened(fit.model, fit.values, _DRAWS)
     below, log_weight = np.zeros((2, len(draws[model.free[0]]), len(model.data.rows)))
@@ -31,24 +31,24 @@ def _tails(fit: Fit) -> np.ndarray:
     return np.minimum(share, 1 - share)
 
 
-def _far(fit: Fit) -> np.ndarray:
+def _far(fit: CurveFit) -> np.ndarray:
     rows = fit.model.data.rows
     return (_tails(fit) < FALSE_ALARM / 2 / max(len(rows), 10)) & ~rows.dated.to_numpy(bool)
 
 
-def _at_age_zero(fit: Fit) -> np.ndarray:
+def _at_age_zero(fit: CurveFit) -> np.ndarray:
     """Rows with a stock at age 0, where the curve has none whatever its parameters."""
     rows = fit.model.data.rows
     start = fit.model.curve.stock(np.zeros(1), {name: x[0, :1] for name, x in fit.parameters().items()})
     return ((rows.age_high == 0) & (rows.value > 0)).to_numpy() & (not np.any(start))
 
 
-def find(fit: Fit) -> np.ndarray:
+def find(fit: CurveFit) -> np.ndarray:
     """The positions of the outliers. Dated layers have a check of their own."""
     return np.flatnonzero(_far(fit) | _at_age_zero(fit))
 
 
-def changes(fit: Fit, rows: np.ndarray, without: Values) -> dict[str, Any]:
+def changes(fit: CurveFit, rows: np.ndarray, without: Values) -> dict[str, Any]:
     """Medians with and `without` these rows: the curve at each, the total over the others, and each parameter."""
     model, both = fit.model, (fit.values, without)
     curves = [likelihood.fitted(model, likelihood.flattened(model, values, _DRAWS)) for values in both]
@@ -75,7 +75,7 @@ def _effect(table: pd.DataFrame) -> tuple[str, bool]:
     return f"{text} would move {wording.joined(moves)}.", bool(matters)
 
 
-def check(fit: Fit) -> Check | None:
+def check(fit: CurveFit) -> Check | None:
     """Name the outliers by their rows in the file, and say what leaving them out would change."""
     rows, far, early, sentences = fit.model.data.rows, _far(fit), _at_age_zero(fit), []
     advice = "Check those rows against the field sheet. To leave a wrong one out, use --na or --where, and report it."

@@ -16,7 +16,7 @@ from bayesc.core.records import Interval
 from bayesc.data import units
 from bayesc.data.observations import POPULATION
 from bayesc.data.tables.new_stands import NewStands
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.groups import NEW_GROUP, At
 from bayesc.inference.means import MeanCurve
 from bayesc.inference.summaries import SUMMARY_COLUMNS, summarise
@@ -32,7 +32,7 @@ def require_ages(ages: Sequence[float]) -> list[float]:
     return list(ages)
 
 
-def at_age(fit: Fit, curve: MeanCurve, age: float) -> list[tuple[str, str, np.ndarray]]:
+def at_age(fit: CurveFit, curve: MeanCurve, age: float) -> list[tuple[str, str, np.ndarray]]:
     """The curve's value, each of its pools, and its slope: each with its name and unit."""
     form, unit = fit.model.curve, fit.model.data.unit
     pools = [(pool, unit, curve.stock(float(age), np.array(i))) for i, pool in enumerate(form.pools)]
@@ -44,17 +44,17 @@ def _plot_ends(plots: np.ndarray, interval: Interval) -> dict[str, float]:
     return {f"plot_{end}": value for end, value in interval.of(plots).items() if end != "median"}
 
 
-def _table(fit: Fit, rows: list[dict[str, Any]], more: Sequence[str]) -> pd.DataFrame:
+def _table(fit: CurveFit, rows: list[dict[str, Any]], more: Sequence[str]) -> pd.DataFrame:
     columns = ["quantity", "group", fit.model.curve.axis[0], *SUMMARY_COLUMNS[2:], "plot_lower", "plot_upper"]
     return pd.DataFrame(rows, columns=[*columns, *more, *_ERRORS])
 
 
-def _column(fit: Fit, covariate: str) -> str:
+def _column(fit: CurveFit, covariate: str) -> str:
     """The heading of a covariate's column, which must not be that of another."""
     return f"at_{covariate}" if covariate in (*_table(fit, [], ["row", "area_ha"]),) else covariate
 
 
-def beyond_the_data(fit: Fit, cases: Sequence[At]) -> list[str]:
+def beyond_the_data(fit: CurveFit, cases: Sequence[At]) -> list[str]:
     """Say which covariates are given values outside those that were fitted."""
     notes = []
     for name in (name for name in fit.model.data.covariates if name not in fit.model.data.factors):
@@ -65,13 +65,13 @@ def beyond_the_data(fit: Fit, cases: Sequence[At]) -> list[str]:
     return notes
 
 
-def cases(fit: Fit, at: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
+def cases(fit: CurveFit, at: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
     """Every combination of the covariates' values."""
     return [fit.curves.checked(dict(zip(at, values, strict=True))) for values in itertools.product(*at.values())]
 
 
 def by_group(
-    fit: Fit, ages: Sequence[float], groups: Sequence[str], at: Sequence[At], interval: Interval
+    fit: CurveFit, ages: Sequence[float], groups: Sequence[str], at: Sequence[At], interval: Interval
 ) -> pd.DataFrame:
     """The curve and its slope at `ages`, then the derived quantities; with covariates, the parameters too."""
     curves, axis, rows = fit.curves, fit.model.curve.axis[0], list[dict[str, Any]]()
@@ -100,7 +100,7 @@ def _total_unit(unit: str) -> tuple[float, str] | None:
     return None
 
 
-def for_stands(fit: Fit, stands: NewStands, at: At, interval: Interval) -> tuple[pd.DataFrame, list[str]]:
+def for_stands(fit: CurveFit, stands: NewStands, at: At, interval: Interval) -> tuple[pd.DataFrame, list[str]]:
     """Each stand, then their mean weighted by area, and their total. All are summed draw by draw. Also gives notes."""
     curves, axis, rows, sums, seen = (
         fit.curves,

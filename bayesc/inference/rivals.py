@@ -6,7 +6,7 @@ import numpy as np
 from scipy import optimize
 
 from bayesc.core.records import Check
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.definition import Form
 from bayesc.models.description import LEVEL
@@ -20,7 +20,7 @@ _STRONG, _WORTH = 6.0, 0.9
 class _Screen:
     """Each form is fitted with the groups' and sites' offsets, and the rows' weights, held as they were fitted."""
 
-    def __init__(self, fit: Fit) -> None:
+    def __init__(self, fit: CurveFit) -> None:
         model, self.rows = fit.model, fit.model.data.rows
         draws = likelihood.flattened(model, fit.values, 200)
         own, self.offsets = hierarchy.at_rows(model, draws, np.arange(len(self.rows))), {}
@@ -55,7 +55,7 @@ class _Screen:
         return count * np.log(squares) + (best.x**2).sum() + len(free) * np.log(count), squares
 
 
-def check(fit: Fit) -> Check | None:
+def check(fit: CurveFit) -> Check | None:
     """Name the form to try, if one is clearly better."""
     model = fit.model
     rivals = {form: priors for form, priors in model.rivals.items() if 3 * len(priors) <= len(model.data.rows)}

@@ -9,10 +9,10 @@ import pandas as pd
 from bayesc.core import wording
 from bayesc.core.records import Check, Result, Table
 from bayesc.inference import loo
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 
 
-def choose(fits: Sequence[Fit]) -> Fit:
+def choose(fits: Sequence[CurveFit]) -> CurveFit:
     """The first converged fit that ties with the best, with the comparison in its ``settings["forms"]``.
 
     The default form comes first, so only clear evidence displaces it. If none converged, all compete.
@@ -26,7 +26,7 @@ def choose(fits: Sequence[Fit]) -> Fit:
     return replace(chosen, settings=chosen.settings | {"forms": rows})
 
 
-def describe(fit: Fit) -> Result:
+def describe(fit: CurveFit) -> Result:
     """What a report must say of a form that was chosen on the same data."""
     if "forms" not in fit.settings:
         return Result("")

@@ -85,6 +85,21 @@ class Model:
         """The catalogue's entry."""
         return catalogue.definitions()[self.curve.model]
 
+    @property
+    def name(self) -> str:
+        """The model's name."""
+        return self.curve.model
+
+    @property
+    def form(self) -> str:
+        """The form's name."""
+        return self.curve.form
+
+    @property
+    def has_point_mass(self) -> bool:
+        """Whether zeros have a probability, and not a density."""
+        return self.family.has_point_mass
+
     @cached_property
     def design(self) -> Design:
         """The groups, sites and covariates of the rows."""

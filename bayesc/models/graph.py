@@ -11,6 +11,7 @@ from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
 from bayesc.models.design import GROUP
 from bayesc.models.likelihood import Expected
+from bayesc.models.rates.base import RateModel
 from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
 
@@ -63,6 +64,38 @@ def build(model: Model) -> pm.Model:
         for name, seen in model.constraints.items():
             modelled = pt.log(model.curve.ranges[name](population, pt))
             pm.Normal(f"log_{name}", mu=modelled, sigma=seen.scale, observed=seen.location)
+    return graph
+
+
+def build_rate(model: RateModel) -> pm.Model:
+    """The priors, the standard scores of any groups, and the observations."""
+    with pm.Model(coords=model.coords()) as graph:
+        variables = {
+            name: DISTRIBUTIONS[prior.distribution](name, mu=prior.location, sigma=prior.scale)
+            for name, prior in model.priors.items()
+            if not prior.fixed
+        }
+        variables |= {name: pm.Normal(name, 0, 1, dims=dim) for name, (dim, _) in model.scores.items()}
+        fixed = {name: np.array([prior.lower]) for name, prior in model.priors.items() if prior.fixed}
+
+        def named(inputs: tuple[Array, ...]) -> dict[str, Array]:
+            return fixed | {
+                name: x.reshape((-1,) if name in model.scores else (1,))
+                for name, x in zip(variables, inputs, strict=True)
+            }
+
+        shapes = ",".join(f"({model.scores[name][0] if name in model.scores else ''})" for name in variables)
+        pm.CustomDist(
+            "value",
+            *variables.values(),
+            pt.zeros(len(model.observed)),
+            logp=lambda value, *inputs: model.log_likelihood(value, named(inputs[:-1]), pt),
+            random=lambda *inputs, rng, size: model.simulate(named(tuple(map(np.asarray, inputs[:-1]))), rng),
+            signature=f"{shapes},()->()",
+            class_name=model.title.replace(" ", ""),
+            observed=model.observed.value.to_numpy(float),
+            dims="row",
+        )
     return graph
 
 

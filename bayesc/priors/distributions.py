@@ -85,6 +85,10 @@ class Prior:
             return special.betaincinv(*self._beta_shapes, probability)
         return self.lower + (self.upper - self.lower) * probability
 
+    def score(self, value: Array) -> Array:
+        """How many SDs `value` is from the centre, on the link scale."""
+        return (link(self.distribution, value) - self.location) / self.scale
+
     def draw(self, rng: np.random.Generator, shape: int | tuple[int, ...]) -> np.ndarray:
         """Draw independent values."""
         return self.quantile(rng.random(shape))

@@ -25,9 +25,9 @@ class Pool(NamedTuple):
     loss: Array = 0.0
 
 
-def weighted(parts: Sequence[tuple[float, Pool]]) -> Pool:
-    """Add up pools, each times its share of the area."""
-    return Pool(*(sum(share * pool[i] for share, pool in parts) for i in range(len(Pool._fields))))
+def added(parts: Sequence[Pool]) -> Pool:
+    """Add up pools, each of which is already weighted by its share of the area."""
+    return Pool(*map(sum, zip(*parts, strict=True)))
 
 
 def deep_pool(stock: Array, deep_input: Array, deep_k: Array) -> Pool:
@@ -65,6 +65,6 @@ def fire_year(flux: Array, burnt_share: Array, emission: Array) -> Array:
     return flux * (1 - burnt_share) - emission * burnt_share
 
 
-def warmed(k: Array, q10: float, warming: float) -> Array:
+def warmed(k: Array, q10: float, warming: Array) -> Array:
     """A decay rate after `warming` °C."""
     return k * q10 ** (warming / 10)

@@ -1,4 +1,4 @@
-"""Radiocarbon: units, calibration and one-pool turnover. Δ¹⁴C in ‰ is the one unit inside."""
+"""Radiocarbon: units and calibration. Δ¹⁴C in ‰ is the one unit inside."""
 
 from dataclasses import dataclass
 
@@ -83,13 +83,17 @@ class Atmosphere:
 
 
 def age_weights(atmosphere: Atmosphere, delta: float, error: float, sampled: float) -> tuple[np.ndarray, np.ndarray]:
-    """Turn one measurement into `NODES` weighted ages, under a prior uniform in log age.
+    """Turn one measurement into `NODES` weighted ages, under a prior uniform in log age."""
+    age = np.geomspace(YOUNGEST, atmosphere.oldest(sampled), 20_000)
+    return weighted_ages(age, atmosphere.log_likelihood(age, delta, error, sampled))
+
+
+def weighted_ages(age: np.ndarray, log_weight: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Reduce many ages, evenly spaced in log age, to `NODES`.
 
     The nodes divide all ages that are at all likely into equal steps of log age, so both limbs of the
     bomb peak keep their weight.
     """
-    age = np.geomspace(YOUNGEST, atmosphere.oldest(sampled), 20_000)
-    log_weight = atmosphere.log_likelihood(age, delta, error, sampled)
     likely = np.flatnonzero(log_weight >= min(log_weight.max() - 10, np.sort(log_weight)[-NODES]))
     weight = np.exp(np.maximum(log_weight[likely] - log_weight.max(), -50))
     node = np.arange(len(likely)) * NODES // len(likely)
@@ -99,32 +103,3 @@ def age_weights(atmosphere: Atmosphere, delta: float, error: float, sampled: flo
     best = np.array([limb[node == i][weight[node == i].argmax()] for i in range(NODES)])
     weight = weight * (limb == best[node])
     return np.bincount(node, weight * age[likely]) / np.bincount(node, weight), total / total.sum()
-
-
-def pool_reading(atmosphere: Atmosphere, turnover: np.ndarray, sampled: float) -> np.ndarray:
-    """Δ¹⁴C of one well-mixed pool at steady state: the atmosphere averaged over exponential ages."""
-    edges = np.concatenate([[0], np.geomspace(0.02, atmosphere.oldest(sampled), 4000), [np.inf]])
-    middle = np.minimum((edges[:-1] + edges[1:]) / 2, edges[-2])
-    air = 1000 + np.interp(sampled + 0.5 - middle, atmosphere.year, atmosphere.delta)
-    k = 1 / turnover[:, None]
-    loss = k + 1 / MEAN_LIFE
-    return (k / loss * -np.diff(np.exp(-loss * edges))) @ air - 1000
-
-
-def turnover_solutions(
-    atmosphere: Atmosphere, delta: float, error: float, sampled: float
-) -> list[tuple[float, float, float]]:
-    """Every turnover time that gives `delta`, with the span that stays within 1.96 errors of it.
-
-    Two solutions whose spans meet over the top of the bomb curve share one span.
-    """
-    turnover = np.geomspace(0.5, 200_000, 1500)
-    miss = pool_reading(atmosphere, turnover, sampled) - delta
-    outside = np.flatnonzero(np.abs(miss) > 1.96 * error)
-    crossings = np.flatnonzero(np.sign(miss[:-1]) != np.sign(miss[1:]))
-    solutions = []
-    for i in crossings:
-        root = turnover[i] + (turnover[i + 1] - turnover[i]) * miss[i] / (miss[i] - miss[i + 1])
-        below, above = outside[outside <= i], outside[outside > i]
-        solutions.append((root, turnover[below[-1] if len(below) else 0], turnover[above[0] if len(above) else -1]))
-    return solutions

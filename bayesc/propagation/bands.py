@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesc.core import resources
 from bayesc.data import units
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.means import MeanCurve
 from bayesc.models.catalogue.chapman_richards import LEGACY
 from bayesc.priors.distributions import Prior
@@ -58,6 +58,6 @@ def legacy_of_priors(priors: Mapping[str, Prior], seed: int) -> tuple[Values, Va
     return _legacy(MeanCurve(LEGACY, values | {"k_slow": values["k_fast"] * values["slow_ratio"]}), 1.0)
 
 
-def legacy_of_fit(fit: Fit, group: str) -> tuple[Values, Values]:
+def legacy_of_fit(fit: CurveFit, group: str) -> tuple[Values, Values]:
     """The same, from a fit of the legacy form."""
     return _legacy(fit.curves.curve(group), units.factor(fit.model.data.unit, STOCK) or 1.0)

@@ -10,7 +10,6 @@ from bayesc.core.errors import InputError, require_choice
 from bayesc.inference.fit import Fit
 from bayesc.inference.summaries import Quantity
 from bayesc.process import landscape as process
-from bayesc.propagation import factors
 from bayesc.propagation.factors import Values
 from bayesc.propagation.landscape import FLUX, STOCK, Landscape, index_key
 from bayesc.propagation.scenarios import BASELINE, Scenario, run_all
@@ -36,18 +35,15 @@ class Budget:
     indices: Values
 
 
-def carry(landscape: Landscape, scenarios: Mapping[str, Scenario], seed: int) -> Budget:
-    """Draw all factors together, and evaluate the landscape."""
-    values, areas = (
-        factors.joint_draws(landscape.factors, seed),
-        landscape.strata.groupby("class", sort=False).area.sum(),
-    )
-    runs, area = run_all(landscape.evaluate, values, scenarios), float(areas.sum())
-    whole = runs[BASELINE]
+def carry(landscape: Landscape, values: Values, scenarios: Mapping[str, Scenario]) -> Budget:
+    """Evaluate the landscape at joint draws. A scenario that ramps up changes nothing yet, and is left out."""
+    runs = run_all(landscape.evaluate, values, {name: own for name, own in scenarios.items() if not own.ramp_years})
+    whole, area, areas = runs[BASELINE], landscape.column("area", values).sum(axis=0), landscape.columns["area"]
+    classes = landscape.split(np.arange(len(areas)), "class")
     return Budget(
-        area,
+        float(areas.sum()),
         runs,
-        {str(label): landscape.evaluate(values, str(label)) for label in areas.index[areas > 0]},
+        {str(label): landscape.evaluate(values, rows) for (label,), rows in classes if areas[rows].any()},
         [(f"{n}_total", "", "Tg C" if unit_of(n) == STOCK else "Gg C/yr", x * area / 1000) for n, x in whole.items()],
         {
             name: process.break_even_interval(whole[f"{name}_nep"], whole[f"{name}_fire_loss"], values["fire_interval"])

@@ -13,13 +13,15 @@ import numpy as np
 
 from bayesc.core import progress, storage
 from bayesc.core.errors import InputError
+from bayesc.data.grids.landscapes import Mapped
 from bayesc.data.grids.rasters import Window
 from bayesc.data.grids.stands import Block, Stands
-from bayesc.propagation.pixels import Job, Part
+from bayesc.propagation.pixels import Part
 
 _WAVE = 8
 """Windows for each worker in one wave."""
 
+type Job = Callable[[Block], Part]
 type _Runner = Callable[[Sequence[Block]], Sequence[Part]]
 
 
@@ -85,12 +87,17 @@ def _keep(store: Path, window: Window, part: Part) -> None:
 
 
 def run(
-    stands: Stands, windows: list[Window], job: Job, store: Path | None, scheduler: str | None, workers: int | None
+    stands: Stands | Mapped,
+    windows: list[Window],
+    job: Job,
+    store: Path | None,
+    scheduler: str | None,
+    workers: int | None,
 ) -> Iterator[tuple[Window, Part]]:
     """Yield each window's part in order, from `store` if an earlier run finished it."""
     if store and (finished := sum(_file(store, window).exists() for window in windows)):
         progress.say(f"Resuming: {finished} of {len(windows)} chunks are already done.")
-    with _runner(job, scheduler, workers) as (compute, threads), progress.bar("NBP", len(windows)) as report:
+    with _runner(job, scheduler, workers) as (compute, threads), progress.bar("Maps", len(windows)) as report:
         done = 0
         for wave in itertools.batched(windows, _WAVE * threads):
             parts = {window: part for window in wave if (part := _kept(store, window))}

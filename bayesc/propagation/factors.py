@@ -19,26 +19,32 @@ PRIOR_ONLY_SHAPE = (4, 1000)
 
 @dataclass(frozen=True)
 class Factor:
-    """One or more inputs that vary together: independent `priors`, or joint `draws` (chain, draw), by key."""
+    """Inputs ranked together, by key: independent `priors`, and joint `draws` (chain, draw) of a `posterior`."""
 
     name: str
     description: str
     priors: Mapping[str, Prior] = field(default_factory=dict)
     draws: Mapping[str, np.ndarray] = field(default_factory=dict)
+    posterior: bool = True
 
     @property
     def width(self) -> int:
         """How many sides of the unit cube it takes."""
-        return 1 if self.draws else sum(not prior.fixed for prior in self.priors.values())
+        return bool(self.draws) + sum(not prior.fixed for prior in self.priors.values())
+
+    @property
+    def evidence(self) -> str:
+        """What it rests on: "data", "prior", or "mixed" if only a part has data."""
+        return "prior" if not (self.draws and self.posterior) else "data" if self.width == 1 else "mixed"
 
     def at(self, unit: np.ndarray) -> Values:
         """Its values at points (n, `width`) of the unit cube."""
+        columns, values = iter(unit.T), {}
         if self.draws:
             size = next(iter(self.draws.values())).size
-            index = np.minimum((unit[:, 0] * size).astype(int), size - 1)
-            return {key: draws.ravel()[index] for key, draws in self.draws.items()}
-        columns = iter(unit.T)
-        return {
+            index = np.minimum((next(columns) * size).astype(int), size - 1)
+            values = {key: draws.ravel()[index] for key, draws in self.draws.items()}
+        return values | {
             key: np.full(len(unit), prior.lower) if prior.fixed else prior.quantile(next(columns))
             for key, prior in self.priors.items()
         }
@@ -103,6 +109,12 @@ def from_fits(uses: Sequence[tuple[str, Fit, Values]]) -> list[Factor]:
         Factor(f"{name}_{names[: i + 1].count(name)}" if names.count(name) > 1 else name, texts[key], draws=draws)
         for i, (key, (name, _, draws)) in enumerate(found.items())
     ]
+
+
+def replaced(target: Target, others: Sequence[Factor]) -> Target:
+    """A target with `others` in place of its factors of the same names."""
+    named = {factor.name: factor for factor in (*target.factors, *others)}
+    return Target(list(named.values()), target.function)
 
 
 def draw(prior: Prior, key: str, shape: int | tuple[int, ...], seed: int) -> np.ndarray:

@@ -14,10 +14,10 @@ from bayesc.models.catalogue.chapman_richards import LEGACY
 from bayesc.priors.files import layered
 from bayesc.process import fire_cycle
 from bayesc.process.moss_spread import site_flux
-from bayesc.propagation import landscape as propagation
+from bayesc.propagation import binding, projection
 from bayesc.propagation.fire_cycle import PARAMETERS
 from bayesc.propagation.landscape import FLUX, STOCK
-from bayesc.propagation.scenarios import LANDSCAPE_ONLY, Scenario
+from bayesc.propagation.scenarios import LANDSCAPE_ONLY, RAMP, Scenario
 from bayesc.propagation.settings import Rows, Settings, numbers
 
 STUDY_AREA = 733.0
@@ -48,7 +48,7 @@ def published_rates(*names: str) -> dict[str, dict[str, dict[str, Any]]]:
 def _landscape(given: Settings) -> Rows:
     strata = read_strata(resources.bundled("datasets", "rapalee_strata"), ReadOptions())
     priors = layered(["landscape"], published_rates("I", "k", "deep_input", "deep_k"))
-    landscape = propagation.bind(strata, {"surface": [], "trees": [], "wood": [], "deep": []}, priors)
+    landscape = binding.bind(strata, {}, priors)
     values = {key: prior.lower for factor in landscape.factors for key, prior in factor.priors.items()}
     values |= {"fire_interval": 100.0, "npp": 1.0, "surface_burnt": 0.7}
     keys = {
@@ -61,18 +61,28 @@ def _landscape(given: Settings) -> Rows:
             "deep_k (for one class, set deep_k.CLASS)", str(given.pop("deep_k")), ("low", "high")
         )
         values |= {f"deep_k/{label}": k for label, k in _table("rapalee_rates").set_index("class")[column].items()}
-    changes = (*LANDSCAPE_ONLY, "warming", "q10")
+    changes = (*LANDSCAPE_ONLY, "warming", "q10", RAMP)
     chosen = numbers(
-        {name: values[key] for name, key in keys.items()} | dict.fromkeys(changes),
+        {name: values[key] for name, key in keys.items()} | dict.fromkeys([*changes, "years"]),
         given,
         ["warming"],
         ["surface_burnt"],
+        ["fire_interval"],
     )
     scenario = Scenario.of("--set", {name: chosen[name] for name in changes if name in given})
-    found = landscape.evaluate(scenario.apply({key: np.array(chosen[name]) for name, key in keys.items()}))
+    point = {key: np.array(chosen[name]) for name, key in keys.items()}
+    if "years" in given and scenario.burnt_share is not None:
+        raise InputError("--set burnt_share describes one year, so it cannot go with years. Leave one out.")
+    years = projection.checked_years(chosen["years"], [scenario], "--set years")
+    found = landscape.evaluate(point if scenario.ramp_years else scenario.apply(point))
     area = strata.rows.area.sum()
     rows = [(name, value, STOCK if name.endswith("_stock") else FLUX) for name, value in found.items()]
-    return [*rows, ("soil_nep_over_study_area", found["soil_nep"] * area / STUDY_AREA, FLUX), ("area", area, "km2")]
+    rows += [("soil_nep_over_study_area", found["soil_nep"] * area / STUDY_AREA, FLUX), ("area", area, "km2")]
+    if years:
+        last = {name: x[-1, 0] for name, x in projection.project(landscape, point, years, scenario).items()}
+        rows += [("soil_nbp_mean", last["soil_nbp_mean"], FLUX), ("soil_nbp_last_year", last["soil_nbp"], FLUX)]
+        rows += [(f"{name}_after_years", last[name], STOCK) for name in ("surface_stock", "deep_stock")]
+    return rows
 
 
 def _fire_cycle(given: Settings) -> Rows:

@@ -22,8 +22,8 @@ from bayesc.propagation.landscape import FLUX
 from bayesc.propagation.settings import Rows, Settings, numbers
 from bayesc.propagation.stands import CASES, TYPICAL, Ensemble
 
-_AGE_CURVE = {"peak": 1.85, "timescale": 23.0, "shape": 2.0}
-"""Least squares on the Thompson data of Bond-Lamberty et al. (2004)."""
+_AGE_CURVE = {"peak": 3.35, "timescale": 23.1, "shape": 0.895}
+"""Least squares on total NPP at Thompson, with moss and understorey (Bond-Lamberty et al. 2004)."""
 _STOCK = "g C/m2"
 
 

@@ -1,7 +1,7 @@
 """Changes that a user sets, applied to the same draws as the baseline."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
@@ -12,6 +12,7 @@ from bayesc.propagation.factors import Values
 
 BASELINE = "baseline"
 LANDSCAPE_ONLY = ("age", "years_ago", "burnt_share", "fire_emission")
+RAMP, _RAMPED = "ramp_years", ("fire_interval", "fire_interval_factor", "warming", "q10")
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Scenario:
     years_ago: float = 0.0
     burnt_share: float | None = None
     fire_emission: float | None = None
+    ramp_years: float | None = None
 
     @classmethod
     def of(cls, name: str, settings: Mapping[str, float], without: tuple[str, ...] = ()) -> Self:
@@ -42,14 +44,38 @@ class Scenario:
                 raise InputError(f"Scenario '{name}': {key} is {value}. Give a number from {low:g} to {high:g}.")
         if ("burnt_share" in settings) != ("fire_emission" in settings):
             raise InputError(f"Scenario '{name}': give burnt_share and fire_emission (g C/m²) together.")
+        if RAMP in settings and (sudden := set(settings) - {RAMP, *_RAMPED}):
+            raise InputError(
+                f"Scenario '{name}': {RAMP} ramps the fire interval and warming, not {min(sudden)}. Leave one out."
+            )
         return cls(**settings)
+
+    def settled(self, values: Values) -> tuple[Values, Self]:
+        """The draws with any quantile of deep k taken, and the rest of the scenario, which acts on each draw alone."""
+        keys = (key for key in values if key.partition("/")[0] == "deep_k" and self.deep_k_quantile is not None)
+        taken = {key: np.full_like(values[key], np.quantile(values[key], self.deep_k_quantile or 0)) for key in keys}
+        return values | taken, replace(self, deep_k_quantile=None)
+
+    def through(self, values: Values, times: np.ndarray) -> tuple[Values, Values]:
+        """The draws (draw) under this scenario; and the fire interval and deep rates at each of the `times`.
+
+        In a ramp, the interval and the temperature change linearly, and then stay.
+        """
+        end, done = self.apply(values), np.minimum(times / (self.ramp_years or 1e-9), 1)[:, None]
+        course = {
+            key: np.broadcast_to(end[key], (len(times), len(end[key])))
+            for key in end
+            if key.startswith(("deep_k", "fire_interval"))
+        }
+        if self.ramp_years:
+            course = {key: landscape.warmed(values[key], self.q10, self.warming * done) for key in course}
+            course["fire_interval"] = values["fire_interval"] * (1 - done) + end["fire_interval"] * done
+        return end, course
 
     def apply(self, values: Values) -> Values:
         """The draws under this scenario."""
-        changed = dict(values)
+        changed = self.settled(values)[0]
         for key in (key for key in values if key.partition("/")[0] == "deep_k"):
-            if self.deep_k_quantile is not None:
-                changed[key] = np.full_like(values[key], np.quantile(values[key], self.deep_k_quantile))
             changed[key] = landscape.warmed(changed[key], self.q10, self.warming)
         interval = values["fire_interval"]
         interval = interval if self.fire_interval is None else np.full_like(interval, self.fire_interval)

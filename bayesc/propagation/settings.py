@@ -13,7 +13,11 @@ type Settings = Mapping[str, Any]
 
 
 def numbers(
-    defaults: Settings, given: Settings, signed: Sequence[str] = (), fractions: Sequence[str] = ()
+    defaults: Settings,
+    given: Settings,
+    signed: Sequence[str] = (),
+    fractions: Sequence[str] = (),
+    endless: Sequence[str] = (),
 ) -> dict[str, Any]:
     """Lay checked numbers over `defaults`. Rates and times must be above 0."""
     found = dict(defaults)
@@ -23,7 +27,9 @@ def numbers(
             found[name] = value = float(str(text).replace("−", "-"))
         except ValueError:
             value = np.nan
-        low, high = (-25, 40) if name in signed else (0, 1) if name in fractions else (0, 1e7)
+        low, high = (
+            (-25, 40) if name in signed else (0, 1) if name in fractions else (0, np.inf if name in endless else 1e7)
+        )
         divisor = name.endswith(("turnover", "interval", "timescale", "shape", "factor")) or name in (
             "k",
             "feathermoss_k",

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 from bayesc.core.errors import InputError, listing
 from bayesc.data import units
 from bayesc.data.observations import NEST, POPULATION
+from bayesc.inference.curve_fit import require_curve
 from bayesc.inference.fit import Fit
-from bayesc.models import catalogue
+from bayesc.models import catalogue, rates
 from bayesc.models.definition import Supply
 from bayesc.propagation.factors import Values
+from bayesc.propagation.growth import geometric_mean
 
 CARBON_IN_DRY_MATTER = 0.5
 
@@ -41,6 +43,9 @@ def choose(offers: Iterable[Offer], label: str) -> tuple[Fit, str] | None:
             return offer.fit, offer.group or _group_called(offer.fit, label) or offer.fit.whole
     general = [offer for offer in offers if offer.label is None]
     named = [(offer.fit, group) for offer in general if not offer.group and (group := _group_called(offer.fit, label))]
+    for offer in (offer for offer in general if not offer.group and " + " in label):
+        if all(groups := [_group_called(offer.fit, part.strip()) for part in label.split(" + ")]):
+            named.append((offer.fit, " + ".join(map(str, groups))))
     named += [(o.fit, o.group or o.fit.whole) for o in general if o.group or o.fit.groups == [POPULATION]]
     return named[0] if named else None
 
@@ -62,7 +67,7 @@ def require_used(offers: Iterable[Offer], used: list[Fit], labels: Iterable[str]
 
 def to_carbon(fit: Fit, option: str) -> float:
     """The number that turns a fit's stocks into kg C/m²."""
-    unit = fit.model.data.unit
+    unit = require_curve(fit, option).model.data.unit
     if (scale := units.factor(unit, "kg/m2")) is None or fit.model.curve.axis != ("age", "yr"):
         raise InputError(
             f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age."
@@ -73,18 +78,23 @@ def to_carbon(fit: Fit, option: str) -> float:
 
 def supply(fit: Fit, role: str, option: str) -> Supply:
     """How a fit plays `role` in a process model. One that cannot is refused."""
-    if role not in fit.model.curve.supplies:
-        raise InputError(f"{option} takes a fit of {listing(catalogue.supplying(role))}, not the {fit.result.title}.")
-    return fit.model.curve.supplies[role]
+    if role not in fit.supplies:
+        raise InputError(
+            f"{option} takes a fit of {listing([*catalogue.supplying(role), *rates.supplying(role)])}, "
+            f"not the {fit.result.title}."
+        )
+    return fit.supplies[role]
 
 
 def supplied(fit: Fit, group: str, role: str, option: str) -> Values:
-    """The draws of what a fit gives a process model."""
-    values = fit.parameters(group)
+    """The draws of what a fit gives a process model. The group "A + B" is the geometric mean of two."""
+    parts = [group] if group in fit.groups else group.split(" + ")
+    members = [fit.parameters(part.strip()) for part in parts]
+    values = {name: geometric_mean([own[name] for own in members]) for name, _ in supply(fit, role, option).values()}
     return {ours: values[theirs] ** float(power) for ours, (theirs, power) in supply(fit, role, option).items()}
 
 
 def deep_rates(fit: Fit, group: str) -> Values:
     """Deep k, and what comes with it: a peat fit's input, or a calibration's fire interval."""
-    rates = supplied(fit, group, "deep", "--deep")
-    return rates | ({"deep_input": rates["deep_input"] * to_carbon(fit, "--deep")} if "deep_input" in rates else {})
+    deep = supplied(fit, group, "deep", "--deep")
+    return deep | ({"deep_input": deep["deep_input"] * to_carbon(fit, "--deep")} if "deep_input" in deep else {})

@@ -37,7 +37,7 @@ def posterior_factors(fits: Mapping[str, tuple[Fit, str]]) -> list[Factor]:
     for name, (fit, group) in fits.items():
         draws = sources.supplied(fit, group, name, f"--{name.replace('_', '-')}")
         draws = {"deep_k": draws["deep_k"]} if "deep_k" in draws else draws
-        uses.append(("wood_decay" if name == "wood" else name, fit, draws))
+        uses.append(({"wood": "wood_decay", "deep": "deep_k"}.get(name, name), fit, draws))
     return factors.from_fits(uses)
 
 
@@ -163,7 +163,8 @@ def expected_targets(fitted: list[Factor], priors: Priors, ranges: Mapping[str, 
 
     There is one target for each of the fire-interval `ranges`. They share runs, which the interval does not enter.
     """
-    names = ("deep_k", "fire_interval", "npp", "stand_age", "deposition", "nitrogen_uptake")
+    names: tuple[str, ...] = ("deep_k", "fire_interval", "npp", "stand_age", "deposition", "nitrogen_uptake")
+    names = tuple(name for name in names if not any(name in factor.draws for factor in fitted))
     base = Ensemble.of(read_forcing(_TOWER.start, _TOWER.year), {}, _TOWER)
     stand = {name: np.array([value]) for name, value in (TYPICAL | {"temperature": REFERENCE_TEMPERATURE}).items()}
     runs: dict[bytes, np.ndarray] = {}

@@ -16,7 +16,7 @@ from bayesc.core.errors import InputError, require_choice
 from bayesc.core.records import Interval
 from bayesc.data.observations import POPULATION
 from bayesc.inference import predictions
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.models.families.base import ONE_PLOT
 
 _TRUTHS, _DRAWS, _ENOUGH, _MOST_AGES = 200, 4000, 400, 20
@@ -34,7 +34,7 @@ class Aim:
     index: np.ndarray
 
 
-def whose(fit: Fit, group: str | None) -> str:
+def whose(fit: CurveFit, group: str | None) -> str:
     """The group that gets the new plots. The average stands for plots in new groups."""
     if fit.model.data.rows.dated.all():
         raise InputError(f"The {fit.result.title} has only dated layers, so it does not know how plots scatter.")
@@ -42,7 +42,7 @@ def whose(fit: Fit, group: str | None) -> str:
     return name if name in fit.curves.members else fit.whole
 
 
-def of_fit(fit: Fit, group: str, quantity: str | None, age: float | None) -> Aim:
+def of_fit(fit: CurveFit, group: str, quantity: str | None, age: float | None) -> Aim:
     """A parameter or derived quantity, or the stock or rate at `age`."""
     if age is None:
         own = fit.quantities(group if group in fit.curves.members else POPULATION)
@@ -57,7 +57,7 @@ def of_fit(fit: Fit, group: str, quantity: str | None, age: float | None) -> Aim
     return Aim(name if age is None else f"{name} at age {age:g}", unit, draws.ravel(), np.arange(draws.size))
 
 
-def _plots_at(fit: Fit, group: str, age: float) -> np.ndarray:
+def _plots_at(fit: CurveFit, group: str, age: float) -> np.ndarray:
     """For each draw: the mean and variance of a plot in a new site, and the log variance at the posterior's mean."""
     curve, family, level = fit.curves.curve(group), fit.model.family, np.exp(fit.curves.level_sd() ** 2)
 
@@ -107,7 +107,7 @@ def _widths(
 
 
 def designs(
-    fit: Fit, group: str, aim: Aim, count: int, ages: list[float], interval: Interval, seed: int
+    fit: CurveFit, group: str, aim: Aim, count: int, ages: list[float], interval: Interval, seed: int
 ) -> pd.DataFrame:
     """The width now, and its median and 10% and 90% points with `count` plots at each age, or spread over all."""
     if count < 1 or count % 1 or len(ages) > _MOST_AGES:

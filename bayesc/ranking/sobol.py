@@ -109,9 +109,12 @@ def _analyse(target: Target, runs: list[np.ndarray], size: int) -> Indices:
     first, total, second = np.split(copies.mean(axis=0), cuts)
     first_conf, total_conf, second_conf = np.split(stats.t.ppf(0.975, len(runs) - 1) * spread, cuts)
     columns = {"factor": names, "distribution": [factor.description for factor in target.varying]}
+    evidence = [factor.evidence for factor in target.varying]
     by_pair = {"factor": [names[i] for i, _ in pairs], "with": [names[j] for _, j in pairs]}
     return Indices(
-        pd.DataFrame(columns | {"S1": first, "S1_conf": first_conf, "ST": total, "ST_conf": total_conf}),
+        pd.DataFrame(
+            columns | {"S1": first, "S1_conf": first_conf, "ST": total, "ST_conf": total_conf, "evidence": evidence}
+        ),
         pd.DataFrame(by_pair | {"S2": second, "S2_conf": second_conf}),
         size * len(runs),
     )

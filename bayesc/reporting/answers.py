@@ -5,25 +5,25 @@ import pandas as pd
 from bayesc.core import wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Figure, Interval, Result, Table
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.ranking.planning import Aim
 
 _CARRIED = ("Convergence", "Plateau", "Few groups", "Form", "Totals")
 
 
-def _carried(fit: Fit) -> list[Check]:
+def _carried(fit: CurveFit) -> list[Check]:
     """The fit's own checks that bear on whatever is asked of it."""
     return [check for check in fit.result.checks if check.name in _CARRIED]
 
 
-def predictions(fit: Fit, table: pd.DataFrame, notes: list[str], interval: Interval) -> Result:
+def predictions(fit: CurveFit, table: pd.DataFrame, notes: list[str], interval: Interval) -> Result:
     """A table of predictions."""
     caption = f"Predictions of the mean, with {interval}s. The plot's ends hold one new plot in a new site."
     tables = [Table("predictions", caption, table, True)]
     return Result(f"Predictions from the {fit.result.title}", notes, tables, checks=_carried(fit))
 
 
-def contrast_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
+def contrast_findings(fit: CurveFit, table: pd.DataFrame) -> list[str]:
     """One sentence for each pair of levels: its ratios, and which of them are clearly not 1."""
     findings, draws = [], fit.values[fit.model.free[0]].size
     for (level, reference), rows in table[table.kind == "ratio"].groupby(["level", "reference"], sort=False):
@@ -43,7 +43,7 @@ def contrast_findings(fit: Fit, table: pd.DataFrame) -> list[str]:
     return findings
 
 
-def contrasts(fit: Fit, table: pd.DataFrame, interval: Interval) -> Result:
+def contrasts(fit: CurveFit, table: pd.DataFrame, interval: Interval) -> Result:
     """A table of contrasts, with a figure of its ratios."""
     caption = (
         f"Each level against its reference, draw by draw: median, {interval} and the probability that it is greater."
@@ -61,7 +61,7 @@ def contrasts(fit: Fit, table: pd.DataFrame, interval: Interval) -> Result:
     return result
 
 
-def plan(fit: Fit, group: str, aim: Aim, table: pd.DataFrame, interval: Interval, seed: int) -> Result:
+def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Interval, seed: int) -> Result:
     """A table of designs for further plots."""
     ranked, name = table.sort_values("width", kind="stable"), wording.spoken(aim.name)
     best, worst = ranked.iloc[0], ranked.iloc[-1]

@@ -15,6 +15,8 @@ _PLACE = {
     "ess_tail": 1.0,
     "p_sink": 0.01,
     "p_greater": 0.01,
+    "p_fast": 0.01,
+    "p_wrong": 0.01,
     "shrinks_by_percent": 1.0,
 }
 _PLACE |= dict.fromkeys(("S1", "ST", "S2", "S1_conf", "ST_conf", "S2_conf"), 0.001)
@@ -24,6 +26,8 @@ _HEADINGS |= {"S1_conf": "S1 ±", "ST_conf": "ST ±", "S2_conf": "S2 ±", "delta
 _HEADINGS |= {
     "p_sink": "P(sink)",
     "p_greater": "P(greater)",
+    "p_fast": "P(fast)",
+    "p_wrong": "P(unexplained)",
     "difference_se": "SE of difference",
     "sd_ratio": "SD ratio",
 }

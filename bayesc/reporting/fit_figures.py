@@ -1,5 +1,7 @@
 """The figures of one fit."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -7,12 +9,14 @@ from bayesc.core import wording
 from bayesc.core.records import Figure
 from bayesc.data.observations import POPULATION
 from bayesc.inference import checks, dating, estimates, loo
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.fit import Fit
+from bayesc.process.dates import MEASURED
 
 _PANELS, _SERIES = 12, 6
 
 
-def _pages(fit: Fit) -> list[tuple[str, list[str], str]]:
+def _pages(fit: CurveFit) -> list[tuple[str, list[str], str]]:
     """A name suffix, the groups and a remark for each page. Groups with the most rows come first; two pages at most."""
     sizes = fit.model.data.rows.group.value_counts()
     order = sorted(fit.groups, key=lambda group: -sizes[group]) if len(sizes) > _PANELS else fit.groups
@@ -25,7 +29,7 @@ def _panel(group: pd.Series | str) -> pd.Series | str:
     return group.replace(POPULATION, "") if isinstance(group, pd.Series) or group == POPULATION else group
 
 
-def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
+def _curves(fit: CurveFit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
     curve, rows = fit.model.curve, fit.model.data.rows.copy()
     if dated is not None:
         rows.loc[dated.index, ["age", "age_low", "age_high"]] = dated[["median", "lower", "upper"]].to_numpy()
@@ -57,7 +61,7 @@ def _curves(fit: Fit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd
     return pd.concat(bands, ignore_index=True), pd.DataFrame(points)
 
 
-def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
+def _fitted(fit: CurveFit, dated: pd.DataFrame | None) -> list[Figure]:
     data, found = fit.model.data, []
     curve = "mean curve" if fit.model.family.follows_mean else "curve"
     caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {curve}, over the data."
@@ -68,9 +72,10 @@ def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
         bands, points = _curves(fit, groups, dated)
         labels = wording.with_unit(*fit.model.curve.axis), wording.with_unit(data.label, data.unit)
         found.append(Figure(f"curves{suffix}", caption + remark, "bands", bands, *labels, points, main=not suffix))
-        if dated is not None and (profiles := [group for group in groups if group in set(dated.group)]):
+        measured = None if dated is None else dated[dated.kind == MEASURED]
+        if measured is not None and (profiles := [group for group in groups if group in set(measured.group)]):
             bands = pd.concat([dating.expected_delta(fit, group).assign(panel=_panel(group)) for group in profiles])
-            shown = dated[dated.group.isin(profiles)]
+            shown = measured[measured.group.isin(profiles)]
             points = pd.DataFrame({"panel": _panel(shown.group), "x": shown.depth, "y": shown.delta14c})
             # Below the depth where a draw's curve levels off, it expects no ¹⁴C at all, which would flatten the figure.
             floor = bands.panel.map(points.groupby("panel").y.min()).to_numpy() - 150
@@ -89,10 +94,10 @@ def _fitted(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
     return found
 
 
-def _diagnostic(fit: Fit) -> list[Figure]:
-    model, names = fit.model, checks.curve_parameters(fit)
-    logged = [name for name in names if model.priors[name].distribution == "lognormal"]
-    plain = {name: estimates.label(model, name)[0] for name in names}
+def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, float]] = ()) -> list[Figure]:
+    """ArviZ's plots of the parameters that `plain` labels, of the `pairs` that trade off most, and of the rows."""
+    model = fit.model
+    logged = [name for name in plain if model.priors[name].distribution == "lognormal"]
     labels = {name: f"log10 {label}" if name in logged else label for name, label in plain.items()}
 
     def arviz(name: str, caption: str, **options: object) -> Figure:
@@ -124,7 +129,7 @@ def _diagnostic(fit: Fit) -> list[Figure]:
             f"spaced rows."
         )
         found.append(arviz(f"{stage}-predictive", caption, plot="ppc_interval", group=f"{stage}_predictive"))
-    if pairs := checks.trade_offs(fit):
+    if pairs:
         most = list(dict.fromkeys(name for pair in pairs for name in pair[:2]))[:3]
         variables = {name: label for name, label in labels.items() if name in most}
         found.append(
@@ -139,6 +144,7 @@ def _diagnostic(fit: Fit) -> list[Figure]:
     ]
 
 
-def figures(fit: Fit, dated: pd.DataFrame | None) -> list[Figure]:
+def figures(fit: CurveFit, dated: pd.DataFrame | None) -> list[Figure]:
     """The fitted curves, then the diagnostic plots."""
-    return _fitted(fit, dated) + _diagnostic(fit)
+    labels = {name: estimates.label(fit.model, name)[0] for name in checks.curve_parameters(fit)}
+    return _fitted(fit, dated) + diagnostic(fit, labels, checks.trade_offs(fit))

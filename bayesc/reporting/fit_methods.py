@@ -3,9 +3,11 @@
 from bayesc.core import storage, wording
 from bayesc.core.errors import counted
 from bayesc.inference import checks
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.fit import Fit
 from bayesc.models.description import AGE, SITE_AGE_EFFECT, Model
 from bayesc.models.families.student import Dated
+from bayesc.process.dates import MEASURED
 
 
 def _design(model: Model) -> str:
@@ -34,9 +36,9 @@ def _design(model: Model) -> str:
     return text + " A row's variance was inversely proportional to its weight." * ("weight" in model.data.rows)
 
 
-def paragraphs(fit: Fit) -> list[str]:
+def paragraphs(fit: CurveFit) -> list[str]:
     """The model, and then its sampling and checks."""
-    model, data, versions, last = fit.model, fit.model.data, storage.package_versions(), fit.settings["attempts"][-1]
+    model, data = fit.model, fit.model.data
     text = f"We fitted the curve {model.curve.equation} to {counted(len(data.rows), 'row')} of {data.source}"
     text += f", leaving out {len(data.left_out):,} for the reasons tabulated." if len(data.left_out) else "."
     text += _design(model) + ("" if data.rows.dated.all() else f" {model.family.words()}")
@@ -44,6 +46,8 @@ def paragraphs(fit: Fit) -> list[str]:
         text += " A published mean entered as the mean of its n plots, and its variance as a scaled chi-squared."
     if (~data.rows.dated & (data.rows.age_high > data.rows.age_low)).any():
         text += " The likelihood of a row with an age range was averaged over that range."
+    if data.dating and "kind" in data.rows and (data.rows.kind[data.rows.dated] != MEASURED).any():
+        text += " A calendar date or a bound gave weights over ages by its own likelihood."
     if data.dating:
         text += (
             f" Each radiocarbon measurement gave weights over ages through {data.dating['atmosphere']['name']}, "
@@ -56,17 +60,21 @@ def paragraphs(fit: Fit) -> list[str]:
         text += f" The observed range of {name} ({observed}) entered as a further likelihood term."
     if model.correlation:
         text += " Priors taken from an earlier posterior kept its means, SDs and correlations on the log scale."
-    return [
-        f"{text} The priors are tabulated with their sources.",
+    checked = (
+        "prior and posterior predictions, fitted against observed totals, power-scaling prior sensitivity "
+        "(Kallioinen et al. 2024) and leave-one-out cross-validation (Vehtari et al. 2017)"
+    )
+    return [f"{text} The priors are tabulated with their sources.", sampling(fit, checked)]
+
+
+def sampling(fit: Fit, checked: str) -> str:
+    """The software, the sampler's settings and diagnostics, and what else was `checked`."""
+    versions, last = storage.package_versions(), fit.settings["attempts"][-1]
+    return (
         f"The model was written in PyMC {versions['pymc']} (Abril-Pla et al. 2023) by bayesc {versions['bayesc']}, and "
-        f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: "
-        f"{last['chains']} chains of {last['draws']} "
-        f"draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed "
-        f"{fit.settings['seed']}. "
-        f"{checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
-        f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we "
-        "checked prior and posterior predictions, fitted against observed totals, "
-        "power-scaling prior sensitivity (Kallioinen et al. 2024) and "
-        f"leave-one-out cross-validation (Vehtari et al. 2017). "
-        f"Following Kruschke (2021), we report medians with {fit.interval}s.",
-    ]
+        f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: {last['chains']} chains of "
+        f"{last['draws']} draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed "
+        f"{fit.settings['seed']}. {checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
+        f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we checked {checked}. "
+        f"Following Kruschke (2021), we report medians with {fit.interval}s."
+    )

@@ -9,13 +9,13 @@ import pandas as pd
 from bayesc.core import storage, wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Interval, Result, Table
-from bayesc.data.observations import POPULATION, left_out_table
+from bayesc.data.observations import POPULATION, Observations, left_out_table
 from bayesc.inference import checks, contrasts, dating, estimates, growth, selection
-from bayesc.inference.fit import Fit
+from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.summaries import summary_table
 from bayesc.models import sites
 from bayesc.priors.distributions import Prior
-from bayesc.reporting import answers, fit_figures, fit_methods
+from bayesc.reporting import answers, core_result, fit_figures, fit_methods
 
 _FEW_GROUPS, _MOST_EFFECTS = 4, 6
 _LEADING = ("Form", "Totals", "Posterior predictive")
@@ -30,7 +30,7 @@ def prior_table(priors: Iterable[tuple[str, Prior]], name: str = "priors") -> Ta
     return Table(name, "Priors as used.", pd.DataFrame(rows, columns=["parameter", "distribution", "source", "reason"]))
 
 
-def _findings(fit: Fit) -> list[str]:
+def _findings(fit: CurveFit) -> list[str]:
     found, curve = [], fit.model.curve
     for group in fit.groups if len(fit.groups) <= _FEW_GROUPS else [POPULATION]:
         shown = [
@@ -55,7 +55,7 @@ def _effect(name: str, change: str, unit: str, draws: np.ndarray, interval: Inte
     return f"{parameter} {size} {change if change.startswith('per ') else f'with {change}'}{doubt}."
 
 
-def _comparisons(fit: Fit) -> Result:
+def _comparisons(fit: CurveFit) -> Result:
     """The contrasts between a few groups, and each covariate's effect."""
     result = Result("")
     tables = [contrasts.table(fit, name, (), None, fit.interval) for name in contrasts.few_groups(fit, _FEW_GROUPS)]
@@ -72,13 +72,25 @@ def _comparisons(fit: Fit) -> Result:
     return result
 
 
-def _data_checks(fit: Fit) -> list[Check]:
-    used, *remarks = fit.model.data.account()
+def data_check(data: Observations) -> Check:
+    """What was read, left out and assumed."""
+    used, *remarks = data.account()
     verdict = "warn" if any(remark.startswith("Warning") for remark in remarks) else "note" if remarks else "pass"
-    return [Check("Data", verdict, " ".join(text.rstrip(".") + "." for text in (used, *remarks)))]  # type: ignore[arg-type]
+    return Check("Data", verdict, " ".join(text.rstrip(".") + "." for text in (used, *remarks)))  # type: ignore[arg-type]
 
 
-def describe(fit: Fit) -> Result:
+def left_out(data: Observations) -> Result:
+    """A finding and a table, if any rows were left out."""
+    if not len(data.left_out):
+        return Result("")
+    text = (
+        f"The fit uses {counted(len(data.rows), 'row')}; {len(data.left_out):,} were left out, "
+        "for the reasons tabulated."
+    )
+    return Result("", [text], [Table("left-out", "Rows that were left out, and why.", left_out_table(data.left_out))])
+
+
+def describe(fit: CurveFit) -> Result:
     """Summarise and check a fit."""
     model, data = fit.model, fit.model.data
     name, citation = model.definition.title, model.definition.citation
@@ -94,7 +106,7 @@ def describe(fit: Fit) -> Result:
         "kallioinen2024",
         "kruschke2021",
     ]
-    result.checks = checks.run_all(fit) + _data_checks(fit)
+    result.checks = [*checks.run_all(fit), data_check(data)]
     summary = estimates.summary(fit)
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
@@ -113,24 +125,11 @@ def describe(fit: Fit) -> Result:
         ),
         prior_table(priors),
     ]
-    result += _comparisons(fit)
-    if len(data.left_out):
-        result.tables.append(Table("left-out", "Rows that were left out, and why.", left_out_table(data.left_out)))
-        result.findings.append(
-            f"The fit uses {counted(len(data.rows), 'row')}; "
-            f"{len(data.left_out):,} were left out, for the reasons tabulated."
-        )
+    result += _comparisons(fit) + left_out(data)
     dated = dating.dates(fit) if data.dating else None
+    result.figures = fit_figures.figures(fit, dated)
     if dated is not None:
-        result.citations += ["reimer2020", "graven2017"]
-        result.checks.append(dating.check(dated))
-        caption = (
-            f"Each layer's age in years before sampling: median and {fit.interval}. "
-            f"Depths are in cm, density in g/cm³, "
-            "carbon in %, cumulative carbon in kg C/m² and Δ¹⁴C in ‰. "
-            "An age of ∞ means that the curve may level off above the layer."
-        )
-        result.tables.append(Table("layer-ages", caption, dating.layer_ages(fit, dated)))
+        result += core_result.describe(fit, dated)
     said = {c.name: f"{c.text} {c.advice}" if c.verdict == "warn" else c.text for c in result.checks}
     warned = [check.name for check in result.checks if check.verdict == "warn" and check.name != "Data"]
     result.findings[:0] = [said[name] for name in _LEADING if name in warned]
@@ -139,7 +138,6 @@ def describe(fit: Fit) -> Result:
     ]
     result.findings += sites.reading(model.design)
     result.findings += [note for note in data.notes if note.startswith("Warning")]
-    result.figures = fit_figures.figures(fit, dated)
     result.settings = {key: x for key, x in fit.settings.items() if key not in ("parametrisation", "without_outliers")}
     result.settings |= {
         "model": model.curve.model,

@@ -17,6 +17,12 @@ from bayesc.propagation.landscape import FLUX, Landscape
 from bayesc.propagation.scenarios import BASELINE
 from bayesc.reporting.fit_result import prior_table
 
+MAPPED = (
+    ("soil_stock_mean", "soil carbon (kg C/m²)", "amount"),
+    ("soil_nbp_mean", "soil NBP (g C/m²/yr)", "signed"),
+    ("p_sink", "probability of a sink", "share"),
+)
+
 
 def quantity_table(quantities: list[Quantity], interval: Interval, group: str | None = None) -> pd.DataFrame:
     """Summarise derived quantities, calling their second column `group`, or dropping it."""
@@ -77,7 +83,7 @@ def _remarks(landscape: Landscape) -> list[Check]:
             f"The curve of {wording.joined(dict.fromkeys(landscape.typical))} is that of a typical group, not a mean."
         )
         checks.append(Check("Not a mean", "warn", text, "Name the group 'average' in place of 'population'."))
-    for fit in landscape.fits:
+    for fit in landscape.stocks:
         if not fit.model.family.follows_mean:
             text = f"The {fit.result.title} has Student-t scatter, so on skewed plots its curve is below their mean."
             checks.append(Check("Not a mean", "warn", text, "Fit it again under the default --family."))
@@ -156,7 +162,7 @@ def describe(landscape: Landscape, carried: Budget, interval: Interval, seed: in
     result.checks = [factors.convergence(whole, interval), *_remarks(landscape)]
     result.findings += [f"{check.text} {check.advice}" for check in result.checks if check.name == "Not a mean"]
     result.methods = [
-        f"We carried {found['soil_nbp'].size:,} joint draws through {landscape.strata.row.nunique()} strata, after "
+        f"We carried {found['soil_nbp'].size:,} joint draws through {landscape.strata.patch.nunique()} strata, after "
         f"Rapalee et al. (1998). "
         "Each fit entered by whole posterior draws, thinned evenly where fits differed in length; "
         "other inputs were drawn from the "

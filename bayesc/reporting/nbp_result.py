@@ -10,12 +10,17 @@ from bayesc.core.records import Check, Figure, Interval, Result, Table
 from bayesc.data.grids.stands import ALL, Stands
 from bayesc.propagation import totals
 from bayesc.propagation.landscape import FLUX
-from bayesc.propagation.pixels import MAPS, Job
+from bayesc.propagation.pixels import Job
 from bayesc.propagation.stands import RECENT
 from bayesc.propagation.totals import TOTAL
 from bayesc.reporting.maps import Maps
 
 _MOST_PANELS, _MOST_STANDS = 9, 2000
+_LAYERS = (
+    ("nbp_mean", "mean NBP (g C/m²/yr)", "signed"),
+    ("nbp_sd", "SD (g C/m²/yr)", "amount"),
+    ("p_sink", "probability of a sink", "share"),
+)
 
 
 def period(years: np.ndarray) -> str:
@@ -38,30 +43,6 @@ def _recent_table(recent: xr.Dataset, names: list[str], interval: Interval) -> p
             sink = {"p_sink": (x > 0).mean()} if name in ("nbp", "nep") else {}
             rows.append({"zone": zone, "quantity": name, "unit": FLUX} | _summary(x, interval) | sink)
     return pd.DataFrame(rows)
-
-
-def _map_figure(stands: Stands, maps: Maps, when: str) -> Figure:
-    assert stands.grid
-    grid, values = stands.grid, dict(zip(MAPS, maps.overview.astype(float), strict=True))
-    degrees = grid.projection.is_geographic
-    scale = 1 if degrees else grid.projection.axis_info[0].unit_conversion_factor / 1000
-    reach, spread = (
-        float(np.quantile(np.abs(x[np.isfinite(x)]), 0.9)) or 1 if np.isfinite(x).any() else 1
-        for x in (values["nbp_mean"], values["nbp_sd"])
-    )
-    layers = [
-        ("nbp_mean", "mean NBP (g C/m²/yr)", "BrBG", -reach, reach, "both"),
-        ("nbp_sd", "SD (g C/m²/yr)", "viridis", 0, spread, "max"),
-        ("p_sink", "probability of a sink", "BrBG", 0, 1, "neither"),
-    ]
-    keys = ("label", "colours", "low", "high", "extend")
-    options = {
-        "layers": [{"values": values[name].round(2)} | dict(zip(keys, style, strict=True)) for name, *style in layers],
-        "extent": [scale * edge for edge in grid.extent],
-    }
-    caption = f"NBP, {when}. Grey has no data." + f" One pixel in {maps.step} is shown each way." * (maps.step > 1)
-    labels = ("longitude", "latitude") if degrees else ("easting (km)", "northing (km)")
-    return Figure("maps", caption, "map", x_label=labels[0], y_label=labels[1], options=options)
 
 
 def _attribution(recent: xr.Dataset, interval: Interval, when: str) -> Result:
@@ -124,7 +105,7 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
         Table("totals", f"Yearly totals, summed draw by draw, with {interval}s.", totals.yearly(draws, interval)),
     ]
     if stands.grid:
-        result.figures.append(_map_figure(stands, maps, when))
+        result.figures.append(maps.figure(f"NBP, {when}.", _LAYERS))
     elif 1 < len(stands.names) <= _MOST_STANDS:
         table = pd.DataFrame({"stand": stands.names} | {name: x.astype(float) for name, x in maps.by_stand().items()})
         result.tables.append(Table("stands", f"Each stand in {when}, in g C/m²/yr, with the {interval} of NBP.", table))

@@ -11,10 +11,13 @@ from bayesc.core import storage
 from bayesc.core.errors import InputError, require_format
 from bayesc.core.records import PUBLISHED_COLUMNS, SOBOL_COLUMNS, Result, Table
 from bayesc.core.version import FORMAT_VERSION
+from bayesc.inference import stored
 from bayesc.inference.fit import Fit
 from bayesc.reporting import figures, page, tables
 
 _REFERENCES = Path(__file__).with_name("references.bib")
+_LONG = ("totals", "projection")
+"""Yearly tables run to thousands of rows, which only CSV is fit for."""
 
 
 def _bibliography(keys: list[str]) -> str:
@@ -40,8 +43,8 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
     ):
         if rows or result.settings.get("analyses"):
             texts[f"{name}.csv"] = tables.safe_csv(pd.DataFrame(rows, columns=columns))
-    for table in (table for table in result.tables if table.name == "totals"):
-        texts["totals.csv"] = tables.safe_csv(table.frame)
+    for table in (table for table in result.tables if table.name in _LONG):
+        texts[f"{table.name}.csv"] = tables.safe_csv(table.frame)
     if result.methods:
         texts["methods.md"] = "\n\n".join(map(tables.markdown_text, result.methods)) + "\n"
         texts["references.bib"] = _bibliography(result.citations)
@@ -61,8 +64,7 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
                 pd.DataFrame(checks, columns=["check", "verdict", "finding", "advice"]),
             )
         )
-    # Yearly totals by zone can run to tens of thousands of rows, which only CSV is fit for.
-    tables.write([table for table in result.tables if table.name != "totals"] + extra, stage / "tables")
+    tables.write([table for table in result.tables if table.name not in _LONG] + extra, stage / "tables")
     figures.write(result.figures, stage / "figures", fit.idata if fit else None)
     (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")
 
@@ -125,7 +127,7 @@ def rebuild(folder: Path) -> Result:
     for part in result.parts:
         storage.require_plain_name(part)
         rebuild(folder / part)
-    fit = Fit.read(folder) if (folder / "posterior.nc").exists() else None
+    fit = stored.read(folder) if (folder / "posterior.nc").exists() else None
     with storage.staged(folder) as stage:
         _render(result, fit, stage, folder)
         kept = tuple(name for name in manifest.get("files", ()) if "/" not in name)

@@ -21,8 +21,8 @@ from bayesc.sampling.structure import Structure
 
 type Draws = dict[str, np.ndarray]
 
-_ATTEMPTS, _STRICTER = 4, (0.9, 0.98, 0.995, 0.999)
-_LOW_RANK_SIZE = 60
+ATTEMPTS, _STRICTER = 4, (0.9, 0.98, 0.995, 0.999)
+LOW_RANK_SIZE = 60
 """Beyond this many parameters, a low-rank mass matrix costs more to learn than it saves."""
 _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
@@ -81,7 +81,7 @@ class Sampler:
 
     def __init__(self, model: Model) -> None:
         self.density = Density(model)
-        self.large = Structure(model).size > _LOW_RANK_SIZE
+        self.large = Structure(model).size > LOW_RANK_SIZE
         self.adaptation = "diag" if self.large else "low_rank"
 
     def first_settings(self, draws: int) -> Settings:
@@ -142,25 +142,38 @@ class Sampler:
         factor = linearise.factor_at(structure, guides[0], weights, knees)
         starts = np.vstack([coordinates.to_points(structure, guide, factor) for guide in guides])
         compiled = starting_from(self.density.compiled(model, factor | {"weights": weights}), starts, 0.3)
-        watch = _Watch(settings, len(weights), report)
-        try:
-            running = nutpie.sample(
-                compiled,
-                **asdict(settings),
-                seed=seed,
-                adaptation=self.adaptation,
-                progress_bar=False,
-                progress_callback=watch,
-                blocking=False,
-            )
-            trace = watch.wait(running, may_stop)
-        except RuntimeError as error:
-            raise InputError(f"{_NO_START} ({str(error).splitlines()[0]})") from error
-        points = trace.posterior.point.values
+        points, stats = nuts(compiled, settings, seed, self.adaptation, len(weights), report, may_stop)
         parts = [coordinates.to_values(structure, part, factor)[0] for part in np.array_split(points, 10, axis=1)]
         values = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
-        kept = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
-        return Run(values, trace.sample_stats.dataset[kept].drop_attrs(), settings)
+        return Run(values, stats, settings)
+
+
+def nuts(
+    compiled: Any,
+    settings: Settings,
+    seed: int,
+    adaptation: str,
+    rows: int,
+    report: Callable[[float], None] | None,
+    may_stop: bool = False,
+) -> tuple[np.ndarray, xr.Dataset]:
+    """One run of nutpie: its points (chain, draw, coordinate) and its statistics."""
+    watch = _Watch(settings, rows, report)
+    try:
+        running = nutpie.sample(
+            compiled,
+            **asdict(settings),
+            seed=seed,
+            adaptation=adaptation,
+            progress_bar=False,
+            progress_callback=watch,
+            blocking=False,
+        )
+        trace = watch.wait(running, may_stop)
+    except RuntimeError as error:
+        raise InputError(f"{_NO_START} ({str(error).splitlines()[0]})") from error
+    kept = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
+    return trace.posterior.point.values, trace.sample_stats.dataset[kept].drop_attrs()
 
 
 @dataclass
@@ -216,7 +229,8 @@ def convergence(model: Model, run: Run) -> Convergence:
     return Convergence.worst(diagnostics.mixing(np.concatenate(sampled, axis=-1)), run.divergences)
 
 
-def _stricter(settings: Settings) -> Settings:
+def stricter(settings: Settings) -> Settings:
+    """The settings to try after divergences."""
     target = next((level for level in _STRICTER if level > settings.target_accept), _STRICTER[-1])
     return replace(settings, target_accept=target, tune=max(settings.tune, 800))
 
@@ -256,14 +270,14 @@ def sample(
     attempts: list[dict[str, Any]] = []
     hopeless, most_draws = 0, 4 * settings.draws
     while True:
-        last = len(attempts) + 1 == _ATTEMPTS or hopeless >= 2
+        last = len(attempts) + 1 == ATTEMPTS or hopeless >= 2
         record = asdict(settings) | {"adaptation": sampler.adaptation, "backend": sampler.density.backend}
         try:
             result = run(f"attempt {len(attempts) + 1}", settings, guides, may_stop=not last)
         except Stopped as reason:
             attempts.append(record | {"passed": False, "stopped": str(reason)})
             said, hopeless = f"stopped early, as {reason}", hopeless + 1
-            settings = _stricter(settings) if "diverged" in said else replace(settings, maxdepth=7)
+            settings = stricter(settings) if "diverged" in said else replace(settings, maxdepth=7)
         else:
             found, guides = convergence(model, result), guide(result.values)
             attempts.append(record | asdict(found) | {"passed": passes(found)})
@@ -272,6 +286,6 @@ def sample(
                 return result, attempts
             if not passes(replace(found, divergences=0)) and found.r_hat < _FAR_APART:
                 settings = replace(settings, draws=min(2 * settings.draws, most_draws))
-            settings = _stricter(settings) if found.divergences else settings
+            settings = stricter(settings) if found.divergences else settings
         if label:
             progress.say(f"{label}: {said}. Trying again with other settings.")

@@ -26,7 +26,7 @@ _NPP_UNIT = "g/m2/yr"
 _REQUIRED = ("age", "npp", "cover", "temperature")
 _DEFAULTS = {"wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CLAY, "disturbance": "fire"}
 _NAMED = {"cover": COVERS, "disturbance": DISTURBANCES}
-_CLASSES = ("age", "cover", "disturbance", "zones")
+_CLASSES = ("class", "age", "cover", "disturbance", "zones")
 _RANGES = {"age": (0, OLDEST), "npp": (0, 5000), "temperature": (-25, 40), "climate": (-15, 15), "wetness": (0, 20)}
 _SHARES = ("drainage", "silt_clay", "clay")
 _RANGES |= dict.fromkeys(_SHARES, (0, 1)) | {"disturbance": (1, 3), "npp_sd": (0, 2)}
@@ -208,7 +208,8 @@ def _convert(raster: Raster, name: str, options: StandOptions) -> list[str]:
     return [f"{raster.name} is in {stated}, and was converted."] * (conversion != (1, 0))
 
 
-def _line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
+def line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
+    """The grid of the first raster, which the others must share, or be resampled to."""
     first = next(iter(found.values()))
     for name, raster in found.items():
         if not raster.grid.matches(first.grid):
@@ -274,7 +275,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
             if layer.yearly or name == "climate":
                 layer.select(forcing.years)
             notes += _convert(layer, name, options)
-        grid = _line_up(gridded, options.align, notes) if gridded else None
+        grid = line_up(gridded, options.align, notes) if gridded else None
         if not grid:
             layers.setdefault("area", Listed("area", 1.0))
         cover_map, cover_notes = stand_layers.read_cover_map(options.cover_map, others)

@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError, listing
+from bayesc.core.errors import InputError, listing, nearest
+from bayesc.data.tables.sheet import as_list
 from bayesc.process import radiocarbon
 
 CARBON_IN_ORGANIC_MATTER = 0.5
@@ -88,3 +89,19 @@ def accumulate(
         carbon=_interpolated(layers.carbon, layers.depth, "%C"),
         buried=above > 0,
     )
+
+
+def depth_limits(given: object, names: list[str], option: str) -> dict[str, float]:
+    """A depth for each profile, from DEPTH or PROFILE=DEPTH, where PROFILE may be the end of a name."""
+    found: dict[str, float] = {}
+    for text in sorted(as_list(given), key=lambda text: "=" in text):
+        wanted, _, depth = text.rpartition("=")
+        exact = [name for name in names if name.casefold() == wanted.casefold()]
+        chosen = exact or [name for name in names if name.casefold().endswith(wanted.casefold())]
+        if wanted and len(chosen) != 1:
+            raise InputError(f"{option} '{text}' does not name one profile. {nearest(wanted, names)}")
+        try:
+            found |= dict.fromkeys(chosen, float(depth.replace("−", "-")))
+        except ValueError:
+            raise InputError(f"{option} '{text}' must be a depth in cm, or PROFILE=DEPTH.") from None
+    return found

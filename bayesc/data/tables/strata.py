@@ -1,6 +1,6 @@
 """A landscape's table of strata: area, class, stand age and deep stock."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,17 @@ from bayesc.data.tables import meaning
 from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source
 
-_YES, _NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
+YES, NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
 _RANGE_STEPS = 5
+UNCERTAIN = ("area", "age", "deep_stock")
+_ERRORS = {"sd": ("sd", "se"), "low": ("low", "lower", "min"), "high": ("high", "upper", "max")}
 
 
 @dataclass(frozen=True)
 class Strata:
     """`rows` has ``row``, ``class``, ``area`` (km²), ``age``, ``deep_stock`` and ``surface_stock`` (kg/m²),
-    ``surface`` and ``deep`` (the names to look up), ``burns`` and ``tree_share``."""
+    ``surface`` and ``deep`` (the names to look up), ``burns``, ``tree_share``, the ``patch`` that burns together,
+    and any ``_sd``, ``_low`` and ``_high`` of the `UNCERTAIN` columns."""
 
     source: str
     rows: pd.DataFrame
@@ -50,56 +53,131 @@ def _names(sheet: Sheet, name: str, default: pd.Series) -> pd.Series:
     return own.where(own != "", default)
 
 
-def read_strata(source: Source, options: ReadOptions, area_unit: str | None = None, unit: str | None = None) -> Strata:
-    """Read strata. One with an age range is spread evenly over it; one with a surface stock needs no age."""
-    sheet = read_sheet(source, options, ["area"])
-    limits.enforce("strata", len(sheet.cells), "Merge strata of one class and age.")
-    class_column = sheet.need(None, ("class", "group", "stratum", "cover", "type"), "the class", "Call it 'class'")
-    area_column = sheet.need(None, ("area",), "the area", "Call it 'area (km2)' or 'area (ha)'")
-    age_column = sheet.need(None, ("age", "stand age"), "the stand age", "Call it 'age'")
-    rows = pd.DataFrame({"class": sheet.labels(class_column)})
-    sheet.refuse(rows["class"] == "", class_column, "is missing. Name the stratum's class.")
-    rows["area"] = measured(sheet, area_column, "km2", area_unit, "--area-unit")
-    sheet.refuse(rows.area.isna(), area_column, "is missing. Give the stratum's area.")
-    if not rows.area.sum() > 0:
-        raise InputError(f"{sheet.source}, column '{area_column}' adds up to 0. Give the strata's areas.")
-    deep_column = sheet.choose(None, ("deep stock", "deep carbon", "deep c"))
-    rows["deep_stock"] = measured(sheet, deep_column, "kg/m2", unit, "--unit")
-    if deep_column:
-        sheet.refuse(rows.deep_stock.isna(), deep_column, "is missing. Give the deep stock, or 0 for none.")
+def burning(sheet: Sheet) -> pd.Series:
+    """Which rows can burn: all, unless a column 'burns' says no."""
+    if not (column := sheet.choose(None, ("burns",))):
+        return pd.Series(True, sheet.cells.index)
+    answers = sheet.labels(column).str.casefold()
+    sheet.refuse(~answers.isin(YES + NO), column, "must be yes or no.")
+    return answers.isin(YES)
+
+
+def _with_errors(
+    sheet: Sheet, column: str | None, name: str, unit: str, given: str | None, option: str
+) -> pd.DataFrame:
+    """An amount, and its SD or its 95% range: from its cells, or ``NAME_sd``, ``NAME_low`` and ``NAME_high``."""
+    table = pd.DataFrame(np.nan, sheet.cells.index, [name, f"{name}_sd", f"{name}_low", f"{name}_high"])
+    if column is None:
+        return table
+    cells, is_age = sheet.parsed(column), name == "age"
+    own = (units.require(given, option) if given else sheet.unit(column)) or ("yr" if is_age else None)
+    if is_age:
+        scale = units.factor(str(own), unit) or np.nan
     else:
+        middle = replace(
+            sheet,
+            cells=sheet.cells.assign(
+                **{column: ((cells.value + cells.high) / 2).fillna(cells.value).astype(object).fillna("")}
+            ),
+        )
+        table[name], scale = measured(middle, column, unit, given, option), float(units.factor(str(own), unit) or 1)
+        table[f"{name}_low"], table[f"{name}_high"] = scale * cells.value.where(cells.high.notna()), scale * cells.high
+    table[name], table[f"{name}_sd"] = table[name].fillna(scale * cells.value), scale * cells.spread
+    stems = dict.fromkeys([name, units.split_header(column)[0]])
+    for end, words in _ERRORS.items():
+        if extra := sheet.choose(None, [f"{stem} {word}" for stem in stems for word in words]):
+            table[f"{name}_{end}"] = measured(sheet, extra, unit, None if sheet.unit(extra) else own, option).fillna(
+                table[f"{name}_{end}"]
+            )
+    value, sd, low, high = (table[each] for each in table)
+    sheet.refuse(
+        low.notna() != high.notna(), column, f"has only one end of a range. Give both {name}_low and {name}_high."
+    )
+    sheet.refuse((low > value) | (high < value), column, "is outside its own range. Correct one.")
+    sheet.refuse(sd.notna() & low.notna(), column, "has both an SD and a range. Give one.")
+    sheet.refuse((sd < 0) | ((sd > 0) & (value == 0)), column, "cannot have that SD. Give a range in its place.")
+    return table
+
+
+def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: bool = False) -> pd.DataFrame:
+    """All that describes a stratum but its area and age. `aged` marks those with an age; a map's all may have one."""
+    column: str | None = sheet.need(
+        None, ("class", "group", "stratum", "cover", "type"), "the class", "Call it 'class'"
+    )
+    rows = pd.DataFrame({"class": sheet.labels(str(column))})
+    sheet.refuse(rows["class"] == "", str(column), "is missing. Name the stratum's class.")
+    column = None if has_deep else sheet.choose(None, ("deep stock", "deep carbon", "deep c"))
+    rows = rows.join(_with_errors(sheet, column, "deep_stock", "kg/m2", unit, "--unit"))
+    if column:
+        sheet.refuse(rows.deep_stock.isna(), column, "is missing. Give the deep stock, or 0 for none.")
+    elif not has_deep:
         sheet.notes.append(
             "Warning: there is no column 'deep_stock', so the budget leaves out the loss from deep soil."
         )
     rows["surface_stock"] = measured(sheet, sheet.choose(None, ("surface stock",)), "kg/m2", unit, "--unit")
-    sheet.cells[age_column] = [numbers.close_range(cell, None) for cell in sheet.cells[age_column]]
-    ages = sheet.parsed(age_column) * (units.factor(sheet.unit(age_column) or "yr", "yr") or np.nan)
-    sheet.refuse(
-        ages.value.isna() & rows.surface_stock.isna(), age_column, "is missing. Give an age, or a steady surface_stock."
-    )
-    sheet.refuse(
-        (ages.value < 0) | (ages.high < ages.value) | ages.spread.notna(),
-        age_column,
-        "is not an age or a range of ages. Correct it.",
-    )
     rows["surface"], rows["deep"] = _names(sheet, "surface", rows["class"]), _names(sheet, "deep", rows["class"])
-    rows["burns"] = True
-    if column := sheet.choose(None, ("burns",)):
-        answers = sheet.labels(column).str.casefold()
-        sheet.refuse(~answers.isin(_YES + _NO), column, "must be yes or no.")
-        rows["burns"] = answers.isin(_YES)
-    column = sheet.choose(None, ("tree share",))
-    rows["tree_share"] = sheet.numbers(column, "fraction").fillna(ages.value.notna().astype(float))
+    rows["burns"], column = burning(sheet), sheet.choose(None, ("tree share",))
+    rows["tree_share"] = sheet.numbers(column, "fraction").fillna(
+        (rows.surface_stock.isna() if aged is None else aged).astype(float)
+    )
     if column:
         sheet.refuse(
             ~rows.tree_share.between(0, 2), column, "is not a share of the fitted trees, from 0 to 2. Correct it."
         )
-        sheet.refuse(
-            (rows.tree_share > 0) & ages.value.isna(), column, "gives trees to a stratum with no age. Give one."
-        )
-    steps = np.where(ages.high > ages.value, _RANGE_STEPS, 1)
-    rows = rows.assign(area=rows.area / steps, age=ages.value, span=(ages.high - ages.value).fillna(0), steps=steps)
-    rows = rows.loc[rows.index.repeat(steps)].fillna({"deep_stock": 0.0})
-    rows["age"] += rows.pop("span") * (rows.groupby(level=0).cumcount() + 0.5) / rows.pop("steps")
+        if aged is not None:
+            sheet.refuse((rows.tree_share > 0) & ~aged, column, "gives trees to a stratum with no age. Give one.")
+    return rows.fillna({"deep_stock": 0.0}).assign(patch=rows.index)
+
+
+def _strata(sheet: Sheet, rows: pd.DataFrame) -> Strata:
     notes = left_out_lines(pd.DataFrame(sheet.left_out, columns=["row", "reason"])) + sheet.notes
     return Strata(sheet.source, rows.rename_axis("row").reset_index(), notes)
+
+
+def read_strata(source: Source, options: ReadOptions, area_unit: str | None = None, unit: str | None = None) -> Strata:
+    """Read strata. One with an age range is spread evenly over it; one with a surface stock needs no age."""
+    sheet = read_sheet(source, options, ["area"])
+    limits.enforce("strata", len(sheet.cells), "Merge strata of one class and age.")
+    area_column = sheet.need(None, ("area",), "the area", "Call it 'area (km2)' or 'area (ha)'")
+    age_column = sheet.need(None, ("age", "stand age"), "the stand age", "Call it 'age'")
+    areas = _with_errors(sheet, area_column, "area", "km2", area_unit, "--area-unit")
+    sheet.refuse(areas.area.isna(), area_column, "is missing. Give the stratum's area.")
+    if not areas.area.sum() > 0:
+        raise InputError(f"{sheet.source}, column '{area_column}' adds up to 0. Give the strata's areas.")
+    sheet.cells[age_column] = [numbers.close_range(cell, None) for cell in sheet.cells[age_column]]
+    cells = sheet.parsed(age_column) * (units.factor(sheet.unit(age_column) or "yr", "yr") or np.nan)
+    sheet.refuse(
+        (cells.value < 0) | (cells.high < cells.value), age_column, "is not an age or a range of ages. Correct it."
+    )
+    rows = _classes(sheet, unit, cells.value.notna()).join(
+        [areas, _with_errors(sheet, age_column, "age", "yr", None, "")]
+    )
+    sheet.refuse(
+        rows.age.isna() & rows.surface_stock.isna(), age_column, "is missing. Give an age, or a steady surface_stock."
+    )
+    sheet.refuse(cells.high.notna() & rows.age_low.notna(), age_column, "is a range already. Give its error as age_sd.")
+    steps = pd.Series(np.where(cells.high > cells.value, _RANGE_STEPS, 1), rows.index)
+    rows[list(areas)] = areas.div(steps, axis=0)
+    rows = rows.assign(span=(cells.high - cells.value).fillna(0), steps=steps).loc[rows.index.repeat(steps)]
+    rows["age"] += rows.pop("span") * (rows.groupby(level=0).cumcount() + 0.5) / rows.pop("steps")
+    return _strata(sheet, rows)
+
+
+def read_legend(source: Source, options: ReadOptions, unit: str | None, has_deep: bool) -> Strata:
+    """Read what each ``code`` of a map is: strata with no areas, and with ages only to tell rows apart."""
+    sheet = read_sheet(source, options, ["code"])
+    limits.enforce("strata", len(sheet.cells), "Merge classes.")
+    column = sheet.need(None, ("code", "value"), "the map's codes", "Call it 'code'")
+    rows = _classes(sheet, unit, None, has_deep).assign(code=sheet.numbers(column), age=np.nan)
+    sheet.refuse(rows.code.isna(), column, "is missing. Give the class's code in the map.")
+    if rows.code.duplicated().any() and (ages := sheet.choose(None, ("age", "stand age"))):
+        rows["age"] = sheet.numbers(ages, "yr")
+    sheet.refuse(
+        rows.duplicated(["code", "age"]), column, "comes twice. Keep one row, or tell them apart by a column 'age'."
+    )
+    sheet.refuse(
+        rows.groupby("code")["class"].transform("first") != rows["class"], column, "has two classes. Correct it."
+    )
+    if rows.filter(regex="_(sd|low)$").notna().any(axis=None):
+        sheet.notes.append("Warning: the errors in a legend are not used. Give a table of strata to count them.")
+    return _strata(sheet, rows.drop(columns=rows.filter(regex="_(sd|low|high)$").columns))

@@ -1,0 +1,68 @@
+"""Calibrate the stand model on flux towers."""
+
+from dataclasses import fields, replace
+from typing import Any
+
+from bayesc.api.fitting import Folder, saved
+from bayesc.api.nbp import stand_fits, stand_priors
+from bayesc.api.offers import Chosen
+from bayesc.core.errors import InputError
+from bayesc.core.records import Interval, Result
+from bayesc.data.grids.stands import open_stands
+from bayesc.data.options import ReadOptions, StandOptions, TowerOptions, require_options
+from bayesc.data.tables.sheet import Source
+from bayesc.data.tables.towers import read_towers
+from bayesc.priors.files import PriorSource
+from bayesc.propagation import factors
+from bayesc.propagation import towers as calibration
+from bayesc.propagation.stands import SHARED, Ensemble, shared_draws
+from bayesc.reporting import towers_result
+from bayesc.reporting.fit_result import prior_table
+
+
+def towers(
+    data: Source,
+    *,
+    age_curve: Chosen | None = None,
+    wood: Chosen | None = None,
+    deep: Chosen | None = None,
+    priors: PriorSource = None,
+    seed: int = 1,
+    interval: float = 0.95,
+    out: Folder | None = None,
+    **options: Any,
+) -> Result:
+    """Calibrate the stand model on yearly NEP, and test it on each tower left out in turn.
+
+    Parameters
+    ----------
+    data
+        One row for each ``tower`` and ``year``, with its ``age`` then and its ``nep`` or ``nee``.
+    age_curve, wood, deep, priors
+        As for `nbp`, which takes the result as its `calibration`.
+    **options
+        The inputs of ``bayesc towers`` that are not columns: ``npp=300, npp_age=74, cover="conifer"``.
+    """
+    require_options(TowerOptions, options)
+    chosen, layers, mass = TowerOptions(**options), stand_priors(priors), Interval(interval)
+    table = read_towers(data, chosen, chosen.unit)
+    of_table = {"unit", *(item.name for item in fields(ReadOptions))}
+    given = {name: value for name, value in options.items() if name not in of_table}
+    run = StandOptions(stands=table.stands, year=int(table.rows.year.max()), **given)
+    if table.rows.year.min() < run.start:
+        raise InputError(f"{table.source} has years before --start {run.start}. Start earlier.")
+    with open_stands(run) as stands:
+        if stands.count < len(stands.names):
+            raise InputError(f"{table.source}: {' '.join(stands.notes)} Give every tower all its inputs.")
+        ensemble = Ensemble.of(stands.forcing, {}, run)
+        fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
+        ensemble = replace(ensemble, draws=shared_draws(fits, layers, calibration.PROPOSALS, seed))
+        result = towers_result.describe(table, calibration.calibrate(table, stands, ensemble, layers, mass, seed), mass)
+    result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED, *calibration.ERRORS)))
+    result.checks += factors.unconverged([fit for fit, _ in fits.values()])
+    result.settings = {
+        "seed": seed,
+        "interval": interval,
+        "fits": [fit.settings["fingerprint"] for fit, _ in fits.values()],
+    }
+    return saved(result, out)

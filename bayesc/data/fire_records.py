@@ -1,0 +1,35 @@
+"""A record of fire, from a table or from a map of ages."""
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import limits
+from bayesc.core.errors import InputError
+from bayesc.data.grids import age_maps, rasters
+from bayesc.data.observations import POPULATION, Observations
+from bayesc.data.options import LayerOptions, refuse_options
+from bayesc.data.tables.fires import CLASSES, DATED, OPTIONS, age_classes, read_table
+from bayesc.data.tables.sheet import Source
+
+
+def read_fires(source: Source, options: LayerOptions) -> Observations:
+    """One row for each independent span of time, from ``start`` to ``end``. The ``label`` is the kind of record.
+
+    ``value`` is the share that burnt in that span; or, for dated fires, its length, which a fire may have ``closed``.
+    """
+    refuse_options(options, OPTIONS, "for the model fire-interval")
+    left_out: list[tuple[int, str]] = []
+    if raster := rasters.split(source):
+        name, areas, notes = age_maps.areas_by_age(*raster, options.sampling_year)
+        classes = pd.DataFrame({"row": 0, "start": areas.index, "end": np.nan, "area": areas.to_numpy()})
+        kind, rows = CLASSES, age_classes(classes, notes)
+    else:
+        sheet, kind, rows = read_table(source, options)
+        name, notes, left_out = sheet.source, sheet.notes, sheet.left_out
+    limits.enforce("rows in a fit", len(rows), "Select rows with --where.")
+    if len(rows) < 2 or not (rows.closed if kind == DATED else rows.value > 0).any():
+        raise InputError(f"{name} records no fire, or no whole span between fires. Give a longer record.")
+    rows = rows.assign(group=POPULATION).reset_index(drop=True)
+    rows = rows[["row", *rows.columns.drop("row")]]
+    unit, notes = "yr" if kind == DATED else "fraction", [f"The record is read as {kind}.", *notes]
+    return Observations(name, rows, unit, kind, left_out=pd.DataFrame(left_out, columns=["row", "reason"]), notes=notes)

@@ -1,0 +1,121 @@
+"""A landscape as maps: of class codes, of ages and perhaps of deep stocks, with a legend of the codes."""
+
+from collections import Counter
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core.errors import InputError, counted, listing
+from bayesc.data import units
+from bayesc.data.grids import age_maps, rasters
+from bayesc.data.grids.rasters import Grid, Raster, Window
+from bayesc.data.grids.stands import Block, line_up
+from bayesc.data.options import MapOptions
+from bayesc.data.tables.strata import Strata, read_legend
+
+_AGES, _MOST_CARBON, _PIXELS = 2048, 1000, 2**17
+
+
+@dataclass
+class Mapped:
+    """`survey` turns the maps into `strata`, one for each class and age."""
+
+    layers: dict[str, Raster]
+    grid: Grid
+    legend: Strata
+    year: float | None
+    notes: list[str]
+    names: list[str] = field(default_factory=list)
+    _keys: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        """Rows and columns."""
+        return self.grid.height, self.grid.width
+
+    def windows(self) -> list[Window]:
+        """Strips from the top down."""
+        return list(age_maps.strips(self.grid, _PIXELS))
+
+    def _read(self, window: Window) -> Block:
+        codes, ages = self.layers["class"].read(window), age_maps.read_ages(self.layers["age"], window, self.year)
+        legend = self.legend.rows.drop_duplicates("code").sort_values("code")
+        place = np.minimum(np.searchsorted(legend.code, codes), len(legend) - 1)
+        listed, steady = (
+            legend.code.to_numpy()[place] == codes,
+            (legend.surface_stock.notna() & (legend.tree_share == 0)).to_numpy()[place],
+        )
+        unlisted = zip(*np.unique(codes[np.isfinite(codes) & ~listed], return_counts=True), strict=True)
+        left_out = Counter({f"code {code:g}": int(count) for code, count in unlisted})
+        valid, ages = listed & (np.isfinite(ages) | steady), np.where(steady, 0, ages)
+        left_out["no age"], values = int((listed & ~valid).sum()), {"key": place * _AGES + ages}
+        if deep := self.layers.get("deep_stock"):
+            values["deep_stock"] = stock = deep.read(window)
+            if (bad := valid & ((stock < 0) | (stock > _MOST_CARBON))).any():
+                row, column = np.argwhere(bad)[0]
+                raise InputError(
+                    f"{deep.place(window.row + row, column)}: {stock[row, column]:g} kg C/m² is not a possible stock. "
+                    "Check the unit, and mark codes for missing data as no-data."
+                )
+            left_out["no deep stock"], valid = int((valid & np.isnan(stock)).sum()), valid & np.isfinite(stock)
+        return Block(window, valid, {name: x[valid] for name, x in values.items()}, +left_out)
+
+    def block(self, window: Window) -> Block:
+        """The usable pixels of a window, each with its ``stratum``."""
+        block = self._read(window)
+        block.values["stratum"] = np.searchsorted(self._keys, block.values.pop("key"))
+        return block
+
+    def survey(self) -> Strata:
+        """Read everything once. Where the legend has several rows for a code, a pixel takes that of the nearest age."""
+        codes, left_out = np.unique(self.legend.rows.code), Counter[str]()
+        area, carbon = np.zeros((2, len(codes) * _AGES))
+        for block in map(self._read, self.windows()):
+            key, own = block.values["key"].astype(int), self.grid.area(block.window)[block.valid]
+            area += np.bincount(key, own, len(area))
+            carbon += np.bincount(key, own * block.values.get("deep_stock", 0), len(area))
+            left_out += block.left_out
+        if unlisted := {key[5:]: left_out.pop(key) for key in sorted(left_out) if key.startswith("code ")}:
+            left_out[f"codes that the legend does not list ({listing(unlisted, 30)})"] = sum(unlisted.values())
+        self.notes += [f"Warning: left out {counted(count, 'pixel')}: {reason}." for reason, count in left_out.items()]
+        if not len(keys := np.flatnonzero(area > 0)):
+            raise InputError(
+                f"No pixel has both a class and an age. {' '.join(self.notes)} Check the legend and the maps."
+            )
+        self._keys, ages = keys, (keys % _AGES).astype(float)
+        pairs = pd.DataFrame({"code": codes[keys // _AGES], "mapped": ages}).reset_index().merge(self.legend.rows)
+        nearest = (pairs.age - pairs.mapped).abs().fillna(0).groupby(pairs["index"]).idxmin()
+        rows = (
+            pairs.loc[nearest]
+            .drop(columns=["index", "mapped"])
+            .reset_index(drop=True)
+            .assign(area=area[keys], age=ages)
+        )
+        if "deep_stock" in self.layers:
+            rows["deep_stock"] = carbon[keys] / area[keys]
+        return Strata(self.legend.source, rows.assign(patch=rows.index), self.legend.notes + self.notes)
+
+
+def open_maps(classes: object, options: MapOptions, unit: str | None, stack: ExitStack) -> Mapped:
+    """Open the rasters, which stay open as long as `stack`."""
+    if options.age is None or options.legend is None:
+        raise InputError("A map of classes needs --age, a map of stand ages, and --legend, a table of code and class.")
+    layers, notes = {}, list[str]()
+    for name, source in {"class": classes, "age": options.age, "deep_stock": options.deep_stock}.items():
+        if source is not None:
+            if not (raster := rasters.split(source)):
+                raise InputError(f"--{name.replace('_', '-')} is '{source}'. Give a GeoTIFF or netCDF raster.")
+            layers[name] = Raster(*raster, options.crs, stack)
+            if layers[name].yearly:
+                raise InputError(f"{layers[name].name} has several bands. Export the one that is wanted alone.")
+    if deep := layers.get("deep_stock"):
+        stated = units.require(unit, "--unit") if unit else deep.unit
+        if not (scale := stated and units.factor(stated, "kg/m2")):
+            raise InputError(f"{deep.name} states no unit of a stock. Give --unit, as in 'kg C/m2'.")
+        deep.convert(scale)
+    legend = read_legend(options.legend, options, unit, has_deep="deep_stock" in layers)
+    return Mapped(
+        layers, line_up(layers, options.align, notes), legend, age_maps.map_year(options.sampling_year), notes
+    )

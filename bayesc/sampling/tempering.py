@@ -1,0 +1,139 @@
+"""Parallel tempering for ordered values whose likelihoods have many peaks, which NUTS cannot cross."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+from numba import njit
+
+from bayesc.core import seeds
+from bayesc.core.caches import numba_can_cache
+from bayesc.models.age_depth import Core, Evidence, log_prior, log_prior_of_volatility
+from bayesc.sampling.diagnostics import Convergence, mixing
+
+_POWERS = np.array([1.0, 0.75, 0.55, 0.38, 0.22, 0.08])
+_CHAINS, _SWEEPS, _GUESS_SD = 4, (2, 8, 32), 0.7
+_kernel = njit(cache=numba_can_cache(), nogil=True)
+
+
+@_kernel
+def _cell(core: Evidence, level: int, value: float) -> int:
+    start = core.starts[level]
+    return start + max(np.searchsorted(core.ages[start : core.starts[level + 1]], value, "right") - 1, 0)
+
+
+@_kernel
+def _log_likelihood(values: np.ndarray, first: int, last: int, core: Evidence) -> float:
+    total = 0.0
+    for level in range(first, last + 1):
+        total += core.log_likelihood[_cell(core, level, values[level])]
+    return total
+
+
+@_kernel
+def _guess(values: np.ndarray, i: int, last: int, core: Evidence) -> float:
+    """The log of level i's rise over the one above, if the rise were even down to the level below the block."""
+    if last + 1 < len(values):
+        slope = (values[last + 1] - values[i - 1]) / (core.carbon[last + 1] - core.carbon[i - 1])
+    else:
+        slope = (values[i - 1] - values[i - 2]) / (core.carbon[i - 1] - core.carbon[i - 2]) if i > 1 else 25.0
+    return math.log(max(slope, 1e-12) * (core.carbon[i] - core.carbon[i - 1]))
+
+
+@_kernel
+def _redraw(values: np.ndarray, first: int, last: int, core: Evidence) -> None:
+    """Draw each level of a block afresh: from its own likelihood, or else from its neighbours."""
+    for i in range(first, last + 1):
+        if np.random.random() < 0.65:
+            own = slice(core.starts[i], core.starts[i + 1])
+            aim = np.random.random()
+            cell = core.starts[i] + np.searchsorted(core.alone[own], aim, "right") - 1
+            values[i] = core.ages[cell] + np.random.random() * (core.ages[cell + 1] - core.ages[cell])
+        else:
+            values[i] = values[i - 1] + math.exp(_guess(values, i, last, core) + _GUESS_SD * np.random.normal())
+
+
+@_kernel
+def _log_redraw(values: np.ndarray, first: int, last: int, core: Evidence) -> float:
+    total = 0.0
+    for i in range(first, last + 1):
+        rise, cell = values[i] - values[i - 1], _cell(core, i, values[i])
+        score = (math.log(rise) - _guess(values, i, last, core)) / _GUESS_SD
+        density = 0.35 * math.exp(-0.5 * score**2) / (rise * _GUESS_SD * math.sqrt(2 * math.pi))
+        if cell + 1 < core.starts[i + 1]:
+            density += 0.65 * (core.alone[cell + 1] - core.alone[cell]) / (core.ages[cell + 1] - core.ages[cell])
+        total += math.log(density + 1e-300)
+    return total
+
+
+@_kernel
+def _sweep(values: np.ndarray, trial: np.ndarray, scale: float, power: float, core: Evidence) -> float:
+    """Metropolis steps on blocks of levels, each redrawn or shifted; then on the prior's scale, which is returned."""
+    count = len(values)
+    trial[:] = values
+    for step in range(2 * count):
+        first, afresh = step // 2, step % 2 == 1
+        if first == 0 and (afresh or not core.buried):
+            continue
+        last = count - 1 if np.random.random() < 1 / count else min(first + np.random.geometric(0.55), count) - 1
+        ratio = 0.0
+        if afresh:
+            _redraw(trial, first, last, core)
+        elif first == 0:
+            trial[: last + 1] += math.exp(np.random.uniform(0, 7)) * np.random.normal()
+        else:
+            # The block moves with its first level, whose rise takes a step on the log scale.
+            ratio = math.exp(np.random.uniform(-3.5, 0.5)) * np.random.normal()
+            trial[first : last + 1] += (values[first] - values[first - 1]) * math.expm1(ratio)
+        ratio += log_prior(trial, scale, first, last, core)
+        if ratio > -np.inf:
+            ratio += power * (_log_likelihood(trial, first, last, core) - _log_likelihood(values, first, last, core))
+            ratio -= log_prior(values, scale, first, last, core)
+            if afresh:
+                ratio += _log_redraw(values, first, last, core) - _log_redraw(trial, first, last, core)
+        if math.log(np.random.random()) < ratio:
+            values[first : last + 1] = trial[first : last + 1]
+        else:
+            trial[first : last + 1] = values[first : last + 1]
+    other = scale * math.exp(2 / math.sqrt(count) * np.random.normal())
+    ratio = log_prior(values, other, 0, count, core) + log_prior_of_volatility(math.log(other), count - 1)
+    ratio -= log_prior(values, scale, 0, count, core) + log_prior_of_volatility(math.log(scale), count - 1)
+    return other if math.log(np.random.random()) < ratio else scale
+
+
+@_kernel
+def _chain(values: np.ndarray, scales: np.ndarray, draws: int, sweeps: int, seed: int, core: Evidence) -> np.ndarray:
+    np.random.seed(seed)
+    count, tune = values.shape[1], draws // 3
+    kept, trial, order = np.empty((draws, count + 1)), np.empty(count), np.arange(len(_POWERS))
+    fits = np.empty(len(_POWERS))
+    for step in range((tune + draws) * sweeps):
+        for place, own in enumerate(order):
+            scales[own] = _sweep(values[own], trial, scales[own], _POWERS[place], core)
+            fits[own] = _log_likelihood(values[own], 0, count - 1, core)
+        for place in range(step % 2, len(_POWERS) - 1, 2):
+            cold, hot = order[place], order[place + 1]
+            if math.log(np.random.random()) < (_POWERS[place] - _POWERS[place + 1]) * (fits[hot] - fits[cold]):
+                order[place], order[place + 1] = hot, cold
+        draw = step // sweeps - tune
+        if draw >= 0:
+            kept[draw, :count], kept[draw, count] = values[order[0]], scales[order[0]]
+    return kept
+
+
+def sample(core: Core, draws: int, seed: int) -> tuple[np.ndarray, np.ndarray, Convergence]:
+    """Ages (chain, draw, level), the volatility and the diagnostics. A run that fails them is repeated, longer."""
+    evidence = core.evidence
+    for sweeps in _SWEEPS:
+
+        def run(chain: int, sweeps: int = sweeps) -> np.ndarray:
+            rng = seeds.generator(seed, "start", chain, sweeps)
+            values, scales = map(np.array, zip(*(core.draw_prior(rng) for _ in _POWERS), strict=True))
+            values = values + 1e-6 * np.arange(values.shape[1]) * (1 + values)
+            return _chain(values, scales, draws, sweeps, seeds.derive(seed, chain, sweeps), evidence)
+
+        with ThreadPoolExecutor() as threads:
+            kept = np.array(list(threads.map(run, range(_CHAINS))))
+        if (worst := Convergence.worst(mixing(kept[..., (not core.buried) :]))).ok or draws < 200:
+            break
+    return kept[..., :-1], kept[..., -1], worst
