@@ -28,5 +28,5 @@ validation: .venv/.installed
 
 .venv/.installed: pyproject.toml constraints.txt
 	python="$$(PYTHON='$(PYTHON)' sh .ci/find-python)" && "$$python" -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[spatial,dev]'
+	$(BIN)/python -m pip install --quiet --constraint constraints.txt --editable '.[spatial,dev,docs]'
 	touch $@

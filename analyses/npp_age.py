@@ -4,7 +4,9 @@ import bayesc
 
 
 def fit(study: bayesc.Study) -> bayesc.Fit:
-    return study.fit("thompson", "npp-age", bayesc.dataset("thompson_total_npp"), group="drainage")
+    # The stand model takes one shape for all stands, so only the level differs with drainage.
+    data, shared = bayesc.dataset("thompson_total_npp"), ["peak", "timescale", "shape"]
+    return study.fit("thompson", "npp-age", data, group="drainage", shared=shared)
 
 
 def analyse(study: bayesc.Study) -> bayesc.Result:

@@ -47,7 +47,8 @@ def towers(study: bayesc.Study, common: dict[str, Any]) -> bayesc.Result:
 def chronosequence(study: bayesc.Study, fits: dict[str, Any]) -> bayesc.Result:
     """The burn towers at Thompson (Goulden et al. 2011), where NPP is about 300 g C/m²/yr at 74 years."""
     site: dict[str, Any] = {"npp": 300, "npp_age": 74, "cover": "conifer", "temperature": -3.2, "seed": study.seed}
-    nep = bayesc.nbp(age=40, year=2004, attribute=False, draws=1000, **site, **fits).draws.nep.sel(
+    exact = {"age_sd": 0, "age_bias": 0}
+    nep = bayesc.nbp(age=40, year=2004, attribute=False, priors=exact, draws=1000, **site, **fits).draws.nep.sel(
         zone="all", year=slice(1965, None)
     )
     crossing = bayesc.Interval().words(np.where((nep > 0).any("year"), (nep > 0).argmax("year") + 1, np.inf))

@@ -11,7 +11,7 @@ from bayesc.core.version import __version__
 if TYPE_CHECKING:
     from bayesc.api.bands import legacy_carbon, moss_spread
     from bayesc.api.fire_cycle import calibrate, fire_cycle
-    from bayesc.api.fitting import compare, fit, load
+    from bayesc.api.fitting import compare, draws, fit, load
     from bayesc.api.landscape import landscape
     from bayesc.api.nbp import nbp
     from bayesc.api.project import dataset, init, report
@@ -43,6 +43,7 @@ __all__ = [
     "compare",
     "contrast",
     "dataset",
+    "draws",
     "fire_cycle",
     "fit",
     "init",
@@ -65,7 +66,7 @@ __all__ = [
 _HOMES = {
     "api.bands": ("legacy_carbon", "moss_spread"),
     "api.fire_cycle": ("calibrate", "fire_cycle"),
-    "api.fitting": ("compare", "fit", "load"),
+    "api.fitting": ("compare", "draws", "fit", "load"),
     "api.landscape": ("landscape",),
     "api.nbp": ("nbp",),
     "api.project": ("dataset", "init", "report"),

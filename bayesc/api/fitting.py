@@ -4,6 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from bayesc.api.reading import ModelName, is_rate, read_forms, read_rate
 from bayesc.core import limits, progress, seeds, storage
 from bayesc.core.errors import InputError
@@ -29,7 +31,7 @@ def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
     if out is not None:
         from bayesc.reporting import output
 
-        with progress.bar(f"Writing {out}", 1):
+        with progress.bar(f"Writing {out}", 1, ticking=False):
             output.save(result, Path(out), fit)
     return result
 
@@ -129,6 +131,11 @@ def load(path: FitSource) -> Fit:
     if not found.result.title:
         found.result = _described(found)
     return found
+
+
+def draws(fit: FitSource) -> pd.DataFrame:
+    """A fit's draws as a table with ``.chain``, ``.iteration`` and ``.draw``, as R's package posterior reads them."""
+    return load(fit).table_of_draws()
 
 
 def compare(fits: Sequence[FitSource] | Mapping[str, FitSource], *, out: Folder | None = None) -> Result:

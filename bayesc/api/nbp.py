@@ -1,6 +1,5 @@
 """Net biome productivity of each pixel or stand, with its posterior uncertainty."""
 
-import errno
 import shutil
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -72,11 +71,8 @@ def _resume_folder(out: Path, stands: Stands, key: str) -> Path:
     for other in (path for path in out.glob(".resume-*") if path.name != f".resume-{key}"):
         shutil.rmtree(other, ignore_errors=True)
     (store := out / f".resume-{key}").mkdir(exist_ok=True)
-    needed = (
-        3 * 4 * len(MAPS) * int(np.prod(stands.shape)) + 2**24 - sum(path.stat().st_size for path in store.iterdir())
-    )
-    if shutil.disk_usage(out).free < needed:
-        raise OSError(errno.ENOSPC, f"The maps need {needed / 1e6:,.0f} MB of free disk", str(out))
+    kept = sum(path.stat().st_size for path in store.iterdir())
+    storage.require_space(out, 3 * 4 * len(MAPS) * int(np.prod(stands.shape)) - kept)
     return store
 
 

@@ -103,14 +103,14 @@ def factors(texts: Sequence[str]) -> dict[str, Any]:
     return found
 
 
-def print_csv(frame: Any, findings: Sequence[str] = ()) -> None:
+def print_csv(frame: Any, findings: Sequence[str] = (), digits: int = 6) -> None:
     """Put a table on standard output, as UTF-8, and any findings on standard error."""
     from bayesc.core import progress
     from bayesc.reporting.tables import safe_csv
 
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
-    sys.stdout.write(safe_csv(frame))
+    sys.stdout.write(safe_csv(frame, digits))
     sys.stdout.flush()
     for finding in findings:
         progress.say(finding)

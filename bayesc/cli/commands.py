@@ -26,9 +26,10 @@ def run(
     out: a.Out = Path("results"),
     seed: a.Seed = 1,
     draws: a.Draws = 1000,
+    workers: Annotated[int | None, option("Analyses to run side by side. Default: 2 for bundled ones, else 1.")] = None,
 ) -> int:
     """Run analyses under one report."""
-    return finish(bayesc.run(analysis, out=out, seed=seed, draws=draws), out)
+    return finish(bayesc.run(analysis, out=out, seed=seed, draws=draws, workers=workers), out)
 
 
 def init(folder: Annotated[Path, option("A new folder.")], /) -> None:
@@ -152,6 +153,13 @@ def plan(
     )
     print_csv(result.table("plan"), result.findings)
     return 0 if result.ok else 3
+
+
+def draws(fit: a.Fit, /) -> int:
+    """Give a fit's draws as CSV, for R's package posterior."""
+    found = bayesc.load(fit)
+    print_csv(bayesc.draws(found), digits=17)
+    return 0 if found.ok else 3
 
 
 def compare(*fits: Annotated[Path, option("The folders of fits to the same rows.")], out: a.MaybeOut = None) -> int:
@@ -453,6 +461,7 @@ COMMANDS: tuple[Callable[..., int | None], ...] = (
     predict,
     contrast,
     plan,
+    draws,
     compare,
     validate,
     simulate,

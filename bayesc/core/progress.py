@@ -1,12 +1,14 @@
-"""Messages and progress bars, all on standard error."""
+"""Messages and progress bars: on standard error, or in a notebook's cell."""
 
+import html
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
-console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+console = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False)
 
 
 def say(message: str) -> None:
@@ -15,11 +17,30 @@ def say(message: str) -> None:
 
 
 @contextmanager
-def bar(label: str, total: int) -> Iterator[Callable[[float], None]]:
-    """Show a bar on a terminal, and yield the function that sets how much is done."""
-    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn()
+def _in_notebook(label: str, total: int) -> Iterator[Callable[[float], None]]:
+    """A plain HTML bar, which needs no widgets."""
+    from IPython.display import display
+
+    def shown(share: float) -> dict[str, str]:
+        return {"text/html": f'<progress value="{share:.2f}"></progress> {html.escape(label)}', "text/plain": label}
+
+    handle = display(shown(0), raw=True, display_id=True)
+    try:
+        yield lambda done: handle.update(shown(done / total), raw=True)
+    finally:
+        handle.update({"text/html": "", "text/plain": ""}, raw=True)
+
+
+@contextmanager
+def bar(label: str, total: int, ticking: bool = True) -> Iterator[Callable[[float], None]]:
+    """Show a bar, and yield the function that sets how much is done. One that is not `ticking` needs no thread."""
+    if "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
+        with _in_notebook(label, total) as report:
+            yield report
+        return
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
     with Progress(
-        *columns, TimeElapsedColumn(), console=console, transient=True, disable=not console.is_terminal
+        *columns, console=console, transient=True, auto_refresh=ticking, disable=not console.is_terminal
     ) as progress:
         task = progress.add_task(label, total=total)
         yield lambda done: progress.update(task, completed=done)

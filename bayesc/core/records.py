@@ -1,5 +1,6 @@
 """What an analysis has to say, as plain data that can be saved and drawn later."""
 
+import importlib
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
 from typing import Any, Literal, Self
@@ -14,6 +15,11 @@ from bayesc.core.version import FORMAT_VERSION
 
 PUBLISHED_COLUMNS = ["source", "quantity", "unit", "published", "reproduced", "lower", "upper", "agrees", "note"]
 SOBOL_COLUMNS = ["target", "scenario", "factor", "distribution", "S1", "S1_conf", "ST", "ST_conf", "evidence"]
+
+
+def _reporting(module: str) -> Any:
+    """Imported by name and on first use, so that a record does not depend on what shows it."""
+    return importlib.import_module(f"bayesc.reporting.{module}")
 
 
 @dataclass(frozen=True)
@@ -99,7 +105,7 @@ class Check:
     table: pd.DataFrame | None = None
 
 
-@dataclass
+@dataclass(repr=False)
 class Result:
     """Findings with their tables, figures and checks. Results add up with ``+``.
 
@@ -130,13 +136,26 @@ class Result:
         draws = other.draws if self.draws is None else self.draws
         return Result(self.title, **joined, lead=self.lead, settings=other.settings | self.settings, draws=draws)
 
-    def __str__(self) -> str:
+    def __repr__(self) -> str:
         failed = [
             f"A diagnostic failed. {check.name}: {check.text} {check.advice}"
             for check in self.checks
             if check.verdict == "fail"
         ]
         return "\n".join([self.title, *(f"- {text}" for text in self.findings), *failed])
+
+    def _repr_html_(self) -> str:
+        return _reporting("page").summary(self)
+
+    def figure(self, name: str | None = None) -> Figure:
+        """Look up a figure's data: by name, or else the first."""
+        if not (figures := {figure.name: figure for figure in self.figures}):
+            raise InputError(f"{self.title or 'This result'} has no figure. See its tables.")
+        return figures[require_choice("figure", name or next(iter(figures)), figures)]
+
+    def plot(self, name: str | None = None, ax: Any = None) -> Any:
+        """Draw one of the `figures`, and return the Matplotlib figure. `ax` is axes to draw on, one for each panel."""
+        return _reporting("figures").show(self.figure(name), None, ax)
 
     @property
     def ok(self) -> bool:

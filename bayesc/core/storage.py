@@ -1,7 +1,9 @@
 """Writing that survives a kill or a full disk, and the JSON form of tables."""
 
+import errno
 import functools
 import hashlib
+import itertools
 import json
 import re
 import shutil
@@ -18,7 +20,7 @@ import pandas as pd
 from bayesc.core.errors import InputError, require_format
 from bayesc.core.version import __version__
 
-_STAGE = ".staging-"
+_STAGE, _LARGE = ".staging-", 2_000_000
 
 
 def output_folder(out: str | Path) -> Path:
@@ -98,9 +100,38 @@ def source_hash() -> str:
     )
 
 
+def require_space(folder: Path, size: int) -> None:
+    """Refuse to start a large file that will not fit, because HDF5 can crash the process on a full disk."""
+    if shutil.disk_usage(folder).free < size + 2**24:
+        raise OSError(errno.ENOSPC, f"{size / 1e6:,.0f} MB of free disk are needed", str(folder))
+
+
 def write_netcdf(data: Any, path: Path) -> None:
-    """Write an xarray object through memory, because HDF5 can crash the process on a full disk."""
+    """Write an xarray object through memory, for the same reason. A tree's large draws are added a piece at a time."""
+    nodes = data.subtree if hasattr(data, "subtree") else ()
+    large = [
+        (node.path, name, x.variable)
+        for node in nodes
+        for name, x in node.data_vars.items()
+        if x.size > _LARGE and x.ndim == 3 and len(x.coords) == 3
+    ]
+    if large:
+        data = data.copy()
+        for group, name, _ in large:
+            del data[group][name]
     path.write_bytes(data.to_netcdf(engine="h5netcdf"))
+    if large:
+        import h5netcdf
+
+        require_space(path.parent, sum(array.nbytes for *_, array in large))
+        with h5netcdf.File(path, "a") as file:
+            for group, name, array in large:
+                (chains, draws, members), own = array.shape, file[group]
+                own.dimensions.update({dim: size for dim, size in array.sizes.items() if dim not in own.dimensions})
+                step = min(max(_LARGE // members, 1), draws)
+                stored = own.create_variable(name, array.dims, array.dtype, chunks=(1, step, min(members, 250)))
+                for chain, start in itertools.product(range(chains), range(0, draws, step)):
+                    stored[chain, start : start + step] = array[chain, start : start + step].values
 
 
 def read_draws(folder: Path) -> Any:

@@ -38,6 +38,15 @@ def with_unit(label: str, text: str) -> str:
     return f"{label} ({unit(text)})" if unit(text) else label
 
 
+def typeset(label: str) -> str:
+    """A label with the unit in its closing brackets as a journal prints it: 'NBP (g C m⁻² yr⁻¹)'."""
+    if not (parts := re.fullmatch(r"(.*)\(([^()]*/[^()]*)\)", label)):
+        return label
+    top, *below = unit(parts[2]).split("/")
+    powers = [f"{name[:-1]}⁻{name[-1]}" if name.endswith(("²", "³")) else f"{name}⁻¹" for name in below]
+    return f"{parts[1]}({' '.join([top] * (top != '1') + powers)})"
+
+
 def spoken(name: object) -> str:
     """A quantity's name for a reader: 'soil_nbp' becomes 'soil NBP'."""
     return re.sub(r"\b(n[bep]p|sd)\b", lambda short: short[0].upper(), str(name).replace("_", " "))

@@ -7,7 +7,7 @@ from scipy import stats
 from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check, Interval
-from bayesc.inference import idata
+from bayesc.inference import idata, pointwise
 from bayesc.inference.curve_fit import CurveFit
 from bayesc.models import likelihood
 
@@ -18,8 +18,14 @@ _BIASED = 0.05
 
 def _ranks(fit: CurveFit, stage: str = "posterior") -> tuple[np.ndarray, np.ndarray]:
     """For each row, the shares of predictions below it, and no higher than it. They differ for a true zero."""
-    simulated, seen = fit.idata[f"{stage}_predictive"].value.values, fit.model.data.rows.value.to_numpy()
-    return (simulated < seen).mean(axis=(0, 1)), (simulated <= seen).mean(axis=(0, 1))
+    seen = fit.model.data.rows.value.to_numpy()
+    below, at_most = np.empty((2, len(seen)))
+    for rows, simulated in pointwise.pieces(fit.idata[f"{stage}_predictive"].value):
+        below[rows], at_most[rows] = (
+            (simulated < seen[rows]).mean(axis=(0, 1)),
+            (simulated <= seen[rows]).mean(axis=(0, 1)),
+        )
+    return below, at_most
 
 
 def _tail_shares(fit: CurveFit, stage: str) -> np.ndarray:
@@ -91,8 +97,9 @@ def _totals_table(fit: CurveFit) -> pd.DataFrame:
     model, rows, table = fit.model, fit.model.data.rows, []
     curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, 500)).mean(axis=0)
     for name, chosen in ({"all": np.ones(len(rows), dtype=bool)} | _thirds(fit, 3)).items():
-        plots = (rows.n.to_numpy() * model.design.weight)[chosen]
-        replicates = fit.idata.posterior_predictive.value.values[..., chosen] @ plots
+        plots = (weights := rows.n.to_numpy() * model.design.weight)[chosen]
+        new = pointwise.pieces(fit.idata.posterior_predictive.value)
+        replicates = sum(part[..., chosen[own]] @ weights[own][chosen[own]] for own, part in new)
         ends, fitted, observed = Interval(0.99).of(replicates), curve[chosen] @ plots, rows.value[chosen] @ plots
         span = rows.age[chosen].min(), rows.age[chosen].max()
         ratio = fitted / observed if observed else np.nan

@@ -4,13 +4,15 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.records import Check
-from bayesc.inference import adequacy, estimates, growth, loo, outliers, rivals
+from bayesc.inference import adequacy, estimates, growth, loo, outliers, pointwise, rivals
 from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.fit import Fit
+from bayesc.inference.idata import DRAW_DIMS
 from bayesc.inference.rate_fit import RateFit
 from bayesc.models.specify import FEW_GROUPS
 from bayesc.priors.distributions import link
@@ -105,8 +107,11 @@ def power_scaling(fit: CurveFit) -> Check:
     names = curve_parameters(fit)
     # The diagnostic depends on the scale, and long tails inflate it, so it is taken on the link scale.
     linked = {name: link(fit.model.priors[name].distribution, fit.idata.posterior[name]) for name in names}
-    tree = fit.idata.copy()
-    tree["posterior"] = tree["posterior"].dataset.assign(linked)
+    total = sum(part.sum(axis=-1) for _, part in pointwise.pieces(fit.idata.log_likelihood.value))
+    groups = {"posterior": xr.Dataset(linked), "log_prior": fit.idata["log_prior"].dataset}
+    tree = xr.DataTree.from_dict(
+        groups | {"log_likelihood": xr.Dataset({"value": (DRAW_DIMS, total)}, groups["posterior"].coords)}
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         found = {group: psense(tree, var_names=names, group=group) for group in ("prior", "likelihood")}

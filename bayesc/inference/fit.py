@@ -1,5 +1,6 @@
 """What every fitted model offers. It is saved in one netCDF file that plain ArviZ opens."""
 
+import importlib
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from bayesc.core.errors import require_choice
 from bayesc.core.records import Interval, Result
 from bayesc.core.version import FORMAT_VERSION
 from bayesc.data.observations import POPULATION
-from bayesc.inference.summaries import SUMMARY_COLUMNS, Quantity
+from bayesc.inference.summaries import SUMMARY_COLUMNS, Quantity, is_constant
 from bayesc.models.definition import Supply
 
 
@@ -43,6 +44,16 @@ class Fit(ABC):
 
     def __repr__(self) -> str:
         return str(self.result)
+
+    def _repr_html_(self) -> str:
+        return self.result._repr_html_()
+
+    def plot(self, name: str | None = None, ax: Any = None) -> Any:
+        """Draw the fit over its data, or another of ``result.figures``, and return the Matplotlib figure.
+
+        `ax` is axes to draw on, one for each panel. ArviZ's plots, such as "rank", make their own.
+        """
+        return importlib.import_module("bayesc.reporting.figures").show(self.result.figure(name), self.idata, ax)
 
     @property
     def ok(self) -> bool:
@@ -94,6 +105,21 @@ class Fit(ABC):
         """Draws (chain, draw) of a parameter, or of a derived quantity such as ``turnover_time``."""
         found = {name: draws for name, _, _, draws in self.quantities(group)}
         return found[require_choice("parameter", parameter, found)]
+
+    def table_of_draws(self) -> pd.DataFrame:
+        """One row for each draw, and a column for each sampled or derived quantity, as in ``k[sphagnum]``."""
+        posterior, columns = self.idata.posterior.dataset, dict[str, np.ndarray]()
+        for name, array in posterior.items():
+            labels = [f"[{label}]" for label in array[array.dims[2]].values] if array.ndim > 2 else [""]
+            columns |= dict(
+                zip((f"{name}{label}" for label in labels), array.values.reshape(-1, len(labels)).T, strict=True)
+            )
+        for group in dict.fromkeys([*self.groups, POPULATION]):
+            for name, _, _, draws in self.quantities(group):
+                if name not in posterior and not is_constant(draws):
+                    columns[name if self.groups == [POPULATION] else f"{name}[{group}]"] = draws.ravel()
+        chain, step = np.indices((posterior.sizes["chain"], posterior.sizes["draw"])).reshape(2, -1) + 1
+        return pd.DataFrame({".chain": chain, ".iteration": step, ".draw": np.arange(len(chain)) + 1} | columns)
 
     def write(self, path: Path) -> None:
         """Write ``posterior.nc``."""

@@ -18,6 +18,10 @@ def _label(model: Model) -> str:
     return f"{model.curve.model} ({model.curve.form})"
 
 
+def _short(engine: sampler.Sampler) -> sampler.Settings:
+    return replace(sampler.SHORT, target_accept=engine.first_settings(0).target_accept)
+
+
 def _fit(model: Model, engine: sampler.Sampler, settings: dict[str, Any]) -> CurveFit:
     seed = settings["seed"]
     done, attempts = sampler.sample(engine, model, engine.first_settings(settings["draws"]), seed, _label(model))
@@ -26,7 +30,9 @@ def _fit(model: Model, engine: sampler.Sampler, settings: dict[str, Any]) -> Cur
     def refit(row: int) -> np.ndarray | None:
         with progress.bar(f"{_label(model)}: without row {model.data.rows.row.iloc[row]}", 1):
             own = seeds.derive(seed, "loo", row)
-            again, record = sampler.sample(engine, model, sampler.SHORT, own, None, [row], sampler.roughly, done.values)
+            again, record = sampler.sample(
+                engine, model, _short(engine), own, None, [row], sampler.roughly, done.values
+            )
         return likelihood.log_likelihood(model, again.values)[..., row] if record[-1]["passed"] else None
 
     tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, settings["refits"] if attempts[-1]["passed"] else 0)
@@ -39,7 +45,7 @@ def _without_outliers(fit: CurveFit, engine: sampler.Sampler) -> dict[str, Any]:
     if not 0 < len(rows) < len(fit.model.data.rows) or not fit.settings["attempts"][-1]["passed"]:
         return {}
     seed, label = seeds.derive(fit.settings["seed"], "outliers"), f"{_label(fit.model)} without outliers"
-    again, record = sampler.sample(engine, fit.model, sampler.SHORT, seed, label, list(rows), sampler.roughly)
+    again, record = sampler.sample(engine, fit.model, _short(engine), seed, label, list(rows), sampler.roughly)
     return {"without_outliers": outliers.changes(fit, rows, again.values)} if record[-1]["passed"] else {}
 
 

@@ -1,11 +1,13 @@
 """A fit's draws in the groups that ArviZ expects."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 
 import numpy as np
 import xarray as xr
 
 from bayesc.core import seeds
+from bayesc.inference import pointwise
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.description import Model
 from bayesc.models.design import GROUP
@@ -14,7 +16,7 @@ DRAW_DIMS = ("chain", "draw")
 _PRIOR_DRAWS = 1000
 
 
-def _dataset(model: Model, arrays: Mapping[str, tuple[tuple[str, ...], np.ndarray]]) -> xr.Dataset:
+def _dataset(model: Model, arrays: Mapping[str, tuple[tuple[str, ...], np.ndarray] | xr.Variable]) -> xr.Dataset:
     unlabelled, coords = xr.Dataset(arrays), model.coords()
     return unlabelled.assign_coords({dim: coords.get(str(dim), np.arange(n)) for dim, n in unlabelled.sizes.items()})
 
@@ -26,11 +28,13 @@ def _parameters(model: Model, values: Mapping[str, np.ndarray]) -> xr.Dataset:
     return _dataset(model, {name: ((*DRAW_DIMS, *own), values[name]) for name, own in dims.items()})
 
 
-def _rows(model: Model, value: np.ndarray, sd: np.ndarray | None = None) -> xr.Dataset:
-    """Something of each row's value, and of the SDs of the published rows."""
-    dims, published = DRAW_DIMS[: value.ndim - 1], model.data.rows.sd.notna().to_numpy()
-    spreads = {"sd": ((*dims, "published_row"), sd[..., published])} if sd is not None and published.any() else {}
-    return _dataset(model, {"value": ((*dims, "row"), value)} | spreads)
+def _of_draws(
+    model: Model, compute: Callable[[dict[str, np.ndarray]], np.ndarray], values: dict[str, np.ndarray]
+) -> xr.Dataset:
+    """Something of each row under each draw."""
+    if (rows := len(model.data.rows)) * values[model.free[0]].size > pointwise.IN_MEMORY:
+        return _dataset(model, {"value": pointwise.spilled(compute, values, rows)})
+    return _dataset(model, {"value": (pointwise.DIMS, compute(values))})
 
 
 def assemble(model: Model, values: dict[str, np.ndarray], stats: xr.Dataset, seed: int) -> xr.DataTree:
@@ -44,16 +48,25 @@ def assemble(model: Model, values: dict[str, np.ndarray], stats: xr.Dataset, see
     groups = {
         "posterior": _parameters(model, values),
         "sample_stats": stats,
-        "log_likelihood": _rows(model, likelihood.log_likelihood(model, values)),
+        "log_likelihood": _of_draws(model, partial(likelihood.log_likelihood, model), values),
         "log_prior": xr.Dataset({"population": (DRAW_DIMS, -0.5 * (scores**2).sum(axis=-1))}, stats.coords),
         "prior": _parameters(model, prior),
-        "observed_data": _rows(model, rows.value.to_numpy(float)),
+        "observed_data": _dataset(model, {"value": (("row",), rows.value.to_numpy(float))}),
     }
+    published, sds = rows.sd.notna().to_numpy(), []
+
+    def simulate(draws: dict[str, np.ndarray]) -> np.ndarray:
+        value, sd = likelihood.simulate(model, draws, rng)
+        sds.append(sd.reshape(-1, len(rows))[:, published].astype(np.float32))
+        return value.astype(np.float32)
+
     for stage, draws in (("posterior", values), ("prior", prior)):
         with np.errstate(over="ignore", invalid="ignore"):
-            new = _rows(model, *(part.astype(np.float32) for part in likelihood.simulate(model, draws, rng)))
-        groups[f"{stage}_predictive"] = new[["value"]]
-        groups |= {f"{stage}_predictive_sd": new[["sd"]]} if "sd" in new else {}
+            groups[f"{stage}_predictive"] = _of_draws(model, simulate, draws)
+        if published.any():
+            sd = np.concatenate(sds).reshape(*draws[model.free[0]].shape, -1)
+            groups[f"{stage}_predictive_sd"] = _dataset(model, {"sd": ((*DRAW_DIMS, "published_row"), sd)})
+        sds.clear()
     return xr.DataTree.from_dict(groups)
 
 

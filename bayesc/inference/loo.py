@@ -10,11 +10,25 @@ from scipy.special import logsumexp
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.records import Check, Result, Table
 from bayesc.inference.fit import Fit
+from bayesc.inference.pointwise import pieces
 
 MAX_PARETO_K = 0.7
 SMALL_DIFFERENCE = 4.0
 """Below this difference in elpd its standard error is unreliable, and models predict alike (Sivula et al. 2020)."""
 TIE_RULE = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
+
+
+def _smoothed(values: np.ndarray, efficiency: float) -> np.ndarray:
+    """The elpd and Pareto k of log likelihoods (row, chain, draw)."""
+    from arviz_stats.base import array_stats
+
+    # ArviZ refuses a row whose worst draws are all equal, as on a floor of its likelihood. It needs no smoothing.
+    lowest = np.partition(values.reshape(len(values), -1), tail := max(values[0].size // 50, 1), axis=1)
+    flat, estimates = lowest[:, tail] - lowest[:, : tail + 1].min(axis=1) <= 1e-9, np.zeros((2, len(values)))
+    estimates[0, flat] = np.log(values[0].size) - logsumexp(-values[flat], axis=(1, 2)) if flat.any() else 0
+    if not flat.all():
+        estimates[:, ~flat] = array_stats.loo(values[~flat], r_eff=efficiency)[:2]
+    return estimates
 
 
 def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | None], most: int) -> xr.Dataset:
@@ -24,20 +38,15 @@ def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | 
     """
     from arviz_stats.base import array_stats
 
-    values = log_likelihood.transpose("row", "chain", "draw").values
+    some = log_likelihood.isel(row=slice(None, None, max(log_likelihood.sizes["row"] // 50, 1))).values
     with np.errstate(all="ignore"):
-        relative = np.exp(values - values.max(axis=(1, 2), keepdims=True))[:: max(len(values) // 50, 1)]
-        efficiency = np.nanmean(array_stats.ess(relative, method="mean", relative=True))
-        # ArviZ refuses a row whose worst draws are all equal, as on a floor of its likelihood. It needs no smoothing.
-        lowest = np.partition(values.reshape(len(values), -1), tail := max(values[0].size // 50, 1), axis=1)
-        smooth = lowest[:, tail] - lowest[:, : tail + 1].min(axis=1) > 1e-9
-        elpd, pareto_k = np.log(values[0].size) - logsumexp(-values, axis=(1, 2)), np.zeros(len(values))
-        if smooth.any():
-            elpd[smooth], pareto_k[smooth], _ = array_stats.loo(
-                values[smooth], r_eff=float(np.nan_to_num(efficiency, nan=1))
-            )
+        relative = np.moveaxis(np.exp(some - some.max(axis=(0, 1))), -1, 0)
+        efficiency = float(np.nan_to_num(np.nanmean(array_stats.ess(relative, method="mean", relative=True)), nan=1))
+        elpd, pareto_k = np.hstack(
+            [_smoothed(np.moveaxis(part, -1, 0), efficiency) for _, part in pieces(log_likelihood)]
+        )
     pareto_k = np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
-    refitted = np.zeros(len(values), dtype=np.int8)
+    refitted = np.zeros(len(elpd), dtype=np.int8)
     for row in np.argsort(-pareto_k, kind="stable")[:most]:
         if pareto_k[row] > MAX_PARETO_K and (exact := refit(int(row))) is not None:
             elpd[row], refitted[row] = logsumexp(exact) - np.log(exact.size), 1

@@ -7,6 +7,7 @@ import xarray as xr
 from bayesc.core import storage
 from bayesc.core.errors import InputError, require_format
 from bayesc.core.records import Result
+from bayesc.inference import pointwise
 from bayesc.inference.curve_fit import CurveFit
 from bayesc.inference.fit import Fit
 from bayesc.inference.rate_fit import RateFit
@@ -22,7 +23,14 @@ def read(path: Path) -> Fit:
         hint = f"Choose from: {', '.join(inside)}." if inside else "Give the --out folder of a bayesc fit."
         raise InputError(f"{path} holds no fit. {hint}")
     try:
-        tree = xr.load_datatree(file, engine="h5netcdf")
+        if file.stat().st_size < 20 * pointwise.IN_MEMORY:
+            tree = xr.load_datatree(file, engine="h5netcdf")
+        else:
+            tree = xr.open_datatree(file, engine="h5netcdf", cache=False)
+            for node in (
+                node for name, node in tree.children.items() if not name.endswith(("likelihood", "predictive"))
+            ):
+                node.load()
         require_format(file, int(tree.attrs["format_version"]))
         model = storage.loads(tree["bayesc"].dataset["model_json"].values.tobytes().decode())
         rest = tree.drop_nodes("bayesc"), storage.loads(tree.attrs["settings"])

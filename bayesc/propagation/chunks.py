@@ -2,7 +2,6 @@
 
 import importlib.util
 import itertools
-import os
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -11,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from bayesc.core import progress, storage
+from bayesc.core import progress, sharing, storage
 from bayesc.core.errors import InputError
 from bayesc.data.grids.landscapes import Mapped
 from bayesc.data.grids.rasters import Window
@@ -42,7 +41,7 @@ def _runner(job: Job, scheduler: str | None, workers: int | None) -> Iterator[tu
     elif scheduler is None:
         import dask.threaded
 
-        threads = workers or (len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
+        threads = workers or sharing.cores()
 
         def wave(blocks: Sequence[Block]) -> Sequence[Part]:
             graph = {("window", i): (job, block) for i, block in enumerate(blocks)}

@@ -22,8 +22,8 @@ from bayesc.propagation.landscape import FLUX
 from bayesc.propagation.settings import Rows, Settings, numbers
 from bayesc.propagation.stands import CASES, TYPICAL, Ensemble
 
-_AGE_CURVE = {"peak": 3.35, "timescale": 23.1, "shape": 0.895}
-"""Least squares on total NPP at Thompson, with moss and understorey (Bond-Lamberty et al. 2004)."""
+_AGE_CURVE = {"peak": 1.19, "timescale": 11.3, "shape": 1.5}
+"""The posterior medians of the analysis npp_age: total NPP at Thompson, with moss and understorey."""
 _STOCK = "g C/m2"
 
 

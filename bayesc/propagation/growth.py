@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from bayesc.propagation.factors import Values
 
 type Part = Literal["stock", "gain", "fuel"]
 
-_KNOTS = np.concatenate([[0, 0.25, 0.5], np.arange(1, 12), np.geomspace(12, 4000, 42)])
+_KNOTS = np.concatenate([[0, 0.25, 0.5], np.arange(1, 25), np.geomspace(25, 4000, 38)])
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,14 @@ class Grown:
     draws: Values = field(default_factory=dict)
     index: str = ""
     spreading: Mapping[str, str] = field(default_factory=dict)
+
+
+@cache
+def _spline() -> Any:
+    """The weights that a cubic spline gives to its values at the knots."""
+    from scipy.interpolate import CubicSpline
+
+    return CubicSpline(_KNOTS, np.eye(len(_KNOTS)))
 
 
 def geometric_mean(parts: list[Array]) -> Array:
@@ -73,29 +81,30 @@ class Growth:
         pool = np.array(form.pools.index("downed")) if part == "fuel" and form.pools else None
         return scale * (curve.rate(age) if part == "gain" else curve.stock(age, pool))
 
-    def _splined(self, part: Part, age: np.ndarray, index: np.ndarray) -> np.ndarray:
-        """A mean over sites or groups is costly, so at many ages it is interpolated."""
-        from scipy.interpolate import CubicSpline
-
+    def _table(self, part: Part) -> np.ndarray:
+        """The curve at the knots, for each draw. At many ages, it is interpolated from these."""
         if part not in self._kept:
-            table = np.array([self._exact(part, knot, self._draws) for knot in _KNOTS])
-            self._kept[part] = CubicSpline(_KNOTS, table).c
+            self._kept[part] = np.array([self._exact(part, knot, self._draws) for knot in _KNOTS])
+        return self._kept[part]
+
+    def _splined(self, part: Part, age: np.ndarray, values: Values) -> np.ndarray:
+        if (part, "cubics") not in self._kept:
+            self._kept[part, "cubics"] = _spline().c @ self._table(part)
         age = np.minimum(age, _KNOTS[-1])
         piece = np.minimum(np.searchsorted(_KNOTS, age, "right"), len(_KNOTS) - 1) - 1
-        (a, b, c, d), x = self._kept[part][:, piece, index], age - _KNOTS[piece]
+        (a, b, c, d), x = self._kept[part, "cubics"][:, piece, values[self._index]], age - _KNOTS[piece]
         return ((a * x + b) * x + c) * x + d
 
-    def _sum(self, part: Part, ages: np.ndarray, weights: np.ndarray, times: np.ndarray, values: Values) -> np.ndarray:
-        costly = self._links and self._index and (ages.ndim > 1 or len(ages) * len(times) > len(_KNOTS) / 2)
-        return sum(  # type: ignore[return-value]
-            weight
-            * (
-                self._splined(part, age + times, values[self._index])
-                if costly
-                else self._exact(part, age + times, values)
+    def _by_draw(self, part: Part, ages: np.ndarray, weights: np.ndarray, times: np.ndarray) -> np.ndarray:
+        if len(times) == 1 and len(ages) < len(_KNOTS):
+            return np.sum(
+                [w * self._exact(part, a + times[:, None], self._draws) for a, w in zip(ages, weights, strict=True)],
+                axis=0,
             )
-            for age, weight in zip(ages, weights, strict=True)
+        mix = sum(
+            weight * _spline()(np.minimum(age + times, _KNOTS[-1])) for age, weight in zip(ages, weights, strict=True)
         )
+        return np.einsum("tk,kd->td", mix, self._table(part))
 
     def total(self, part: Part, ages: np.ndarray, weights: np.ndarray, times: np.ndarray, values: Values) -> np.ndarray:
         """``Σ weight × curve(age + time)`` as (time, draws…). Ages and weights are (stratum), or with draws."""
@@ -107,6 +116,10 @@ class Growth:
                 if (key := (part, ages.tobytes(), weights.tobytes(), times.tobytes())) not in self._kept:
                     if sum(np.size(each) for each in self._kept.values()) > 2e7:
                         self._kept.clear()
-                    self._kept[key] = self._sum(part, ages, weights, times[:, None], self._draws)
+                    self._kept[key] = self._by_draw(part, ages, weights, times)
                 return self._kept[key].take(values[self._index], axis=1)
-        return self._sum(part, ages, weights, times.reshape(-1, *[1] * np.ndim(values["npp"])), values)
+        curve, times = (
+            self._splined if self._index and self._links else self._exact,
+            times.reshape(-1, *[1] * np.ndim(values["npp"])),
+        )
+        return sum(weight * curve(part, age + times, values) for age, weight in zip(ages, weights, strict=True))  # type: ignore[return-value]

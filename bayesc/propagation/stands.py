@@ -1,7 +1,6 @@
 """Posterior draws and input errors, turned into batches for the InTEC-type model."""
 
 import hashlib
-import os
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -10,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from bayesc.core import sharing
 from bayesc.core.errors import InputError
 from bayesc.data.options import StandOptions
 from bayesc.data.tables.forcing import Forcing, read_forcing
@@ -26,9 +26,14 @@ RECENT = 10
 SHARED = ("npp", "age_bias", "deposition", "nitrogen_uptake", "cold_delay")
 PIXEL_ERRORS = ("npp_sd", "age_sd", "fire_date_sd")
 TYPICAL = {"cover": 0, "disturbance": 0, "wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CLAY}
+_SETTLING = ("peak", "shape", "timescale", "cold_delay", "wood_k", "deep_k")
 _LATEST_EQUILIBRIUM, _SETTLED = 300, 0.01
 _TOWER_NPP, _TOWER = 208.0, StandOptions(year=1998, npp_year=1994, npp_age=116)
 """The old black spruce stand at Thompson (Gower et al. 2001), which expected NBP describes at other ages too."""
+
+
+def _rows_as_keys(table: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(table).view(f"V{table[0].nbytes}").ravel()
 
 
 def posterior_factors(fits: Mapping[str, tuple[Fit, str]]) -> list[Factor]:
@@ -90,6 +95,11 @@ class Ensemble:
 
         It is found under constant forcing, for each cover and whole degree.
         """
+        inputs = np.column_stack([self.draws[name] for name in _SETTLING])
+        _, first, same = np.unique(_rows_as_keys(inputs), return_index=True, return_inverse=True)
+        if len(first) < len(inputs):
+            distinct = replace(self, draws={name: x[first] for name, x in self.draws.items()})
+            return distinct.equilibrium_age(cover, temperature)[:, same]
         pairs, which = np.unique(np.column_stack([cover, temperature.round()]), axis=0, return_inverse=True)
         years, found = _LATEST_EQUILIBRIUM + 1, []
         ones = np.ones((1, len(self.draws["peak"])))
@@ -179,7 +189,7 @@ def expected_targets(fitted: list[Factor], priors: Priors, ranges: Mapping[str, 
         keys = [key for key in values if key != "fire_interval"]
         points = np.column_stack([values[key] for key in keys])
         if (digest := hashlib.sha256(points).digest()) not in runs:
-            with ThreadPoolExecutor(os.cpu_count()) as threads:
+            with ThreadPoolExecutor(sharing.cores()) as threads:
                 parts = threads.map(partial(run, keys=keys), np.array_split(points, -(-len(points) // 1024)))
                 runs[digest] = np.concatenate(list(parts), axis=1)
         npp, respiration, _, fuel = runs[digest]

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesc.core import seeds
 from bayesc.core.records import Interval
-from bayesc.propagation.factors import Target
+from bayesc.propagation.factors import Target, Values
 from bayesc.ranking import sobol
 
 _OUTER, _INNER = 32, 1024
@@ -17,18 +17,21 @@ def measure_next(target: Target, outputs: Sequence[str], interval: Interval, see
     """For each factor, the interval's width if that factor were known, averaged over what it might turn out to be."""
     from scipy.stats import qmc
 
-    def widths(unit: np.ndarray) -> dict[str, float]:
-        found = sobol.evaluate(target, unit.reshape(-1, unit.shape[-1]), outputs)
-        ends = {name: np.quantile(x.reshape(len(unit), -1), interval.tails, axis=1) for name, x in found.items()}
+    def widths(values: Values) -> dict[str, float]:
+        computed = sobol.evaluate(target, values, outputs)
+        ends = {
+            name: np.quantile(np.sort(x.reshape(_OUTER, -1)), interval.tails, axis=1) for name, x in computed.items()
+        }
         return {name: float(np.mean(upper - lower)) for name, (lower, upper) in ends.items()}
 
-    size = sum(factor.width for factor in target.factors)
-    points = qmc.Sobol(size, seed=seeds.derive(seed, "inner")).random(_OUTER * _INNER).reshape(_OUTER, _INNER, size)
-    known = qmc.Sobol(size, seed=seeds.derive(seed, "outer")).random(_OUTER)[:, None, :]
+    target, size = sobol.in_order(target, outputs), sum(factor.width for factor in target.factors)
+    points = target.values_at(qmc.Sobol(size, seed=seeds.derive(seed, "inner")).random(_OUTER * _INNER))
+    known = target.values_at(qmc.Sobol(size, seed=seeds.derive(seed, "outer")).random(_OUTER))
     now, rows = widths(points), []
-    owner = np.repeat([factor.name for factor in target.varying], [factor.width for factor in target.varying])
     for factor in target.varying:
-        for name, width in widths(np.where(owner == factor.name, known, points)).items():
+        for name, width in widths(
+            points | {key: known[key].repeat(_INNER) for key in (*factor.draws, *factor.priors)}
+        ).items():
             if now[name] > 0:
                 rows.append((name, factor.name, now[name], width, round(100 * (1 - width / now[name]))))
     table = pd.DataFrame(rows, columns=["target", "factor", "width_now", "width_if_known", "shrinks_by_percent"])

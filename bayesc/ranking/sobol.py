@@ -7,7 +7,7 @@ independent, which a Sobol sequence is not, and needs many times as many runs fo
 import functools
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,32 +59,67 @@ def _layout(widths: tuple[int, ...]) -> np.ndarray:
     return block != block[0]
 
 
-def design(widths: tuple[int, ...], size: int, seed: int) -> np.ndarray:
-    """SALib's design for `size` base points. It fills its own cell by cell, which is too slow at this size."""
+def _matrices(widths: tuple[int, ...], size: int, seed: int) -> list[np.ndarray]:
     from scipy.stats import qmc
 
-    first, second = np.split(qmc.Sobol(2 * sum(widths), seed=seed).random(size)[:, None, :], 2, axis=-1)
-    return np.where(_layout(widths), second, first).reshape(-1, sum(widths))
+    return np.split(qmc.Sobol(2 * sum(widths), seed=seed).random(size), 2, axis=-1)
 
 
-def evaluate(target: Target, unit: np.ndarray, outputs: Sequence[str] | None) -> Values:
+def design(target: Target, size: int, seed: int, done: int = 0) -> Values:
+    """The factors' values in SALib's design, for the base points from `done` to `size`.
+
+    SALib fills its design cell by cell, which is too slow at this size. Here its two matrices are turned into values
+    first, and then mixed.
+    """
+    widths = tuple(factor.width for factor in target.varying)
+    first, second = (target.values_at(matrix[done:]) for matrix in _matrices(widths, size, seed))
+    starts = np.cumsum([0, *(factor.width for factor in target.factors)]).clip(max=sum(widths) - 1)
+    return {
+        key: np.column_stack([first[key], second[key]]).take(_layout(widths)[:, start].astype(int), axis=1).ravel()
+        for factor, start in zip(target.factors, starts, strict=False)
+        for key in (*factor.draws, *factor.priors)
+    }
+
+
+def evaluate(target: Target, values: Values, outputs: Sequence[str] | None) -> Values:
     """Run the target. One NaN would make every index 0, so it is refused, with the inputs that gave it."""
-    values = target.values_at(unit)
+    count = len(next(iter(values.values())))
     with np.errstate(all="ignore"):
-        found = target.function(values)
+        computed = target.function(values)
     results = {}
-    for name in outputs or found:
-        if np.shape(found[name]) not in ((), (len(unit),)):
+    for name in outputs or computed:
+        if np.shape(computed[name]) not in ((), (count,)):
             raise InputError(
-                f"'{name}' has shape {np.shape(found[name])}. Return one value for each of the {len(unit)} points."
+                f"'{name}' has shape {np.shape(computed[name])}. Return one value for each of the {count} points."
             )
-        results[name] = np.broadcast_to(np.asarray(found[name], dtype=float), len(unit))
+        results[name] = np.broadcast_to(np.asarray(computed[name], dtype=float), count)
         if len(bad := np.flatnonzero(~np.isfinite(results[name]))):
             inputs = listing((f"{key}={x[bad[0]]:.4g}" for key, x in values.items()), 30)
             raise InputError(
                 f"'{name}' is {results[name][bad[0]]} at {inputs}. Narrow those ranges, or mend the function."
             )
     return results
+
+
+def in_order(target: Target, outputs: Sequence[str] | None) -> Target:
+    """The target with each posterior's draws sorted by their effect.
+
+    The draws stay whole and equally likely. The output becomes smooth along their side of the cube, so that a Sobol
+    sequence needs far fewer points.
+    """
+    factors, centre = [], np.full((1, sum(factor.width for factor in target.factors)), 0.5)
+    for factor in target.factors:
+        if factor.draws:
+            draws = {key: x.ravel() for key, x in factor.draws.items()}
+            usual = {key: np.repeat(x, len(next(iter(draws.values())))) for key, x in target.values_at(centre).items()}
+            effects = np.array(list(evaluate(target, usual | draws, outputs).values()))
+            effects = (effects - effects.mean(axis=1, keepdims=True)) / (effects.std(axis=1, keepdims=True) + 1e-300)
+            order = np.argsort(
+                np.sign(effects @ effects[effects.std(axis=1).round(6).argmax()]) @ effects, kind="stable"
+            )
+            factor = replace(factor, draws={key: x[order] for key, x in draws.items()})
+        factors.append(factor)
+    return Target(factors, target.function)
 
 
 def estimate(output: np.ndarray, count: int) -> np.ndarray:
@@ -126,12 +161,12 @@ def indices(target: Target, outputs: Sequence[str] | None, seed: int) -> dict[st
     if len(widths) < 2:
         raise InputError("A ranking needs two or more factors that vary. Give ranges, not fixed values.")
     runs: list[list[Values]] = [[] for _ in range(REPLICATES)]
-    done = 0
+    done, target = 0, in_order(target, outputs)
     for size in _SIZES:
         with progress.bar(f"Sobol indices, N = {size * REPLICATES:,}", REPLICATES) as report:
             for copy, parts in enumerate(runs):
                 # A longer Sobol sequence starts with the shorter one, whose runs are kept.
-                fresh = design(widths, size, seeds.derive(seed, "sobol", copy))[done * (2 * len(widths) + 2) :]
+                fresh = design(target, size, seeds.derive(seed, "sobol", copy), done)
                 parts.append(evaluate(target, fresh, outputs))
                 report(copy + 1)
         done = size

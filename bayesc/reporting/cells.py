@@ -45,7 +45,8 @@ def _cell(column: str, row: dict[str, Any]) -> str:
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
     if not isinstance(value, float):
-        return "" if value is None else "".join(c if c.isprintable() else " " for c in str(value))
+        text = "" if value is None else str(value)
+        return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
     if column in _PLACE:
         return wording.to_place(value, _PLACE[column])
     if column in _ERROR_OF and 0 < (error := _error(column, row)) < math.inf:
@@ -56,26 +57,32 @@ def _cell(column: str, row: dict[str, Any]) -> str:
     return wording.number(value, 1 if column == "mcse" else 4 if column == "published" else 3)
 
 
+def _texts(frame: pd.DataFrame) -> dict[str, list[str]]:
+    columns = {name: column.tolist() for name, column in frame.items()}
+    rows = [dict(zip(columns, cells, strict=True)) for cells in zip(*columns.values(), strict=True)]
+    return {name: [_cell(name, row) for row in rows] for name in columns if not name.startswith("mcse_")}
+
+
 def rounded(frame: pd.DataFrame) -> pd.DataFrame:
     """Every cell as text, in the same columns but for the quantiles' own errors."""
-    columns = [name for name in frame.columns if not name.startswith("mcse_")]
-    return pd.DataFrame([[_cell(name, row) for name in columns] for row in frame.to_dict("records")], columns=columns)
+    return pd.DataFrame(_texts(frame), dtype=object)
 
 
 def for_print(frame: pd.DataFrame) -> tuple[list[str], list[bool], list[list[str]]]:
     """Headings, which columns are numbers, and rows. An interval becomes one column, and empty columns go."""
-    text = rounded(frame)
-    numeric = {name: frame[name].dtype.kind in "fiu" for name in text}
+    text, numeric = _texts(frame), {name: kind.kind in "fiu" for name, kind in frame.dtypes.items()}
     if "lower" in text and "upper" in text:
-        ends = zip(text.lower, text.upper, strict=True)
-        text["lower"] = [f"{low} to {high}" if low != high else "" for low, high in ends]
-        text = text.drop(columns="upper").rename(columns={"lower": "interval"})
-    for name in {"parameter", "quantity", "target", "factor", "with"} & set(text):
-        text[name] = text[name].map(wording.spoken)
-    for name in {"p_sink", "p_greater"} & set(text):
-        text[name] = text[name].replace({"1.00": "> 0.99", "0.00": "< 0.01"})
+        text["lower"] = [
+            f"{low} to {high}" if low != high else ""
+            for low, high in zip(text["lower"], text.pop("upper"), strict=True)
+        ]
+        text = {"interval" if name == "lower" else name: cells for name, cells in text.items()}
+    for name in text.keys() & {"parameter", "quantity", "target", "factor", "with"}:
+        text[name] = list(map(wording.spoken, text[name]))
+    for name in text.keys() & {"p_sink", "p_greater"}:
+        text[name] = [{"1.00": "> 0.99", "0.00": "< 0.01"}.get(cell, cell) for cell in text[name]]
     if "unit" in text:
-        text["unit"] = text.unit.map(wording.unit)
-    text = text.loc[:, (text != "").any()] if len(text) else text
+        text["unit"] = list(map(wording.unit, text["unit"]))
+    text = {name: cells for name, cells in text.items() if any(cells) or not cells}
     headings = [_HEADINGS.get(name, name[:1].upper() + name[1:].replace("_", " ")) for name in text]
-    return headings, [numeric.get(name, True) for name in text], text.to_numpy().tolist()
+    return headings, [numeric.get(name, True) for name in text], list(map(list, zip(*text.values(), strict=True)))

@@ -1,33 +1,36 @@
-"""Figures at journal column widths, in the Okabe–Ito colours, as PDF and 300 dpi PNG."""
+"""Figures at journal column widths, in the Okabe–Ito colours, on a canvas of their own or on a user's axes."""
 
 import math
+import string
 import textwrap
 import warnings
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
-import xarray as xr
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
-from PIL import Image
 
 from bayesc.core import wording
+from bayesc.core.errors import InputError, counted
 from bayesc.core.records import Figure
+from bayesc.reporting import arviz_figures, fonts
 
 SINGLE, DOUBLE = 85 / 25.4, 174 / 25.4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-_DPI = 300
 _LINES = ("-", "--", "-.", ":")
+_SHARED = 0.2
+"""Panels share an axis unless that would leave one's data on less than this part of it."""
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.titlesize": 8,
+    "axes.titley": 1.0,
     "axes.linewidth": 0.6,
     "figure.labelsize": 8,
     "font.size": 8,
@@ -40,47 +43,96 @@ _STYLE: Any = {
 }
 
 
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw and save in the house style."""
+    with mpl.rc_context(_STYLE | {"font.family": fonts.families()}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")
+        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
+        yield
+
+
 def _short(text: object, width: int = 32) -> str:
     return textwrap.fill(str(text), width, max_lines=2, placeholder="…") if str(text) else ""
 
 
+def lettered(title: str, place: int, count: int) -> str:
+    """A panel's title, with its letter if it is one of several."""
+    return f"({string.ascii_lowercase[place]}) {title}" if 1 < count <= 26 else title
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """A canvas, and the user's axes on it if there are any."""
+
+    canvas: Any
+    given: Sequence[Any] = ()
+
+    def axes(self, count: int, columns: int, width: float, height: float) -> list[Any]:
+        if self.given:
+            if len(self.given) != count:
+                raise InputError(
+                    f"This figure has {counted(count, 'panel')}. Give as many axes, not {len(self.given)}."
+                )
+            return list(self.given)
+        self.canvas.set_size_inches(width, height)
+        grid = self.canvas.add_gridspec(math.ceil(count / columns), columns)
+        return [self.canvas.add_subplot(grid[place]) for place in range(count)]
+
+
+def _share(axes: list[Any], axis: str, columns: int) -> None:
+    ends = np.array([getattr(ax, f"get_{axis}lim")() for ax in axes])
+    if len(axes) > 1 and np.ptp(ends, axis=1).min() >= _SHARED * np.ptp(ends):
+        for place, ax in enumerate(axes):
+            if place:
+                getattr(ax, f"share{axis}")(axes[0])
+            if axis == "y" and place % columns:
+                ax.tick_params(labelleft=False)
+        axes[0].set(**{f"{axis}lim": (ends.min(), ends.max())})
+
+
+def _log_axis(ax: Any) -> None:
+    ax.set_xscale("log")
+    ax.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_formatter=NullFormatter())
+    if (span := np.divide(*ax.get_xlim()[::-1])) < 30:
+        ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span > 4 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)))
+
+
 def _panels(
-    canvas: Canvas, figure: Figure, height: float = 2.3, share_y: bool = False
+    sheet: _Sheet, figure: Figure, height: float = 2.3, wide: bool = False, shared: str = "x"
 ) -> Iterator[tuple[Any, str, pd.DataFrame]]:
-    """Size the canvas, and yield each panel's axes, name and rows. One legend and one pair of labels serve all."""
+    """Yield each panel's axes, name and rows. One legend and one pair of labels serve all."""
     frame = figure.frame.assign(**{name: "" for name in ("panel", "series") if name not in figure.frame})
     names = list(frame.panel.unique())
-    columns = min(len(names), 2 if len(names) == 4 or share_y else 3)
+    columns = min(len(names), 2 if len(names) == 4 or wide else 3)
     rows = math.ceil(len(names) / columns)
-    canvas.set_size_inches(
-        SINGLE if columns == 1 and not share_y else DOUBLE, 0.4 + rows * height * (0.8 if rows > 2 else 1)
+    axes = sheet.axes(
+        len(names),
+        columns,
+        SINGLE if columns == 1 and not wide else DOUBLE,
+        0.4 + rows * height * (0.8 if rows > 2 else 1),
     )
-    axes = canvas.subplots(rows, columns, squeeze=False).ravel()
-    for unused in axes[len(names) :]:
-        unused.remove()
-    for ax, name in zip(axes, names, strict=False):
-        ax.set_title(_short(name, 96 // max(columns, 2)))
+    for place, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        ax.set_title(_short(lettered(name, place, len(names)), 96 // max(columns, 2)), loc="left")
         yield ax, name, frame[frame.panel == name]
         if figure.options.get("log_x"):
-            ax.set_xscale("log")
-            ax.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_formatter=NullFormatter())
-            if (span := np.divide(*ax.get_xlim()[::-1])) < 30:
-                ax.xaxis.set_major_locator(
-                    LogLocator(subs=(1, 2, 5) if span > 4 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9))
-                )
-    if len(names) == 1:
-        axes[0].set(xlabel=figure.x_label, ylabel=figure.y_label)
-    else:
-        for ax in axes[len(names) - columns : len(names)]:
-            ax.set_xlabel(figure.x_label)
-        canvas.supylabel(figure.y_label)
-    entries = {
-        label: handle
-        for ax in axes[: len(names)]
-        for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)
-    }
-    if len(entries) > 1:
-        canvas.legend(entries.values(), entries, loc="outside upper center", ncols=2 if columns == 1 else 5)
+            _log_axis(ax)
+    for axis in (
+        shared if figure.options.get("share", True) and not sheet.given and not figure.options.get("log_x") else ""
+    ):
+        _share(axes, axis, columns)
+    x_label, y_label = map(wording.typeset, (figure.x_label, figure.y_label))
+    for ax in axes if sheet.given else axes[len(names) - columns :]:
+        ax.set(xlabel=x_label, ylabel=y_label if sheet.given or len(names) == 1 else "")
+    if y_label and len(names) > 1 and not sheet.given:
+        sheet.canvas.supylabel(y_label)
+    entries = {label: handle for ax in axes for handle, label in zip(*ax.get_legend_handles_labels(), strict=True)}
+    if len(entries) > 1 and sheet.given:
+        axes[0].legend(entries.values(), entries)
+    elif len(entries) > 1:
+        sheet.canvas.legend(
+            entries.values(), entries, loc="outside upper center", ncols=2 if columns == 1 and not wide else 5
+        )
 
 
 def _series(figure: Figure, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFrame, dict[str, Any]]]:
@@ -93,31 +145,32 @@ def _series(figure: Figure, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFr
 
 def _points(ax: Any, points: pd.DataFrame, colour: str) -> None:
     bars = {}
-    for axis in "xy":
-        if f"{axis}_lower" in points:
-            reach = [points[axis] - points[f"{axis}_lower"], points[f"{axis}_upper"] - points[axis]]
-            bars[f"{axis}err"] = np.maximum(np.nan_to_num(reach), 0)
-    crowded = len(points) > 40
+    for axis in (axis for axis in "xy" if f"{axis}_lower" in points):
+        reach = [points[axis] - points[f"{axis}_lower"], points[f"{axis}_upper"] - points[axis]]
+        if (lengths := np.maximum(np.nan_to_num(reach), 0)).any():
+            bars[f"{axis}err"] = lengths
+    size, alpha = (2, 0.5) if len(points) > 40 else (3, 1)
     ax.errorbar(
         points.x,
         points.y,
         **bars,
         fmt="o",
-        ms=2 if crowded else 3,
+        ms=size,
         mew=0,
         lw=0.6,
         color=colour,
-        alpha=0.5 if crowded else 1,
+        alpha=alpha,
+        rasterized=len(points) > 3000,
     )
 
 
-def _bands(canvas: Canvas, figure: Figure) -> None:
-    for ax, panel, rows in _panels(canvas, figure):
+def _bands(sheet: _Sheet, figure: Figure) -> None:
+    for ax, panel, rows in _panels(sheet, figure, shared="xy"):
         colours = {}
         for name, part, style in _series(figure, rows):
             colours[name] = style["color"]
             ax.fill_between(part.x, part.lower, part.upper, color=style["color"], alpha=0.2, lw=0)
-            ax.plot(part.x, part["median"], **style)
+            ax.plot(part.x, part["median"], **style, marker="o" if figure.options.get("markers") else "", ms=3)
         if rows.lower.min() < 0 < rows.upper.max():
             ax.axhline(0, color="0.5", lw=0.5)
         if figure.points is not None:
@@ -126,23 +179,33 @@ def _bands(canvas: Canvas, figure: Figure) -> None:
                 _points(ax, part, colours.get(name, "black") if name else "black")
 
 
-def _density(canvas: Canvas, figure: Figure) -> None:
-    for ax, _, rows in _panels(canvas, figure, 1.9):
-        span = figure.options.get("range") or tuple(np.quantile(rows.x, [0.001, 0.999]))
+def _density(sheet: _Sheet, figure: Figure) -> None:
+    """A kernel density; or a histogram, where the options give its ``bins``."""
+    from arviz_stats.base import array_stats
+
+    for ax, _, rows in _panels(sheet, figure, 1.9):
+        span = figure.options.get("range") or tuple(np.quantile(rows.x, [0.002, 0.998]))
         for _, part, style in _series(figure, rows):
-            heights, edges = np.histogram(part.x, figure.options.get("bins", 50), span, density=True)
-            ax.stairs(heights, edges, fill=True, color=style["color"], alpha=0.2)
-            ax.stairs(heights, edges, **style)
+            if "bins" in figure.options or part.x.round(9).nunique() < 10:
+                heights, edges = np.histogram(part.x, figure.options.get("bins", 50), span, density=True)
+                x, heights = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+            else:
+                x, heights, _ = array_stats.kde(part.x[part.x.between(*span)].to_numpy(), bw="scott", bw_fct=1.2)
+            ax.fill_between(x, heights, color=style["color"], alpha=0.2, lw=0)
+            ax.plot(x, heights, **style)
         if span[0] < 0 < span[1]:
             ax.axvline(0, color="black", lw=0.6)
-        ax.set_yticks([])
+        ax.set(yticks=[], ylim=(0, None))
         ax.spines["left"].set_visible(False)
 
 
-def _sobol(canvas: Canvas, figure: Figure) -> None:
-    for ax, _, rows in _panels(canvas, figure, 0.7 + 0.19 * figure.frame.factor.nunique(), share_y=True):
-        rows, place = rows.sort_values("ST"), np.arange(len(rows))
-        for name, label, shift, colour in (("ST", "total", 0.2, COLOURS[0]), ("S1", "first-order", -0.2, COLOURS[4])):
+def _sobol(sheet: _Sheet, figure: Figure) -> None:
+    """A factor with a total index of exactly 0 cannot act on that output, and has no bar."""
+    figure = replace(figure, frame=figure.frame[figure.frame.ST > 1e-12])
+    most = figure.frame.groupby("panel").size().max() if "panel" in figure.frame else len(figure.frame)
+    for ax, _, rows in _panels(sheet, figure, 0.6 + 0.19 * most, wide=True, shared=""):
+        rows, place = rows.sort_values("ST", ascending=False), np.arange(len(rows))
+        for name, label, shift, colour in (("ST", "total", -0.2, COLOURS[0]), ("S1", "first-order", 0.2, COLOURS[4])):
             ax.barh(
                 place + shift,
                 rows[name],
@@ -152,12 +215,13 @@ def _sobol(canvas: Canvas, figure: Figure) -> None:
                 label=label,
                 error_kw={"lw": 0.6},
             )
-        ax.set_yticks(place, rows.factor.map(wording.spoken).map(_short))
-        ax.set_xlim(right=1.05 * (figure.frame.ST + figure.frame.ST_conf).max())
+        marks = rows.evidence.map({"prior": " *", "mixed": " †"}).fillna("") if "evidence" in rows else ""
+        ax.set_yticks(place, rows.factor.map(wording.spoken).map(_short) + marks)
+        ax.set(xlim=(None, 1.05 * (figure.frame.ST + figure.frame.ST_conf).max()), ylim=(most - 0.4, -0.6))
 
 
-def _intervals(canvas: Canvas, figure: Figure) -> None:
-    for ax, _, rows in _panels(canvas, figure, 0.7 + 0.24 * figure.frame.label.nunique(), share_y=True):
+def _intervals(sheet: _Sheet, figure: Figure) -> None:
+    for ax, _, rows in _panels(sheet, figure, 0.7 + 0.24 * figure.frame.label.nunique(), wide=True):
         labels, count = list(rows.label.unique()), rows.series.nunique()
         for i, (_, part, style) in enumerate(_series(figure, rows)):
             place = part.label.map(labels.index) + min(0.25, 0.8 / count) * (i - (count - 1) / 2)
@@ -169,98 +233,43 @@ def _intervals(canvas: Canvas, figure: Figure) -> None:
             ax.axvline(figure.options.get("mark", 0), color="0.5", lw=0.5)
 
 
-def _map(canvas: Canvas, figure: Figure) -> None:
+def _map(sheet: _Sheet, figure: Figure) -> None:
     layers, extent = figure.options["layers"], figure.options["extent"]
     aspect = abs((extent[3] - extent[2]) / (extent[1] - extent[0]))
-    canvas.set_size_inches(DOUBLE, 1.1 + min(aspect, 2) * 0.8 * DOUBLE / len(layers))
-    for ax, layer in zip(canvas.subplots(1, len(layers), sharey=True), layers, strict=True):
+    axes = sheet.axes(len(layers), len(layers), DOUBLE, 1.1 + min(aspect, 2) * 0.8 * DOUBLE / len(layers))
+    for place, (ax, layer) in enumerate(zip(axes, layers, strict=True)):
         colours = mpl.colormaps[layer["colours"]].with_extremes(bad="0.75")
         image = ax.imshow(
             layer["values"], colours, vmin=layer["low"], vmax=layer["high"], extent=extent, interpolation="nearest"
         )
-        canvas.colorbar(image, ax=ax, location="top", label=layer["label"], fraction=0.05, extend=layer["extend"])
-        ax.set_xlabel(figure.x_label)
+        label = lettered(wording.typeset(layer["label"]), place, len(layers))
+        sheet.canvas.colorbar(image, ax=ax, location="top", label=label, fraction=0.05, extend=layer["extend"])
+        ax.set(xlabel=figure.x_label, ylabel="" if place else figure.y_label)
+        ax.tick_params(labelleft=not place)
         ax.locator_params(nbins=3)
-    canvas.supylabel(figure.y_label)
-
-
-def _arviz(figure: Figure, draws: xr.DataTree) -> Canvas:
-    """Draw one of ArviZ's diagnostic plots. ``options["variables"]`` maps the posterior's names to labels."""
-    import arviz_plots as azp
-    from matplotlib import pyplot
-
-    plot, labels = figure.options["plot"], figure.options.get("variables", {})
-    height, options = 2.4, dict[str, Any]()
-    if labels:
-        logged = figure.options.get("log", ())
-        groups = {
-            group: xr.Dataset(
-                {
-                    label: np.log10(draws[group][name]) if name in logged else draws[group][name]
-                    for name, label in labels.items()
-                }
-            )
-            for group in ("posterior", "prior")
-        }
-        draws = xr.DataTree.from_dict(groups | {"sample_stats": draws["sample_stats"].dataset})
-        height = 1.35 * len(labels) + 0.4 if plot == "pair" else 0.3 + 1.7 * math.ceil(len(labels) / 3)
-        options = {"visuals": {"scatter": {"alpha": 0.15, "rasterized": True}}} if plot == "pair" else {"col_wrap": 3}
-    if plot == "ppc_interval":
-        # Past a hundred rows the intervals would merge, so an even spread of them is shown.
-        rows = draws["observed_data"].row.values
-        rows = rows[:: math.ceil(len(rows) / 100)]
-        group = figure.options["group"]
-        draws = xr.DataTree.from_dict({name: draws[name].dataset.sel(row=rows) for name in (group, "observed_data")})
-        options = {
-            "var_names": ["value"],
-            "group": group,
-            "visuals": {"observed_markers": {}},
-            "ci_kind": "eti",
-            "ci_probs": (0.5, 0.95),
-            "point_estimate": "median",
-        }
-    width = min(height, DOUBLE) if plot == "pair" else DOUBLE
-    with pyplot.ioff():
-        size = {"figsize": (width, min(height, DOUBLE)), "layout": "constrained"}
-        canvas = (
-            getattr(azp, f"plot_{plot}")(draws, backend="matplotlib", figure_kwargs=size, **options)
-            .viz["figure"]
-            .item()
-        )
-    pyplot.close(canvas)
-    if plot == "ppc_interval":
-        canvas.axes[0].set(title="", xlabel=figure.x_label, ylabel=figure.y_label)
-        if figure.options["group"] == "prior_predictive":
-            seen = np.abs(draws["observed_data"].value.values)
-            canvas.axes[0].set_yscale("symlog", linthresh=10 ** np.floor(np.log10(seen.mean() + 1e-9)))
-            canvas.axes[0].yaxis.set_major_formatter(FuncFormatter(lambda y, _: wording.number(y)))
-    return canvas
 
 
 _DRAWERS = {"bands": _bands, "density": _density, "sobol": _sobol, "intervals": _intervals, "map": _map}
 
 
-def _save(canvas: Canvas, stem: Path) -> None:
-    """Write the PNG, a small WebP for the report, and the PDF."""
-    canvas.set_dpi(_DPI)
-    (raster := FigureCanvasAgg(canvas)).draw()
-    image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
-    image.save(stem.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=3)
-    image.reduce(2).save(stem.with_suffix(".webp"), quality=85, method=0)
-    canvas.set_layout_engine("none")
-    canvas.savefig(stem.with_suffix(".pdf"), dpi=_DPI, metadata={"CreationDate": None})
+def draw(figure: Figure, draws: Any, canvas: Any = None, axes: Sequence[Any] = ()) -> Any:
+    """Draw a figure, within `styled`. ArviZ's need a fit's `draws`, and lay out their own canvas."""
+    if figure.kind == "arviz":
+        if draws is None or axes:
+            raise InputError(
+                f"ArviZ draws '{figure.name}' from a fit, on axes of its own. Call fit.plot('{figure.name}')."
+            )
+        return arviz_figures.draw(figure, draws, DOUBLE, lettered)
+    _DRAWERS[figure.kind](_Sheet(canvas := canvas or Canvas(layout="constrained"), axes), figure)
+    return canvas
 
 
-def write(figures: list[Figure], folder: Path, draws: xr.DataTree | None) -> None:
-    """Draw each figure. ArviZ's need the fit's `draws`."""
-    folder.mkdir(exist_ok=True)
-    for figure in figures:
-        with mpl.rc_context(_STYLE), warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Glyph .* missing from font")
-            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-            if figure.kind == "arviz":
-                assert draws is not None
-                canvas = _arviz(figure, draws)
-            else:
-                _DRAWERS[figure.kind](canvas := Canvas(layout="constrained"), figure)
-            _save(canvas, folder / figure.name)
+def show(figure: Figure, draws: Any, ax: Any) -> Any:
+    """Draw a figure for a user: on their axes, one for each panel, or else on a figure that pyplot knows."""
+    from matplotlib import pyplot
+
+    axes = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+    with styled():
+        if axes or figure.kind == "arviz":
+            return draw(figure, draws and arviz_figures.needed([figure], draws), axes[0].figure if axes else None, axes)
+        return draw(figure, draws, pyplot.figure(layout="constrained"))

@@ -70,7 +70,7 @@ def _fitted(fit: CurveFit, dated: pd.DataFrame | None) -> list[Figure]:
         caption += f" Horizontal bars are {'age ranges' if dated is None else 'posterior intervals of age'}."
     for suffix, groups, remark in _pages(fit):
         bands, points = _curves(fit, groups, dated)
-        labels = wording.with_unit(*fit.model.curve.axis), wording.with_unit(data.label, data.unit)
+        labels = wording.with_unit(*fit.model.curve.axis), wording.with_unit(wording.spoken(data.label), data.unit)
         found.append(Figure(f"curves{suffix}", caption + remark, "bands", bands, *labels, points, main=not suffix))
         measured = None if dated is None else dated[dated.kind == MEASURED]
         if measured is not None and (profiles := [group for group in groups if group in set(measured.group)]):
@@ -98,10 +98,14 @@ def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, 
     """ArviZ's plots of the parameters that `plain` labels, of the `pairs` that trade off most, and of the rows."""
     model = fit.model
     logged = [name for name in plain if model.priors[name].distribution == "lognormal"]
-    labels = {name: f"log10 {label}" if name in logged else label for name, label in plain.items()}
+    plain = {name: wording.spoken(label) for name, label in plain.items()}
+    labels = {
+        name: wording.with_unit("log₁₀ " * (name in logged) + label, model.priors[name].unit)
+        for name, label in plain.items()
+    }
 
     def arviz(name: str, caption: str, **options: object) -> Figure:
-        y_label = wording.with_unit(model.data.label, model.data.unit)
+        y_label = wording.with_unit(wording.spoken(model.data.label), model.data.unit)
         return Figure(
             name, caption, "arviz", x_label="rows, in the file's order", y_label=y_label, options=options, main=False
         )

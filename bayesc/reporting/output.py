@@ -2,18 +2,20 @@
 
 import hashlib
 import re
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from bayesc.core import storage
+from bayesc.core import sharing, storage
 from bayesc.core.errors import InputError, require_format
 from bayesc.core.records import PUBLISHED_COLUMNS, SOBOL_COLUMNS, Result, Table
 from bayesc.core.version import FORMAT_VERSION
 from bayesc.inference import stored
 from bayesc.inference.fit import Fit
-from bayesc.reporting import figures, page, tables
+from bayesc.reporting import arviz_figures, figure_files, page, tables
 
 _REFERENCES = Path(__file__).with_name("references.bib")
 _LONG = ("totals", "projection")
@@ -33,9 +35,8 @@ def _require_plain_names(result: Result) -> None:
                 raise InputError(f"Two tables or figures are called '{name}'. Rename one.")
 
 
-def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
-    """Write the tables, figures, methods and page."""
-    _require_plain_names(result)
+def _texts(result: Result, fit: Fit | None, stage: Path) -> None:
+    """Write the tables and the methods."""
     texts = {"summary.csv": tables.safe_csv(fit.summary)} if fit else {}
     for name, rows, columns in (
         ("published", result.published, PUBLISHED_COLUMNS),
@@ -65,7 +66,18 @@ def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
             )
         )
     tables.write([table for table in result.tables if table.name not in _LONG] + extra, stage / "tables")
-    figures.write(result.figures, stage / "figures", fit.idata if fit else None)
+
+
+def _render(
+    result: Result, fit: Fit | None, stage: Path, out: Path, first: Callable[[], object] = lambda: None
+) -> None:
+    """Write the tables, figures, methods and page. The figures are drawn while `first` is done."""
+    _require_plain_names(result)
+    (stage / "figures").mkdir(exist_ok=True)
+    draws = fit and arviz_figures.needed(result.figures, fit.idata)
+    slowest_first = sorted(result.figures, key=lambda figure: figure.options.get("plot") not in ("rank", "pair"))
+    tasks = [partial(figure_files.write, figure, stage / "figures", draws) for figure in slowest_first]
+    sharing.run([first, partial(_texts, result, fit, stage)], tasks)
     (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")
 
 
@@ -80,18 +92,21 @@ def _fingerprint(result: Result, out: Path) -> str:
 
 def finish(result: Result, stage: Path, out: Path, fingerprint: str, fit: Fit | None = None) -> None:
     """Add a result's files and the manifest to a staging folder that will become `out`."""
-    (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
-    if fit:
-        fit.write(stage / "posterior.nc")
-    elif result.draws is not None:
-        storage.write_netcdf(result.draws.assign_attrs(format_version=FORMAT_VERSION), stage / "draws.nc")
+
+    def store() -> None:
+        (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
+        if fit:
+            fit.write(stage / "posterior.nc")
+        elif result.draws is not None:
+            storage.write_netcdf(result.draws.assign_attrs(format_version=FORMAT_VERSION), stage / "draws.nc")
+
+    _render(result, fit, stage, out, store)
     hashes = {
         name: storage.file_hash(stage / name)
         for name in ("result.json", "posterior.nc", "draws.nc")
         if (stage / name).exists()
     }
     manifest = {"format_version": FORMAT_VERSION, "versions": storage.package_versions(), "hashes": hashes}
-    _render(result, fit, stage, out)
     _write_manifest(manifest | {"fingerprint": fingerprint} | result.settings, stage)
 
 

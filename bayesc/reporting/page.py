@@ -1,8 +1,10 @@
 """``report.html``: one file that needs no network, made from a result and those of its parts."""
 
 import base64
+import functools
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import jinja2
 from PIL import Image
@@ -11,7 +13,7 @@ from bayesc.core.records import Result
 from bayesc.core.version import __version__
 from bayesc.reporting import cells
 
-_MOST_ROWS = 250
+_MOST_ROWS, _MOST_IN_A_CELL = 250, 30
 
 
 @dataclass(frozen=True)
@@ -46,14 +48,28 @@ def section(result: Result, folder: Path, home: Path, link: str = "") -> Section
     return Section(result, folder, link, parts)
 
 
+@functools.cache
+def _template(name: str) -> jinja2.Template:
+    """Everything is escaped."""
+    loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
+    rules: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
+    return jinja2.Environment(loader=loader, autoescape=True, **rules).get_template(name)
+
+
 def render(top: Section) -> str:
-    """Fill the page. Everything is escaped."""
-    templates = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+    """Fill the page. It says no finding twice."""
+    said: set[str] = set()
+
+    def unsaid(findings: list[str]) -> list[str]:
+        fresh = [text for text in dict.fromkeys(findings) if not any(text in earlier for earlier in said)]
+        said.update(fresh)
+        return fresh
+
+    return _template("report.html").render(
+        top=top, unsaid=unsaid, for_print=cells.for_print, most=_MOST_ROWS, version=__version__
     )
-    page = templates.get_template("report.html")
-    return page.render(top=top, for_print=cells.for_print, most=_MOST_ROWS, version=__version__)
+
+
+def summary(result: Result) -> str:
+    """A result's findings, main tables and checks, for a notebook."""
+    return _template("summary.html").render(result=result, for_print=cells.for_print, most=_MOST_IN_A_CELL)

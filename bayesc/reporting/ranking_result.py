@@ -117,7 +117,8 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
     if len(drawn):
         caption = (
             "Sobol indices with 95% intervals: "
-            "the share of the variance due to each factor alone, and with its interactions."
+            "the share of the variance due to each factor alone, and with its interactions. "
+            "* rests on priors alone; † has data for only some classes."
         )
         result.figures = [Figure(name, caption, "sobol", drawn.drop(columns="distribution"), "share of variance")]
     result.checks = [_precision([item for *_, item in every], "Sobol intervals")]

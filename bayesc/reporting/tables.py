@@ -1,5 +1,9 @@
 """Tables as CSV, Markdown, LaTeX and Word. Users' text stays text in each."""
 
+import functools
+import html
+import io
+import itertools
 import re
 from pathlib import Path
 
@@ -25,22 +29,26 @@ _LATEX |= {"⁴": r"\textsuperscript{4}", "¹": r"\textsuperscript{1}", "_": r"\
 _TEXT_WIDTH = 90
 """Characters across a portrait page in the tables' type size."""
 
+type Printed = tuple[list[str], list[bool], list[list[str]]]
 
-def safe_csv(frame: pd.DataFrame) -> str:
+
+def safe_csv(frame: pd.DataFrame, digits: int = 6) -> str:
     """CSV in which text that a spreadsheet would run as a formula gets a leading apostrophe."""
 
     def guard(cell: object) -> object:
         formula = isinstance(cell, str) and re.match(r"[=+@\t\r]|-(?![\d.]+(e[-+]?\d+)?$)", cell)
         return f"'{cell}" if formula else cell
 
-    guarded = frame.apply(lambda column: column if column.dtype.kind in "fiub" else column.map(guard))
-    return guarded.rename(columns=guard).to_csv(index=False, float_format="%.6g", lineterminator="\n")
+    guarded = frame.copy(deep=False)
+    for place in (place for place, kind in enumerate(frame.dtypes) if kind.kind not in "fiub"):
+        guarded.isetitem(place, frame.iloc[:, place].map(guard).array)
+    return guarded.rename(columns=guard).to_csv(index=False, float_format=f"%.{digits}g", lineterminator="\n")
 
 
 def _csv(table: Table) -> str:
     text = cells.rounded(table.frame)
     for name in (name for name in text if table.frame[name].dtype.kind == "f"):
-        text[name] = text[name].str.replace("−", "-").str.replace("∞", "inf")
+        text[name] = [cell.replace("−", "-").replace("∞", "inf") for cell in text[name]]
     return safe_csv(text)
 
 
@@ -49,8 +57,8 @@ def markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|#~$])", r"\\\1", text).replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
 
 
-def _markdown(table: Table) -> str:
-    headings, numeric, rows = cells.for_print(table.frame)
+def _markdown(table: Table, printed: Printed) -> str:
+    headings, numeric, rows = printed
     lines = [list(map(markdown_text, row)) for row in (headings, *rows)]
     lines.insert(1, ["--:" if number else ":--" for number in numeric])
     return f"Table: {markdown_text(table.caption)}\n\n" + "".join(f"| {' | '.join(line)} |\n" for line in lines)
@@ -71,8 +79,8 @@ def _widths(headings: list[str], numeric: list[bool], rows: list[list[str]]) -> 
     return wrapped
 
 
-def _latex(table: Table) -> str:
-    headings, numeric, rows = cells.for_print(table.frame)
+def _latex(table: Table, printed: Printed) -> str:
+    headings, numeric, rows = printed
     widths = _widths(headings, numeric, rows)
 
     def escape(text: str) -> str:
@@ -99,44 +107,65 @@ def _latex(table: Table) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _word(table: Table, path: Path) -> None:
+@functools.cache
+def _blank() -> bytes:
+    """An empty Word file without the unused styles that make python-docx's own slow to open and to save."""
+    import docx
+    from docx.shared import Pt
+
+    document, file = docx.Document(), io.BytesIO()
+    kept = ("Normal", "DefaultParagraphFont", "TableNormal")
+    for element in [each for each in document.styles.element[1:] if getattr(each, "styleId", "") not in kept]:
+        document.styles.element.remove(element)
+    for links in (document.part.rels, document.part.package.rels):
+        for key in [
+            key
+            for key, link in links.items()
+            if link.reltype.endswith(("WithEffects", "thumbnail", "numbering", "customXml"))
+        ]:
+            del links[key]
+    style = document.styles["Normal"]
+    style.font.name, style.font.size, style.paragraph_format.space_after = "Times New Roman", Pt(9), Pt(2)
+    document.save(file)
+    return file.getvalue()
+
+
+def _word(table: Table, printed: Printed, path: Path) -> None:
     import docx
     from docx.enum.section import WD_ORIENT
-    from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.oxml import parse_xml
     from docx.oxml.ns import nsdecls
     from docx.shared import Cm, Pt
 
-    headings, numeric, rows = cells.for_print(table.frame)
-    widths = _widths(headings, numeric, rows)
-    document = docx.Document()
-    style, page, wide = document.styles["Normal"], document.sections[0], sum(widths) > _TEXT_WIDTH
-    style.font.name, style.font.size, style.paragraph_format.space_after = "Times New Roman", Pt(9), Pt(2)
+    (headings, numeric, rows), widths = printed, _widths(*printed)
+    document, wide = docx.Document(io.BytesIO(_blank())), sum(widths) > _TEXT_WIDTH
+    page = document.sections[0]
     page.page_width, page.page_height = (Cm(29.7), Cm(21)) if wide else (Cm(21), Cm(29.7))
     page.orientation = WD_ORIENT.LANDSCAPE if wide else WD_ORIENT.PORTRAIT
     page.left_margin = page.right_margin = Cm(2)
-    document.add_paragraph(table.caption).paragraph_format.space_after = Pt(6)
-    grid = document.add_table(0, len(headings))
-    grid.autofit = False
-    margins = "".join(f'<w:{side} w:w="40" w:type="dxa"/>' for side in ("left", "right"))
-    grid._tbl.tblPr.insert_element_before(
-        parse_xml(f"<w:tblCellMar {nsdecls('w')}>{margins}</w:tblCellMar>"), "w:tblLook"
-    )
-    for column, width in zip(grid.columns, widths, strict=True):
-        column.width = Cm(width * min(0.2, (25.7 if wide else 17) / sum(widths)))
-    for position, row in enumerate([headings, *rows]):
-        added = grid.add_row()
+    (caption := document.add_paragraph(table.caption)).paragraph_format.space_after = Pt(6)
+    twips = [Cm(width * min(0.2, (25.7 if wide else 17) / sum(widths))).twips for width in widths]
+
+    def line(position: int, row: list[str]) -> str:
         rules = ["top"] * (position == 0) + ["bottom"] * (position in (0, len(rows)))
-        for cell, text, number in zip(added.cells, row, numeric, strict=True):
-            paragraph = cell.paragraphs[0]
-            paragraph.add_run(text).bold = position == 0 or None
-            if number:
-                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
-            if rules:
-                edges = "".join(f'<w:{edge} w:val="single" w:sz="6"/>' for edge in rules)
-                cell._tc.get_or_add_tcPr().append(parse_xml(f"<w:tcBorders {nsdecls('w')}>{edges}</w:tcBorders>"))
-        if position == 0:
-            added._tr.get_or_add_trPr().append(parse_xml(f"<w:tblHeader {nsdecls('w')}/>"))
+        edges = "".join(f'<w:{edge} w:val="single" w:sz="6"/>' for edge in rules)
+        bold, header = ("", "") if position else ("<w:rPr><w:b/></w:rPr>", "<w:trPr><w:tblHeader/></w:trPr>")
+        cells = (
+            f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{width}"/><w:tcBorders>{edges}</w:tcBorders></w:tcPr>'
+            f'<w:p><w:pPr><w:jc w:val="{"right" if number else "left"}"/></w:pPr>'
+            f'<w:r>{bold}<w:t xml:space="preserve">{html.escape(text, quote=False)}</w:t></w:r></w:p></w:tc>'
+            for text, number, width in zip(row, numeric, twips, strict=True)
+        )
+        return f"<w:tr>{header}{''.join(cells)}</w:tr>"
+
+    margins = "".join(f'<w:{side} w:w="40" w:type="dxa"/>' for side in ("left", "right"))
+    head = (
+        '<w:tblPr><w:tblW w:type="auto" w:w="0"/><w:tblLayout '
+        f'w:type="fixed"/><w:tblCellMar>{margins}</w:tblCellMar></w:tblPr>'
+    )
+    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in twips)
+    body = "".join(itertools.starmap(line, enumerate([headings, *rows])))
+    caption._p.addnext(parse_xml(f"<w:tbl {nsdecls('w')}>{head}<w:tblGrid>{grid}</w:tblGrid>{body}</w:tbl>"))
     document.save(str(path))
 
 
@@ -144,8 +173,9 @@ def write(tables: list[Table], folder: Path) -> None:
     """Write each table in all four formats. CSV has no place for a caption, so ``captions.csv`` holds them."""
     folder.mkdir(exist_ok=True)
     for table in tables:
-        for suffix, render in (("csv", _csv), ("md", _markdown), ("tex", _latex)):
-            (folder / f"{table.name}.{suffix}").write_text(render(table), encoding="utf-8")
-        _word(table, folder / f"{table.name}.docx")
+        printed = cells.for_print(table.frame)
+        for suffix, text in (("csv", _csv(table)), ("md", _markdown(table, printed)), ("tex", _latex(table, printed))):
+            (folder / f"{table.name}.{suffix}").write_text(text, encoding="utf-8")
+        _word(table, printed, folder / f"{table.name}.docx")
     captions = pd.DataFrame([(table.name, table.caption) for table in tables], columns=["table", "caption"])
     (folder / "captions.csv").write_text(safe_csv(captions), encoding="utf-8")

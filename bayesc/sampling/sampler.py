@@ -1,6 +1,6 @@
 """NUTS through nutpie. Modes and a pilot run set the coordinates, and failed diagnostics bring a stricter run."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
 from typing import Any
@@ -85,8 +85,8 @@ class Sampler:
         self.adaptation = "diag" if self.large else "low_rank"
 
     def first_settings(self, draws: int) -> Settings:
-        """Many groups pin their SDs down, so such a model needs less tuning."""
-        return Settings(draws, tune=400) if self.large else Settings(draws)
+        """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run."""
+        return Settings(draws, tune=400, target_accept=Settings.target_accept if self.large else 0.97)
 
     def _climb(self, structure: Structure, start: np.ndarray, weights: np.ndarray) -> tuple[float, Draws]:
         """From one start to a mode, learning the coordinates anew as it nears it.
@@ -143,8 +143,12 @@ class Sampler:
         starts = np.vstack([coordinates.to_points(structure, guide, factor) for guide in guides])
         compiled = starting_from(self.density.compiled(model, factor | {"weights": weights}), starts, 0.3)
         points, stats = nuts(compiled, settings, seed, self.adaptation, len(weights), report, may_stop)
-        parts = [coordinates.to_values(structure, part, factor)[0] for part in np.array_split(points, 10, axis=1)]
-        values = {name: np.concatenate([part[name] for part in parts], axis=1) for name in parts[0]}
+        values: Draws = {}
+        for start in range(0, settings.draws, step := max(500_000 // points[:, 0].size, 1)):
+            for name, part in coordinates.to_values(structure, points[:, start : start + step], factor)[0].items():
+                if name not in values:
+                    values[name] = np.empty((*points.shape[:2], *part.shape[2:]))
+                values[name][:, start : start + step] = part
         return Run(values, stats, settings)
 
 
@@ -222,11 +226,15 @@ class _Watch:
 def convergence(model: Model, run: Run) -> Convergence:
     """The worst diagnostics over everything sampled, and over what is derived from it."""
     shape = run.stats.diverging.shape
-    sampled = [run.values[name].reshape(*shape, -1) for name in Structure(model).shapes]
-    for values in (run.values, {name: run.values[f"{name}_population"] for name in model.curve.parameters}):
-        derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
-        sampled += [x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))] for x in derived]
-    return Convergence.worst(diagnostics.mixing(np.concatenate(sampled, axis=-1)), run.divergences)
+
+    def columns() -> Iterator[np.ndarray]:
+        yield from (run.values[name].reshape(*shape, -1) for name in Structure(model).shapes)
+        for values in (run.values, {name: run.values[f"{name}_population"] for name in model.curve.parameters}):
+            derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
+            yield from (x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))] for x in derived)
+
+    each = [diagnostics.mixing(x) for x in columns() if x.size]
+    return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)
 
 
 def stricter(settings: Settings) -> Settings:

@@ -9,7 +9,7 @@ from bayesc.data.observations import NEST, POPULATION, Observations
 from bayesc.data.options import LayerOptions, refuse_options
 from bayesc.data.tables import atmosphere as records
 from bayesc.data.tables import lab_sheets, profiles
-from bayesc.data.tables.layers import LAB_ERROR, UNIT
+from bayesc.data.tables.layers import LAB_ERROR
 from bayesc.data.tables.sheet import Sheet, Source, as_list
 from bayesc.data.tables.strata import measured
 from bayesc.process import radiocarbon
@@ -126,7 +126,7 @@ def read_horizons(source: Source, options: LayerOptions) -> Observations:
         sheet.source,
         rows,
         "‰",
-        f"Δ¹⁴C, with stocks in {UNIT}",
+        "Δ¹⁴C",
         levels,
         [],
         left_out,

@@ -177,7 +177,8 @@ def _prepared(batch: Batch) -> tuple[Batch, np.ndarray]:
     """The batch as the kernel takes it, and each whole age to the power of each draw's shape."""
     batch = batch.contiguous()
     ages = np.arange(1, max(batch.age.max(), batch.equilibrium_age.max(), batch.npp_age) + 1)
-    return batch, np.vstack([np.zeros(len(batch.shape)), np.exp(np.log(ages)[:, None] * batch.shape)])
+    shapes, place = np.unique(batch.shape, return_inverse=True)
+    return batch, np.vstack([np.zeros(len(shapes)), np.exp(np.log(ages)[:, None] * shapes)]).take(place, axis=1)
 
 
 def run(batch: Batch) -> Run:

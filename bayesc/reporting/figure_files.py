@@ -1,0 +1,46 @@
+"""Each figure as a PDF, a 300 dpi PNG, a small WebP for the report, and a CSV of its data."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from PIL import Image
+
+from bayesc.core.records import Figure
+from bayesc.reporting import arviz_figures, figures
+from bayesc.reporting.tables import safe_csv
+
+_DPI = 300
+
+
+def _data(figure: Figure, draws: Any) -> pd.DataFrame:
+    if figure.kind == "arviz":
+        return arviz_figures.data(figure, draws)
+    if figure.kind == "map":
+        (left, right, bottom, top), layers = figure.options["extent"], figure.options["layers"]
+        (height, width), (row, column) = (
+            (shape := np.shape(layers[0]["values"])),
+            np.indices(shape).reshape(2, -1) + 0.5,
+        )
+        table = pd.DataFrame({"x": left + (right - left) * column / width, "y": top + (bottom - top) * row / height})
+        return table.assign(**{layer["label"]: np.ravel(layer["values"]) for layer in layers}).dropna()
+    if figure.points is None:
+        return figure.frame
+    return pd.concat([figure.frame.assign(layer="band"), figure.points.assign(layer="point")])
+
+
+def write(figure: Figure, folder: Path, draws: Any) -> None:
+    """Draw one figure, and write its four files. ArviZ's need the fit's `draws`."""
+    stem = folder / figure.name
+    with figures.styled():
+        (canvas := figures.draw(figure, draws)).set_dpi(_DPI)
+        (raster := FigureCanvasAgg(canvas)).draw()
+        image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
+        image.save(stem.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=1)
+        image.reduce(2).save(stem.with_suffix(".webp"), quality=85, method=0)
+        # With no engine at all, saving does not draw the figure a second time to lay it out.
+        canvas.set_layout_engine(None)
+        canvas.savefig(stem.with_suffix(".pdf"), dpi=_DPI, metadata={"CreationDate": None})
+    stem.with_suffix(".csv").write_text(safe_csv(_data(figure, draws)), encoding="utf-8")
