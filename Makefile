@@ -1,7 +1,7 @@
 # Each target makes its own environment in .venv first. PYTHON=/path/to/python chooses the interpreter.
 BIN := .venv/bin
 
-.PHONY: results test check bench validation
+.PHONY: results test check docs bench validation
 
 results: .venv/.installed
 	$(BIN)/bayesc run --out results
@@ -15,7 +15,12 @@ check: .venv/.installed
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.installed
+	$(BIN)/mkdocs build --strict
+
 bench: .venv/.installed
+	$(BIN)/python -m benchmarks.release
+	$(BIN)/python -m benchmarks.sizes
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.fire_cycle
 	$(BIN)/python -m benchmarks.sampler
@@ -24,6 +29,8 @@ validation: .venv/.installed
 	$(BIN)/python -m benchmarks.totals
 	$(BIN)/python -m benchmarks.blocks
 	$(BIN)/python -m benchmarks.planning
+	$(BIN)/python -m benchmarks.cores
+	$(BIN)/python -m benchmarks.fires
 	$(BIN)/python -m benchmarks.calibration 100
 
 .venv/.installed: pyproject.toml constraints.txt

@@ -1,6 +1,7 @@
 """The main job, once, as `make results` runs it."""
 
 import json
+import re
 
 import pandas as pd
 import pytest
@@ -21,7 +22,7 @@ def out(tmp_path_factory):
 
 def test_every_fit_has_clean_diagnostics(out):
     fits = [path.parent for path in out.rglob("posterior.nc")]
-    assert len(fits) == 13
+    assert len(fits) == 15
     for folder in fits:
         summary = pd.read_csv(folder / "summary.csv").query("sd > 0")
         assert summary.r_hat.max() <= 1.01 and summary[["ess_bulk", "ess_tail"]].min(axis=None) >= 400, folder
@@ -50,9 +51,22 @@ def test_sobol_ranks_the_three_factors_for_every_target(out):
     assert total["soil_nbp", "calibrated", "calibration"] > 0.1
 
 
+def test_the_headline_ranking_rests_on_data_at_every_horizon(out):
+    table = pd.read_csv(out / "sobol.csv").query("scenario == 'measured'").set_index(["target", "factor"]).evidence
+    for target in ("soil_nbp", "soil_nbp_10yr", "soil_nbp_50yr", "soil_nbp_100yr"):
+        assert table[target][["deep_k", "fire_interval", "npp"]].tolist() == ["mixed", "data", "data"]
+    basis = pd.read_csv(out / "thompson" / "tables" / "basis.csv").query("pool == 'deep'").set_index("class").basis
+    assert basis[["jack pine", "feathermoss", "mixed mosses", "sphagnum"]].str.startswith("Turnover fit").all()
+
+
+def test_the_report_says_each_finding_once(out):
+    findings = re.findall(r"<li>(.*?)</li>", (out / "report.html").read_text(encoding="utf-8"))
+    assert len(findings) == len(set(findings)) > 20
+
+
 def test_the_report_opens_with_the_computed_findings(out, tmp_path):
     dom, console, requests = helpers.browse(out / "report.html", tmp_path)
-    median = pd.read_csv(out / "landscape" / "tables" / "budget.csv", index_col=0)["median"]["soil_nbp"]
+    median = pd.read_csv(out / "thompson" / "tables" / "budget.csv", index_col=0)["median"]["soil_nbp"]
     assert f"(NBP) is {median:.0f} (" in dom[: dom.index("<h2")]
     assert console == requests == []
 

@@ -3,9 +3,13 @@
 from datetime import date, timedelta
 
 import numpy as np
+import odf.opendocument
+import odf.table
+import odf.text
 import openpyxl
 import pandas as pd
 import pytest
+import xlwt
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -175,3 +179,43 @@ def test_any_text_gives_a_result_or_an_input_error(text):
             assert str(error)
         else:
             assert not isinstance(result, pd.DataFrame) or np.isfinite(result.value).all()
+
+
+@pytest.mark.parametrize("suffix", ["xls", "ods"])
+def test_per_cent_formats_and_merged_cells_in_the_other_workbooks(tmp_path, suffix):
+    path, shares = tmp_path / f"bags.{suffix}", [0.9, 0.8, 0.6]
+    if suffix == "xls":
+        sheet = (book := xlwt.Workbook()).add_sheet("bags")
+        for column, name in enumerate(("age", "mass remaining", "species")):
+            sheet.write(0, column, name)
+        sheet.write_merge(1, 3, 2, 2, "pine")
+        for row, share in enumerate(shares, start=1):
+            sheet.write(row, 0, row)
+            sheet.write(row, 1, share, xlwt.easyxf(num_format_str="0.0%"))
+    else:
+
+        def words(text, **more):
+            (cell := odf.table.TableCell(valuetype="string", **more)).addElement(odf.text.P(text=text))
+            return cell
+
+        rows = [list(map(words, ("age", "mass remaining", "species")))]
+        for age, share in enumerate(shares, start=1):
+            numbers = [
+                odf.table.TableCell(valuetype=kind, value=x) for kind, x in (("float", age), ("percentage", share))
+            ]
+            rows.append([*numbers, words("pine", numberrowsspanned=3) if age == 1 else odf.table.CoveredTableCell()])
+        (book := odf.opendocument.OpenDocumentSpreadsheet()).spreadsheet.addElement(
+            sheet := odf.table.Table(name="bags")
+        )
+        for cells in rows:
+            sheet.addElement(row := odf.table.TableRow())
+            for cell in cells:
+                row.addElement(cell)
+    book.save(path)
+    table = bayesc.check("wood-decay", path, group="species")
+    assert (table.value.tolist(), set(table.unit), set(table.group)) == ([90, 80, 60], {"percent"}, {"pine"})
+
+
+def test_a_unit_that_fuzzing_found():
+    with pytest.raises(InputError):
+        units.require("1/‰ C", "--unit")

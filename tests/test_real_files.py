@@ -6,6 +6,7 @@ import pytest
 import rasterio
 
 import bayesc
+from bayesc.api.reading import read_rate
 from tests.helpers import holds
 
 THOMPSON, PEAT = "israd_trumbore_harden_1997.csv", "israd_peat_cores.csv"
@@ -78,3 +79,8 @@ def test_the_holocene_cores_meet_the_checked_rates(real):
     for name in names:
         ends = bayesc.Interval().of(found.draws("I", name))
         assert ends["lower"] < 0.027 and ends["upper"] > 0.014
+
+
+def test_every_row_of_the_mineral_soils_is_used_or_explained(real):
+    model = read_rate("turnover", real / "israd_mineral.csv", None, None, {"group": "entry_name"})
+    assert len(model.data.rows) + len(model.data.left_out) == 1408 and len(model.groups) == 71

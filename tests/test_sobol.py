@@ -6,6 +6,8 @@ from SALib.sample import sobol as salib_design
 
 import bayesc
 from bayesc import InputError
+from bayesc.priors.distributions import Prior
+from bayesc.propagation.factors import Factor, Target
 from bayesc.ranking import conditional, sobol
 from bayesc.reporting import ranking_result
 
@@ -45,7 +47,9 @@ def test_a_lognormal_range_is_in_natural_units():
 
 def test_the_design_and_the_estimates_are_salibs():
     problem = {"num_vars": 4, "names": list("wxyz"), "bounds": [[0, 1]] * 4, "groups": list("aabc")}
-    points = sobol.design((2, 1, 1), 64, 5)
+    unit = Prior("uniform", 0, 1)
+    factors = [Factor(keys, "", dict.fromkeys(keys, unit)) for keys in ("wx", "y", "z")]
+    points = np.column_stack(list(sobol.design(Target(factors, dict), 64, 5).values()))
     assert np.array_equal(points, salib_design.sample(problem, 64, seed=5))
     output = points[:, 0] * points[:, 2] + points[:, 1] + points[:, 3] ** 2
     theirs = salib_analysis.analyze(problem, output, seed=1)
@@ -91,9 +95,13 @@ def test_pawn_tells_an_input_from_noise():
 
 def test_a_swap_between_tied_factors_is_no_change_of_ranking():
     def finding(*totals):
-        tables = (pd.DataFrame({"factor": list("abc"), "ST": each, "ST_conf": 0.01}) for each in totals)
-        found = (sobol.Indices(table, pd.DataFrame(), 1024) for table in tables)
+        tables = (
+            pd.DataFrame({"factor": list("abc"), "S1": each, "ST": each, "ST_conf": 0.01, "evidence": "data"})
+            for each in totals
+        )
+        found = (sobol.Indices(table, pd.DataFrame(columns=["factor", "with", "S2"]), 1024) for table in tables)
         return ranking_result._finding("y", dict(zip(("regional", "literature"), found, strict=True)))
 
+    assert "a (0.60), then a tie of b (0.20) and c (0.20). 0% of the variance" in finding(*[[0.6, 0.204, 0.2]] * 2)
     assert "No factor clearly rises" in finding([0.6, 0.205, 0.2], [0.6, 0.2, 0.205])
     assert "c rises from place 2 to 1" in finding([0.6, 0.205, 0.2], [0.3, 0.1, 0.6])

@@ -21,8 +21,8 @@ pytestmark = pytest.mark.xdist_group("storage")
 VERSION_1 = Path(__file__).with_name("fixtures") / "format-1"
 KILL_WHILE_WRITING = """
 import os, signal
-from bayesc.reporting import figures
-figures.write = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
+from bayesc.reporting import tables
+tables.write = lambda *_: os.kill(os.getpid(), signal.SIGKILL)
 """
 FILL_THE_DISK = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (100_000, 100_000))"
 
@@ -91,7 +91,7 @@ def test_a_divergent_fit_is_retried_saved_and_exits_3(saved, cli, monkeypatch, t
     done = cli("fit", "wood-decay", saved / "data.csv", "--out", tmp_path)
     attempts = json.loads((tmp_path / "manifest.json").read_text())["attempts"]
     assert done.status == 3 and "1 divergence" in done.out
-    assert [attempt["target_accept"] for attempt in attempts] == [0.9, 0.98, 0.995, 0.999]
+    assert [attempt["target_accept"] for attempt in attempts] == [0.97, 0.98, 0.995, 0.999]
     assert not bayesc.load(tmp_path).ok and "A diagnostic failed" in (tmp_path / "report.html").read_text(
         encoding="utf-8"
     )
@@ -119,6 +119,18 @@ def test_format_2_opens_whole(tmp_path):
     assert likelihood.log_likelihood(old.model, old.values) == pytest.approx(old.idata.log_likelihood.value.values)
     saved = pd.read_csv(folder / "predicted.csv")
     assert bayesc.predict(old, [30], at={"soil": "wet"})["median"].tolist() == pytest.approx(saved["median"])
+
+
+@pytest.mark.parametrize("name", ["turnover", "fire-interval", "radiocarbon"])
+def test_format_3_opens_whole(name):
+    folder = VERSION_1.with_name("format-3") / name
+    old, expected = bayesc.load(folder / "posterior.nc"), pd.read_csv(folder / "summary.csv")
+    assert old.summary["median"].tolist() == pytest.approx(expected["median"], rel=1e-5)
+    if name == "radiocarbon":
+        assert bayesc.accumulation(old)["median"].tolist() == pytest.approx(pd.read_csv(folder / "rates.csv")["median"])
+    else:
+        computed = old.model.log_likelihood(old.model.observed.value.to_numpy(), old.values)
+        assert computed == pytest.approx(old.idata.log_likelihood.value.values)
 
 
 def test_a_format_1_fit_keeps_its_model():

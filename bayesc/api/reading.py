@@ -32,7 +32,9 @@ def options_of[T: ReadOptions](kind: type[T], given: Mapping[str, Any]) -> T:
     given = {name: value for name, value in given.items() if name not in unset}
     for name in given:
         if kind is DataOptions and name in radiocarbon and name not in known:
-            raise InputError(f"--{name.replace('_', '-')} is for another model. Leave it out.")
+            raise InputError(
+                f"--{name.replace('_', '-')} is for the radiocarbon model, turnover or fire-interval. Leave it out."
+            )
     require_options(kind, given)
     return kind(**given)
 
