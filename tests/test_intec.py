@@ -60,8 +60,9 @@ def test_the_kernel_agrees_with_the_reference(draws, npp_age):
 def test_a_fire_makes_a_source_then_a_sink_then_near_neutral():
     nep = bayesc.simulate("stand", age=97, npp=208, yearly=True).query("case == 'age only'").nep.to_numpy()
     assert nep[0] < -50 and 8 <= (nep > 0).argmax() <= 25 and nep.max() > 50
-    old = {age: simulated("stand", age=age, npp=208).nbp_age_only for age in (110, 200, 600)}
-    # As NPP falls from its peak the stand is a weak source, which then fades.
+    trees = {"peak": 1.85, "timescale": 23, "shape": 2}
+    old = {age: simulated("stand", age=age, npp=208, **trees).nbp_age_only for age in (110, 200, 600)}
+    # As NPP falls from a high peak, like that of trees alone, the stand is a weak source, which then fades.
     assert abs(old[110]) < 10 and -35 < old[200] < old[600] < 0 and abs(old[600]) < 10
 
 

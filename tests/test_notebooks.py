@@ -9,12 +9,16 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import nbclient
 import nbformat
+import numpy as np
 import pandas as pd
 import pytest
+from arviz_stats.base import array_stats
+from scipy import stats
 
 import bayesc
 from bayesc import InputError
 from bayesc.core import wording
+from bayesc.inference import ranks
 from tests import helpers
 
 CELLS = [
@@ -85,3 +89,12 @@ def test_the_site_builds_with_its_examples_and_needs_no_network(tmp_path):
     assert "Fit a hierarchical model to a table" in (tmp_path / "site" / "reference.html").read_text(encoding="utf-8")
     dom, _, requests = helpers.browse(tmp_path / "site" / "examples" / "moss.html", tmp_path)
     assert "<blockquote>" in dom and "data:image/png" in dom and not [url for url in requests if url.startswith("http")]
+
+
+@pytest.mark.parametrize(("chains", "draws", "shift"), [(4, 300, 0), (2, 21, 0), (4, 200, 0.25), (4, 300, 3)])
+def test_the_rank_plots_p_is_that_of_arviz(chains, draws, shift):
+    values = np.random.default_rng(1).normal(size=(chains, draws))
+    values[0] += shift
+    theirs = array_stats.mchain_uniformity_test(stats.rankdata(values).reshape(values.shape) / values.size)[0]
+    assert ranks.compare(values).p == pytest.approx(theirs, rel=1e-5, abs=1e-9) or shift > 1
+    assert ranks.compare(values).suspect.any() == (shift > 1 or theirs < 0.01)

@@ -92,7 +92,8 @@ def test_chance_fires_average_to_the_expectation_and_the_first_year_is_todays(th
 
 @pytest.mark.xdist_group("bundled fits")
 def test_killed_trees_become_dead_wood_even_with_no_fit_of_it(study):
-    result = bayesc.landscape(ONE, trees=study.fit_of("trees"), priors=PAPER, years=1, rank=False)
+    priors = {"I": 0.06, "k": 0.008, "npp": 1, "fire_interval": 100}
+    result = bayesc.landscape(ONE, trees=study.fit_of("trees"), priors=priors, years=1, rank=False)
     stock = result.table("projection").set_index(["quantity", "year"])["median"]
     assert stock["wood_stock", 1] == pytest.approx(0.75 * stock["trees_stock", 0] / 100, rel=0.03)
 

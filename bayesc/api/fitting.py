@@ -40,6 +40,16 @@ def _described(found: Any) -> Result:
     return rate_result.describe(found) if isinstance(found, RateFit) else fit_result.describe(found)
 
 
+def _sampled(models: Sequence[Model] | Sequence[RateModel], settings: dict[str, Any]) -> Fit:
+    if isinstance(models[0], RateModel):
+        from bayesc.inference import rate_fitting
+
+        return rate_fitting.run(models[0], settings)
+    from bayesc.inference import fitting
+
+    return fitting.run([each for each in models if isinstance(each, Model)], settings)
+
+
 def sample(
     models: Sequence[Model] | Sequence[RateModel],
     draws: int,
@@ -65,11 +75,7 @@ def sample(
         progress.say(f"{label}: reusing the finished fit in {out}.")
         return load(out)
     progress.say(f"{label}: " + "\n".join(model.data.account()))
-    from bayesc.inference import fitting, rate_fitting
-
-    settings["fingerprint"] = fingerprint
-    curves = [each for each in models if isinstance(each, Model)]
-    found = rate_fitting.run(model, settings) if isinstance(model, RateModel) else fitting.run(curves, settings)
+    found = _sampled(models, settings | {"fingerprint": fingerprint})
     found.result, found.path = _described(found), None if out is None else Path(out)
     saved(found.result, out, found)
     return found

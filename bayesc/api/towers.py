@@ -56,8 +56,13 @@ def towers(
             raise InputError(f"{table.source}: {' '.join(stands.notes)} Give every tower all its inputs.")
         ensemble = Ensemble.of(stands.forcing, {}, run)
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
-        ensemble = replace(ensemble, draws=shared_draws(fits, layers, calibration.PROPOSALS, seed))
-        result = towers_result.describe(table, calibration.calibrate(table, stands, ensemble, layers, mass, seed), mass)
+        for count in calibration.PROPOSALS:
+            ensemble = replace(ensemble, draws=shared_draws(fits, layers, count, seed))
+            if (
+                found := calibration.calibrate(table, stands, ensemble, layers, mass, seed)
+            ).effective >= calibration.ENOUGH:
+                break
+    result = towers_result.describe(table, found, mass)
     result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED, *calibration.ERRORS)))
     result.checks += factors.unconverged([fit for fit, _ in fits.values()])
     result.settings = {

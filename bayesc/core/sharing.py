@@ -1,12 +1,13 @@
-"""Share tasks that only write files with copies of this process, where copying is safe."""
+"""Share work with copies of this process, where copying is safe. Whatever a copy does not finish is done here."""
 
 import multiprocessing
 import os
 import sys
 import threading
 import warnings
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 _MOST = 4
 
@@ -16,50 +17,76 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def run(own: Sequence[Callable[[], object]], tasks: Sequence[Callable[[], object]]) -> None:
-    """Do the `own` tasks here, and the `tasks` wherever a core is free. Any that a copy does not finish are done here.
+def _may_copy() -> bool:
+    """A fork is safe only on Linux and with no other Python thread. So in a notebook, say, all is done in turn."""
+    alone = threading.active_count() == 1 and not multiprocessing.current_process().daemon
+    return sys.platform == "linux" and alone and cores() > 1
 
-    A fork is safe only on Linux and with no other Python thread, so in a notebook, say, all is done in turn.
-    """
-    done: Sequence[int] = [0] * len(tasks)
-    copies = min(cores(), _MOST, len(tasks)) - 1
-    if sys.platform != "linux" or threading.active_count() > 1 or multiprocessing.current_process().daemon:
-        copies = 0
-    context = multiprocessing.get_context("fork" if copies > 0 else None)
+
+@contextmanager
+def _copy(work: Callable[[], object]) -> Iterator[Any]:
+    """Yield a process that does `work`, or None if none could be started. It ends with the block."""
+    helper = multiprocessing.get_context("fork").Process(target=work, daemon=True)
+    with warnings.catch_warnings(), suppress(OSError):
+        # The warning counts the idle threads of numerical libraries too.
+        warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
+        helper.start()
     try:
-        state = context.Array("b", len(tasks)) if copies > 0 else None
-    except OSError:
-        state = None
-    if state is None:
-        tasks, done = [*own, *tasks], [0] * (len(own) + len(tasks))
-    else:
+        yield helper if helper.pid else None
+    finally:
+        if helper.pid:
+            helper.kill()
+            helper.join()
 
-        def work() -> None:
-            for place, task in enumerate(tasks):
-                with state.get_lock():
-                    free, state[place] = not state[place], state[place] or -1
-                if free:
-                    with suppress(Exception):
-                        task()
-                        state[place] = 1
 
-        helpers = []
-        try:
-            with warnings.catch_warnings(), suppress(OSError):
-                # The warning counts the idle threads of numerical libraries too.
-                warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
-                for _ in range(copies):
-                    (helper := context.Process(target=work, daemon=True)).start()
-                    helpers.append(helper)
-            for task in own:
-                task()
+@contextmanager
+def aside[T](task: Callable[[], T], worthwhile: bool = True) -> Iterator[Callable[[], T]]:
+    """Start `task` on another core, and yield the function that waits for its value. Call that once."""
+    if not (worthwhile and _may_copy()):
+        yield task
+        return
+    reader, writer = multiprocessing.Pipe(duplex=False)
+
+    def work() -> None:
+        reader.close()
+        with suppress(Exception, KeyboardInterrupt):
+            writer.send(task())
+
+    def value() -> T:
+        with suppress(EOFError, OSError):
+            return reader.recv()
+        return task()
+
+    with reader, _copy(work):
+        writer.close()
+        yield value
+
+
+def run(own: Sequence[Callable[[], object]], tasks: Sequence[Callable[[], object]]) -> None:
+    """Do the `own` tasks here, and the `tasks` wherever a core is free."""
+    state: Any = None
+    if len(tasks) > 1 and _may_copy():
+        with suppress(OSError):
+            state = multiprocessing.get_context("fork").Array("b", len(tasks))
+
+    def work() -> None:
+        for place, task in enumerate(tasks):
+            with state.get_lock():
+                free, state[place] = not state[place], state[place] or -1
+            if free:
+                with suppress(Exception):
+                    task()
+                    state[place] = 1
+
+    with ExitStack() as stack:
+        copies = 0 if state is None else min(cores(), _MOST, len(tasks)) - 1
+        helpers = [helper for _ in range(copies) if (helper := stack.enter_context(_copy(work)))]
+        for task in own:
+            task()
+        if helpers:
             work()
-            for helper in helpers:
-                helper.join()
-        finally:
-            for helper in helpers:
-                helper.kill()
-                helper.join()
-        done = state[:]
-    for task in (task for task, status in zip(tasks, done, strict=True) if status != 1):
-        task()
+        for helper in helpers:
+            helper.join()
+    for place, task in enumerate(tasks):
+        if state is None or state[place] != 1:
+            task()

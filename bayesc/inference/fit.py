@@ -51,7 +51,7 @@ class Fit(ABC):
     def plot(self, name: str | None = None, ax: Any = None) -> Any:
         """Draw the fit over its data, or another of ``result.figures``, and return the Matplotlib figure.
 
-        `ax` is axes to draw on, one for each panel. ArviZ's plots, such as "rank", make their own.
+        `ax` is axes to draw on, one for each panel.
         """
         return importlib.import_module("bayesc.reporting.figures").show(self.result.figure(name), self.idata, ax)
 

@@ -20,7 +20,8 @@ from bayesc.propagation.factors import Values
 from bayesc.propagation.stands import SHARED, Ensemble
 
 ERRORS = ("site_sd", "year_sd")
-PROPOSALS, KEPT = 16_000, 4000
+PROPOSALS, KEPT, ENOUGH = (16_000, 160_000), 4000, 400
+"""The second number of draws is tried if weighting the first leaves too few."""
 _NODES, _LOT = 24, 1000
 
 

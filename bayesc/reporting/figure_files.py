@@ -9,7 +9,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from PIL import Image
 
 from bayesc.core.records import Figure
-from bayesc.reporting import arviz_figures, figures
+from bayesc.reporting import diagnostic_figures, figures
 from bayesc.reporting.tables import safe_csv
 
 _DPI = 300
@@ -17,7 +17,7 @@ _DPI = 300
 
 def _data(figure: Figure, draws: Any) -> pd.DataFrame:
     if figure.kind == "arviz":
-        return arviz_figures.data(figure, draws)
+        return diagnostic_figures.data(figure, draws)
     if figure.kind == "map":
         (left, right, bottom, top), layers = figure.options["extent"], figure.options["layers"]
         (height, width), (row, column) = (
@@ -32,7 +32,7 @@ def _data(figure: Figure, draws: Any) -> pd.DataFrame:
 
 
 def write(figure: Figure, folder: Path, draws: Any) -> None:
-    """Draw one figure, and write its four files. ArviZ's need the fit's `draws`."""
+    """Draw one figure, and write its four files. A diagnostic plot needs the fit's `draws`."""
     stem = folder / figure.name
     with figures.styled():
         (canvas := figures.draw(figure, draws)).set_dpi(_DPI)

@@ -18,7 +18,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 from bayesc.core import wording
 from bayesc.core.errors import InputError, counted
 from bayesc.core.records import Figure
-from bayesc.reporting import arviz_figures, fonts
+from bayesc.reporting import diagnostic_figures, fonts
 
 SINGLE, DOUBLE = 85 / 25.4, 174 / 25.4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -48,7 +48,6 @@ def styled() -> Iterator[None]:
     """Draw and save in the house style."""
     with mpl.rc_context(_STYLE | {"font.family": fonts.families()}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         yield
 
 
@@ -252,16 +251,35 @@ def _map(sheet: _Sheet, figure: Figure) -> None:
 _DRAWERS = {"bands": _bands, "density": _density, "sobol": _sobol, "intervals": _intervals, "map": _map}
 
 
+def _diagnostic(sheet: _Sheet, figure: Figure, draws: Any) -> None:
+    if draws is None:
+        raise InputError(f"'{figure.name}' is drawn from a fit's draws. Call fit.plot('{figure.name}').")
+
+    def panels(count: int, columns: int, wide: bool, height: float) -> list[Any]:
+        width = DOUBLE if wide else SINGLE
+        if not sheet.given:
+            # These plots are all alike, so fixed margins serve, at a fraction of the cost of measuring their text.
+            sheet.canvas.set_layout_engine(None)
+            margins = {
+                "left": 0.7 / width,
+                "right": 1 - 0.12 / width,
+                "bottom": 0.45 / height,
+                "top": 1 - 0.25 / height,
+            }
+            sheet.canvas.subplots_adjust(**margins, wspace=0.4, hspace=0.6)
+        return sheet.axes(count, columns, width, height)
+
+    diagnostic_figures.draw(figure, draws, panels, lettered)
+
+
 def draw(figure: Figure, draws: Any, canvas: Any = None, axes: Sequence[Any] = ()) -> Any:
-    """Draw a figure, within `styled`. ArviZ's need a fit's `draws`, and lay out their own canvas."""
+    """Draw a figure, within `styled`. A diagnostic plot needs its fit's `draws`."""
+    sheet = _Sheet(canvas or Canvas(layout="constrained"), axes)
     if figure.kind == "arviz":
-        if draws is None or axes:
-            raise InputError(
-                f"ArviZ draws '{figure.name}' from a fit, on axes of its own. Call fit.plot('{figure.name}')."
-            )
-        return arviz_figures.draw(figure, draws, DOUBLE, lettered)
-    _DRAWERS[figure.kind](_Sheet(canvas := canvas or Canvas(layout="constrained"), axes), figure)
-    return canvas
+        _diagnostic(sheet, figure, draws)
+    else:
+        _DRAWERS[figure.kind](sheet, figure)
+    return sheet.canvas
 
 
 def show(figure: Figure, draws: Any, ax: Any) -> Any:
@@ -270,6 +288,5 @@ def show(figure: Figure, draws: Any, ax: Any) -> Any:
 
     axes = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
     with styled():
-        if axes or figure.kind == "arviz":
-            return draw(figure, draws and arviz_figures.needed([figure], draws), axes[0].figure if axes else None, axes)
-        return draw(figure, draws, pyplot.figure(layout="constrained"))
+        canvas = axes[0].figure if axes else pyplot.figure(layout="constrained")
+        return draw(figure, draws and diagnostic_figures.needed([figure], draws), canvas, axes)

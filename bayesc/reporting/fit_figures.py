@@ -95,7 +95,7 @@ def _fitted(fit: CurveFit, dated: pd.DataFrame | None) -> list[Figure]:
 
 
 def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, float]] = ()) -> list[Figure]:
-    """ArviZ's plots of the parameters that `plain` labels, of the `pairs` that trade off most, and of the rows."""
+    """Diagnostic plots of the parameters that `plain` labels, of the `pairs` that trade off most, and of the rows."""
     model = fit.model
     logged = [name for name in plain if model.priors[name].distribution == "lognormal"]
     plain = {name: wording.spoken(label) for name, label in plain.items()}
@@ -106,19 +106,17 @@ def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, 
 
     def arviz(name: str, caption: str, **options: object) -> Figure:
         y_label = wording.with_unit(wording.spoken(model.data.label), model.data.unit)
-        return Figure(
-            name, caption, "arviz", x_label="rows, in the file's order", y_label=y_label, options=options, main=False
-        )
+        return Figure(name, caption, "arviz", x_label="row in the file", y_label=y_label, options=options, main=False)
 
     found = [
         arviz(
             "rank",
-            "ArviZ rank plot. Chains that have mixed stay near 0. Black dots, with p below 0.01, mark a region "
-            "that some chain explored slowly; more draws even it out.",
+            "Rank plot, with a line for each chain. Chains that have mixed stay near 0. Black dots, with p below "
+            "0.01, mark a region that some chain explored slowly; more draws even it out.",
             plot="rank",
             variables=plain,
         ),
-        arviz("energy", "ArviZ energy plot. The two distributions should be of similar width.", plot="energy"),
+        arviz("energy", "Energy plot. The two distributions should be of similar width.", plot="energy"),
         arviz(
             "prior-posterior",
             "Prior beside posterior of the population values.",

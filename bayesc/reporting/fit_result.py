@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 import numpy as np
 import pandas as pd
 
-from bayesc.core import storage, wording
+from bayesc.core import sharing, storage, wording
 from bayesc.core.errors import counted
 from bayesc.core.records import Check, Interval, Result, Table
 from bayesc.data.observations import POPULATION, Observations, left_out_table
@@ -106,8 +106,10 @@ def describe(fit: CurveFit) -> Result:
         "kallioinen2024",
         "kruschke2021",
     ]
-    result.checks = [*checks.run_all(fit), data_check(data)]
-    summary = estimates.summary(fit)
+    with sharing.aside(lambda: estimates.summary(fit)) as summarised:
+        result.checks = [*checks.run_all(fit), data_check(data)]
+        dated = dating.dates(fit) if data.dating else None
+        figures, comparisons, summary = fit_figures.figures(fit, dated), _comparisons(fit), summarised()
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
     priors = [
@@ -125,9 +127,8 @@ def describe(fit: CurveFit) -> Result:
         ),
         prior_table(priors),
     ]
-    result += _comparisons(fit) + left_out(data)
-    dated = dating.dates(fit) if data.dating else None
-    result.figures = fit_figures.figures(fit, dated)
+    result += comparisons + left_out(data)
+    result.figures = figures
     if dated is not None:
         result += core_result.describe(fit, dated)
     said = {c.name: f"{c.text} {c.advice}" if c.verdict == "warn" else c.text for c in result.checks}

@@ -15,7 +15,7 @@ from bayesc.core.records import PUBLISHED_COLUMNS, SOBOL_COLUMNS, Result, Table
 from bayesc.core.version import FORMAT_VERSION
 from bayesc.inference import stored
 from bayesc.inference.fit import Fit
-from bayesc.reporting import arviz_figures, figure_files, page, tables
+from bayesc.reporting import diagnostic_figures, figure_files, page, tables
 
 _REFERENCES = Path(__file__).with_name("references.bib")
 _LONG = ("totals", "projection")
@@ -74,8 +74,8 @@ def _render(
     """Write the tables, figures, methods and page. The figures are drawn while `first` is done."""
     _require_plain_names(result)
     (stage / "figures").mkdir(exist_ok=True)
-    draws = fit and arviz_figures.needed(result.figures, fit.idata)
-    slowest_first = sorted(result.figures, key=lambda figure: figure.options.get("plot") not in ("rank", "pair"))
+    draws = fit and diagnostic_figures.needed(result.figures, fit.idata)
+    slowest_first = sorted(result.figures, key=lambda figure: not figure.main)
     tasks = [partial(figure_files.write, figure, stage / "figures", draws) for figure in slowest_first]
     sharing.run([first, partial(_texts, result, fit, stage)], tasks)
     (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")

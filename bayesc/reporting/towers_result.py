@@ -7,9 +7,9 @@ import xarray as xr
 from bayesc.core import wording
 from bayesc.core.records import Check, Figure, Interval, Result, Table
 from bayesc.data.tables.towers import Towers
-from bayesc.propagation.towers import PROPOSALS, Calibration
+from bayesc.propagation.towers import ENOUGH, Calibration
 
-_ENOUGH, _TOO_FEW = 400, 100
+_TOO_FEW = 100
 _UNITS = {"timescale": "yr", "wood_k": "1/yr", "deep_k": "1/yr", "age_bias": "yr", "cold_delay": "1/degC"}
 _UNITS |= dict.fromkeys(("site_sd", "year_sd"), "g C/m2/yr")
 
@@ -52,16 +52,15 @@ def describe(towers: Towers, calibration: Calibration, interval: Interval) -> Re
         ["label", "series", "median", "lower", "upper"]
     ]
     result.figures = [Figure("left-out-towers", caption, "intervals", frame, "NEP (g C/m²/yr)")]
-    text = (
-        f"Weighting leaves at least {calibration.effective:.0f} effective draws of {PROPOSALS:,}; {_ENOUGH} are enough."
-    )
+    tried = len(calibration.prior["npp"])
+    text = f"Weighting leaves at least {calibration.effective:.0f} effective draws of {tried:,}; {ENOUGH} are enough."
     advice = "The towers lie far from the model. Check their NPP and ages, or widen the prior of site_sd."
-    verdict = "pass" if calibration.effective >= _ENOUGH else "warn" if calibration.effective >= _TOO_FEW else "fail"
+    verdict = "pass" if calibration.effective >= ENOUGH else "warn" if calibration.effective >= _TOO_FEW else "fail"
     result.checks = [Check("Effective draws", verdict, text, advice * (verdict != "pass"))]  # type: ignore[arg-type]
     result.checks += [Check("Towers", "note", note) for note in towers.notes]
     result.methods = [
         "An InTEC-type model (after Chen et al. "
-        f"2003) was run at each tower for {PROPOSALS:,} joint draws of its shared "
+        f"2003) was run at each tower for {tried:,} joint draws of its shared "
         "inputs, which were then weighted by the likelihood of the yearly NEP. That had a normal term for each tower "
         "and one for each year, with estimated SDs. Skill was measured by leaving out one whole tower at a time."
     ]

@@ -1,22 +1,20 @@
-"""The PyMC model's own log density, in the sampler's coordinates, compiled for nutpie."""
+"""A model's log density in the sampler's coordinates, ready for nutpie."""
 
 import ctypes
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import nutpie
-import pymc as pm
-import pytensor
-import pytensor.tensor as pt
-from nutpie.compile_pymc import CompiledPyMCModel
-from pytensor.graph.replace import graph_replace
 
-from bayesc.models import graph
+from bayesc.core import sharing
 from bayesc.models.description import Model
-from bayesc.sampling import coordinates, tape
 from bayesc.sampling.structure import Structure
+
+if TYPE_CHECKING:
+    from bayesc.sampling.expression import Expression
 
 
 class Density:
@@ -26,61 +24,36 @@ class Density:
     """
 
     def __init__(self, model: Model) -> None:
-        structure, self._plain = Structure(model), graph.build(model)
-        self._point = pt.tensor("point", shape=(structure.size,))
-        inputs = coordinates.flat(structure) | {"weights": np.ones(len(model.data.rows))}
-        self._held = {name: pt.tensor(name, shape=array.shape) for name, array in inputs.items()}
-        values, terms = coordinates.to_values(structure, self._point, self._held, pt)
-        variables = self._plain.basic_RVs
-        weights = {
-            "value": self._held["weights"],
-            "sd": self._held["weights"][np.flatnonzero(model.data.rows.sd.notna())],
-        }
-        for variable, term in zip(variables, self._plain.logp(variables, sum=False), strict=True):
-            terms.append(
-                term * weights[variable.name]
-                if variable in self._plain.observed_RVs and variable.name in weights
-                else term
-            )
-        given = {}
-        for variable in self._plain.free_RVs:
-            transform, value = self._plain.rvs_to_transforms[variable], values[variable.name]
-            given[self._plain.rvs_to_values[variable]] = transform.forward(value) if transform else value
-        self._logp = graph_replace(pt.add(*(term.sum() for term in terms)), given, strict=False)
-        self._general: CompiledPyMCModel | None = None
-        self._recorded: tuple[Model, np.ndarray] | None = None
+        self._first = self._model = model
+        self._size, self._general = Structure(model).size, None
+        # In a new process, importing nutpie takes as long as importing PyMC and laying out the tape.
+        with sharing.aside(lambda: self._expression.tape(model), "nutpie" not in sys.modules) as recorded:
+            from bayesc.sampling.tape_kernel import for_nutpie
+
+            self._for_nutpie, self._tape = for_nutpie, recorded()
+
+    @cached_property
+    def _expression(self) -> "Expression":
+        from bayesc.sampling.expression import Expression
+
+        return Expression(self._first)
 
     @property
     def backend(self) -> str:
         """What runs the density: "tape", or "nutpie" for its own compiler."""
-        return "nutpie" if self._general else "tape"
+        return "tape" if self._tape else "nutpie"
 
-    def _compile(self, inputs: Mapping[str, np.ndarray]) -> CompiledPyMCModel:
-        """Through nutpie's own compiler, which knows every function and takes a minute or so."""
-        with pm.Model() as wrapper:
-            given = {self._point: pm.Flat("point", shape=self._point.type.shape)}
-            for name, held in self._held.items():
-                given[held] = pt.specify_shape(pytensor.shared(inputs[name], name), held.type.shape)
-            pm.Potential("density", graph_replace(self._logp, given, strict=False))
-        return nutpie.compile_pymc_model(wrapper, freeze_model=False)
-
-    def compiled(self, model: Model, inputs: Mapping[str, np.ndarray]) -> CompiledPyMCModel:
+    def compiled(self, model: Model, inputs: Mapping[str, np.ndarray]) -> Any:
         """The density of `model`'s rows with these inputs."""
-        observed = graph.observed_data(model)
-        if not self._general and (self._recorded is None or self._recorded[0] is not model):
-            try:
-                data = {self._plain[name]: array for name, array in observed.items()}
-                self._recorded = model, tape.record(self._logp, self._point, list(self._held.values()), data)
-            except tape.Unsupported:
-                self._general = self._compile(inputs)
-        if self._general:
-            used = {variable.name for variable in self._general.shared_var_keys}
-            return self._general.with_data(**{n: x for n, x in {**inputs, **observed}.items() if n in used})
-        assert self._recorded
-        return tape.for_nutpie(self._recorded[1], self._point.type.shape[0], [inputs[name] for name in self._held])
+        if self._tape and model is not self._model:
+            self._model, self._tape = model, self._expression.tape(model)
+        if self._tape:
+            return self._for_nutpie(self._tape[0], self._size, [inputs[name] for name in self._tape[1]])
+        self._general = self._general or self._expression.compile(inputs)
+        return self._expression.with_data(self._general, model, inputs)
 
 
-def starting_from(compiled: CompiledPyMCModel, points: np.ndarray, jitter: float) -> CompiledPyMCModel:
+def starting_from(compiled: Any, points: np.ndarray, jitter: float) -> Any:
     """Start each chain near one of `points`."""
 
     def start(seed: int) -> np.ndarray:

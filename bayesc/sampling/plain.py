@@ -13,7 +13,7 @@ from bayesc.core import progress, seeds
 from bayesc.models import graph
 from bayesc.models.rates.base import RateModel
 from bayesc.priors.distributions import inverse_link
-from bayesc.sampling import diagnostics, sampler, tape
+from bayesc.sampling import diagnostics, sampler, tape, tape_kernel
 from bayesc.sampling.density import starting_from
 from bayesc.sampling.diagnostics import Convergence
 from bayesc.sampling.sampler import Run, Settings
@@ -33,7 +33,7 @@ def compiled(model: RateModel) -> Any:
         plain.rvs_to_values[plain[name]]: point[place] if name in model.scores else point[place.start]
         for name, place in places.items()
     }
-    return tape.for_nutpie(tape.record(graph_replace(plain.logp(), given), point, [], {}), size, [])
+    return tape_kernel.for_nutpie(tape.record(graph_replace(plain.logp(), given), point, [], {}), size, [])
 
 
 def values_at(model: RateModel, points: np.ndarray) -> dict[str, np.ndarray]:

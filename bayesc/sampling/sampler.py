@@ -6,7 +6,6 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
-import nutpie
 import xarray as xr
 from scipy import optimize
 
@@ -162,6 +161,8 @@ def nuts(
     may_stop: bool = False,
 ) -> tuple[np.ndarray, xr.Dataset]:
     """One run of nutpie: its points (chain, draw, coordinate) and its statistics."""
+    import nutpie
+
     watch = _Watch(settings, rows, report)
     try:
         running = nutpie.sample(

@@ -12,13 +12,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from nutpie.compile_pymc import CompiledPyMCModel
 from pytensor.graph.traversal import toposort
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.subtensor import unflatten_index_variables
 
-from bayesc.sampling.tape_kernel import GATHER, OPERATIONS, REPEAT, SUMS, TOTAL, keep_point, log_density, pack
+from bayesc.sampling.tape_layout import GATHER, OPERATIONS, REPEAT, SUMS, TOTAL, pack
 
 _REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Join", "MakeVector", "Alloc"}
 _NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0, "Pow": 1.0}
@@ -244,23 +243,3 @@ def record(result: Any, point: Any, inputs: Sequence[Any], data: Mapping[Any, np
     for node in toposort([result], blockers=recorder.known):
         recorder.visit(node)
     return recorder.packed(recorder.known[result], sum(sizes[1:]))
-
-
-def for_nutpie(tape: np.ndarray, size: int, inputs: Sequence[np.ndarray]) -> CompiledPyMCModel:
-    """Hand nutpie a tape, with the values of its inputs."""
-    return CompiledPyMCModel(
-        compiled_logp_func=log_density,
-        compiled_expand_func=keep_point,
-        user_data=np.concatenate([tape, *map(np.ravel, inputs)]),
-        initial_point_func=lambda seed: np.zeros(size),
-        _n_dim=size,
-        n_expanded=size,
-        _shapes={"point": (size,)},
-        shape_info=(["point"], [slice(size)], [(size,)]),
-        dims={},
-        _coords={},
-        shared_data={},
-        shared_var_keys={},
-        logp_func=None,
-        expand_func=None,
-    )

@@ -5,61 +5,44 @@ compiles to vector instructions; all other indexing is done by steps that gather
 """
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numba import carray, cfunc, njit, types
+from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayesc.core.caches import numba_can_cache
 from bayesc.sampling import vector_math
-from bayesc.sampling.vector_math import compiled
-
-OPERATIONS = (
-    "Gather",
-    "Repeat",
-    "Total",
-    "Add",
-    "Sub",
-    "Mul",
-    "TrueDiv",
-    "Exp",
-    "Expm1",
-    "Log",
-    "Log1p",
-    "Neg",
-    "Sqrt",
-    "If",
-    "Unless",
-    "GT",
-    "LT",
-    "Pow",
-    "Tanh",
-    "Abs",
-    "Maximum",
-    "Minimum",
-    "LogAddExp",
-    "GammaLn",
-    "Sums",
+from bayesc.sampling.tape_layout import (
+    ABS,
+    ADD,
+    DIV,
+    EXP,
+    EXPM1,
+    GAMMALN,
+    GATHER,
+    GT,
+    HEADER,
+    IF,
+    LOG,
+    LOG1P,
+    LT,
+    MAXIMUM,
+    MINIMUM,
+    MUL,
+    NEG,
+    POW,
+    REPEAT,
+    SQRT,
+    STEP,
+    SUB,
+    SUMS,
+    TANH,
+    TOTAL,
+    UNLESS,
 )
-"""From ``Add`` to ``GammaLn``, PyTensor's names. ``If(x, c)`` is x where c holds and 0 elsewhere; ``Unless`` is the
-reverse."""
-GATHER, REPEAT, TOTAL, ADD, SUB, MUL, DIV, EXP, EXPM1, LOG, LOG1P, NEG = range(12)
-SQRT, IF, UNLESS, GT, LT, POW, TANH, ABS, MAXIMUM, MINIMUM, LOGADDEXP, GAMMALN, SUMS = range(12, 25)
-_HEADER, _STEP = 6, 5
-
-
-def pack(
-    constants: np.ndarray, indices: np.ndarray, steps: np.ndarray, slots: int, result: int, inputs: int
-) -> np.ndarray:
-    """Put a tape in the one block of memory that `log_density` reads. The values of its `inputs` must follow it.
-
-    The slots hold the constants, the parameters, the inputs, and what the steps fill; `result` is that of the density.
-    A step is an operation, its number of elements, and the slots at which its output and its two operands start. A
-    gather's first operand is a place in `indices`. A repeat reads one slot, and a total fills one.
-    The operands of sums are places in `indices` too: of the slots to add, and of the places at which each sum ends.
-    """
-    whole = np.concatenate([[len(constants), len(indices), len(steps), slots, result, inputs], steps.ravel(), indices])
-    return np.concatenate([np.pad(whole, (0, len(whole) % 2)).astype(np.uint32).view(np.float64), constants])
+from bayesc.sampling.vector_math import compiled
 
 
 @compiled
@@ -229,10 +212,10 @@ _DOUBLES = types.CPointer(types.double)
 @cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=numba_can_cache())
 def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any) -> int:
     """nutpie's callback. A positive status marks a point that the sampler must turn back from."""
-    constants, gathered, count, slots, result, inputs = carray(packed, _HEADER, np.uint32).astype(np.int64)
-    end = _HEADER + _STEP * count + gathered
-    whole = carray(packed, end, np.uint32)[_HEADER:]
-    steps, indices = whole[: _STEP * count].reshape(count, _STEP), whole[_STEP * count :]
+    constants, gathered, count, slots, result, inputs = carray(packed, HEADER, np.uint32).astype(np.int64)
+    end = HEADER + STEP * count + gathered
+    whole = carray(packed, end, np.uint32)[HEADER:]
+    steps, indices = whole[: STEP * count].reshape(count, STEP), whole[STEP * count :]
     stored = carray(packed, (end + 1) // 2 + constants + inputs, np.float64)[(end + 1) // 2 :]
     work = np.empty(2 * slots)  # Chains share the tape, so each call has its own slots.
     values, adjoint = work[:slots], work[slots:]
@@ -257,3 +240,23 @@ def keep_point(size: int, kept: int, point: Any, draw: Any, packed: Any) -> int:
     for i in range(size):
         draw[i] = point[i]
     return 0
+
+
+def for_nutpie(tape: np.ndarray, size: int, inputs: Sequence[np.ndarray]) -> CompiledPyMCModel:
+    """Hand nutpie a tape, with the values of its inputs."""
+    return CompiledPyMCModel(
+        compiled_logp_func=log_density,
+        compiled_expand_func=keep_point,
+        user_data=np.concatenate([tape, *map(np.ravel, inputs)]),
+        initial_point_func=lambda seed: np.zeros(size),
+        _n_dim=size,
+        n_expanded=size,
+        _shapes={"point": (size,)},
+        shape_info=(["point"], [slice(size)], [(size,)]),
+        dims={},
+        _coords={},
+        shared_data={},
+        shared_var_keys={},
+        logp_func=None,
+        expand_func=None,
+    )

@@ -44,7 +44,9 @@ def read_joined(source: Source, options: ReadOptions, expected: Iterable[str]) -
     grids = {name.strip().casefold(): grid for name, grid in grids.items()}
     if "layer" not in grids or (options.sheet or "layer").casefold() != "layer" or not grids.keys() & _KEYS:
         return read_sheet(source, options, expected)
-    sheet = read_sheet(source, replace(options, sheet="layer", where=()), expected)
+    # The template's second row restates the names in words, and could pass for the header.
+    header_row = options.header_row or (1 if grids["layer"] and "pro_name" in grids["layer"][0] else None)
+    sheet = read_sheet(source, replace(options, sheet="layer", where=(), header_row=header_row), expected)
     for name in (name for name in _KEYS if name in grids):
         _join(sheet, name, grids[name])
     select(sheet, as_list(options.where))

@@ -32,8 +32,8 @@ def as_list(value: Any) -> list[str]:
 
 
 def _folded(name: str) -> str:
-    """A name in lower case, with full-width letters as plain ones. Superscripts stay: plot 1² is not plot 12."""
-    return name.translate(_NARROW).casefold()
+    """A name in plain lower case, without a full stop. Superscripts stay: plot 1² is not plot 12."""
+    return re.sub(r"(?<=\w)\.$", "", name.translate(_NARROW).casefold())
 
 
 def key(name: str) -> str:
@@ -153,7 +153,7 @@ class Sheet:
         return self.cells[column].map(comparable).isin([*codes, *extra]).astype(bool)
 
     def labels(self, column: str) -> pd.Series:
-        """A column as names, "" where missing. Spellings that differ only in case or width take the commonest."""
+        """A column as names, "" where missing. Spellings that differ in case, width or full stop take the commonest."""
         text = self.cells[column].map(as_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
         spelling: dict[str, str] = {}
         for name, _ in Counter(text).most_common():
