@@ -71,7 +71,7 @@ def test_r_reads_the_draws_to_the_same_r_hat(cli, study, tmp_path):
     assert list(done.table())[:3] == [".chain", ".iteration", ".draw"]
     assert done.table()["k[sphagnum]"].to_numpy() == pytest.approx(fit.draws("k", "sphagnum").ravel(), rel=1e-12)
     code = "if (!require(posterior)) quit(status = 9); d <- as_draws_df(read.csv('draws.csv', check.names = FALSE))"
-    code += "; write.csv(summarise_draws(d, 'rhat'))"
+    code += "; s <- summarise_draws(d, 'rhat'); write.csv(data.frame(variable = s$variable, rhat = as.numeric(s$rhat)))"
     ran = subprocess.run([helpers.program("Rscript"), "-e", code], cwd=tmp_path, capture_output=True, text=True)
     if ran.returncode == 9:
         pytest.skip("R has no package posterior")

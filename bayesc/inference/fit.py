@@ -121,11 +121,11 @@ class Fit(ABC):
         chain, step = np.indices((posterior.sizes["chain"], posterior.sizes["draw"])).reshape(2, -1) + 1
         return pd.DataFrame({".chain": chain, ".iteration": step, ".draw": np.arange(len(chain)) + 1} | columns)
 
-    def write(self, path: Path) -> None:
+    def write(self, path: str | Path) -> None:
         """Write ``posterior.nc``."""
         tree = self.idata.copy()
         tree.attrs = {"format_version": FORMAT_VERSION, "settings": storage.dumps(self.settings)}
         text = np.frombuffer(storage.dumps(self.model.stored()).encode(), dtype=np.uint8)
         tree["bayesc"] = xr.Dataset({"model_json": ("byte", text)})
         tree["bayesc"]["model_json"].encoding["zlib"] = True
-        storage.write_netcdf(tree, path)
+        storage.write_netcdf(tree, Path(path))

@@ -22,7 +22,7 @@ from bayesc.propagation.landscape import FLUX
 from bayesc.propagation.settings import Rows, Settings, numbers
 from bayesc.propagation.stands import CASES, TYPICAL, Ensemble
 
-_AGE_CURVE = {"peak": 1.19, "timescale": 11.3, "shape": 1.5}
+_AGE_CURVE = {"peak": 1.29, "timescale": 11.0, "shape": 1.52}
 """The posterior medians of the analysis npp_age: total NPP at Thompson, with moss and understorey."""
 _STOCK = "g C/m2"
 

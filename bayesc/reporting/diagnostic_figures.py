@@ -37,7 +37,7 @@ def needed(figures: list[Figure], draws: xr.DataTree) -> xr.DataTree:
 def _variables(figure: Figure, draws: xr.DataTree, group: str = "posterior") -> dict[str, np.ndarray]:
     logged = figure.options.get("log", ())
     return {
-        wording.typeset(label): (np.log10 if name in logged else np.asarray)(draws[group][name].values)
+        wording.typeset(label): (np.log10 if name in logged else np.asarray)(draws[group].dataset[name].values)
         for name, label in figure.options["variables"].items()
     }
 
@@ -53,7 +53,7 @@ def data(figure: Figure, draws: xr.DataTree) -> pd.DataFrame:
         figure.options["plot"], ["posterior"]
     ):
         if group == "sample_stats":
-            shown = {name: draws[group][name].values for name in ("diverging", "energy")}
+            shown = {name: draws[group].dataset[name].values for name in ("diverging", "energy")}
         else:
             shown = _variables(figure, draws, group)
         columns = dict(zip(("chain", "draw"), np.indices(next(iter(shown.values())).shape), strict=True)) | shown
