@@ -118,20 +118,21 @@ def test_the_command_writes_the_table_and_ranks_each_horizon(cli, tmp_path):
 
 
 def test_uncertain_strata_are_a_factor():
+    paper = [{name: classes["sphagnum"] for name, classes in PAPER[0].items()}, PAPER[1]]
     for more in (
         {"deep_stock_sd": 4},
         {"deep_stock (kg/m2)": "20 ± 4"},
         {"deep_stock_low": 12.16, "deep_stock_high": 27.84},
     ):
-        flux = bayesc.landscape(ONE.assign(**more), priors=PAPER, rank=False).draws.deep_flux
+        flux = bayesc.landscape(ONE.assign(**more), priors=paper, rank=False).draws.deep_flux
         assert [flux.mean(), flux.std()] == pytest.approx([-14, 2.8], rel=0.04)
-    result = bayesc.landscape(ONE.assign(age_sd=4, area_sd=1), priors=[PAPER, {"npp": (0.99, 1.01)}], years=10)
+    result = bayesc.landscape(ONE.assign(age_sd=4, area_sd=1), priors=[*paper, {"npp": (0.99, 1.01)}], years=10)
     assert result.draws.surface_flux.std() == pytest.approx(60 * 0.008 * np.exp(-0.32) * 4, rel=0.06)
     total = result.table("area-totals").set_index("quantity").loc["deep_stock_total"]
     assert total.sd / total["mean"] == pytest.approx(0.1, rel=0.05)
     assert result.sobol[0]["factor"] == "strata" and result.sobol[0]["evidence"] == "prior"
     with pytest.raises(InputError, match=r"row 1, column 'age'.*outside its own range"):
-        bayesc.landscape(ONE.assign(age_low=50, age_high=60), priors=PAPER)
+        bayesc.landscape(ONE.assign(age_low=50, age_high=60), priors=paper)
 
 
 @pytest.mark.xdist_group("bundled fits")

@@ -39,6 +39,10 @@ def test_encodings_and_line_ends(write, encoding, end):
     assert rows_of(write(CLEAN.replace("\n", end), encoding=encoding)) == EXPECTED
 
 
+def test_a_full_stop_does_not_split_a_group(write):
+    assert rows_of(write(CLEAN.replace("Pin,90", "Pin.,90"))) == EXPECTED
+
+
 def test_a_cyrillic_code_page(write):
     text = CLEAN.replace("Épinette", "Ельник черничный").replace("Pin", "Сосняк лишайниковый")
     assert read(write(text, encoding="cp1251")).group[0] == "Ельник черничный"

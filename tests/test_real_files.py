@@ -18,7 +18,7 @@ def test_pine_needles(real):
 
 
 def test_the_pine_blocks_are_followed_without_a_form_being_named(real):
-    options = {"time": "months", "value": "pct.mass.rem", "group": "site", "form": "auto"}
+    options = {"time": "months", "value": "pct.mass.rem", "group": "site", "form": "auto", "refits": 0}
     found = bayesc.fit("wood-decay", real / "pine_wood_blocks.csv", **options)
     warned = {check.name for check in found.result.checks if check.verdict == "warn"}
     assert found.ok and warned <= {"Leave-one-out cross-validation", "Choice of form"}  # For a few influential rows.

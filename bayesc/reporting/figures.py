@@ -287,6 +287,7 @@ def show(figure: Figure, draws: Any, ax: Any) -> Any:
     from matplotlib import pyplot
 
     axes = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
+    # A notebook's backend starts with the first figure, and would lose its settings on leaving the style.
+    canvas = axes[0].figure if axes else pyplot.figure(layout="constrained")
     with styled():
-        canvas = axes[0].figure if axes else pyplot.figure(layout="constrained")
         return draw(figure, draws and diagnostic_figures.needed([figure], draws), canvas, axes)

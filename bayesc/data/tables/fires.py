@@ -128,7 +128,7 @@ def age_classes(classes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             classes.start[0] > steps[0]
         )
         classes["end"] = classes.start + steps[0]
-    following = classes.start.shift(-1, fill_value=np.inf)
+    following = classes.start.astype(float).shift(-1, fill_value=np.inf)
     end = classes.end.fillna(classes.start + 1)
     classes["end"] = np.where(following - end <= 1 * classes.end.notna(), following, end)
     classes = classes[classes.area > 0]
