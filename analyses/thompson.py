@@ -10,7 +10,7 @@ import pandas as pd
 import bayesc
 
 SCENARIOS: dict[str, dict[str, float]] = {
-    "fires twice as often by year 50": {"fire_interval_factor": 0.5, "ramp_years": 50},
+    "fires doubled by year 50": {"fire_interval_factor": 0.5, "ramp_years": 50},
     "3 °C warmer by year 100": {"warming": 3, "q10": 2, "ramp_years": 100},
 }
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
@@ -65,6 +66,16 @@ def test_rows_kept_on_disk_give_the_same_fit(study, monkeypatch, tmp_path):
             xr.testing.assert_allclose(fit.idata[group].to_dataset(), usual.idata[group].to_dataset())
         assert [check.verdict for check in fit.result.checks] == [check.verdict for check in usual.result.checks]
         assert fit.idata["posterior_predictive_sd"].sd.shape == usual.idata["posterior_predictive_sd"].sd.shape
+
+
+def test_large_flags_are_stored_in_pieces_too(monkeypatch, tmp_path):
+    monkeypatch.setattr(storage, "_LARGE", 10)
+    flags = xr.DataArray(
+        np.arange(60).reshape(2, 6, 5) % 3 == 0, {"chain": range(2), "draw": range(6), "row": range(5)}
+    )
+    storage.write_netcdf(xr.DataTree.from_dict({"details": flags.to_dataset(name="wrong")}), tmp_path / "fit.nc")
+    found = xr.load_dataset(tmp_path / "fit.nc", group="details").wrong
+    assert found.dtype == bool and found.equals(flags)
 
 
 def test_kernels_run_where_no_cache_can_be_written(tmp_path):

@@ -117,3 +117,34 @@ def test_pymc_and_the_process_models_take_the_fit(study, stand_fits):
     assert flux.mean() == pytest.approx(-500 * (10 * fit.draws("k", "sphagnum") + 4 * mixed).mean())
     stand = {"age": 60, "npp": 250, "cover": "conifer", "temperature": 0, "year": 2000, "draws": 20}
     assert "Turnover fit" in bayesc.nbp(**stand | stand_fits | {"deep": (fit, "feathermoss")}).methods[0]
+
+
+def many_groups():
+    rows = pd.DataFrame({"cover": np.repeat(np.arange(12), 3), "profile": np.arange(36), "top": 0, "bottom": 10})
+    rows = rows.assign(year=2000, delta14c=np.linspace(-800, -20, 36), **{"stock (kg C/m2)": 1.0})
+    return read_rate("turnover", rows, None, None, {"group": "cover"})
+
+
+def test_the_coordinates_of_many_groups_leave_the_posterior_as_it_is():
+    compiled, gaps = plain.compiled(model := many_groups()), []
+    assert model.centring
+
+    def scores(points):
+        values = plain.values_at(model, points)
+        return np.hstack([model.priors[n].score(values[n]) for n in model.free] + [values[n] for n in model.scores])
+
+    for point in np.random.default_rng(0).normal(0, 0.5, (3, compiled._n_dim)):
+        point[: len(model.free)] += [model.priors[name].location for name in model.free]
+        volume = np.linalg.slogdet((scores(point + 1e-7 * np.eye(len(point))) - scores(point)) / 1e-7)[1]
+        data = model.log_likelihood(model.observed.value.to_numpy(), plain.values_at(model, point)).sum()
+        gaps.append(density.evaluate(compiled, point)[0] - data + (scores(point) ** 2).sum() / 2 - volume)
+    assert np.ptp(gaps) < 1e-4
+
+
+def test_a_horizon_with_no_chance_spoils_no_other():
+    model, rng = many_groups(), np.random.default_rng(0)
+    values = {name: 0 * x if name in model.scores else x for name, x in model.draw_prior(rng, (1,)).items()}
+    values |= {name: np.array([[x]]) for name, x in (("k_typical", 0.002), ("horizon_sd", 0.05), ("arrival_age", 1))}
+    found = model.details(values, rng)
+    assert found["wrong"][0, 0] and not found["wrong"][0, -1]
+    assert found["rate"][~found["wrong"]] == pytest.approx(0.002, rel=0.3)

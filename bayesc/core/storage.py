@@ -129,7 +129,10 @@ def write_netcdf(data: Any, path: Path) -> None:
                 (chains, draws, members), own = array.shape, file[group]
                 own.dimensions.update({dim: size for dim, size in array.sizes.items() if dim not in own.dimensions})
                 step = min(max(_LARGE // members, 1), draws)
-                stored = own.create_variable(name, array.dims, array.dtype, chunks=(1, step, min(members, 250)))
+                kind = "i1" if array.dtype == bool else array.dtype
+                stored = own.create_variable(name, array.dims, kind, chunks=(1, step, min(members, 250)))
+                if array.dtype == bool:  # netCDF has no such type, and this is xarray's mark for it.
+                    stored.attrs["dtype"] = "bool"
                 for chain, start in itertools.product(range(chains), range(0, draws, step)):
                     stored[chain, start : start + step] = array[chain, start : start + step].values
 

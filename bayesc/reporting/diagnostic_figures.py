@@ -79,7 +79,8 @@ def _rank(axes: Sequence[Any], figure: Figure, draws: xr.DataTree) -> None:
         if len((marked := np.nonzero(found.suspect))[0]):
             ax.plot(found.share[marked[0]], found.excess[marked], "k.", ms=2)
         reach = max(2.2 / math.sqrt(len(found.share)), 1.1 * np.abs(found.excess).max())
-        ax.set(label=f"{label}, p = {found.p:.2f}", xlabel="fractional rank", ylim=(-reach, reach), xticks=[0, 0.5, 1])
+        p = f"< {ranks.LEVEL}" if found.p < ranks.LEVEL else f"= {found.p:.2f}"
+        ax.set(label=f"{label}, p {p}", xlabel="fractional rank", ylim=(-reach, reach), xticks=[0, 0.5, 1])
     axes[0].set_ylabel("excess share of draws")
 
 
@@ -116,7 +117,7 @@ def _predictive(axes: Sequence[Any], figure: Figure, draws: xr.DataTree) -> None
     ax.plot(rows.row, rows.observed, "ko", ms=2.5)
     ax.set(xlabel=figure.x_label, ylabel=wording.typeset(figure.y_label))
     ax.locator_params("x", integer=True)
-    if figure.options["group"] == "prior_predictive":
+    if figure.options["group"] == "prior_predictive" and rows["q97.5"].max() > 5 * rows.observed.abs().max():
         ax.set_yscale("symlog", linthresh=10 ** np.floor(np.log10(rows.observed.abs().mean() + 1e-9)))
         ax.yaxis.set_major_formatter(FuncFormatter(lambda y, _: wording.number(y)))
         ax.yaxis.get_major_locator().set_params(numticks=6)

@@ -94,7 +94,9 @@ def _fitted(fit: CurveFit, dated: pd.DataFrame | None) -> list[Figure]:
     return found
 
 
-def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, float]] = ()) -> list[Figure]:
+def diagnostic(
+    fit: Fit, plain: dict[str, str], measured: str, pairs: Sequence[tuple[str, str, float]] = ()
+) -> list[Figure]:
     """Diagnostic plots of the parameters that `plain` labels, of the `pairs` that trade off most, and of the rows."""
     model = fit.model
     logged = [name for name in plain if model.priors[name].distribution == "lognormal"]
@@ -104,9 +106,12 @@ def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, 
         for name, label in plain.items()
     }
 
+    row, k = fit.idata["loo"].row.values, np.minimum(fit.idata["loo"].pareto_k.values, 5)
+    x_label = "row in the file" if np.isin(row, model.data.rows.row).all() else "observation"
+
     def arviz(name: str, caption: str, **options: object) -> Figure:
-        y_label = wording.with_unit(wording.spoken(model.data.label), model.data.unit)
-        return Figure(name, caption, "arviz", x_label="row in the file", y_label=y_label, options=options, main=False)
+        y_label = wording.with_unit(wording.spoken(measured), model.data.unit)
+        return Figure(name, caption, "arviz", x_label=x_label, y_label=y_label, options=options, main=False)
 
     found = [
         arviz(
@@ -137,16 +142,15 @@ def diagnostic(fit: Fit, plain: dict[str, str], pairs: Sequence[tuple[str, str, 
         found.append(
             arviz("pairs", "The population values that trade off most.", plot="pair", variables=variables, log=logged)
         )
-    row, k = fit.idata["loo"].row.values, np.minimum(fit.idata["loo"].pareto_k.values, 5)
     limit = pd.DataFrame({"x": [row.min(), row.max()]} | dict.fromkeys(("median", "lower", "upper"), loo.MAX_PARETO_K))
     caption = "Pareto k of each row before any refit. Above the line, importance sampling is unreliable."
     return [
         *found,
-        Figure("pareto-k", caption, "bands", limit, "row", "Pareto k", pd.DataFrame({"x": row, "y": k}), main=False),
+        Figure("pareto-k", caption, "bands", limit, x_label, "Pareto k", pd.DataFrame({"x": row, "y": k}), main=False),
     ]
 
 
 def figures(fit: CurveFit, dated: pd.DataFrame | None) -> list[Figure]:
     """The fitted curves, then the diagnostic plots."""
     labels = {name: estimates.label(fit.model, name)[0] for name in checks.curve_parameters(fit)}
-    return _fitted(fit, dated) + diagnostic(fit, labels, checks.trade_offs(fit))
+    return _fitted(fit, dated) + diagnostic(fit, labels, fit.model.data.label, checks.trade_offs(fit))

@@ -34,7 +34,7 @@ def describe(fit: RateFit) -> Result:
         if check.name == "Prior beside posterior" and check.advice
     ]
     result.findings += [note for note in data.notes if note.startswith("Warning")]
-    result.figures += fit_figures.diagnostic(fit, free)
+    result.figures += fit_figures.diagnostic(fit, free, fit.model.measured)
     text = f"We used {counted(len(data.rows), 'row')} of {data.source}. {' '.join(result.methods)}"
     checked = "leave-one-out cross-validation (Vehtari et al. 2017), and the priors against the posterior"
     result.methods = [f"{text} The priors are tabulated with their sources.", fit_methods.sampling(fit, checked)]

@@ -1,4 +1,4 @@
-"""NUTS on a PyMC model in its own coordinates, for models that are written to suit them."""
+"""NUTS on a PyMC model of a rate, in coordinates close to its own."""
 
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -13,6 +13,7 @@ from bayesc.core import progress, seeds
 from bayesc.models import graph
 from bayesc.models.rates.base import RateModel
 from bayesc.priors.distributions import inverse_link
+from bayesc.process.curves import Array
 from bayesc.sampling import diagnostics, sampler, tape, tape_kernel
 from bayesc.sampling.density import starting_from
 from bayesc.sampling.diagnostics import Convergence
@@ -25,20 +26,31 @@ def _places(model: RateModel) -> dict[str, slice]:
     return {name: slice(int(start), int(end)) for name, start, end in zip(sizes, ends, ends[1:], strict=False)}
 
 
+def _plain(model: RateModel, points: Array, xp: Any) -> tuple[dict[str, Array], Array]:
+    """The parameters on their link scales and the scores, with the log Jacobian.
+
+    A member that its data pin down is sampled as its own value, and one that they do not as its score, with all degrees
+    between (Papaspiliopoulos et al. 2007). Its coordinate then moves little with the centre and the SD.
+    """
+    values, jacobian = {name: points[..., place] for name, place in _places(model).items()}, 0.0
+    for name, (centre, sd, weight) in model.centring.items():
+        shift, log_scale = values[centre] - model.priors[centre].location, weight * values[sd]
+        values[name] = (values[name] - weight * shift) * xp.exp(-log_scale)
+        jacobian = jacobian - log_scale.sum(axis=-1)
+    return values, jacobian
+
+
 def compiled(model: RateModel) -> Any:
-    """The model's log density for nutpie. A point holds each parameter on its link scale, then the scores."""
-    plain, places = graph.build_rate(model), _places(model)
-    point = pt.tensor("point", shape=(size := max(place.stop for place in places.values()),))
-    given = {
-        plain.rvs_to_values[plain[name]]: point[place] if name in model.scores else point[place.start]
-        for name, place in places.items()
-    }
-    return tape_kernel.for_nutpie(tape.record(graph_replace(plain.logp(), given), point, [], {}), size, [])
+    """The model's log density for nutpie. A point holds each parameter on its link scale, then the members."""
+    plain, size = graph.build_rate(model), max(place.stop for place in _places(model).values())
+    values, jacobian = _plain(model, point := pt.tensor("point", shape=(size,)), pt)
+    given = {plain.rvs_to_values[plain[name]]: x if name in model.scores else x[0] for name, x in values.items()}
+    return tape_kernel.for_nutpie(tape.record(graph_replace(plain.logp(), given) + jacobian, point, [], {}), size, [])
 
 
 def values_at(model: RateModel, points: np.ndarray) -> dict[str, np.ndarray]:
     """Every parameter, the fixed ones too, and the scores."""
-    values = {name: points[..., place] for name, place in _places(model).items()}
+    values = _plain(model, points, np)[0]
     for name, prior in model.priors.items():
         fixed = np.full((*points.shape[:-1], 1), prior.lower)
         values[name] = fixed if prior.fixed else inverse_link(prior.distribution, values[name])

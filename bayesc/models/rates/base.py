@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import pandas as pd
@@ -38,6 +38,14 @@ def chosen_priors(priors: Priors, names: list[str], variants: tuple[str, ...] = 
         if not prior.fixed and (prior.distribution != usual or usual not in LINKED):
             raise InputError(f"In a fit the prior of '{name}' must be {usual}. Leave its distribution out, or fix it.")
     return chosen
+
+
+class Centring(NamedTuple):
+    """The log-normal parameters that place and scale some scores, and how far each member's data pin it down."""
+
+    centre: str
+    sd: str
+    weight: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -90,8 +98,18 @@ class RateModel(ABC):
         return self.data.rows
 
     @property
+    def measured(self) -> str:
+        """What the ``value`` of an observation is, in words."""
+        return self.data.label
+
+    @property
     def scores(self) -> dict[str, tuple[str, list[str]]]:
         """Vectors of standard normal scores, each with its dimension and its labels."""
+        return {}
+
+    @property
+    def centring(self) -> dict[str, Centring]:
+        """The scores whose members the data pin down. It only guides the sampler's coordinates."""
         return {}
 
     @property

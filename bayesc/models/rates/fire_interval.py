@@ -80,6 +80,10 @@ class FireInterval(RateModel):
         return max(ratios)
 
     @property
+    def measured(self) -> str:
+        return "time without fire" if self.data.label == DATED else "share burnt"
+
+    @property
     def events(self) -> float:
         """The number of equal, independent fires that would say as much as the record."""
         rows = self.data.rows

@@ -19,7 +19,7 @@ from bayesc.data.observations import POPULATION
 from bayesc.data.options import LayerOptions
 from bayesc.data.tables.horizons import read_horizons
 from bayesc.data.tables.sheet import Source
-from bayesc.models.rates.base import RateModel, Values, chosen_priors, sums
+from bayesc.models.rates.base import Centring, RateModel, Values, chosen_priors, sums
 from bayesc.priors.files import Priors
 from bayesc.process import turnover
 from bayesc.process.curves import Array
@@ -32,6 +32,8 @@ _WIDEST_STEP, _REACH = 0.35, 4.5
 """The most that nodes are apart in log rate, and the errors by which a rate may miss and keep its node."""
 _ANY_DELTA, _ANY_LOG_FLUX = 1 / 2000, 1 / 10
 """The densities of a measurement that has nothing to do with its horizon's rate."""
+_MANY_GROUPS = 12
+"""Enough to keep their SD from 0."""
 _TWO_POOLS = ("fast_turnover", "to_slow_pool")
 
 
@@ -114,6 +116,15 @@ class Turnover(RateModel):
     def scores(self) -> dict[str, tuple[str, list[str]]]:
         levels = (level for level in ("group", "profile") if f"{level}_sd" in self.priors)
         return {f"{level}_score": (f"{level}_name", list(self.observed[level].unique())) for level in levels}
+
+    @cached_property
+    def centring(self) -> dict[str, Centring]:
+        if len(self.groups) < _MANY_GROUPS or not {"k_typical", "group_sd"} <= set(self.free):
+            return {}
+        usual = {name: prior.quantile(0.5) ** 2 for name, prior in self.priors.items()}
+        own = self.observed.groupby("group", sort=False).profile
+        noise = usual.get("profile_sd", 0) / own.nunique() + usual["horizon_sd"] / own.size()
+        return {"group_score": Centring("k_typical", "group_sd", 1 / (1 + noise.to_numpy() / usual["group_sd"]))}
 
     @cached_property
     def _past(self) -> tuple[turnover.Past, np.ndarray]:
@@ -214,6 +225,7 @@ class Turnover(RateModel):
 
     def details(self, values: Values, rng: np.random.Generator) -> dict[str, np.ndarray]:
         grid, (right, wrong) = self._grid, self._chances(self.observed.value.to_numpy(), values)
+        right = right + 1e-305  # A horizon far from its neighbours may have no chance at any node.
         total, count = sums(right, grid.horizon), len(self.observed)
         running = np.cumsum(right / total[..., grid.horizon], axis=-1)
         aims = np.arange(count) + rng.uniform(1e-6, 1 - 1e-6, total.shape)
