@@ -43,6 +43,7 @@ def trial(shape: str, seed: int, draws: int = 500) -> dict[str, float]:
         "all": held.mean(),
         "dated": held[dated].mean(),
         "width": ratio.mean(),
+        "over_1.5": (ratio > 1.5).mean(),
         "widest": ratio.max(),
         "converged": worst.ok,
     }

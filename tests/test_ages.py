@@ -80,12 +80,16 @@ def test_units_may_be_mixed_in_one_column():
     assert other.tolist() == pytest.approx(plain.tolist(), abs=1e-3)
 
 
-def test_the_sampler_agrees_with_weighted_draws_of_the_prior():
-    dates = [Date(CALENDAR, age, 40.0, 2000) for age in (100, 90, 300)]
-    core, rng = Core(read_atmosphere(), dates, np.array([3.0, 5, 9]), np.array([3.0, 5, 9])), np.random.default_rng(0)
+@pytest.mark.parametrize(("buried", "older"), [(False, 0), (True, 500)])
+def test_the_sampler_agrees_with_weighted_draws_of_the_prior(buried, older):
+    dates, carbon = (
+        [Date(CALENDAR, older + age, 40.0 + older / 5, 2000) for age in (100, 90, 300)],
+        np.array([3.0, 5, 9]),
+    )
+    core, rng = Core(read_atmosphere(), dates, carbon, carbon, buried), np.random.default_rng(0)
     prior = np.array([core.draw_prior(rng)[0] for _ in range(60_000)])
-    expected = np.average(np.log(prior[:, 1:]), axis=0, weights=np.exp(core.log_likelihood(prior)))
-    assert np.log(tempering.sample(core, 2000, 1)[0][..., 1:]).mean(axis=(0, 1)) == pytest.approx(expected, abs=0.03)
+    expected = np.average(np.log(prior + 30), axis=0, weights=np.exp(core.log_likelihood(prior)))
+    assert np.log(tempering.sample(core, 2000, 1)[0] + 30).mean(axis=(0, 1)) == pytest.approx(expected, abs=0.03)
 
 
 def test_intervals_cover_cores_from_another_model():

@@ -118,6 +118,7 @@ def fit(
         Draws in each of four chains.
     refits
         The most rows to refit where leave-one-out importance sampling fails: 30 for up to 300 rows, else 0.
+        Turnover and fire-interval fits make none.
     out
         The folder for the draws and the report. A finished fit there is reused if nothing has changed.
     **options

@@ -63,7 +63,7 @@ def _error(elpd: np.ndarray) -> float:
     return float(np.sqrt(len(elpd) * elpd.var()))
 
 
-def check(fit: Fit) -> Check:
+def check(fit: Fit, may_refit: bool = True) -> Check:
     """Say how well each row is predicted from the others, and whether that estimate can be trusted."""
     loo, name = fit.idata["loo"], "Leave-one-out cross-validation"
     text = f"The expected log predictive density is {loo.elpd.sum():.1f} (SE {_error(loo.elpd.values):.1f})."
@@ -75,9 +75,8 @@ def check(fit: Fit) -> Check:
     if not len(left := _unreliable(fit)):
         return Check(name, "pass", text if len(refitted) else f"{text} Every Pareto k is below {MAX_PARETO_K}.")
     text += f" The estimate is unreliable for {counted(len(left), 'influential row')} ({listing(left)})."
-    return Check(
-        name, "warn", text, f"Check those rows. Before comparing models, give --refits {len(left) + len(refitted)}."
-    )
+    more = f" Before comparing models, give --refits {len(left) + len(refitted)}." if may_refit else ""
+    return Check(name, "warn", text, f"Check those rows.{more}")
 
 
 def ranking(fits: Mapping[str, Fit]) -> pd.DataFrame:

@@ -22,8 +22,10 @@ from bayesc.core.caches import numba_can_cache
 from bayesc.process.dates import WRONG, Date
 from bayesc.process.radiocarbon import Atmosphere
 
-PACE, VOLATILITY, BURIED_TOP = (math.log(25), 2.0), (math.log(0.3), 0.7), (math.log(300), 2.0)
-"""Means and SDs of logs. The last is for the age at the top of a section that starts below the surface."""
+PACE, VOLATILITY = (math.log(25), 2.0), (math.log(0.3), 0.7)
+"""Means and SDs of logs."""
+BURIED_TOP = 5000.0
+"""The mean of the exponential prior of the age at the top of a buried section, which is thus nearly flat."""
 TAIL_DF, _LARGEST_STEP, _PIECES = 3.0, 4.0, 6
 
 
@@ -50,7 +52,7 @@ def log_prior(ages: np.ndarray, volatility: float, first: int, last: int, core: 
     if first == 0 and core.buried:
         if not ages[0] > 0:
             return -np.inf
-        total -= 0.5 * ((math.log(ages[0]) - BURIED_TOP[0]) / BURIED_TOP[1]) ** 2 + math.log(ages[0])
+        total -= ages[0] / BURIED_TOP
     for i in range(max(first - 1, 1), min(last + 3, len(ages))):
         if not ages[i] > ages[i - 1]:
             return -np.inf
@@ -132,7 +134,7 @@ class Core:
         """One draw of the levels' ages, and of the volatility."""
         volatility, spans = np.exp(rng.normal(*VOLATILITY)), self._spans(self.levels)[2:]
         pace = np.cumsum([rng.normal(*PACE), *volatility * spans * rng.standard_t(TAIL_DF, len(spans))])
-        top = np.exp(rng.normal(*BURIED_TOP)) * self.buried
+        top = rng.exponential(BURIED_TOP) * self.buried
         return np.cumsum([top, *np.exp(pace) * np.diff(self.levels)]), volatility
 
     def resimulated(self, ages: np.ndarray, rng: np.random.Generator) -> Self:

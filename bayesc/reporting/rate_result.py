@@ -27,7 +27,7 @@ def describe(fit: RateFit) -> Result:
     result += fit_result.left_out(data)
     free = {name: name for name in model.free}
     result.checks[:0] = [checks.convergence(fit), checks.energy(fit), checks.moved(fit, free, list(free))]
-    result.checks += [loo.check(fit), fit_result.data_check(data)]
+    result.checks += [loo.check(fit, may_refit=False), fit_result.data_check(data)]
     result.findings += [
         f"{check.text} {check.advice}"
         for check in result.checks

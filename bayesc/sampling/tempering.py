@@ -72,13 +72,18 @@ def _sweep(values: np.ndarray, trial: np.ndarray, scale: float, power: float, co
     count = len(values)
     trial[:] = values
     for step in range(2 * count):
-        first, afresh = step // 2, step % 2 == 1
-        if first == 0 and (afresh or not core.buried):
+        first, afresh = step // 2, step % 2 == 1 and step > 1
+        if first == 0 and not core.buried:
             continue
         last = count - 1 if np.random.random() < 1 / count else min(first + np.random.geometric(0.55), count) - 1
         ratio = 0.0
         if afresh:
             _redraw(trial, first, last, core)
+        elif step == 1 and last + 1 < count:
+            # Nothing holds a buried top from above, so its block is also stretched from the level below.
+            stretch = math.exp(np.random.uniform(-2.5, 1.2)) * np.random.normal()
+            trial[: last + 1] += (values[: last + 1] - values[last + 1]) * math.expm1(stretch)
+            ratio = (last + 1) * stretch
         elif first == 0:
             trial[: last + 1] += math.exp(np.random.uniform(0, 7)) * np.random.normal()
         else:
