@@ -77,7 +77,7 @@ def test_moss_spread_meets_the_checked_fluxes(age, flux):
 
 
 @pytest.mark.parametrize(
-    "text", ["__import__('os').getcwd() * age", "age.real * a", "a[0] * age", "lambda: age", "a +"]
+    "text", ["__import__('os').getcwd() * age", "age.real * a", "a[0] * age", "lambda: age", "a +", "exp(xp * age)"]
 )
 def test_a_formula_is_arithmetic_only(text):
     with pytest.raises(InputError, match="formula"):

@@ -63,6 +63,8 @@ def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
         _evaluate(tree, dict.fromkeys(names, np.float64(1)), np)
     if axis not in names or len(names) < 2:
         raise InputError(f"The curve's formula '{formula}' must use '{axis}' and at least one parameter.")
+    if taken := sorted({"age", "xp"} & set(names) - {axis}):
+        raise InputError(f"The curve's formula cannot have a parameter called '{taken[0]}'. Give it another name.")
 
     def function(age: Array, xp: Any = np, **parameters: Array) -> Array:
         return _evaluate(tree, parameters | {axis: age}, xp)
