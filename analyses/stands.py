@@ -47,13 +47,14 @@ def towers(study: bayesc.Study, common: dict[str, Any]) -> bayesc.Result:
 def chronosequence(study: bayesc.Study, fits: dict[str, Any]) -> bayesc.Result:
     """The burn towers at Thompson (Goulden et al. 2011), where NPP is about 300 g C/m²/yr at 74 years."""
     site: dict[str, Any] = {"npp": 300, "npp_age": 74, "cover": "conifer", "temperature": -3.2, "seed": study.seed}
-    exact = {"age_sd": 0, "age_bias": 0}
-    nep = bayesc.nbp(age=40, year=2004, attribute=False, priors=exact, draws=1000, **site, **fits).draws.nep.sel(
-        zone="all", year=slice(1965, None)
-    )
-    crossing = bayesc.Interval().words(np.where((nep > 0).any("year"), (nep > 0).argmax("year") + 1, np.inf))
+    # Like the towers, the stands differ in age and share one year's weather. Each is a zone named for its age.
+    stands = pd.DataFrame({"age": (ages := np.arange(1, 41)), "zone": (zones := [f"age {age}" for age in ages])})
+    exact = dict.fromkeys(("age_sd", "fire_date_sd", "age_bias", "npp_sd"), 0)
+    run = bayesc.nbp(stands=stands, year=2004, attribute=False, priors=exact, draws=1000, **site, **fits)
+    sink = run.draws.nep.sel(zone=zones, year=2004) > 0
+    crossing = bayesc.Interval().words(np.where(sink.any("zone"), ages[sink.argmax("zone")], np.inf))
     calibration = study.add("calibration", bayesc.towers(bayesc.dataset("thompson_towers"), **site, **fits))
-    text = f"Uncalibrated, a Thompson stand turns sink {crossing} years after fire; the towers show 11 or 12."
+    text = f"Uncalibrated, Thompson stands are sinks from {crossing} years after fire; the towers show 11 or 12."
     return bayesc.Result("", [text, calibration.findings[0]], calibration.tables[:1])
 
 

@@ -25,6 +25,8 @@ LOW_RANK_SIZE = 60
 """Beyond this many parameters, a low-rank mass matrix costs more to learn than it saves."""
 _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
+_GUIDE_CELLS = 800_000
+"""The draws that coordinates are learnt from, times the rows. It bounds the memory of a long table."""
 _FAR_APART = 1.2
 """An R-hat that more draws will not mend."""
 _MOST_DIVERGENT, _MOST_STEPS, _MOST_WORK = 0.05, 150, 4e8
@@ -269,7 +271,7 @@ def sample(
             return sampler.run(model, settings, seeds.derive(seed, stage), guides, weights, report, may_stop, knees)
 
     def guide(earlier: Draws) -> list[Draws]:
-        return [likelihood.flattened(model, earlier, 120)]
+        return [likelihood.flattened(model, earlier, int(np.clip(_GUIDE_CELLS / len(weights), 24, 120)))]
 
     guides = guide(near) if near else sampler.modes(model, weights, seed)
     for number in range(0 if near else _PILOTS):
@@ -293,6 +295,7 @@ def sample(
             said, hopeless = f"{found}, {found.divergences} divergences", hopeless + (not found.r_hat < _FAR_APART)
             if passes(found) or last or hopeless >= 2:
                 return result, attempts
+            del result  # Its draws would else stay in memory through the next run.
             if not passes(replace(found, divergences=0)) and found.r_hat < _FAR_APART:
                 settings = replace(settings, draws=min(2 * settings.draws, most_draws))
             settings = stricter(settings) if found.divergences else settings
