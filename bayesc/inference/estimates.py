@@ -67,20 +67,23 @@ def effects(fit: CurveFit) -> list[Quantity]:
 def summary(fit: CurveFit) -> pd.DataFrame:
     """Summarise each group, the population, outer levels, then pooling, covariates and scatter."""
     model = fit.model
-    quantities = [item for group in dict.fromkeys([*fit.groups, POPULATION]) for item in fit.quantities(group)]
-    order = list(dict.fromkeys(name for name, *_ in quantities))
+    outer: list[Quantity] = []
     for depth, level in enumerate(model.design.levels[:-1], start=1):
         for name in model.varying:
             draws, unit = fit.values[f"{name}_level_{depth}"], model.prior_of(name).unit
-            quantities += [(name, member, unit, draws[..., i]) for i, member in enumerate(level.labels)]
-    quantities.sort(key=lambda quantity: order.index(quantity[0]))
+            outer += [(name, member, unit, draws[..., i]) for i, member in enumerate(level.labels)]
     # A factor's own effects mean something only as differences, which `effects` gives.
     hidden = {
         s.name for s in model.slopes if s.column is not None and any(model.design.covariates.columns[s.column].levels)
     }
     others = [name for name in model.free if not name.endswith("_population") and name not in hidden]
-    quantities += [(*label(model, name), model.priors[name].unit, fit.values[name]) for name in others]
-    return summary_table(quantities + effects(fit), fit.interval)
+    last = [(*label(model, name), model.priors[name].unit, fit.values[name]) for name in others] + effects(fit)
+    # The derived draws of many groups would fill the memory, so they are made one group at a time and sorted after.
+    own = (item for group in dict.fromkeys([*fit.groups, POPULATION]) for item in fit.quantities(group))
+    table = summary_table(itertools.chain(own, outer, last), fit.interval)
+    place = pd.factorize(table.parameter)[0]
+    place[len(table) - len(last) :] = len(table)
+    return table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
 
 
 def band(fit: CurveFit, group: str, ages: np.ndarray, pool: int, at: At) -> dict[str, np.ndarray]:

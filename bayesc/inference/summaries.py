@@ -1,5 +1,7 @@
 """Draws to medians and intervals, each with its Monte Carlo error (Vehtari et al. 2021)."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -34,7 +36,7 @@ def summarise(draws: np.ndarray, interval: Interval) -> dict[str, float]:
     return found
 
 
-def summary_table(quantities: list[Quantity], interval: Interval) -> pd.DataFrame:
+def summary_table(quantities: Iterable[Quantity], interval: Interval) -> pd.DataFrame:
     """Summarise quantities, one to a row."""
     rows = [
         {"parameter": name, "group": group, "unit": unit} | summarise(draws, interval)

@@ -25,8 +25,8 @@ LOW_RANK_SIZE = 60
 """Beyond this many parameters, a low-rank mass matrix costs more to learn than it saves."""
 _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
-_GUIDE_CELLS = 800_000
-"""The draws that coordinates are learnt from, times the rows. It bounds the memory of a long table."""
+_GUIDE_CELLS, _PIECE = 800_000, 100
+"""Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
 _FAR_APART = 1.2
 """An R-hat that more draws will not mend."""
 _MOST_DIVERGENT, _MOST_STEPS, _MOST_WORK = 0.05, 150, 4e8
@@ -230,11 +230,18 @@ def convergence(model: Model, run: Run) -> Convergence:
     """The worst diagnostics over everything sampled, and over what is derived from it."""
     shape = run.stats.diverging.shape
 
+    def pieces(arrays: Draws) -> Iterator[Draws]:
+        arrays = {name: x.reshape(*shape, -1) for name, x in arrays.items()}
+        for start in range(0, max(x.shape[-1] for x in arrays.values()), _PIECE):
+            yield {name: x[..., start : start + _PIECE] if x.shape[-1] > 1 else x for name, x in arrays.items()}
+
     def columns() -> Iterator[np.ndarray]:
-        yield from (run.values[name].reshape(*shape, -1) for name in Structure(model).shapes)
-        for values in (run.values, {name: run.values[f"{name}_population"] for name in model.curve.parameters}):
-            derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
-            yield from (x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))] for x in derived)
+        yield from (part[name] for name in Structure(model).shapes for part in pieces({name: run.values[name]}))
+        for suffix in ("", "_population"):
+            for values in pieces({name: run.values[name + suffix] for name in model.curve.parameters}):
+                derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
+                for x in derived:
+                    yield x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))]
 
     each = [diagnostics.mixing(x) for x in columns() if x.size]
     return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)
