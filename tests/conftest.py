@@ -52,3 +52,9 @@ def real():
     if not folder.is_dir():
         pytest.skip("other people's data files are not part of the repository, and are not beside it")
     return folder
+
+
+@pytest.fixture
+def one_attempt(monkeypatch):
+    """For a choice among forms: those that do not suit the table are slow to fail four times."""
+    monkeypatch.setattr("bayesc.sampling.sampler.ATTEMPTS", 1)

@@ -20,7 +20,7 @@ def test_a_wrong_form_is_flagged_with_the_forms_to_try():
     assert "misses these data" in text.splitlines()[1] and "Try --form lag, or --form auto" in text.splitlines()[1]
 
 
-def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch):
+def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch, one_attempt):
     LAGGED.to_csv(tmp_path / "wood.csv", index=False)
     command = "fit", "wood-decay", tmp_path / "wood.csv", "--form", "auto", "--refits", 0, "--out", tmp_path / "fit"
     done = cli(*command)
@@ -42,7 +42,7 @@ def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch):
     }
 
 
-def test_auto_keeps_the_default_when_it_is_true_and_draws_what_a_plain_fit_would():
+def test_auto_keeps_the_default_when_it_is_true_and_draws_what_a_plain_fit_would(one_attempt):
     auto, plain = (bayesc.fit("wood-decay", PLAIN, form=form, refits=0) for form in ("auto", None))
     assert "chose the form exponential" in str(auto)
     pd.testing.assert_frame_equal(auto.summary, plain.summary)

@@ -90,7 +90,7 @@ def test_a_global_field_has_no_seam(tmp_path, grid, first):
     values = np.tile(field(first + 0.5 + np.arange(360)), (180, 1))
     path = tif(tmp_path / "world", values, Affine(1, 0, first, 0, -1, 90))
     rows, columns = np.indices((grid.height, grid.width))
-    x, y = rasterio.transform.xy(grid.transform, rows, columns)
+    x, y = rasterio.transform.xy(grid.transform, rows.ravel(), columns.ravel())
     longitude, _ = pyproj.Transformer.from_crs(grid.projection, 4326, always_xy=True).transform(x, y)
     # The field changes by at most this much over one of its cells.
     np.testing.assert_allclose(on_grid(path, grid).ravel(), field(longitude).ravel(), atol=np.radians(1))

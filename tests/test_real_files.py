@@ -17,7 +17,7 @@ def test_pine_needles(real):
     assert found.ok and holds(found.draws("k"), 0.278, 0.95)
 
 
-def test_the_pine_blocks_are_followed_without_a_form_being_named(real):
+def test_the_pine_blocks_are_followed_without_a_form_being_named(real, one_attempt):
     options = {"time": "months", "value": "pct.mass.rem", "group": "site", "form": "auto", "refits": 0}
     found = bayesc.fit("wood-decay", real / "pine_wood_blocks.csv", **options)
     warned = {check.name for check in found.result.checks if check.verdict == "warn"}

@@ -134,7 +134,8 @@ def write_netcdf(data: Any, path: Path) -> None:
                 if array.dtype == bool:  # netCDF has no such type, and this is xarray's mark for it.
                     stored.attrs["dtype"] = "bool"
                 for chain, start in itertools.product(range(chains), range(0, draws, step)):
-                    stored[chain, start : start + step] = array[chain, start : start + step].values
+                    place = chain, slice(start, min(start + step, draws))
+                    stored[place] = array[place].values
 
 
 def read_draws(folder: Path) -> Any:

@@ -18,8 +18,8 @@ DIMS = ("chain", "draw", "row")
 
 def pieces(array: xr.DataArray) -> Iterator[tuple[slice, np.ndarray]]:
     """Some rows at a time, as (chain, draw, row)."""
-    step = max(_PIECE * array.sizes["row"] // array.size, 1)
-    for rows in (slice(start, start + step) for start in range(0, array.sizes["row"], step)):
+    step = max(_PIECE * (count := array.sizes["row"]) // array.size, 1)
+    for rows in (slice(start, min(start + step, count)) for start in range(0, count, step)):
         yield rows, array.isel(row=rows).transpose(*DIMS).values
 
 
