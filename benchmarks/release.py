@@ -57,7 +57,7 @@ def _kernel(tree: Path, old: Path, seed: int) -> float:
 
 
 PARTS: dict[str, tuple[Callable[[Path, Path, int], float], int]] = {
-    "fit": (_fit, 5),
+    "fit": (_fit, 9),
     "analyses": (_analyses, 1),
     "kernel": (_kernel, 3),
 }

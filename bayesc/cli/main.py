@@ -32,7 +32,9 @@ for _position, _command in enumerate(commands.COMMANDS):
 def entry() -> None:
     """The installed command."""
     # Imports and figures make so many objects that collecting at Python's usual rate, and at exit, is slow.
-    gc.set_threshold(200_000, 5, 5)
+    gc.set_threshold(1_000_000 if sys.argv[1:2] == ["fit"] else 200_000, 5, 5)
+    # The matrices are small, and idle BLAS threads would spin on the cores that the chains and the figures need.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     status = main()
     gc.freeze()
     sys.exit(status)

@@ -1,5 +1,6 @@
 """NUTS through nutpie. Modes and a pilot run set the coordinates, and failed diagnostics bring a stricter run."""
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import nullcontext
 from dataclasses import asdict, dataclass, replace
@@ -27,6 +28,7 @@ _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
 _GUIDE_CELLS, _PIECE = 800_000, 100
 """Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
+_LARGE_TRACE = 2_000_000
 _FAR_APART = 1.2
 """An R-hat that more draws will not mend."""
 _MOST_DIVERGENT, _MOST_STEPS, _MOST_WORK = 0.05, 150, 4e8
@@ -144,6 +146,8 @@ class Sampler:
         starts = np.vstack([coordinates.to_points(structure, guide, factor) for guide in guides])
         compiled = starting_from(self.density.compiled(model, factor | {"weights": weights}), starts, 0.3)
         points, stats = nuts(compiled, settings, seed, self.adaptation, len(weights), report, may_stop)
+        if points.size > _LARGE_TRACE:
+            gc.collect()  # The rest of the trace is held in cycles.
         values: Draws = {}
         for start in range(0, settings.draws, step := max(500_000 // points[:, 0].size, 1)):
             for name, part in coordinates.to_values(structure, points[:, start : start + step], factor)[0].items():
