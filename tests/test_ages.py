@@ -88,8 +88,11 @@ def test_the_sampler_agrees_with_weighted_draws_of_the_prior(buried, older):
     )
     core, rng = Core(read_atmosphere(), dates, carbon, carbon, buried), np.random.default_rng(0)
     prior = np.array([core.draw_prior(rng)[0] for _ in range(60_000)])
-    expected = np.average(np.log(prior + 30), axis=0, weights=np.exp(core.log_likelihood(prior)))
-    assert np.log(tempering.sample(core, 2000, 1)[0] + 30).mean(axis=(0, 1)) == pytest.approx(expected, abs=0.03)
+    # A surface's age is 0, and a buried top's may come near it.
+    levels, shift = slice(not buried, None), 30 * buried
+    expected = np.average(np.log(prior[:, levels] + shift), axis=0, weights=np.exp(core.log_likelihood(prior)))
+    found = np.log(tempering.sample(core, 2000, 1)[0][..., levels] + shift)
+    assert found.mean(axis=(0, 1)) == pytest.approx(expected, abs=0.03)
 
 
 def test_intervals_cover_cores_from_another_model():

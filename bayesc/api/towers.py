@@ -58,9 +58,8 @@ def towers(
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
         for count in calibration.PROPOSALS:
             ensemble = replace(ensemble, draws=shared_draws(fits, layers, count, seed))
-            if (
-                found := calibration.calibrate(table, stands, ensemble, layers, mass, seed)
-            ).effective >= calibration.ENOUGH:
+            found = calibration.calibrate(table, stands, ensemble, layers, mass, seed)
+            if found.effective >= calibration.ENOUGH:
                 break
     result = towers_result.describe(table, found, mass)
     result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED, *calibration.ERRORS)))

@@ -18,9 +18,10 @@ from bayesc.priors.files import Priors
 from bayesc.process.intec import kernel
 from bayesc.propagation.factors import Values
 from bayesc.propagation.stands import SHARED, Ensemble
+from bayesc.sampling.diagnostics import MIN_ESS
 
 ERRORS = ("site_sd", "year_sd")
-PROPOSALS, KEPT, ENOUGH = (16_000, 160_000), 4000, 400
+PROPOSALS, KEPT, ENOUGH = (16_000, 160_000), 4000, MIN_ESS
 """The second number of draws is tried if weighting the first leaves too few."""
 _NODES, _LOT = 24, 1000
 
