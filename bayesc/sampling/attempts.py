@@ -79,7 +79,7 @@ def sample(
             outcome, hopeless = f"stopped early, as {reason}", hopeless + 1
             settings = _stricter(settings) if reason.diverged else replace(settings, maxdepth=7)
         else:
-            record["maxdepth"] = run.settings.maxdepth
+            record |= {"mindepth": run.settings.mindepth, "maxdepth": run.settings.maxdepth}
             attempts.append(record | asdict(found) | {"passed": passes(found), "continued": after is not None})
             outcome, hopeless = f"{found}, {found.divergences} divergences", hopeless + (not found.r_hat < FAR_APART)
             if passes(found) or last or hopeless >= 2:

@@ -23,7 +23,7 @@ from bayesc.models.hierarchy import Values
 from bayesc.models.terms import LEVEL, Term
 from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
-from bayesc.sampling import scatter_coordinates
+from bayesc.sampling import scatter_coordinates, spread_coordinates
 from bayesc.sampling.structure import Structure, Tier
 
 type Guess = dict[str, np.ndarray]
@@ -44,7 +44,7 @@ def flat(structure: Structure) -> Guess:
         "precision": np.zeros((structure.solved, structure.width, members)),
         "pull": np.zeros((structure.solved, members)),
     }
-    factor |= structure.sizes | scatter_coordinates.flat(structure)
+    factor |= structure.sizes | scatter_coordinates.flat(structure) | spread_coordinates.flat(structure)
     factor |= {f"knee_{name}": np.full(structure.shapes[name] or (1,), _NO_KNEE) for name in structure.walled}
     for depth in structure.bent:
         members = len(structure.tiers[depth].members.labels)
@@ -242,7 +242,7 @@ def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) ->
         return inverse_link(model.priors[name].distribution, model.priors[name].location + offset, xp)
 
     offsets = {name: model.priors[name].scale * free[name] for name in _spread_names(structure)}
-    log_slopes = []
+    offsets, log_slopes = spread_coordinates.sheared(structure, offsets, held, -1, xp), []
     for name in (name for name in structure.walled if name in offsets):
         offsets[name], log_slope = _tamed(offsets[name], held[f"knee_{name}"][0], xp)
         log_slopes.append(log_slope)
@@ -292,6 +292,7 @@ def to_points(structure: Structure, values: Values, held: Values) -> np.ndarray:
     offsets |= {
         n: _untamed(offsets[n], held[f"knee_{n}"][0]) for n in structure.walled if n in _spread_names(structure)
     }
+    offsets = spread_coordinates.sheared(structure, offsets, held, 1)
     free = {name: offsets[name] / model.priors[name].scale for name in _spread_names(structure)}
     for term in structure.of_scatter:
         mean, root = scatter_coordinates.placing(structure, term, values, held)

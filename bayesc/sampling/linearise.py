@@ -13,7 +13,7 @@ from bayesc.models.families.base import ONE_PLOT
 from bayesc.models.hierarchy import Values
 from bayesc.models.terms import AGE, LEVEL
 from bayesc.priors.distributions import inverse_link, link
-from bayesc.sampling import coordinates, scatter_coordinates
+from bayesc.sampling import coordinates, scatter_coordinates, spread_coordinates
 from bayesc.sampling.coordinates import Guess
 from bayesc.sampling.structure import Structure
 
@@ -38,15 +38,16 @@ def _vectors(structure: Structure, values: Values) -> list[np.ndarray]:
 def _slopes(structure: Structure, values: Values) -> tuple[np.ndarray, ...]:
     """How each row's log likelihood, and its curve in units of its SD, change with each target: (draw, target, row).
 
-    Also gives each row's mean score for the log of its SD.
+    Also gives each row's mean score for the log of its SD, and its mean curve.
     """
     model = structure.model
     score, slope = np.zeros((2, len(values[model.free[0]]), len(structure.targets), len(model.data.rows)))
-    of_scatter = np.zeros(len(model.data.rows))
+    of_scatter, curve = np.zeros((2, len(model.data.rows)))
     for own, here in likelihood.in_turn(model, values):
         block, seen = here.block, likelihood.observed(model, here.block)
         chance, level = here.chances(*seen), here.log_density(*seen)
-        blur = here.mean - (chance * here.mean).sum(axis=-1, keepdims=True)
+        expected = (chance * here.mean).sum(axis=-1)
+        curve[block.rows], blur = expected.mean(axis=0), here.mean - expected[..., None]
         variance = here.family.variance(here.mean, here.scatter, here.sizes) / block.sizes.n + blur**2
         sd = np.sqrt((chance * variance).sum(axis=-1))
         for i, target in enumerate(structure.targets):
@@ -58,7 +59,7 @@ def _slopes(structure: Structure, values: Values) -> tuple[np.ndarray, ...]:
         if here.wider is not None:
             wider = replace(here, wider=here.wider * np.exp(_STEP))
             of_scatter[block.rows] = (wider.log_density(*seen) - level).mean(axis=0) / _STEP
-    return tuple(np.nan_to_num(x, posinf=0, neginf=0) for x in (score, slope, of_scatter))
+    return tuple(np.nan_to_num(x, posinf=0, neginf=0) for x in (score, slope, of_scatter, curve))
 
 
 def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, factor: Guess) -> np.ndarray:
@@ -102,7 +103,7 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: 
     """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
     factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
     with np.errstate(all="ignore"):
-        vectors, (score, slope, of_scatter) = _vectors(structure, values), _slopes(structure, values)
+        vectors, (score, slope, of_scatter, curve) = _vectors(structure, values), _slopes(structure, values)
         bendings = [_bend(structure, depth, values, vectors[depth], factor) for depth in structure.bent]
         if bendings:
             scaling = structure.targets.index(structure.bent[min(structure.bent)])
@@ -113,6 +114,7 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: 
         factor["pull"] += np.einsum("ijm,jm->im", factor["precision"], vectors[0].mean(axis=0))
         variance = np.exp(np.log(scatter_coordinates.plot_variance(structure, values, factor)).mean(axis=0))
         factor |= {name: factor[name] * variance for name in ("precision", "pull")}
-        factor |= scatter_coordinates.learnt(structure, values, factor, of_scatter, weights)
-        factor |= coordinates.knees(structure, values, factor) if knees and len(vectors[0]) > 1 else {}
+        factor |= scatter_coordinates.learnt(structure, values, factor, of_scatter, curve, weights)
+        if knees and len(vectors[0]) > 1:
+            factor |= coordinates.knees(structure, values, factor) | spread_coordinates.learnt(structure, factor)
     return factor if all(np.isfinite(array).all() for array in factor.values()) else coordinates.flat(structure)

@@ -30,13 +30,14 @@ NO_START = (
 
 @dataclass(frozen=True)
 class Settings:
-    """The sampler's settings for one run. A path has at most 2^`maxdepth` steps."""
+    """The sampler's settings for one run. A path doubles its steps from `mindepth` to `maxdepth` times."""
 
     draws: int = 1000
     tune: int = 600
     chains: int = 4
     target_accept: float = 0.9
     maxdepth: int = 10
+    mindepth: int = 0
 
 
 @dataclass(frozen=True)

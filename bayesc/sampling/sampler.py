@@ -13,6 +13,7 @@ from bayesc.core.errors import InputError
 from bayesc.models import likelihood
 from bayesc.models.base import Draws
 from bayesc.models.description import CurveModel
+from bayesc.priors.distributions import link
 from bayesc.sampling import coordinates, diagnostics, linearise, scatter_coordinates
 from bayesc.sampling.density import Density, evaluate, starting_from
 from bayesc.sampling.diagnostics import Convergence
@@ -29,6 +30,23 @@ _LARGE_TRACE = 2_000_000
 _PILOTS, _PILOT = 3, Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
 _THOUSANDS, _LONGEST_PATH, _STEP_AFTER_PILOT = 1500, 4.0, 0.8
 """From how many coordinates paths may be cut short; to how many posterior SDs; and how a pilot's step shrinks."""
+_SLOW, _LONG_PATH, _DEEPEST, _STEP_POWER = 0.4, 8.0, 7, 0.22
+"""The correlation between a pilot's successive draws from which paths are lengthened; to how many posterior SDs; the
+most doublings for that; and the power of the rate of rejection that the step follows."""
+
+
+def _sluggishness(model: CurveModel, pilot: Run) -> float:
+    """The highest correlation between successive draws of any top-level quantity."""
+    draws = np.stack([link(model.priors[name].distribution, pilot.values[name]) for name in model.free], axis=-1)
+    jumps = (np.diff(draws, axis=1) ** 2).mean(axis=(0, 1))
+    return float(1 - (jumps / (2 * draws.var(axis=(0, 1)) + 1e-300)).min())
+
+
+def _long_paths(pilot: Run, target_accept: float) -> dict[str, int]:
+    """Paths of about twice the usual length. NUTS turns back with the narrow directions, before it crosses wide ones."""
+    shrinks = ((1 - target_accept) / (1 - pilot.settings.target_accept)) ** _STEP_POWER
+    steps = _LONG_PATH / (shrinks * float(pilot.stats.step_size.mean()))
+    return dict.fromkeys(("mindepth", "maxdepth"), depth) if (depth := round(np.log2(steps))) <= _DEEPEST else {}
 
 
 def _depth_after(pilot: Run) -> int:
@@ -56,6 +74,15 @@ class Sampler:
         """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run."""
         among_few = 0.97 if self.size <= _SMALL else 0.985
         return Settings(draws, tune=400, target_accept=Settings.target_accept if self.many_groups else among_few)
+
+    def _depths(self, model: CurveModel, pilots: Sequence[Run], settings: Settings) -> dict[str, int]:
+        """The limits on the length of paths that the pilots call for."""
+        if not pilots or self.size <= _SMALL:
+            return {}
+        if self.many_groups:
+            return {"maxdepth": _depth_after(pilots[-1])} if self.size >= _THOUSANDS else {}
+        is_slow = any(_sluggishness(model, pilot) > _SLOW for pilot in pilots)
+        return _long_paths(pilots[-1], settings.target_accept) if is_slow else {}
 
     def _climb(self, structure: Structure, start: np.ndarray, weights: np.ndarray) -> tuple[float, Draws]:
         """From one start to a mode, learning the coordinates anew as it nears it.
@@ -150,17 +177,17 @@ class Sampler:
             guides[:] = [likelihood.flattened(model, run.values, enough)]
             return run
 
-        first_only: dict[str, Any] = {}
+        pilots: list[Run] = []
 
         def attempt(stage: str, settings: Settings, may_stop: bool, after: Run | None) -> tuple[Run, Convergence]:
-            run = guided(stage, replace(settings, **first_only), may_stop, after)
-            first_only.clear()
+            depths = self._depths(model, pilots, settings)
+            pilots.clear()  # Any later attempt has plain NUTS.
+            run = guided(stage, replace(settings, **depths), may_stop, after)
             return run, convergence(model, run)
 
         for number in range(0 if near else _PILOTS):
-            pilot = guided(f"pilot {number + 1}", _PILOT)
+            pilots.append(pilot := guided(f"pilot {number + 1}", _PILOT))
             if diagnostics.r_hat(np.stack([pilot.values[name] for name in model.free], axis=-1)).max() < FAR_APART:
-                first_only |= {"maxdepth": _depth_after(pilot)} if self.many_groups and self.size >= _THOUSANDS else {}
                 break
         return attempt
 

@@ -4,7 +4,7 @@ The floor and the CV lie on an L-shaped ridge, so they are sampled as the whole 
 kept above any least value that the family needs for its rows.
 
 Each shift of the scatter is sampled as its standardised distance from where its own rows and the pooling would put
-it, so that it is centred as far as its rows fix it.
+it, so that it is centred as far as its rows fix it. It makes up for what the floor and the CV do at its own rows' size.
 """
 
 import itertools
@@ -15,7 +15,7 @@ import pandas as pd
 from scipy import sparse
 
 from bayesc.models.design import Grouping
-from bayesc.models.families.base import ONE_PLOT
+from bayesc.models.families.base import ONE_PLOT, Family
 from bayesc.models.hierarchy import Values
 from bayesc.models.terms import Term, of_pool
 from bayesc.process.curves import Array
@@ -23,14 +23,15 @@ from bayesc.sampling.structure import CV, FLOOR, Structure
 
 _INFORMATION = 2.2
 """What one plot says of the log of its SD: 2 if it is normal, and more if it is skewed."""
+_LEAST_REACH = 1e-12
 _LONGEST_STEP = 2.0
 """How far the score may move the log of an SD. From a poor curve it is a square, and would overshoot without limit."""
 
 
 def flat(structure: Structure) -> dict[str, np.ndarray]:
     """What rows that say nothing give each term."""
-    terms = structure.of_scatter
-    return {f"{part}_{t.name}": np.zeros(structure.shapes[t.name]) for t in terms for part in ("precision", "pull")}
+    terms, parts = structure.of_scatter, ("precision", "pull", "reach")
+    return {f"{part}_{term.name}": np.zeros(structure.shapes[term.name]) for term in terms for part in parts}
 
 
 def _averaged(structure: Structure, term: Term, shifts: Array, members: Grouping) -> Array:
@@ -59,6 +60,10 @@ def plot_variance(structure: Structure, values: Values, held: Values, xp: Any = 
     return variance * xp.exp(2 * sum(shifts)) if shifts else variance
 
 
+def _family(structure: Structure, pool: str) -> Family:
+    return structure.model.pool_families.get(pool, structure.model.family)
+
+
 def _log_ratio(structure: Structure, pool: str, offsets: Values) -> Array:
     floor, cv, priors = of_pool(pool, FLOOR), of_pool(pool, CV), structure.model.priors
     return offsets[floor] - offsets[cv] + (priors[floor].location - priors[cv].location)
@@ -66,7 +71,8 @@ def _log_ratio(structure: Structure, pool: str, offsets: Values) -> Array:
 
 def _shear(structure: Structure, pool: str, offsets: Values, held: Values, xp: Any) -> Array:
     """What both parts of the scatter lose, so that the CV's coordinate sets their whole. It keeps their ratio."""
-    return 0.5 * xp.logaddexp(0.0, 2 * (_log_ratio(structure, pool, offsets) - held[of_pool(pool, "log_reach")]))
+    norm, log_ratio = _family(structure, pool).norm, _log_ratio(structure, pool, offsets)
+    return xp.logaddexp(0.0, norm * (log_ratio - held[of_pool(pool, "log_reach")])) / norm
 
 
 def onto_ridges(structure: Structure, offsets: Values, held: Values, xp: Any) -> tuple[dict[str, Array], list[Array]]:
@@ -94,9 +100,10 @@ def off_ridges(structure: Structure, offsets: Values, held: Values) -> dict[str,
 
 
 def _parent(structure: Structure, term: Term, values: Values, held: Values, xp: Any) -> Array:
-    """What a term's members are added to: the log of the whole scatter, and the shifts before them."""
-    floor = values[of_pool(term.pool, FLOOR)] * xp.exp(-held[of_pool(term.pool, "log_reach")])
-    parent = 0.5 * xp.log(values[of_pool(term.pool, CV)] ** 2 + floor**2)[..., None]
+    """What a term's members are added to: the log of the whole scatter at each, and the shifts before them."""
+    norm, (floor, cv) = _family(structure, term.pool).norm, (values[of_pool(term.pool, n)] for n in (FLOOR, CV))
+    of_cv = cv[..., None] * (held[f"reach_{term.name}"] + _LEAST_REACH)
+    parent = xp.log(floor[..., None] ** norm + of_cv**norm) / norm
     for earlier in itertools.takewhile(lambda other: other is not term, structure.of_scatter):
         if earlier.pool == term.pool:
             members = structure.model.design.groupings[term.dim]
@@ -112,8 +119,20 @@ def placing(structure: Structure, term: Term, values: Values, held: Values, xp: 
     return pull / whole, xp.sqrt(whole)
 
 
-def learnt(structure: Structure, values: Values, held: Values, score: np.ndarray, weights: np.ndarray) -> Values:
-    """What the rows give each term, from draws (draw, …) and each row's mean `score` for the log of its SD."""
+def _reaches(structure: Structure, term: Term, values: Values, curve: np.ndarray) -> np.ndarray:
+    """What the CV multiplies in each member: the size at which the floor has its mean share of the rows' scatter."""
+    design, family = structure.model.design, _family(structure, term.pool)
+    floor, cv = (np.median(values[of_pool(term.pool, name)]) for name in (FLOOR, CV))
+    parts = np.abs(family.reach(curve)) ** family.norm
+    weights = design.rows_of(term.pool) / (floor**family.norm + cv**family.norm * parts + _LEAST_REACH)
+    member = design.groupings[term.dim].of_row + 1
+    return np.nan_to_num(np.bincount(member, weights * parts) / np.bincount(member, weights))[1:] ** (1 / family.norm)
+
+
+def learnt(
+    structure: Structure, values: Values, held: Values, score: np.ndarray, curve: np.ndarray, weights: np.ndarray
+) -> Values:
+    """What the rows give each term, from draws (draw, …), each row's mean `score` for its log SD, and its `curve`."""
     design, rows, found = structure.model.design, structure.model.data.rows, dict[str, np.ndarray]()
     plots = weights * rows.n.where(rows.sd.notna(), 1).to_numpy(float)
     # Each site's own level takes up about one of its rows, and each group's curve about one more.
@@ -127,8 +146,9 @@ def learnt(structure: Structure, values: Values, held: Values, score: np.ndarray
             # What later shifts could take up is lost to this one.
             count = pd.Series(design.groupings[later.dim].of_row).groupby(member).nunique().loc[0:].to_numpy()
             precision = precision / (1 + precision * np.median(values[str(later.sd)]) ** 2 / count)
-        centre = (values[term.name] + _parent(structure, term, values, held, np)).mean(axis=0)
-        reach = _LONGEST_STEP * precision
-        pull = precision * centre + np.clip(np.bincount(member + 1, weights * score * own)[1:], -reach, reach)
+        found[f"reach_{term.name}"] = _reaches(structure, term, values, curve)
+        centre = (values[term.name] + _parent(structure, term, values, {**held, **found}, np)).mean(axis=0)
+        most = _LONGEST_STEP * precision
+        pull = precision * centre + np.clip(np.bincount(member + 1, weights * score * own)[1:], -most, most)
         found |= {f"precision_{term.name}": precision, f"pull_{term.name}": pull}
     return found

@@ -152,11 +152,22 @@ class Structure:
 
     @cached_property
     def walled(self) -> list[str]:
-        """For each log-normal parameter that shapes the curve: its innermost term, and the SDs of all its terms."""
+        """For each log-normal parameter that shapes the curve: its innermost term, and its SDs that have no rival."""
         targets = [name for name in self.shaping if self.model.distribution_of(name) == "lognormal"]
         terms = [term for tier in self.tiers for term in tier.terms if term.target in targets]
-        sds = [term.sd for term in terms if isinstance(term.sd, str) and term.sd in self.model.free]
+        rivals = [term.sd for own in self.rival_terms for term in own]
+        sds = [str(term.sd) for term in terms if term.sd in self.model.free and term.sd not in rivals]
         return [*{term.target: term.name for term in reversed(terms)}.values(), *sds]
+
+    @cached_property
+    def rival_terms(self) -> list[list[Term]]:
+        """For each tier in which both have free SDs: the term that scales the curve, then those that shape it."""
+        found = []
+        for depth, scaling in self.bent.items():
+            free = {term.target: term for term in self.tiers[depth].terms if term.sd in self.model.free}
+            shaping = [free[name] for name in self.shaping if name in free]
+            found += [[free[scaling], *shaping]] if shaping and scaling in free else []
+        return found
 
     @cached_property
     def sizes(self) -> dict[str, np.ndarray]:

@@ -23,8 +23,12 @@ from bayesc.sampling.tape_memory import Instruction, arranged
 _REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Join", "MakeVector", "Alloc"}
 _NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0, "Pow": 1.0}
 _ZERO = -1
-_ZERO_IF: dict[str, Callable[..., np.ndarray]] = {"Mul": np.any, "Sub": np.all, "Neg": np.all}
-"""Whether any operand or all must be 0 for the result to be. So a sparse matrix stays sparse through its powers."""
+_SETTLED_IF: dict[str, Callable[..., np.ndarray]] = {"Add": np.any, "Mul": np.any, "Sub": np.all, "Neg": np.all}
+"""Whether any operand or all must be 0 for the result to need no work. So a sparse matrix stays sparse in its powers."""
+_WORTH_SKIPPING = 0.05
+"""The share of such results that pays for gathering the others."""
+_LONG_ROW = 24
+"""From this length, a step for each row of a matrix costs less than gathering them into one."""
 _ALIASES = {"AND": "Mul", "OR": "Maximum", "ScalarMaximum": "Maximum", "ScalarMinimum": "Minimum"}
 
 
@@ -51,6 +55,16 @@ def _perform(node: Any, inputs: list[np.ndarray]) -> np.ndarray:
     with np.errstate(all="ignore"):
         node.op.perform(node, inputs, storage)
     return np.asarray(storage[0][0])
+
+
+def _unbroken_rows(operands: np.ndarray) -> np.ndarray | None:
+    """Slots (operand, …) as (operand, row, element), if the rows are long and none needs gathering."""
+    if operands.ndim < 3 or operands.shape[-1] < _LONG_ROW:
+        return None
+    rows = operands.reshape(len(operands), -1, operands.shape[-1])
+    strides = np.diff(rows)
+    ready = (strides == 1).all(axis=-1) | (strides == 0).all(axis=-1) | (rows < 0).all(axis=-1)
+    return rows if ready.all() and (strides == 1).any() else None
 
 
 class _Recorder:
@@ -105,7 +119,7 @@ class _Recorder:
         return np.where(values[where] == 0, _ZERO, self._constant(values) + where).reshape(np.shape(tensor))
 
     def apply(self, name: str, first: _Tensor, second: _Tensor | None = None) -> _Slots:
-        """Record one operation. If most pairs of elements are repeats, each distinct pair is computed once."""
+        """Record one operation."""
         if (name := _ALIASES.get(name, name)) not in OPERATIONS:
             raise Unsupported(name)
         if name in ("Add", "Mul") and second is not None and not isinstance(first, _Slots):
@@ -122,23 +136,30 @@ class _Recorder:
                 return self.apply("Mul", base, base)
             if name == "TrueDiv" and second.all():
                 return self.apply("Mul", first, np.asarray(1 / second))
-        shaped = np.broadcast_arrays(*(self.slots(each) for each in (first, second) if each is not None))
-        shape, operands = shaped[0].shape, [at.ravel().astype(np.int64) for at in shaped]
-        if name == "Add" and (idle := (operands[0] == _ZERO) | (operands[1] == _ZERO)).any():
-            at = np.where(operands[0] == _ZERO, operands[1], operands[0])
-            if not idle.all():
-                at[~idle] = self.apply(name, *(_Slots(each[~idle]) for each in operands)).at
-            return _Slots(at.reshape(shape))
-        if name in _ZERO_IF and (idle := _ZERO_IF[name](np.equal(operands, _ZERO), axis=0)).any():
-            at = np.full(len(idle), _ZERO)
-            if not idle.all():
-                at[~idle] = self.apply(name, *(_Slots(each[~idle]) for each in operands)).at
-            return _Slots(at.reshape(shape))
-        _, kept, where = np.unique((operands[0] << 32) + operands[-1], return_index=True, return_inverse=True)
+        operands = np.array(np.broadcast_arrays(*(self.slots(each) for each in (first, second) if each is not None)))
+        shape = operands.shape[1:]
+        if (rows := _unbroken_rows(operands)) is not None:
+            return _Slots(np.reshape([self._without_zeros(name, own) for own in rows.swapaxes(0, 1)], shape))
+        return _Slots(self._without_zeros(name, operands.reshape(len(operands), -1)).reshape(shape))
+
+    def _without_zeros(self, name: str, operands: np.ndarray) -> np.ndarray:
+        """The slots of the results for `operands` (operand, element). Where enough zeros settle some, those are skipped."""
+        zero = operands == _ZERO
+        idle = _SETTLED_IF[name](zero, axis=0) if name in _SETTLED_IF else np.zeros(1)
+        if idle.mean() < _WORTH_SKIPPING:
+            return self._computed(name, operands)
+        at = np.where(zero[0], operands[1], operands[0]) if name == "Add" else np.full(len(idle), _ZERO)
+        if not idle.all():
+            at[~idle] = self._computed(name, operands[:, ~idle])
+        return at
+
+    def _computed(self, name: str, operands: np.ndarray) -> np.ndarray:
+        """If most pairs of elements are repeats, each distinct pair is computed once."""
+        pairs = (operands[0].astype(np.int64) << 32) + operands[-1]
+        _, kept, where = np.unique(pairs, return_index=True, return_inverse=True)
         if len(kept) > len(where) / 2:
             kept = where = np.arange(len(where))
-        start = self._step(name, len(kept), *(self._stretch(at[kept]) for at in operands))
-        return _Slots((start + where).reshape(shape))
+        return self._step(name, len(kept), *(self._stretch(at[kept]) for at in operands)) + where
 
     def _elementwise(self, name: str, inputs: list[_Tensor]) -> _Slots:
         if name == "Second":
@@ -182,9 +203,10 @@ class _Recorder:
         axes = tuple(range(at.ndim)) if axes is None else axes
         at = np.moveaxis(at, axes, range(len(axes)))
         at = at.reshape(-1, *at.shape[len(axes) :])
-        if name == "Add" and len(at) > 1:
-            if at.ndim == 1:
-                return _Slots(np.asarray(self._step("Total", at.size, self._stretch(at))))
+        if name == "Add" and len(at) > 1 and _unbroken_rows(at[None]) is None:
+            if at.ndim == 1 or _unbroken_rows(np.moveaxis(at, 0, -1)[None]) is not None:
+                totals = [self._step("Total", len(own), self._stretch(own)) for own in at.reshape(len(at), -1).T]
+                return _Slots(np.reshape(totals, at.shape[1:]))
             return _Slots(self._sums(at.ravel(), np.arange(at.size) % at[0].size, at[0].size).reshape(at.shape[1:]))
         while half := len(at) // 2:
             pairs = self.apply(name, _Slots(at[:half]), _Slots(at[half : 2 * half]))

@@ -46,6 +46,8 @@ class Family(ABC):
     name: ClassVar[str]
     follows_mean: ClassVar[bool] = True
     """Whether the curve estimates the arithmetic mean of skewed plots."""
+    norm: ClassVar[int] = 2
+    """The power in which the floor and the CV's part add up to the SD."""
 
     @property
     def parameters(self) -> tuple[str, ...]:

@@ -33,6 +33,7 @@ class Gamma(Family):
     """A shifted gamma, with a hurdle if the table has `zeros`."""
 
     name: ClassVar[str] = "gamma"
+    norm: ClassVar[int] = 1
     zeros: bool = False
 
     @property

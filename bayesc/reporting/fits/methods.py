@@ -84,11 +84,14 @@ def sampling(fit: Fit, result: Result) -> str:
     """The software, the sampler's settings and diagnostics, and what else was checked."""
     checked = wording.joined(_CHECKED[check.key] for check in result.checks if check.key in _CHECKED)
     versions, last = storage.package_versions(), fit.settings["attempts"][-1]
+    fixed = [each["mindepth"] for each in fit.settings["attempts"][:1] if each.get("mindepth")]
+    kept = all(each.get("continued") for each in fit.settings["attempts"][1:])
+    paths = f", and a first run whose paths were fixed at {2 ** fixed[0] - 1} steps" if fixed and kept else ""
     return (
         f"The model was written in PyMC {versions['pymc']} (Abril-Pla et al. 2023) by bayesc {versions['bayesc']}, and "
         f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: {last['chains']} chains of "
         f"{last['draws']} draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed "
-        f"{fit.settings['seed']}. {checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
+        f"{fit.settings['seed']}{paths}. {checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
         f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we checked {checked}. "
         f"Following Kruschke (2021), we report medians with {fit.interval}s."
     )
