@@ -1,5 +1,6 @@
-"""Share work with copies of this process, where copying is safe. Whatever a copy does not finish is done here."""
+"""Share work with threads, or with copies of this process where that is safe. What a copy leaves is done here."""
 
+import contextvars
 import ctypes
 import multiprocessing
 import os
@@ -9,6 +10,7 @@ import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -18,6 +20,19 @@ _MOST, _SET_DEATH_SIGNAL = 4, 1
 def cores() -> int:
     """How many cores this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def in_threads[T, U](task: Callable[[T], U], items: Sequence[T]) -> list[U]:
+    """The value of `task` for each item. It suits work on arrays so large that NumPy lets other threads run."""
+    if (threads := min(cores(), _MOST, len(items))) < 2:
+        return [task(item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        # Each has the caller's context, which holds NumPy's treatment of overflows.
+        pending = [pool.submit(contextvars.copy_context().run, task, item) for item in items]
+        return [future.result() for future in pending]
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def _may_copy() -> bool:

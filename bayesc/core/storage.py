@@ -5,6 +5,7 @@ import functools
 import hashlib
 import itertools
 import json
+import math
 import re
 import shutil
 import sys
@@ -54,6 +55,11 @@ def require_space(folder: Path, size: int, largest: int = 0) -> None:
             raise OSError(errno.EFBIG, "Files may not be as large as is needed", str(folder))
 
 
+def _evenly(count: int, most: int) -> int:
+    """The size of equal chunks of at `most` so many. A last chunk that is nearly empty takes as much room as any."""
+    return math.ceil(count / math.ceil(count / most))
+
+
 def write_netcdf(data: Any, path: Path) -> None:
     """Write an xarray object through memory, for the same reason. A tree's large draws are added a piece at a time."""
     nodes = data.subtree if hasattr(data, "subtree") else ()
@@ -76,9 +82,9 @@ def write_netcdf(data: Any, path: Path) -> None:
             for group, name, array in large:
                 (chains, draws, members), own = array.shape, file[group]
                 own.dimensions.update({dim: size for dim, size in array.sizes.items() if dim not in own.dimensions})
-                step = min(max(_LARGE // members, 1), draws)
+                step, across = _evenly(draws, max(_LARGE // members, 1)), _evenly(members, 250)
                 kind = "i1" if array.dtype == bool else array.dtype
-                stored = own.create_variable(name, array.dims, kind, chunks=(1, step, min(members, 250)))
+                stored = own.create_variable(name, array.dims, kind, chunks=(1, step, across))
                 if array.dtype == bool:  # netCDF has no such type, and this is xarray's mark for it.
                     stored.attrs["dtype"] = "bool"
                 for chain, start in itertools.product(range(chains), range(0, draws, step)):

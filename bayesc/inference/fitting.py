@@ -21,7 +21,8 @@ def _label(model: Model) -> str:
 
 
 def _short(engine: Engine) -> Settings:
-    return replace(attempts.SHORT, target_accept=engine.first_settings(0).target_accept)
+    first = engine.first_settings(0)
+    return replace(attempts.SHORT, target_accept=first.target_accept, tune=min(first.tune, attempts.SHORT.tune))
 
 
 def _fit(model: Model, engine: Engine, settings: dict[str, Any]) -> Fit:
@@ -47,7 +48,7 @@ def _without_outliers(fit: CurveFit, engine: Engine) -> dict[str, Any]:
     if not 0 < len(rows) < len(fit.model.data.rows) or not fit.settings["attempts"][-1]["passed"]:
         return {}
     seed, label = seeds.derive(fit.settings["seed"], "outliers"), f"{_label(fit.model)} without outliers"
-    again, record = attempts.sample(engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly)
+    again, record = attempts.sample(engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly, fit.values)
     return {"without_outliers": outliers.changes(fit, rows, again.values)} if record[-1]["passed"] else {}
 
 

@@ -8,15 +8,18 @@ import xarray as xr
 from scipy import special
 from scipy.special import logsumexp
 
+from bayesc.core import sharing
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Result, Table
+from bayesc.inference import smoothing
 from bayesc.inference.fit import Fit
 from bayesc.inference.pointwise import pieces
 
 SMALL_DIFFERENCE = 4.0
 """Below this difference in elpd its standard error is unreliable, and models predict alike (Sivula et al. 2020)."""
 TIE_RULE = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
+_AT_ONCE = 128
 
 
 def max_pareto_k(log_likelihood: xr.DataArray) -> float:
@@ -24,17 +27,11 @@ def max_pareto_k(log_likelihood: xr.DataArray) -> float:
     return min(1 - 1 / np.log10(log_likelihood.sizes["chain"] * log_likelihood.sizes["draw"]), 0.7)
 
 
-def _smoothed(values: np.ndarray, efficiency: float) -> np.ndarray:
-    """The elpd and Pareto k of log likelihoods (row, chain, draw)."""
-    from arviz_stats.base import array_stats
-
-    # ArviZ refuses a row whose worst draws are all equal, as on a floor of its likelihood. It needs no smoothing.
-    lowest = np.partition(values.reshape(len(values), -1), tail := max(values[0].size // 50, 1), axis=1)
-    flat, estimates = lowest[:, tail] - lowest[:, : tail + 1].min(axis=1) <= 1e-9, np.zeros((2, len(values)))
-    estimates[0, flat] = np.log(values[0].size) - logsumexp(-values[flat], axis=(1, 2)) if flat.any() else 0
-    if not flat.all():
-        estimates[:, ~flat] = array_stats.loo(values[~flat], r_eff=efficiency)[:2]
-    return estimates
+def _smoothed(part: np.ndarray, efficiency: float) -> np.ndarray:
+    """The elpd and Pareto k of log likelihoods (chain, draw, row)."""
+    by_draw = part.reshape(-1, part.shape[-1])
+    lots = [by_draw[:, start : start + _AT_ONCE] for start in range(0, part.shape[-1], _AT_ONCE)]
+    return np.hstack(sharing.in_threads(lambda lot: smoothing.left_out(np.ascontiguousarray(lot.T), efficiency), lots))
 
 
 def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | None], most: int) -> xr.Dataset:
@@ -48,9 +45,7 @@ def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | 
     with np.errstate(all="ignore"):
         relative = np.moveaxis(np.exp(some - some.max(axis=(0, 1))), -1, 0)
         efficiency = float(np.nan_to_num(np.nanmean(array_stats.ess(relative, method="mean", relative=True)), nan=1))
-        elpd, pareto_k = np.hstack(
-            [_smoothed(np.moveaxis(part, -1, 0), efficiency) for _, part in pieces(log_likelihood)]
-        )
+    elpd, pareto_k = np.hstack([_smoothed(part, efficiency) for _, part in pieces(log_likelihood)])
     pareto_k = np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
     refitted = np.zeros(len(elpd), dtype=np.int8)
     for row in np.argsort(-pareto_k, kind="stable")[:most]:

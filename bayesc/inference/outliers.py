@@ -20,12 +20,13 @@ _DRAWS, _MATTERS, _SHOWN = 500, 0.03, 4
 def _tails(fit: CurveFit) -> np.ndarray:
     """The chance of a value as far out as each row's, given the other rows, by truncated importance sampling."""
     model, draws = fit.model, likelihood.flattened(fit.model, fit.values, _DRAWS)
-    below, log_weight = np.zeros((2, len(draws[model.free[0]]), len(model.data.rows)))
-    for part, rows in likelihood.in_batches(model, draws):
-        value, sd = likelihood.observed(model, rows.block)
-        by_age = rows.family.cdf(value[:, None], rows.mean, rows.scatter, rows.sizes)
-        below[part, rows.block.rows] = (by_age * np.exp(rows.block.log_weight)).sum(axis=-1)
-        log_weight[part, rows.block.rows] = -rows.log_density(value, sd)
+
+    def chance_below(rows: likelihood.Expected) -> np.ndarray:
+        by_age = rows.family.cdf(likelihood.observed(model, rows.block)[0][:, None], rows.mean, rows.scatter, rows.sizes)
+        return (by_age * np.exp(rows.block.log_weight)).sum(axis=-1)
+
+    below = likelihood.of_rows(model, draws, chance_below)
+    log_weight = -likelihood.of_rows(model, draws, lambda rows: rows.log_density(*likelihood.observed(model, rows.block)))
     weight = np.exp(log_weight - log_weight.max(axis=0))
     share = np.average(below, axis=0, weights=np.minimum(weight, weight.mean(axis=0) * np.sqrt(len(weight))))
     return np.minimum(share, 1 - share)
@@ -80,7 +81,9 @@ def _effect(table: pd.DataFrame) -> tuple[str, bool]:
 
 def check(fit: CurveFit) -> Check | None:
     """Name the outliers by their rows in the file, and say what leaving them out would change."""
-    rows, far, early, sentences = fit.model.data.rows, _far(fit), _at_age_zero(fit), []
+    rows, early, sentences = fit.model.data.rows, _at_age_zero(fit), []
+    without = fit.settings.get("without_outliers")
+    named = np.isin(np.arange(len(rows)), without["rows"] if without else find(fit))
     advice = "Check those rows against the field sheet. To leave a wrong one out, use --na or --where, and report it."
     if early.any():
         sentences.append(
@@ -88,7 +91,7 @@ def check(fit: CurveFit) -> Check | None:
             f"{wording.number(rows.value[early].mean())} {wording.unit(fit.model.data.unit)}."
         )
         advice += " An age of 0 may be a code for an unknown age."
-    if (other := far & ~early).any():
+    if (other := named & ~early).any():
         sentences.append(
             f"Far outside what the other rows predict: {counted(other.sum(), 'row')} ({listing(rows.row[other])})."
         )
@@ -96,8 +99,8 @@ def check(fit: CurveFit) -> Check | None:
         return None
     counts = "in full" if fit.model.family.follows_mean else "for little under Student-t scatter"
     sentences.append(f"They stay in the fit, and count {counts}.")
-    table, matters = rows.loc[far | early, ["row", "group", "age", "value"]], False
-    if (without := fit.settings.get("without_outliers")) and np.array_equal(without["rows"], table.index):
+    table, matters = rows.loc[named, ["row", "group", "age", "value"]], False
+    if without:
         text, matters = _effect(without["changes"])
         table = table.assign(curve=without["curve"][0], curve_without=without["curve"][1])
     else:

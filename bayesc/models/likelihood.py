@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bayesc.core import sharing
 from bayesc.models import hierarchy, scatter
 from bayesc.models.design import Block
 from bayesc.models.families.base import Family, Rows, Scatter
@@ -176,39 +177,50 @@ def flattened(model: "CurveModel", values: Values, most: int | None = None) -> d
     return {name: draws.reshape(-1, *draws.shape[2:])[::step] for name, draws in values.items()}
 
 
-def in_batches(
-    model: "CurveModel", values: Values, given: np.ndarray | None = None
-) -> Iterator[tuple[slice, Expected]]:
-    """`in_turn`, a few draws at a time so that large tables fit in memory. `given` is (draw, row)."""
+def _batches(model: "CurveModel", values: Values) -> list[slice]:
+    """A few draws (draw, …) at a time, so that large tables fit in memory."""
     size = math.ceil(_BATCH / sum(block.ages.size for block in model.design.blocks))
-    for start in range(0, len(values[model.free[0]]), size):
-        part = slice(start, start + size)
-        some = {name: draws[part] for name, draws in values.items()}
-        yield from ((part, rows) for _, rows in in_turn(model, some, None if given is None else given[part]))
+    return [slice(start, start + size) for start in range(0, len(values[model.free[0]]), size)]
+
+
+def of_rows(model: "CurveModel", values: Values, compute: Callable[[Expected], np.ndarray]) -> np.ndarray:
+    """What `compute` gives for each block under draws (draw, …), as (draw, row)."""
+    found = np.empty((len(values[model.free[0]]), len(model.data.rows)))
+
+    def fill(part: slice) -> None:
+        for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}):
+            found[part, rows.block.rows] = compute(rows)
+
+    sharing.in_threads(fill, _batches(model, values))
+    return found
 
 
 def log_likelihood(model: "CurveModel", values: Values) -> np.ndarray:
     """Log likelihood of every row under draws (chain, draw, …); shape (chain, draw, row)."""
-    shape = values[model.free[0]].shape
-    terms = np.empty((math.prod(shape), len(model.data.rows)))
-    for part, rows in in_batches(model, flattened(model, values)):
-        terms[part, rows.block.rows] = rows.log_density(*observed(model, rows.block))
-    return terms.reshape(*shape, -1)
+    terms = of_rows(model, flattened(model, values), lambda rows: rows.log_density(*observed(model, rows.block)))
+    return terms.reshape(*values[model.free[0]].shape, -1)
 
 
 def simulate(model: "CurveModel", values: Values, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
     """New values and SDs for every row under draws (chain, draw, …), each of shape (chain, draw, row)."""
-    shape = values[model.free[0]].shape
-    new, sd = (np.empty((math.prod(shape), len(model.data.rows))) for _ in range(2))
-    for part, rows in in_batches(model, flattened(model, values), new):
-        new[part, rows.block.rows] = value = rows.draw(rng)
-        sd[part, rows.block.rows] = rows.draw_sd(value, rng) if rows.block.published else np.nan
+    shape, values = values[model.free[0]].shape, flattened(model, values)
+    new = np.empty((math.prod(shape), len(model.data.rows)))
+    sd = np.broadcast_to(np.nan, new.shape)
+    sd = sd.copy() if any(block.published for block in model.design.blocks) else sd
+
+    def fill(batch: tuple[slice, np.random.Generator]) -> None:
+        part, own = batch
+        for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}, new[part]):
+            new[part, rows.block.rows] = value = rows.draw(own)
+            if rows.block.published:
+                sd[part, rows.block.rows] = rows.draw_sd(value, own)
+
+    # With a generator for each batch, the draws do not depend on the order in which the threads run.
+    parts = _batches(model, values)
+    sharing.in_threads(fill, list(zip(parts, [rng, *rng.spawn(len(parts) - 1)], strict=True)))
     return new.reshape(*shape, -1), sd.reshape(*shape, -1)
 
 
 def fitted(model: "CurveModel", values: Values) -> np.ndarray:
     """The curve at every row under draws (draw, …), as (draw, row). An uncertain age is weighed by the row itself."""
-    curve = np.empty((len(values[model.free[0]]), len(model.data.rows)))
-    for part, rows in in_batches(model, values):
-        curve[part, rows.block.rows] = (rows.chances(*observed(model, rows.block)) * rows.curve).sum(axis=-1)
-    return curve
+    return of_rows(model, values, lambda rows: (rows.chances(*observed(model, rows.block)) * rows.curve).sum(axis=-1))

@@ -37,7 +37,7 @@ def write(figure: Figure, folder: Path, draws: Any) -> None:
     with figures.styled():
         (canvas := figures.draw(figure, draws)).set_dpi(_DPI)
         (raster := FigureCanvasAgg(canvas)).draw()
-        image = Image.fromarray(np.asarray(raster.buffer_rgba())).convert("RGB")
+        image = Image.frombytes("RGB", raster.get_width_height(physical=True), raster.buffer_rgba(), "raw", "RGBX")
         image.save(stem.with_suffix(".png"), dpi=(_DPI, _DPI), compress_level=1)
         image.reduce(2).save(stem.with_suffix(".webp"), quality=85, method=0)
         # With no engine at all, saving does not draw the figure a second time to lay it out.

@@ -4,8 +4,9 @@ ArviZ ranks and transforms the draws anew for each figure, which takes most of t
 the figures share that work. The tests hold each to ArviZ's own.
 """
 
+import hashlib
 from collections.abc import Sequence
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 from scipy import fft, special
@@ -19,6 +20,12 @@ _FEWEST_DRAWS = 4
 def _normal_scores(size: int) -> np.ndarray:
     """Blom's score for each whole or half rank, at twice that rank counted from 0."""
     return special.ndtri((1 + np.arange(2 * size - 1) / 2 - 3 / 8) / (size + 1 / 4))
+
+
+@lru_cache(maxsize=30_000)
+def _remembered(shape: tuple[int, ...], digest: bytes) -> dict[str, float]:
+    """Where the mixing of the draws with this digest is kept. A fit's summary asks again for what its sampler did."""
+    return {}
 
 
 def _scored(values: np.ndarray) -> np.ndarray:
@@ -87,8 +94,10 @@ class Chains:
     @np.errstate(all="ignore")
     def mixing(self) -> dict[str, float]:
         """``ess_bulk``, ``ess_tail`` and ``r_hat``."""
-        bulk, *tails = _effective(np.array([self._scores, *self._below(TAILS)])) if self._is_valid else [np.nan] * 2
-        return {"ess_bulk": float(bulk), "ess_tail": float(min(tails)), "r_hat": self.r_hat()}
+        if not (found := _remembered(self._draws.shape, hashlib.sha256(self._draws.tobytes()).digest())):
+            bulk, *tails = _effective(np.array([self._scores, *self._below(TAILS)])) if self._is_valid else [np.nan] * 2
+            found |= {"ess_bulk": float(bulk), "ess_tail": float(min(tails)), "r_hat": self.r_hat()}
+        return dict(found)
 
     @np.errstate(all="ignore")
     def errors(self, shares: Sequence[float]) -> list[float]:

@@ -1,6 +1,7 @@
 """The engine for curves. Modes and pilot runs set the coordinates in which NUTS samples."""
 
 import gc
+import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize
 
-from bayesc.core import seeds
+from bayesc.core import seeds, sharing
 from bayesc.core.errors import InputError
 from bayesc.models import likelihood
 from bayesc.models.base import Draws
@@ -22,12 +23,14 @@ from bayesc.sampling.structure import Structure
 
 _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
-_GUIDE_CELLS, _PIECE = 800_000, 100
+_GUIDE_CELLS, _PIECE = 150_000, 16
 """Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
 _MANY_GROUPS, _SMALL = 60, 40
 """The groups that pin down their own SDs; and the most coordinates of a model that seldom meets a wall."""
-_LARGE_TRACE = 2_000_000
+_LARGE_TRACE, _POINTS_AT_ONCE = 2_000_000, 100_000
 _PILOTS, _PILOT = 3, Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
+_SCOUT = Settings(draws=15, tune=35, target_accept=0.7, maxdepth=4)
+"""Many groups' modes are far from their typical draws. This run gets there, in fewer steps than a pilot would take."""
 _THOUSANDS, _LONGEST_PATH, _STEP_AFTER_PILOT = 1500, 4.0, 0.8
 """From how many coordinates paths may be cut short; to how many posterior SDs; and how a pilot's step shrinks."""
 _SLOW, _LONG_PATH, _DEEPEST, _STEP_POWER = 0.4, 8.0, 7, 0.22
@@ -61,6 +64,20 @@ def _depth_after(pilot: Run) -> int:
     return int(np.log2(1 + _LONGEST_PATH / (_STEP_AFTER_PILOT * step)))
 
 
+def _values_at(structure: Structure, points: np.ndarray, factor: coordinates.Guess) -> Draws:
+    """Every named quantity at points (chain, draw, coordinate), a few draws at a time."""
+    first = coordinates.to_values(structure, points[:, :1], factor)[0]
+    values = {name: np.empty((*points.shape[:2], *x.shape[2:])) for name, x in first.items()}
+    step = max(_POINTS_AT_ONCE // points[:, 0].size, 1)
+
+    def fill(start: int) -> None:
+        for name, part in coordinates.to_values(structure, points[:, start : start + step], factor)[0].items():
+            values[name][:, start : start + step] = part
+
+    sharing.in_threads(fill, range(0, points.shape[1], step))
+    return values
+
+
 class Sampler:
     """A model's density, built once. It can sample any model that differs only in its values and SDs."""
 
@@ -72,8 +89,9 @@ class Sampler:
 
     def first_settings(self, draws: int) -> Settings:
         """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run."""
-        among_few = 0.97 if self.size <= _SMALL else 0.985
-        return Settings(draws, tune=400, target_accept=Settings.target_accept if self.many_groups else among_few)
+        if self.many_groups:
+            return Settings(draws, tune=150)
+        return Settings(draws, tune=400, target_accept=0.97 if self.size <= _SMALL else 0.985)
 
     def _depths(self, model: CurveModel, pilots: Sequence[Run], settings: Settings) -> dict[str, int]:
         """The limits on the length of paths that the pilots call for."""
@@ -155,12 +173,7 @@ class Sampler:
             points, stats = nuts(compiled, settings, seed, self.adaptation, len(weights), label, may_stop)
         if points.size > _LARGE_TRACE:
             gc.collect()  # The rest of the trace is held in cycles.
-        values: Draws = {}
-        for start in range(0, settings.draws, step := max(500_000 // points[:, 0].size, 1)):
-            for name, part in coordinates.to_values(structure, points[:, start : start + step], factor)[0].items():
-                if name not in values:
-                    values[name] = np.empty((*points.shape[:2], *part.shape[2:]))
-                values[name][:, start : start + step] = part
+        values = _values_at(structure, points, factor)
         return after + Run(values, stats, settings) if after else Run(values, stats, settings)
 
     def prepare(
@@ -185,6 +198,8 @@ class Sampler:
             run = guided(stage, replace(settings, **depths), may_stop, after)
             return run, convergence(model, run)
 
+        if self.many_groups:
+            guided("scout", _SCOUT)
         for number in range(0 if near else _PILOTS):
             pilots.append(pilot := guided(f"pilot {number + 1}", _PILOT))
             if diagnostics.r_hat(np.stack([pilot.values[name] for name in model.free], axis=-1)).max() < FAR_APART:
@@ -196,18 +211,22 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
     """The worst diagnostics over everything sampled, and over what is derived from it."""
     shape = run.stats.diverging.shape
 
-    def pieces(arrays: Draws) -> Iterator[Draws]:
-        arrays = {name: x.reshape(*shape, -1) for name, x in arrays.items()}
+    def pieces(names: dict[str, str]) -> Iterator[Draws]:
+        arrays = {key: run.values[name].reshape(*shape, -1) for key, name in names.items()}
         for start in range(0, max(x.shape[-1] for x in arrays.values()), _PIECE):
-            yield {name: x[..., start : start + _PIECE] if x.shape[-1] > 1 else x for name, x in arrays.items()}
+            yield {key: x[..., start : start + _PIECE] if x.shape[-1] > 1 else x for key, x in arrays.items()}
 
-    def columns() -> Iterator[np.ndarray]:
-        yield from (part[name] for name in Structure(model).shapes for part in pieces({name: run.values[name]}))
-        for suffix in ("", "_population"):
-            for values in pieces({name: run.values[name + suffix] for name in model.curve.parameters}):
-                derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
-                for x in derived:
-                    yield x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))]
+    def of_derived(values: Draws) -> list[dict[str, np.ndarray]]:
+        derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
+        varying = (x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))] for x in derived)
+        return [diagnostics.mixing(x) for x in varying if x.size]
 
-    each = [diagnostics.mixing(x) for x in columns() if x.size]
+    sampled = [part[name] for name in Structure(model).shapes for part in pieces({name: name})]
+    curves = [part for end in ("", "_population") for part in pieces({n: n + end for n in model.curve.parameters})]
+
+    def half(first: int) -> list[dict[str, np.ndarray]]:
+        return [*map(diagnostics.mixing, sampled[first::2]), *itertools.chain(*map(of_derived, curves[first::2]))]
+
+    with sharing.aside(lambda: half(1), Structure(model).size > LOW_RANK_SIZE) as other_half:
+        each = half(0) + other_half()
     return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)

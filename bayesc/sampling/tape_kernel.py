@@ -26,6 +26,7 @@ from bayesc.sampling.tape_layout import (
     GT,
     HEADER,
     IF,
+    LINE,
     LOG,
     LOG1P,
     LOGADDEXP,
@@ -221,7 +222,8 @@ def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any)
     whole = carray(packed, end, np.uint32)[HEADER:]
     steps, indices = whole[: STEP * count].reshape(count, STEP), whole[STEP * count :]
     stored = carray(packed, (end + 1) // 2 + constants + inputs, np.float64)[(end + 1) // 2 :]
-    work = np.empty(places)  # Chains share the tape, so each call has its own memory.
+    memory = np.empty(places + LINE)  # Chains share the tape, so each call has its own.
+    work = memory[-np.int64(memory.ctypes.data // memory.itemsize) % LINE :]
     work[0] = 0.0
     _copy(stored[:constants], work[1:])
     _copy(carray(point, size), work[first:])

@@ -73,12 +73,12 @@ def _needed(steps: list[Instruction], result: int) -> list[Instruction]:
 class _Uses:
     """Whether each slot `moves` with the point, is `settled` in a place of its own, or is `read_backward`.
 
-    `last` gives, for each step, the last step that reads what it fills.
+    `last` gives, for each step, the last step that reads what it fills. The slots `lined_up` start a line of memory.
     """
 
     def __init__(self, steps: list[Instruction], point: slice, inputs: int) -> None:
         slots = steps[-1].filled.stop
-        self.moves, self.settled, self.read_backward = np.zeros((3, slots), dtype=bool)
+        self.moves, self.settled, self.read_backward, self.lined_up = np.zeros((4, slots), dtype=bool)
         self.moves[point], self.settled[point.start : point.stop + inputs] = True, True
         self.last, owner = np.arange(len(steps)), np.full(slots, -1)
         for number, step in enumerate(steps):
@@ -87,15 +87,24 @@ class _Uses:
             wanted = _READ_BACKWARD.get(step.operation, ("x", "y")) if moves else ()
             self.moves[step.filled], self.read_backward[step.filled] = moves, "z" in wanted
             self.settled[step.filled] = step.filled.stop - step.out < LONG
+            self.lined_up[step.out] = step.filled.stop - step.out > op.LINE
             for name, at in step.reads.items():
                 owners = owner[at]
                 self.last[owners[owners >= 0]] = number
                 self.read_backward[at] |= name in wanted
                 if step.sources is None and owners[0] != owners[-1]:  # One operand, over the work of several steps.
-                    self.settled[at] = True
+                    self.settled[at], self.lined_up[at[1:]] = True, False
         for step in steps:
             for flags in (self.settled, self.read_backward):
                 flags[step.filled] = flags[step.filled].any()
+
+
+def _in_order(kept: np.ndarray, lined_up: np.ndarray, first: int) -> np.ndarray:
+    """Places from `first` for the slots that are `kept`, with gaps before those that are `lined_up`."""
+    places, gaps = first + np.cumsum(kept) - 1, np.zeros(len(kept), dtype=int)
+    starts = np.flatnonzero(kept & lined_up)
+    gaps[starts] = -np.diff(places[starts], prepend=0) % op.LINE
+    return places + np.cumsum(gaps)
 
 
 class _Places:
@@ -104,8 +113,9 @@ class _Places:
     def __init__(self, uses: _Uses, constants: int) -> None:
         self._uses, self._stays = uses, uses.settled | uses.read_backward
         self._stays[: 1 + constants] = True
-        self.adjoints = slice(start := self._stays.sum(), start + uses.settled.sum())
-        self.value, self.adjoint = np.cumsum(self._stays) - 1, (start + np.cumsum(uses.settled) - 1) * uses.settled
+        self.value = _in_order(self._stays, uses.lined_up, 0)
+        adjoint = _in_order(uses.settled, uses.lined_up, start := self.value[-1] + 1)
+        self.adjoint, self.adjoints = adjoint * uses.settled, slice(start, adjoint[-1] + 1)
         self.rows, self.indices, self.end = list[tuple[int, ...]](), [np.zeros((2, 0), dtype=int)], self.adjoints.stop
         self._spare, self._lent = (
             defaultdict[int, list[int]](list),
@@ -115,6 +125,7 @@ class _Places:
 
     def _lend(self, step: Instruction, until: int) -> None:
         if not self._spare[step.count]:
+            self.end += -self.end % op.LINE
             self._spare[step.count].append(self.end)
             self.end += step.count
         start = self._spare[step.count].pop()

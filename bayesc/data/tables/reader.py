@@ -96,7 +96,8 @@ def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected
     sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
     dashes = [all(isinstance(cell, str) and not cell.strip("-–—−") for cell in row) for _, row in body]
     sheet.leave_out(pd.Series(dashes, frame.index, bool), "only dashes")
-    again = [row == list(map(plain_name, named)) for row in table]
+    plain_names = list(map(plain_name, named))
+    again = [row == plain_names for row in table]
     sheet.leave_out(pd.Series(again, frame.index, bool), "the header again")
     sheet.left_out += [(number, "a description of the columns") for number, row in above if row is not stated]
     if body:
