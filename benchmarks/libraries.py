@@ -12,16 +12,18 @@ from matplotlib.figure import Figure
 from scipy import stats
 
 from bayesc.core import sharing
-from bayesc.inference import ranks
+from bayesc.inference import ranks, smoothing
 from bayesc.reporting import fonts
 from bayesc.sampling.chains import TAILS, Chains
 from benchmarks.timing import seconds
 
 DRAWS, SHARES = np.random.default_rng(1).normal(size=(4, 1000)), (0.5, 0.025, 0.975)
+LOG_LIKELIHOOD = -(np.random.default_rng(2).normal(size=(100, 4000)) ** 2) / 8
 
 
 def _our_diagnostics() -> object:
-    return (chains := Chains(DRAWS)).mixing(), chains.errors(SHARES)
+    unseen = DRAWS + np.random.default_rng().random()  # Draws that were seen before would be remembered.
+    return (chains := Chains(unseen)).mixing(), chains.errors(SHARES)
 
 
 def _their_diagnostics() -> object:
@@ -55,6 +57,10 @@ JOBS: dict[str, tuple[Callable[[], object], Callable[[], object]]] = {
     "rank test": (
         lambda: ranks.compare(DRAWS),
         lambda: array_stats.mchain_uniformity_test(stats.rankdata(DRAWS).reshape(DRAWS.shape) / DRAWS.size),
+    ),
+    "Pareto smoothing of 100 rows": (
+        lambda: smoothing.left_out(LOG_LIKELIHOOD, 1),
+        lambda: array_stats.loo(LOG_LIKELIHOOD[:, None], r_eff=1),
     ),
     "a figure as PDF": (lambda: _pdf(fonts.families()), lambda: _pdf(["DejaVu Sans"])),
     "starting a helper": (_fork, _worker),

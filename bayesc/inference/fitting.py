@@ -48,7 +48,9 @@ def _without_outliers(fit: CurveFit, engine: Engine) -> dict[str, Any]:
     if not 0 < len(rows) < len(fit.model.data.rows) or not fit.settings["attempts"][-1]["passed"]:
         return {}
     seed, label = seeds.derive(fit.settings["seed"], "outliers"), f"{_label(fit.model)} without outliers"
-    again, record = attempts.sample(engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly, fit.values)
+    again, record = attempts.sample(
+        engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly, fit.values
+    )
     return {"without_outliers": outliers.changes(fit, rows, again.values)} if record[-1]["passed"] else {}
 
 

@@ -22,11 +22,15 @@ def _tails(fit: CurveFit) -> np.ndarray:
     model, draws = fit.model, likelihood.flattened(fit.model, fit.values, _DRAWS)
 
     def chance_below(rows: likelihood.Expected) -> np.ndarray:
-        by_age = rows.family.cdf(likelihood.observed(model, rows.block)[0][:, None], rows.mean, rows.scatter, rows.sizes)
+        by_age = rows.family.cdf(
+            likelihood.observed(model, rows.block)[0][:, None], rows.mean, rows.scatter, rows.sizes
+        )
         return (by_age * np.exp(rows.block.log_weight)).sum(axis=-1)
 
     below = likelihood.of_rows(model, draws, chance_below)
-    log_weight = -likelihood.of_rows(model, draws, lambda rows: rows.log_density(*likelihood.observed(model, rows.block)))
+    log_weight = -likelihood.of_rows(
+        model, draws, lambda rows: rows.log_density(*likelihood.observed(model, rows.block))
+    )
     weight = np.exp(log_weight - log_weight.max(axis=0))
     share = np.average(below, axis=0, weights=np.minimum(weight, weight.mean(axis=0) * np.sqrt(len(weight))))
     return np.minimum(share, 1 - share)

@@ -1,6 +1,6 @@
 """Pareto-smoothed importance sampling (Vehtari et al. 2024), for many rows at once.
 
-ArviZ sorts and smooths one row at a time, which takes seconds for a large table. The tests hold these values to its own.
+ArviZ sorts and smooths one row at a time, which is slow for a large table. The tests hold these values to its own.
 """
 
 import numpy as np

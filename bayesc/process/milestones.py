@@ -10,18 +10,17 @@ type Parameters = Mapping[str, np.ndarray]
 type Milestones = dict[str, tuple[np.ndarray, str]]
 """Derived quantities by name, each with its unit."""
 
-_OLDEST = 1e7
+_YOUNGEST, _OLDEST = 1e-4, 1e7
 
 
 def first_age(reached: Callable[[np.ndarray], np.ndarray], values: Parameters) -> np.ndarray:
     """Bisect on log age for where a monotone condition becomes true. It is infinite if that never happens."""
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
-    low, high = np.full(shape, np.log(1e-4)), np.full(shape, np.log(_OLDEST))
+    low, width = np.full(shape, np.log(_YOUNGEST)), np.log(_OLDEST / _YOUNGEST)
     for _ in range(24):
-        middle = (low + high) / 2
-        done = reached(np.exp(middle))
-        low, high = np.where(done, low, middle), np.where(done, middle, high)
-    return np.where(high < np.log(_OLDEST), np.exp((low + high) / 2), np.inf)
+        width /= 2
+        low = low + width * ~reached(np.exp(low + width))
+    return np.where(low + 1.5 * width < np.log(_OLDEST), np.exp(low + width / 2), np.inf)
 
 
 def turnover(curve: Curve, values: Parameters) -> Milestones:

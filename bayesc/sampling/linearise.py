@@ -5,6 +5,7 @@ in which the curve does not move, however poor the draws are.
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -35,21 +36,30 @@ def _vectors(structure: Structure, values: Values) -> list[np.ndarray]:
     return vectors
 
 
-def _slopes(structure: Structure, values: Values) -> tuple[np.ndarray, ...]:
-    """How each row's log likelihood, and its curve in units of its SD, change with each target: (draw, target, row).
+class _Rows(NamedTuple):
+    """What draws say of each row.
 
-    Also gives each row's mean score for the log of its SD, and its mean curve.
+    `score` and `slope` are (draw, target, row): how its log likelihood, and its curve in units of its SD, change with
+    each target. The others are means over the draws: its score for the log of its SD, and its curve.
     """
+
+    score: np.ndarray
+    slope: np.ndarray
+    of_scatter: np.ndarray
+    curve: np.ndarray
+
+
+def _rows(structure: Structure, values: Values) -> _Rows:
     model = structure.model
     score, slope = np.zeros((2, len(values[model.free[0]]), len(structure.targets), len(model.data.rows)))
     of_scatter, curve = np.zeros((2, len(model.data.rows)))
     for own, here in likelihood.in_turn(model, values):
         block, seen = here.block, likelihood.observed(model, here.block)
-        chance, level = here.chances(*seen), here.log_density(*seen)
-        expected = (chance * here.mean).sum(axis=-1)
-        curve[block.rows], blur = expected.mean(axis=0), here.mean - expected[..., None]
-        variance = here.family.variance(here.mean, here.scatter, here.sizes) / block.sizes.n + blur**2
-        sd = np.sqrt((chance * variance).sum(axis=-1))
+        chance, level, weight = here.chances(*seen), here.log_density(*seen), np.exp(block.log_weight)
+        at_its_age = (chance * here.family.variance(here.mean, here.scatter, here.sizes) / block.sizes.n).sum(axis=-1)
+        blur = here.mean - (weight * here.mean).sum(axis=-1, keepdims=True)
+        sd = np.sqrt(at_its_age + (weight * blur**2).sum(axis=-1))
+        curve[block.rows] = (chance * here.mean).sum(axis=-1).mean(axis=0)
         for i, target in enumerate(structure.targets):
             distribution = model.distribution_of(target)
             moved = {**own, target: inverse_link(distribution, link(distribution, own[target]) + _STEP)}
@@ -59,7 +69,7 @@ def _slopes(structure: Structure, values: Values) -> tuple[np.ndarray, ...]:
         if here.wider is not None:
             wider = replace(here, wider=here.wider * np.exp(_STEP))
             of_scatter[block.rows] = (wider.log_density(*seen) - level).mean(axis=0) / _STEP
-    return tuple(np.nan_to_num(x, posinf=0, neginf=0) for x in (score, slope, of_scatter, curve))
+    return _Rows(*(np.nan_to_num(x, posinf=0, neginf=0) for x in (score, slope, of_scatter, curve)))
 
 
 def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, factor: Guess) -> np.ndarray:
@@ -103,7 +113,7 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: 
     """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
     factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
     with np.errstate(all="ignore"):
-        vectors, (score, slope, of_scatter, curve) = _vectors(structure, values), _slopes(structure, values)
+        vectors, (score, slope, of_scatter, curve) = _vectors(structure, values), _rows(structure, values)
         bendings = [_bend(structure, depth, values, vectors[depth], factor) for depth in structure.bent]
         if bendings:
             scaling = structure.targets.index(structure.bent[min(structure.bent)])

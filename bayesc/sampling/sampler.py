@@ -46,7 +46,7 @@ def _sluggishness(model: CurveModel, pilot: Run) -> float:
 
 
 def _long_paths(pilot: Run, target_accept: float) -> dict[str, int]:
-    """Paths of about twice the usual length. NUTS turns back with the narrow directions, before it crosses wide ones."""
+    """Paths of about twice the usual length. NUTS turns with the narrow directions before it crosses wide ones."""
     shrinks = ((1 - target_accept) / (1 - pilot.settings.target_accept)) ** _STEP_POWER
     steps = _LONG_PATH / (shrinks * float(pilot.stats.step_size.mean()))
     return dict.fromkeys(("mindepth", "maxdepth"), depth) if (depth := round(np.log2(steps))) <= _DEEPEST else {}

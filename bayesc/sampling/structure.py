@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from bayesc.models.description import CurveModel
 from bayesc.models.design import SITE_POOL, Grouping
@@ -12,6 +13,8 @@ from bayesc.models.terms import AGE, LEVEL, SCATTER, Term, of_pool
 FLOOR, CV = "scatter_floor", "scatter_cv"
 _NESTED = 0.9
 """The share of rows that must agree for one grouping to be placed within another."""
+_VAGUE = 0.25
+"""The SD of a vague age, as a share of that age."""
 _MOST_SOLVED, _MOST_WORK, _MOST_CROSSED = 16, 6000, 200
 
 
@@ -202,8 +205,18 @@ class Structure:
 
     @cached_property
     def typical_ages(self) -> list[np.ndarray]:
-        """Of each tier's members, as (2, member): the medians of the younger and of the older half of their rows."""
-        ages = self.model.data.rows.age.where(lambda age: age > 0)
-        by_member = [ages.groupby(tier.members.of_row) for tier in self.tiers]
+        """Of each tier's members, as (2, member): the medians of the younger and of the older half of their rows.
+
+        A row of vague age says little of the scale, so it counts only in a member that has no other.
+        """
+        ages, doubt = self.model.data.rows.age.where(lambda age: age > 0), np.zeros(len(self.model.data.rows))
+        for block in self.model.design.blocks:
+            offsets = block.ages - ages.to_numpy()[block.rows, None]
+            doubt[block.rows] = np.sqrt((np.exp(block.log_weight) * offsets**2).sum(axis=-1))
+
+        def typical(members: Grouping, half: tuple[float, str]) -> pd.Series:
+            firm, every = (own.groupby(members.of_row) for own in (ages.where(doubt < _VAGUE * ages), ages))
+            return firm.quantile(*half).fillna(every.quantile(*half)).fillna(1)
+
         halves = ((0.25, "lower"), (0.75, "higher"))
-        return [np.array([own.quantile(*half).fillna(1) for half in halves], float) for own in by_member]
+        return [np.array([typical(tier.members, half) for half in halves], float) for tier in self.tiers]

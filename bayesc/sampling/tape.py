@@ -24,7 +24,7 @@ _REARRANGING = {"DimShuffle", "Subtensor", "AdvancedSubtensor", "Reshape", "Join
 _NEUTRAL = {"Add": 0.0, "Sub": 0.0, "Mul": 1.0, "TrueDiv": 1.0, "Pow": 1.0}
 _ZERO = -1
 _SETTLED_IF: dict[str, Callable[..., np.ndarray]] = {"Add": np.any, "Mul": np.any, "Sub": np.all, "Neg": np.all}
-"""Whether any operand or all must be 0 for the result to need no work. So a sparse matrix stays sparse in its powers."""
+"""Whether any operand or all must be 0 for the result to need no work. So a sparse matrix stays sparse in powers."""
 _WORTH_SKIPPING = 0.05
 """The share of such results that pays for gathering the others."""
 _LONG_ROW = 24
@@ -143,7 +143,7 @@ class _Recorder:
         return _Slots(self._without_zeros(name, operands.reshape(len(operands), -1)).reshape(shape))
 
     def _without_zeros(self, name: str, operands: np.ndarray) -> np.ndarray:
-        """The slots of the results for `operands` (operand, element). Where enough zeros settle some, those are skipped."""
+        """The slots of the results for `operands` (operand, element). Those that zeros settle may be skipped."""
         zero = operands == _ZERO
         idle = _SETTLED_IF[name](zero, axis=0) if name in _SETTLED_IF else np.zeros(1)
         if idle.mean() < _WORTH_SKIPPING:

@@ -145,6 +145,7 @@ def _backward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
             continue
         dz, dx, dy = v[d_out : d_out + n], v[d_a : d_a + n], v[d_b : d_b + n]
         each_x, each_y = range(n if d_a else 0), range(n if d_b else 0)
+        keeps_x, keeps_y = not steps[step, 8], not steps[step, 9]
         if operation == CLEAR:
             dz[:] = 0.0
         elif operation == GATHER:
@@ -170,31 +171,31 @@ def _backward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
         elif operation in (ADD, SUB, NEG):
             first, second = -1.0 if operation == NEG else 1.0, -1.0 if operation == SUB else 1.0
             for i in each_x:
-                dx[i] += first * dz[i]
+                dx[i] = _masked(dx[i], keeps_x) + first * dz[i]
             for i in each_y:
-                dy[i] += second * dz[i]
+                dy[i] = _masked(dy[i], keeps_y) + second * dz[i]
         elif operation == MUL:
             for i in each_x:
-                dx[i] += _pull(dz[i], y[i])
+                dx[i] = _masked(dx[i], keeps_x) + _pull(dz[i], y[i])
             for i in each_y:
-                dy[i] += _pull(dz[i], x[i])
+                dy[i] = _masked(dy[i], keeps_y) + _pull(dz[i], x[i])
         elif operation == DIV:
             for i in each_x:
-                dx[i] += _pull(dz[i], 1 / y[i])
+                dx[i] = _masked(dx[i], keeps_x) + _pull(dz[i], 1 / y[i])
             for i in each_y:
-                dy[i] -= _pull(dz[i], z[i] / y[i])
+                dy[i] = _masked(dy[i], keeps_y) - _pull(dz[i], z[i] / y[i])
         elif operation in (EXP, EXPM1):
             for i in each_x:
-                dx[i] += _pull(dz[i], z[i] + (operation == EXPM1))
+                dx[i] = _masked(dx[i], keeps_x) + _pull(dz[i], z[i] + (operation == EXPM1))
         elif operation in (LOG, LOG1P):
             for i in each_x:
-                dx[i] += _pull(dz[i], 1 / (x[i] + (operation == LOG1P)))
+                dx[i] = _masked(dx[i], keeps_x) + _pull(dz[i], 1 / (x[i] + (operation == LOG1P)))
         elif operation == SQRT:
             for i in each_x:
                 dx[i] += _pull(dz[i], 0.5 / z[i])
         elif operation in (IF, UNLESS):
             for i in each_x:
-                dx[i] += _masked(dz[i], (y[i] != 0) == (operation == IF))
+                dx[i] = _masked(dx[i], keeps_x) + _masked(dz[i], (y[i] != 0) == (operation == IF))
         else:
             for i in each:
                 _, x_slope, y_slope = _rule(operation, x[i], y[i])

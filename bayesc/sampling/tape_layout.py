@@ -56,16 +56,17 @@ class Header(NamedTuple):
     result_adjoint: int
 
 
-HEADER, STEP = len(Header._fields), 8
+HEADER, STEP = len(Header._fields), 10
 LINE = 8
-"""The places in a line of the processor's cache. Arithmetic is a third faster on a stretch that starts one."""
+"""The places in a line of the processor's cache. Arithmetic is faster on a stretch that starts one."""
 
 
 def pack(header: Header, steps: np.ndarray, indices: np.ndarray, constants: np.ndarray) -> np.ndarray:
     """Put a tape in the one block of memory that the kernel reads. The values of its inputs must follow it.
 
-    A step ``z = f(x, y)`` is an operation, its number of elements, and the places of z, dz, x, y, dx and dy. An adjoint
-    that is not wanted has the place 0. A repeat reads one place, and a total fills one.
+    A step ``z = f(x, y)`` is an operation, its number of elements, the places of z, dz, x, y, dx and dy, and whether
+    it is the first to write dx and dy. An adjoint that is not wanted has the place 0. A repeat reads one place, and a
+    total fills one.
 
     `indices` has a row for values and one for adjoints. A gather's x is a position in them. So are the x and y of
     sums: of the places to add, and of the positions at which each sum ends.

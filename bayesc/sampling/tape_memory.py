@@ -13,8 +13,8 @@ import numpy as np
 
 from bayesc.sampling import tape_layout as op
 
-LONG = 200
-"""Shorter stretches keep their places, since clearing each would cost a step."""
+LONG = 100
+"""Shorter stretches keep their places, since lending them would save little."""
 _READ_BACKWARD = {
     **dict.fromkeys((op.GATHER, op.SUMS, op.REPEAT, op.TOTAL, op.ADD, op.SUB, op.NEG), ()),
     **dict.fromkeys((op.EXP, op.EXPM1, op.SQRT), ("z",)),
@@ -23,6 +23,11 @@ _READ_BACKWARD = {
     op.DIV: ("y", "z"),
 }
 """What the slope of ``z = f(x, y)`` needs. Any other operation's needs both operands."""
+_OVERWRITES = {
+    **dict.fromkeys((op.ADD, op.SUB, op.MUL, op.DIV), 2),
+    **dict.fromkeys((op.NEG, op.EXP, op.EXPM1, op.LOG, op.LOG1P, op.IF, op.UNLESS), 1),
+}
+"""For how many of its operands the kernel heeds that a step is the first to write their adjoints."""
 
 
 @dataclass(frozen=True)
@@ -50,6 +55,11 @@ class Instruction:
     def filled(self) -> slice:
         """The slots that it fills."""
         return slice(self.out, self.out + (1 if self.operation == op.TOTAL else self.count))
+
+    @property
+    def overwritable(self) -> tuple[int | None, ...]:
+        """The operands whose adjoints it can overwrite, which spares clearing them."""
+        return (self.x, self.y)[: _OVERWRITES.get(self.operation, 0)]
 
     @cached_property
     def reads(self) -> dict[str, np.ndarray]:
@@ -152,11 +162,14 @@ class _Places:
         if not self._uses.settled[step.out]:
             self._lend(step, self._uses.last[number])
         filled = self.value[step.out], self.adjoint[step.out] * self._uses.moves[step.out]
-        self.rows.append((step.operation, step.count, *filled, *self._operands(step)))
+        is_first, cleared = [False, False], []
         for start, done in self._lent.pop(number, []):
             self._spare[done.count].append(start)
-            if self._uses.moves[done.out]:
-                self.rows.append((op.CLEAR, done.count, 0, start, 0, 0, 0, 0))
+            if filled[1] and step.count == done.count and done.out in step.overwritable:
+                is_first[step.overwritable.index(done.out)] = True
+            elif self._uses.moves[done.out]:
+                cleared.append((op.CLEAR, done.count, 0, start, *[0] * (op.STEP - 4)))
+        self.rows += [(step.operation, step.count, *filled, *self._operands(step), *is_first), *cleared]
 
 
 def arranged(steps: list[Instruction], constants: np.ndarray, size: int, inputs: int, result: int) -> np.ndarray:

@@ -7,7 +7,7 @@ import pytest
 import bayesc
 from bayesc.api.validation import design
 from bayesc.models import hierarchy, likelihood
-from bayesc.sampling import linearise, nuts, sampler
+from bayesc.sampling import linearise, nuts, sampler, spread_coordinates
 from bayesc.sampling.attempts import engine_for, sample
 from bayesc.sampling.density import Density, evaluate
 from bayesc.sampling.structure import Structure
@@ -80,3 +80,37 @@ def test_a_run_that_only_lacks_draws_keeps_them_and_goes_on(name):
     draws = longer.values[model.free[0]]
     assert draws.shape[:2] == longer.stats.diverging.shape == (4, 600)
     assert (draws[:, :300] == first.values[model.free[0]]).all()
+
+
+def test_a_ridge_of_rival_sds_is_straight():
+    model = described("ik", plots(np.sqrt, [5, 40, 90] * 3, group=np.repeat(list("abc"), 3)), "no-lag")
+    angles = np.linspace(0.01, 1.56, 20)
+    offsets = {"I_sd_1": np.log(0.7 * np.cos(angles)), "k_sd_1": np.log(0.7 * np.sin(angles) / 2)}
+    seen = spread_coordinates.sheared(Structure(model), offsets, {"corner_k_sd_1": np.log(1 / 2)}, 1)
+    assert seen["I_sd_1"] == pytest.approx(np.full(20, np.log(0.7)))
+
+
+def test_the_corner_is_where_a_rate_does_as_much_to_the_stocks_as_the_input():
+    """On the plateau a stock is I/k, so the two SDs count alike."""
+    priors = {"I": (0.9, 1.1), "k": (0.45, 0.55), "between_groups.I": (0.05, 0.1), "between_groups.k": (0.1, 0.2)}
+    rows = plots(lambda age: 2 + 0 * age, [100, 200, 300] * 3, group=np.repeat(list("abc"), 3))
+    model = described("ik", rows, "no-lag", priors=priors)
+    draws = likelihood.flattened(model, hierarchy.draw_prior(model, np.random.default_rng(0), (1, 20)))
+    factor = linearise.factor_at(Structure(model), draws, np.ones(9))
+    assert factor["corner_k_sd_1"] == pytest.approx(np.log(1 / 2), abs=0.01)
+
+
+def test_a_vague_age_does_not_stand_for_a_group_that_has_firm_ones():
+    rows = pd.DataFrame({"group": list("aaab"), "age": ["1-30", "100", "200", "1-30"], "C (kg/m2)": [1, 5, 6, 1]})
+    assert Structure(described("ik", rows)).typical_ages[0].tolist() == [[100, 15.5], [200, 15.5]]
+
+
+@pytest.mark.slow
+def test_paths_are_longer_after_a_slow_pilot_and_the_methods_say_so(monkeypatch):
+    monkeypatch.setattr(sampler, "_SMALL", 0)
+    monkeypatch.setattr(sampler, "_SLOW", -1)
+    fit = quick_fit("ik", plots(np.sqrt, range(1, 13)), form="no-lag")
+    [attempt] = fit.settings["attempts"]
+    steps = 2 ** attempt["mindepth"] - 1
+    assert fit.ok and steps >= 15 and (fit.idata.sample_stats.n_steps == steps).all()
+    assert f"fixed at {steps} steps" in " ".join(fit.result.methods)

@@ -65,7 +65,8 @@ def test_the_fast_density_is_pymcs_for_every_form(form):
 
 @pytest.mark.parametrize("long", [2, 8])
 @pytest.mark.slow
-def test_and_where_arrays_lend_their_places(long, monkeypatch):
+def test_and_where_arrays_lend_their_places_and_are_taken_row_by_row(long, monkeypatch):
+    monkeypatch.setattr("bayesc.sampling.tape._LONG_ROW", long // 2 + 1)
     monkeypatch.setattr("bayesc.sampling.tape_memory.LONG", long)
     assert_agrees_with_pymc(described("chapman-richards", ROWS, site="burn", covariate="rain", **NESTED))
 
