@@ -50,8 +50,9 @@ def convergence(fit: Fit) -> Check:
         "passed",
     ]
     table = pd.DataFrame(attempts).fillna({"stopped": "", "continued": False})
-    first += [name for name in table if name != "continued"]
-    return Check(check.name, check.verdict, check.text, check.advice, table[list(dict.fromkeys([*first, *table]))])
+    first += [name for name in table if name not in ("continued", "mindepth")]
+    first += [name for name in ("continued", "mindepth") if name in table]
+    return Check(check.name, check.verdict, check.text, check.advice, table[list(dict.fromkeys(first))])
 
 
 def energy(fit: Fit) -> Check:

@@ -15,6 +15,9 @@ from bayesc.sampling import attempts
 from bayesc.sampling.attempts import Engine
 from bayesc.sampling.nuts import Settings
 
+_STEADY = 1000
+"""From so many rows, a fit without its outliers starts from the fit with them. In fewer, one can drag it far off."""
+
 
 def _label(model: Model) -> str:
     return "{} ({})".format(*model.identity)
@@ -48,9 +51,8 @@ def _without_outliers(fit: CurveFit, engine: Engine) -> dict[str, Any]:
     if not 0 < len(rows) < len(fit.model.data.rows) or not fit.settings["attempts"][-1]["passed"]:
         return {}
     seed, label = seeds.derive(fit.settings["seed"], "outliers"), f"{_label(fit.model)} without outliers"
-    again, record = attempts.sample(
-        engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly, fit.values
-    )
+    near = fit.values if len(fit.model.data.rows) >= _STEADY else None
+    again, record = attempts.sample(engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly, near)
     return {"without_outliers": outliers.changes(fit, rows, again.values)} if record[-1]["passed"] else {}
 
 

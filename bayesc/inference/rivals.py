@@ -59,7 +59,7 @@ class _Screen:
 
 
 def check(fit: CurveFit) -> Check | None:
-    """Name the form to try, if one is clearly better."""
+    """Name the form to try, if one is clearly better. Of those that do about as well, it is the simplest."""
     model = fit.model
     rivals = {form: priors for form, priors in model.rivals.items() if 3 * len(priors) <= len(model.data.rows)}
     if not rivals or "forms" in fit.settings:
@@ -67,9 +67,11 @@ def check(fit: CurveFit) -> Check | None:
     screen = _Screen(fit)
     bic, squares = screen.score(model.curve, {name: model.prior_of(name) for name in model.curve.parameters})
     scores = {form: screen.score(model.definition.form(form), priors) for form, priors in rivals.items()}
-    best = min(scores, key=scores.__getitem__)
-    if scores[best][0] > bic - _STRONG or scores[best][1] > _WORTH * squares:
+    better = {form: own[0] for form, own in scores.items() if own[0] <= bic - _STRONG and own[1] <= _WORTH * squares}
+    if not better:
         return None
+    close = (form for form in better if better[form] < min(better.values()) + _STRONG)
+    best = min(close, key=lambda form: (len(rivals[form]), better[form]))
     text = (
         f"The form {model.curve.form} misses these data: the form {best} leaves {1 - scores[best][1] / squares:.0%} "
         "less of the squared misses."

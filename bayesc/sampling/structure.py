@@ -153,13 +153,16 @@ class Structure:
         """The targets that change the curve's shape."""
         return [name for name in self.targets if name not in (self.proportional, LEVEL, AGE)]
 
+    def _has_free_sd(self, term: Term) -> bool:
+        return isinstance(term.sd, str) and term.sd in self.model.free
+
     @cached_property
     def walled(self) -> list[str]:
         """For each log-normal parameter that shapes the curve: its innermost term, and its SDs that have no rival."""
         targets = [name for name in self.shaping if self.model.distribution_of(name) == "lognormal"]
         terms = [term for tier in self.tiers for term in tier.terms if term.target in targets]
-        rivals = [term.sd for own in self.rival_terms for term in own]
-        sds = [str(term.sd) for term in terms if term.sd in self.model.free and term.sd not in rivals]
+        rivals = [term.name for own in self.rival_terms for term in own]
+        sds = [str(term.sd) for term in terms if self._has_free_sd(term) and term.name not in rivals]
         return [*{term.target: term.name for term in reversed(terms)}.values(), *sds]
 
     @cached_property
@@ -167,7 +170,7 @@ class Structure:
         """For each tier in which both have free SDs: the term that scales the curve, then those that shape it."""
         found = []
         for depth, scaling in self.bent.items():
-            free = {term.target: term for term in self.tiers[depth].terms if term.sd in self.model.free}
+            free = {term.target: term for term in self.tiers[depth].terms if self._has_free_sd(term)}
             shaping = [free[name] for name in self.shaping if name in free]
             found += [[free[scaling], *shaping]] if shaping and scaling in free else []
         return found

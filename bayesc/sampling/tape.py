@@ -145,7 +145,7 @@ class _Recorder:
     def _without_zeros(self, name: str, operands: np.ndarray) -> np.ndarray:
         """The slots of the results for `operands` (operand, element). Those that zeros settle may be skipped."""
         zero = operands == _ZERO
-        idle = _SETTLED_IF[name](zero, axis=0) if name in _SETTLED_IF else np.zeros(1)
+        idle = _SETTLED_IF[name](zero, axis=0) if name in _SETTLED_IF else np.zeros(1, dtype=bool)
         if idle.mean() < _WORTH_SKIPPING:
             return self._computed(name, operands)
         at = np.where(zero[0], operands[1], operands[0]) if name == "Add" else np.full(len(idle), _ZERO)

@@ -99,7 +99,8 @@ def test_pools_that_vary_together_keep_their_means():
         model.predictive(values, np.random.default_rng(0))["value"][0],
         likelihood.fitted(model, likelihood.flattened(model, values, 1)),
     )
-    assert new.mean(axis=0) == pytest.approx(curve[0], rel=0.03) and np.corrcoef(new[:, 7], new[:, 16])[0, 1] < -0.4
+    assert (np.abs(new.mean(axis=0) - curve[0]) < 4 * new.std(axis=0) / np.sqrt(len(new))).all()
+    assert np.corrcoef(new[:, 7], new[:, 16])[0, 1] < -0.4
 
 
 @pytest.mark.xdist_group("stand")

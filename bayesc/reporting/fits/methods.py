@@ -92,6 +92,6 @@ def sampling(fit: Fit, result: Result) -> str:
         f"sampled with the No-U-Turn sampler of nutpie {versions['nutpie']}: {last['chains']} chains of "
         f"{last['draws']} draws after {last['tune']} tuning steps, target acceptance {last['target_accept']}, seed "
         f"{fit.settings['seed']}{paths}. {checks.convergence(fit).text[:-1]} (Vehtari et al. 2021). "
-        f"With ArviZ {versions['arviz']} (Kumar et al. 2019) we checked {checked}. "
+        f"By the methods of ArviZ {versions['arviz']} (Kumar et al. 2019) we checked {checked}. "
         f"Following Kruschke (2021), we report medians with {fit.interval}s."
     )
