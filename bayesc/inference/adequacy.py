@@ -117,10 +117,11 @@ def _totals_table(fit: CurveFit) -> pd.DataFrame:
     model, rows, table = fit.model, fit.model.data.rows, []
     curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, 500)).mean(axis=0)
     wholes = {_Third("all", pool): model.design.rows_of(pool) for pool in model.design.series}
-    for name, chosen in (wholes | _thirds(fit, 3)).items():
-        plots = (weights := rows.n.to_numpy() * model.design.weight)[chosen]
-        new = pointwise.pieces(fit.idata.posterior_predictive.value)
-        replicates = sum(part[..., chosen[own]] @ weights[own][chosen[own]] for own, part in new)
+    lots, weights = wholes | _thirds(fit, 3), rows.n.to_numpy() * model.design.weight
+    in_lots = np.column_stack([weights * chosen for chosen in lots.values()])
+    sums = np.sum([part @ in_lots[own] for own, part in pointwise.pieces(fit.idata.posterior_predictive.value)], axis=0)
+    for place, (name, chosen) in enumerate(lots.items()):
+        plots, replicates = weights[chosen], sums[..., place]
         ends, fitted, observed = Interval(0.99).of(replicates), curve[chosen] @ plots, rows.value[chosen] @ plots
         span = rows.age[chosen].min(), rows.age[chosen].max()
         ratio = fitted / observed if observed else np.nan

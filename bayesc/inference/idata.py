@@ -54,7 +54,7 @@ def assemble(model: Model, values: Draws, stats: xr.Dataset, seed: int) -> xr.Da
     sds: list[np.ndarray] = []
 
     def simulate(draws: Draws) -> np.ndarray:
-        new = {name: x.astype(np.float32) for name, x in model.predictive(draws, rng).items()}
+        new = {name: x.astype(np.float32, copy=False) for name, x in model.predictive(draws, rng).items()}
         sds.extend(x.reshape(-1, x.shape[-1]) for name, x in new.items() if name == "sd")
         return new["value"]
 

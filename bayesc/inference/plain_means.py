@@ -73,14 +73,16 @@ def _spans(age: pd.Series) -> pd.Series:
 
 def _compared(rows: pd.DataFrame) -> dict[str, Any] | None:
     """The weighted means of the rows and of the curve, and the error of their difference with each site as one draw."""
-    share = rows.weight / rows.weight.sum()
-    plain, fitted, count = share @ rows.value, share @ rows.fitted, rows.unit.nunique()
-    if count < _FEWEST:
+    unit, units = pd.factorize(rows.unit)
+    if (count := len(units)) < _FEWEST:
         return None
-    misses = (share * (rows.value - rows.fitted - (plain - fitted))).groupby(rows.unit).sum()
-    published = np.sqrt(np.nansum(share**2 * rows.sd**2 / rows.n)) if "sd" in rows else 0
+    weight, value, curve, age = (rows[name].to_numpy(float) for name in ("weight", "value", "fitted", "age"))
+    share = weight / weight.sum()
+    plain, fitted = share @ value, share @ curve
+    misses = np.bincount(unit, share * (value - curve - (plain - fitted)))
+    published = np.sqrt(np.nansum(share**2 * rows.sd.to_numpy(float) ** 2 / rows.n.to_numpy())) if "sd" in rows else 0
     se = max(np.sqrt((misses**2).sum() * count / (count - 1)), published)
-    ages = {"youngest": rows.age.min(), "oldest": rows.age.max(), "age": share @ rows.age}
+    ages = {"youngest": age.min(), "oldest": age.max(), "age": share @ age}
     return ages | {"rows": len(rows), "sites": count, "plain": plain, "se": se, "fitted": fitted}
 
 

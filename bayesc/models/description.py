@@ -204,7 +204,7 @@ class CurveModel(Model):
         return likelihood.log_likelihood(self, values)
 
     def predictive(self, values: Draws, rng: np.random.Generator) -> Draws:
-        value, sd = likelihood.simulate(self, values, rng)
+        value, sd = likelihood.simulate(self, values, rng, np.float32)
         published = self.data.rows.sd.notna().to_numpy()
         return {"value": value} | ({"sd": sd[..., published]} if published.any() else {})
 

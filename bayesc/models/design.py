@@ -62,6 +62,11 @@ class Block:
     published: bool
     pool: str = ""
 
+    @property
+    def place(self) -> slice | np.ndarray:
+        """Its `rows`, as a slice if they have no gaps, since that is faster to fill."""
+        return slice(self.rows[0], self.rows[-1] + 1) if (np.diff(self.rows) == 1).all() else self.rows
+
 
 def _rounding(sd: pd.Series, value: pd.Series) -> float:
     """What a printed SD of 0 is below."""

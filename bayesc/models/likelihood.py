@@ -189,7 +189,7 @@ def of_rows(model: "CurveModel", values: Values, compute: Callable[[Expected], n
 
     def fill(part: slice) -> None:
         for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}):
-            found[part, rows.block.rows] = compute(rows)
+            found[part, rows.block.place] = compute(rows)
 
     sharing.in_threads(fill, _batches(model, values))
     return found
@@ -201,19 +201,21 @@ def log_likelihood(model: "CurveModel", values: Values) -> np.ndarray:
     return terms.reshape(*values[model.free[0]].shape, -1)
 
 
-def simulate(model: "CurveModel", values: Values, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def simulate(
+    model: "CurveModel", values: Values, rng: np.random.Generator, dtype: type = float
+) -> tuple[np.ndarray, np.ndarray]:
     """New values and SDs for every row under draws (chain, draw, …), each of shape (chain, draw, row)."""
     shape, values = values[model.free[0]].shape, flattened(model, values)
-    new = np.empty((math.prod(shape), len(model.data.rows)))
+    new: np.ndarray = np.empty((math.prod(shape), len(model.data.rows)), dtype)
     sd = np.broadcast_to(np.nan, new.shape)
     sd = sd.copy() if any(block.published for block in model.design.blocks) else sd
 
     def fill(batch: tuple[slice, np.random.Generator]) -> None:
         part, own = batch
         for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}, new[part]):
-            new[part, rows.block.rows] = value = rows.draw(own)
+            new[part, rows.block.place] = value = rows.draw(own)
             if rows.block.published:
-                sd[part, rows.block.rows] = rows.draw_sd(value, own)
+                sd[part, rows.block.place] = rows.draw_sd(value, own)
 
     # With a generator for each batch, the draws do not depend on the order in which the threads run.
     parts = _batches(model, values)

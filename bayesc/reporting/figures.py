@@ -176,9 +176,11 @@ def _bands(sheet: _Sheet, figure: Figure) -> None:
             points = figure.points.assign(**{name: "" for name in ("panel", "series") if name not in figure.points})
             for name, part in points[points.panel == panel].groupby("series"):
                 _points(ax, part, colours.get(name, "black") if name else "black")
-        for mean in (mean for mean in figure.options.get("means", ()) if mean["panel"] == panel):
-            colour = colours.get(mean["series"], "black") if mean["series"] else "black"
-            ax.errorbar(mean["x"], mean["y"], mean["se"], fmt="D", ms=4, mfc="white", color=colour, lw=0.9, zorder=3)
+        means = [mean for mean in figure.options.get("means", ()) if mean["panel"] == panel]
+        for name in dict.fromkeys(mean["series"] for mean in means):
+            x, y, se = ([mean[part] for mean in means if mean["series"] == name] for part in ("x", "y", "se"))
+            colour = colours.get(name, "black") if name else "black"
+            ax.errorbar(x, y, se, fmt="D", ms=4, mfc="white", color=colour, lw=0.9, zorder=3)
 
 
 def _whole_span(draws: pd.Series) -> tuple[float, float]:

@@ -31,6 +31,7 @@ _LARGE_TRACE, _POINTS_AT_ONCE = 2_000_000, 100_000
 _PILOTS, _PILOT = 3, Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
 _SCOUT = Settings(draws=15, tune=35, target_accept=0.7, maxdepth=4)
 """Many groups' modes are far from their typical draws. This run gets there, in fewer steps than a pilot would take."""
+_AFTER_SCOUT = replace(_PILOT, draws=40, tune=40)
 _THOUSANDS, _LONGEST_PATH, _STEP_AFTER_PILOT = 1500, 4.0, 0.8
 """From how many coordinates paths may be cut short; to how many posterior SDs; and how a pilot's step shrinks."""
 _SLOW, _LONG_PATH, _DEEPEST, _STEP_POWER = 0.4, 8.0, 7, 0.22
@@ -201,7 +202,7 @@ class Sampler:
         if self.many_groups:
             guided("scout", _SCOUT)
         for number in range(0 if near else _PILOTS):
-            pilots.append(pilot := guided(f"pilot {number + 1}", _PILOT))
+            pilots.append(pilot := guided(f"pilot {number + 1}", _AFTER_SCOUT if self.many_groups else _PILOT))
             if diagnostics.r_hat(np.stack([pilot.values[name] for name in model.free], axis=-1)).max() < FAR_APART:
                 break
         return attempt
