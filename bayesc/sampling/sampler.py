@@ -14,8 +14,7 @@ from bayesc.core.errors import InputError
 from bayesc.models import likelihood
 from bayesc.models.base import Draws
 from bayesc.models.description import CurveModel
-from bayesc.priors.distributions import link
-from bayesc.sampling import coordinates, diagnostics, linearise, scatter_coordinates
+from bayesc.sampling import coordinates, diagnostics, linearise, paths, scatter_coordinates
 from bayesc.sampling.density import Density, evaluate, starting_from
 from bayesc.sampling.diagnostics import Convergence
 from bayesc.sampling.nuts import FAR_APART, LOW_RANK_SIZE, NO_START, Attempt, Run, Settings, continued, nuts
@@ -23,7 +22,7 @@ from bayesc.sampling.structure import Structure
 
 _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
-_GUIDE_CELLS, _PIECE = 150_000, 16
+_GUIDE_CELLS, _PIECE = 300_000, 16
 """Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
 _MANY_GROUPS, _SMALL = 60, 40
 """The groups that pin down their own SDs; and the most coordinates of a model that seldom meets a wall."""
@@ -32,37 +31,8 @@ _PILOTS, _PILOT = 3, Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
 _SCOUT = Settings(draws=15, tune=35, target_accept=0.7, maxdepth=4)
 """Many groups' modes are far from their typical draws. This run gets there, in fewer steps than a pilot would take."""
 _AFTER_SCOUT = replace(_PILOT, draws=40, tune=40)
-_THOUSANDS, _LONGEST_PATH, _STEP_AFTER_PILOT = 1500, 4.0, 0.8
-"""From how many coordinates paths may be cut short; to how many posterior SDs; and how a pilot's step shrinks."""
-_SLOW, _LONG_PATH, _DEEPEST, _STEP_POWER = 0.4, 8.0, 7, 0.22
-"""The correlation between a pilot's successive draws from which paths are lengthened; to how many posterior SDs; the
-most doublings for that; and the power of the rate of rejection that the step follows."""
-
-
-def _sluggishness(model: CurveModel, pilot: Run) -> float:
-    """The highest correlation between successive draws of any top-level quantity."""
-    draws = np.stack([link(model.priors[name].distribution, pilot.values[name]) for name in model.free], axis=-1)
-    jumps = (np.diff(draws, axis=1) ** 2).mean(axis=(0, 1))
-    return float(1 - (jumps / (2 * draws.var(axis=(0, 1)) + 1e-300)).min())
-
-
-def _long_paths(pilot: Run, target_accept: float) -> dict[str, int]:
-    """Paths of about twice the usual length. NUTS turns with the narrow directions before it crosses wide ones."""
-    shrinks = ((1 - target_accept) / (1 - pilot.settings.target_accept)) ** _STEP_POWER
-    steps = _LONG_PATH / (shrinks * float(pilot.stats.step_size.mean()))
-    return dict.fromkeys(("mindepth", "maxdepth"), depth) if (depth := round(np.log2(steps))) <= _DEEPEST else {}
-
-
-def _depth_after(pilot: Run) -> int:
-    """The depth that stops paths before they swing back, if the pilot found a posterior that is nearly round.
-
-    Longer paths end at the mirror image of their start, so the spread of each member mixes slowly. Among thousands of
-    members, one then fails on R-hat by chance.
-    """
-    step = float(pilot.stats.step_size.mean())
-    if pilot.stats.maxdepth_reached.any() or step * pilot.stats.n_steps.mean() > 2 * np.pi:
-        return Settings.maxdepth
-    return int(np.log2(1 + _LONGEST_PATH / (_STEP_AFTER_PILOT * step)))
+_THOUSANDS = 1500
+"""From so many coordinates, paths may be cut short."""
 
 
 def _values_at(structure: Structure, points: np.ndarray, factor: coordinates.Guess) -> Draws:
@@ -99,9 +69,9 @@ class Sampler:
         if not pilots or self.size <= _SMALL:
             return {}
         if self.many_groups:
-            return {"maxdepth": _depth_after(pilots[-1])} if self.size >= _THOUSANDS else {}
-        is_slow = any(_sluggishness(model, pilot) > _SLOW for pilot in pilots)
-        return _long_paths(pilots[-1], settings.target_accept) if is_slow else {}
+            return paths.cut_short(pilots[-1]) if self.size >= _THOUSANDS else {}
+        is_slow = any(paths.is_slow(model, pilot) for pilot in pilots)
+        return paths.lengthened(pilots[-1], settings.target_accept) if is_slow else {}
 
     def _climb(self, structure: Structure, start: np.ndarray, weights: np.ndarray) -> tuple[float, Draws]:
         """From one start to a mode, learning the coordinates anew as it nears it.

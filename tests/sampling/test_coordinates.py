@@ -108,7 +108,7 @@ def test_a_vague_age_does_not_stand_for_a_group_that_has_firm_ones():
 @pytest.mark.slow
 def test_paths_are_longer_after_a_slow_pilot_and_the_methods_say_so(monkeypatch):
     monkeypatch.setattr(sampler, "_SMALL", 0)
-    monkeypatch.setattr(sampler, "_SLOW", -1)
+    monkeypatch.setattr("bayesc.sampling.paths._SLOW", -1)
     fit = quick_fit("ik", plots(np.sqrt, range(1, 13)), form="no-lag")
     [attempt] = fit.settings["attempts"]
     steps = 2 ** attempt["mindepth"] - 1
