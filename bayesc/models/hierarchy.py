@@ -85,15 +85,15 @@ def at_rows(model: "CurveModel", values: Values, rows: np.ndarray, xp: Any = np)
             member = design.groupings[term.dim].of_row[rows]
             times = (member >= 0) & design.rows_of(term.pool)[rows]
             if times.any() or target != SCATTER:
-                shifts.append(xp.take(values[term.name], np.maximum(member, 0), axis=-1) * times)
+                shifts.append(values[term.name][..., np.maximum(member, 0)] * times)
         if target not in model.curve.parameters:
             own |= {target: xp.exp(sum(shifts))} if shifts else {}
         elif shifts:
             distribution = model.distribution_of(target)
-            by_row = xp.take(link(distribution, values[target], xp), design.group.of_row[rows], axis=-1)
+            by_row = link(distribution, values[target], xp)[..., design.group.of_row[rows]]
             own[target] = inverse_link(distribution, by_row + sum(shifts), xp)
         elif target in model.varying:
-            own[target] = xp.take(values[target], design.group.of_row[rows], axis=-1)
+            own[target] = values[target][..., design.group.of_row[rows]]
         else:
             own[target] = values[f"{target}_population"][..., None]
     return own
