@@ -9,9 +9,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 
 import bayesc
 from bayesc import InputError
+from bayesc.core import storage
 from bayesc.inference import fitting
 from bayesc.models import likelihood
 from bayesc.sampling import sampler
@@ -160,3 +162,11 @@ def test_a_format_1_fit_keeps_its_model():
     saved = old.idata.log_likelihood.value.values
     assert likelihood.log_likelihood(old.model, old.values) == pytest.approx(saved, rel=1e-9)
     assert {variable.name for variable in old.pymc_model().free_RVs} == set(old.idata.posterior.data_vars)
+
+
+def test_large_draws_take_no_more_room_than_their_values(tmp_path, monkeypatch):
+    monkeypatch.setattr(storage, "_LARGE", 70_000)
+    draws = xr.DataArray(np.ones((2, 300, 260)), {"chain": [0, 1], "draw": range(300), "row": range(260)})
+    storage.write_netcdf(xr.DataTree.from_dict({"group": xr.Dataset({"value": draws})}), tmp_path / "draws.nc")
+    assert (tmp_path / "draws.nc").stat().st_size < 1.1 * draws.nbytes
+    assert xr.load_datatree(tmp_path / "draws.nc", engine="h5netcdf")["group"].dataset["value"].equals(draws)
