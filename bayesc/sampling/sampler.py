@@ -68,9 +68,9 @@ class Sampler:
         """
         if self.many_groups:
             return Settings(draws, tune=150)
-        return Settings(
-            draws, tune=400, target_accept=0.97 if self.size <= _SMALL else _IN_ARMS if self.shapes_differ else 0.985
-        )
+        if self.size <= _SMALL:
+            return Settings(draws, tune=400, target_accept=0.97)
+        return Settings(draws, tune=400, target_accept=_IN_ARMS if self.shapes_differ else 0.985)
 
     def _depths(self, model: CurveModel, pilots: Sequence[Run], settings: Settings) -> dict[str, int]:
         """The limits on the length of paths that the pilots call for."""
