@@ -31,8 +31,6 @@ _PILOTS, _PILOT = 3, Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
 _SCOUT = Settings(draws=15, tune=35, target_accept=0.7, maxdepth=4)
 """Many groups' modes are far from their typical draws. This run gets there, in fewer steps than a pilot would take."""
 _AFTER_SCOUT = replace(_PILOT, draws=40, tune=40)
-_IN_ARMS = 0.995
-"""The target acceptance of a posterior with thin arms."""
 _THOUSANDS = 1500
 """From so many coordinates, paths may be cut short."""
 
@@ -57,20 +55,14 @@ class Sampler:
     def __init__(self, model: CurveModel) -> None:
         self.density = Density(model)
         self.size, self.many_groups = Structure(model).size, len(model.design.group.labels) >= _MANY_GROUPS
-        self.shapes_differ = bool(Structure(model).rival_terms)
         self.adaptation = "diag" if self.size > LOW_RANK_SIZE else "low_rank"
         self.backend = self.density.backend
 
     def first_settings(self, draws: int) -> Settings:
-        """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run.
-
-        Groups that differ in shape give the posterior thin arms, which take the shortest steps and the longest paths.
-        """
+        """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run."""
         if self.many_groups:
             return Settings(draws, tune=150)
-        if self.size <= _SMALL:
-            return Settings(draws, tune=400, target_accept=0.97)
-        return Settings(draws, tune=400, target_accept=_IN_ARMS if self.shapes_differ else 0.985)
+        return Settings(draws, tune=400, target_accept=0.97 if self.size <= _SMALL else 0.985)
 
     def _depths(self, model: CurveModel, pilots: Sequence[Run], settings: Settings) -> dict[str, int]:
         """The limits on the length of paths that the pilots call for."""
@@ -78,7 +70,7 @@ class Sampler:
             return {}
         if self.many_groups:
             return paths.cut_short(pilots[-1]) if self.size >= _THOUSANDS else {}
-        is_slow = settings.target_accept >= _IN_ARMS or any(paths.is_slow(model, pilot) for pilot in pilots)
+        is_slow = any(paths.is_slow(model, pilot) for pilot in pilots)
         return paths.lengthened(pilots[-1], settings.target_accept) if is_slow else {}
 
     def _climb(self, structure: Structure, start: np.ndarray, weights: np.ndarray) -> tuple[float, Draws]:
