@@ -12,7 +12,7 @@ HERE = Path(__file__).parent
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     moss = study.fit("moss", "ik", HERE / "moss.csv", group="moss", site="burn_year", priors=HERE / "priors.toml")
-    trees = study.fit("trees", "chapman-richards", HERE / "trees.csv")
+    trees = study.fit("trees", "chapman-richards", HERE / "trees.csv", priors="boreal-trees")
     result = bayesc.landscape(
         HERE / "strata.csv",
         surface=moss,
