@@ -52,8 +52,10 @@ def test_a_bias_of_npp_is_recovered_and_carried_to_a_map(stand_fits, tmp_path):
             "nee (t C/ha/yr)": -(rows.nep + noise) / 100,
         }
     )
-    result = bayesc.towers(rows, **SITE, **stand_fits, priors={"site_sd": (15, 60), "year_sd": (4, 40)}, out=tmp_path)
-    assert 1.05 < result.draws.npp.median() < 1.3
+    # These towers have no errors of their own, so a free site_sd would run to its tail, where few draws lie.
+    errors = {"site_sd": 30, "year_sd": 6}
+    result = bayesc.towers(rows, **SITE, **stand_fits, priors=errors, out=tmp_path)
+    assert result.ok and 1.05 < result.draws.npp.median() < 1.3
     plain, calibrated = (
         bayesc.nbp(age=74, year=2004, **SITE, **more).draws.npp[0, -1].mean()
         for more in (stand_fits, {"calibration": tmp_path})
