@@ -54,7 +54,7 @@ def _main_job(tree: Path, old: Path, seed: int) -> float:
 
 def _core(tree: Path, old: Path, seed: int) -> float:
     core = HERE / "tests/cases/fits/core-100-dates.csv"
-    return _command(tree, "fit", "radiocarbon", core, "--priors", "deep-peat") if seed else _fit(tree, old, seed)
+    return _command(tree, "fit", "radiocarbon", core, "--priors", "deep-peat", "--seed", seed)
 
 
 def _groa(tree: Path, old: Path, seed: int) -> float:
@@ -71,7 +71,7 @@ PARTS: dict[str, tuple[Callable[[Path, Path, int], float], int]] = {
     "fit": (_fit, 9),
     "main-job": (_main_job, 3),
     "kernel": (_kernel, 3),
-    "core": (_core, 1),
+    "core": (_core, 3),
 } | ({"groa": (_groa, 3)} if GROA.exists() else {})
 
 if __name__ == "__main__":
