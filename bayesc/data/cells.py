@@ -42,7 +42,8 @@ def _guess_encoding(raw: bytes, source: Path) -> str:
         return "utf-8"
     except UnicodeDecodeError as error:
         lenient = raw.decode("utf-8", "replace")
-        if sum(not character.isascii() for character in lenient) > 4 * lenient.count("\ufffd"):
+        beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
+        if beyond_ascii > 4 * lenient.count("\ufffd"):
             row = raw.count(b"\n", 0, error.start) + 1
             raise InputError(
                 f"{source}, row {row} is not UTF-8 like the rest. Retype it, or give --encoding."

@@ -5,7 +5,7 @@ import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -64,9 +64,14 @@ def as_text(cell: Any) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else str(cell)
 
 
+@lru_cache(maxsize=4096)
+def _comparable_text(text: str) -> str:
+    return numbers.plain(text).casefold()
+
+
 def comparable(cell: Any) -> str:
     """A cell without case or typography."""
-    return numbers.plain(as_text(cell)).casefold()
+    return _comparable_text(as_text(cell))
 
 
 @dataclass
