@@ -43,7 +43,7 @@ def _ready_to_draw() -> None:
 
 
 def _fork() -> None:
-    with sharing.aside(_ready_to_draw) as done:
+    with sharing.started([_ready_to_draw]) as done:
         done()
 
 

@@ -59,75 +59,73 @@ def end_with(parent: int) -> None:
 
 
 @contextmanager
-def _copy(work: Callable[[], object]) -> Iterator[Any]:
-    """Yield a process that does `work`, or None if none could be started. It ends with the block."""
+def _copy[T](work: Callable[[], T]) -> Iterator[Callable[[], T | None]]:
+    """Start a process that does `work`, and yield the function that waits for its value, or None if it is lost."""
     parent = os.getpid()
+    reader, writer = multiprocessing.Pipe(duplex=False)
 
     def tied() -> None:
         end_with(parent)
-        work()
+        reader.close()
+        with suppress(Exception, KeyboardInterrupt):
+            writer.send(work())
+
+    def value() -> T | None:
+        with suppress(EOFError, OSError):
+            return reader.recv()
+        return None
 
     helper = multiprocessing.get_context("fork").Process(target=tied, daemon=True)
-    with warnings.catch_warnings(), suppress(OSError):
+    with writer, warnings.catch_warnings(), suppress(OSError):
         # The warning counts the idle threads of numerical libraries too.
         warnings.filterwarnings("ignore", ".*fork", DeprecationWarning)
         helper.start()
     try:
-        yield helper if helper.pid else None
+        yield value
     finally:
+        reader.close()
         if helper.pid:
             helper.kill()
             helper.join()
 
 
 @contextmanager
-def aside[T](task: Callable[[], T], worthwhile: bool = True) -> Iterator[Callable[[], T]]:
-    """Start `task` on another core, and yield the function that waits for its value. Call that once."""
-    if not (worthwhile and _may_copy()):
-        yield task
-        return
-    reader, writer = multiprocessing.Pipe(duplex=False)
+def started[T](tasks: Sequence[Callable[[], T]], worthwhile: bool = True) -> Iterator[Callable[[], list[T]]]:
+    """Have copies of this process start on the tasks, and yield the function that gives the values of all.
 
-    def work() -> None:
-        reader.close()
-        with suppress(Exception, KeyboardInterrupt):
-            writer.send(task())
-
-    def value() -> T:
-        with suppress(EOFError, OSError):
-            return reader.recv()
-        return task()
-
-    with reader, _copy(work):
-        writer.close()
-        yield value
-
-
-def run(own: Sequence[Callable[[], object]], tasks: Sequence[Callable[[], object]]) -> None:
-    """Do the `own` tasks here, and the `tasks` wherever a core is free."""
-    state: Any = None
-    if len(tasks) > 1 and _may_copy():
+    Call it once. It takes up the tasks that no copy has begun, and does again any that failed or were lost, so that
+    an error is raised here. The copies end with the block.
+    """
+    taken: Any = None
+    if worthwhile and _may_copy():
         with suppress(OSError):
-            state = multiprocessing.get_context("fork").Array("b", len(tasks))
+            taken = multiprocessing.get_context("fork").Value("i", 0)
 
-    def work() -> None:
-        for place, task in enumerate(tasks):
-            with state.get_lock():
-                free, state[place] = not state[place], state[place] or -1
-            if free:
-                with suppress(Exception):
-                    task()
-                    state[place] = 1
+    def next_place() -> int:
+        with taken.get_lock():
+            taken.value += 1
+            return taken.value - 1
+
+    def work() -> dict[int, T]:
+        done = {}
+        while (place := next_place()) < len(tasks):
+            with suppress(Exception):
+                done[place] = tasks[place]()
+        return done
+
+    def values() -> list[T]:
+        done = work() if copies else {}
+        for share_of_copy in copies:
+            done |= share_of_copy() or {}
+        return [done[place] if place in done else task() for place, task in enumerate(tasks)]
 
     with ExitStack() as stack:
-        copies = 0 if state is None else min(cores(), _MOST, len(tasks)) - 1
-        helpers = [helper for _ in range(copies) if (helper := stack.enter_context(_copy(work)))]
-        for task in own:
-            task()
-        if helpers:
-            work()
-        for helper in helpers:
-            helper.join()
-    for place, task in enumerate(tasks):
-        if state is None or state[place] != 1:
-            task()
+        count = 0 if taken is None else min(cores() - 1, _MOST - 1, len(tasks))
+        copies = [stack.enter_context(_copy(work)) for _ in range(count)]
+        yield values
+
+
+def in_copies[T](tasks: Sequence[Callable[[], T]], worthwhile: bool = True) -> list[T]:
+    """The value of each task, done wherever a core is free. It suits work that would keep other threads waiting."""
+    with started(tasks, worthwhile) as values:
+        return values()

@@ -1,21 +1,25 @@
 """What a fit estimates: its summary, its covariates' effects, and its curves for a figure."""
 
 import itertools
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from bayesc.core import sharing
 from bayesc.data import units
 from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import CurveFit, Fit, require_curve
-from bayesc.inference.summaries import summary_table
+from bayesc.inference.summaries import Row, summary_rows, table_of
 from bayesc.models.base import At, Quantity
 from bayesc.models.description import CurveModel
 from bayesc.models.rates.base import RateModel
 
 _KINDS = {"lognormal": "ratio", "logitnormal": "odds_ratio", "normal": "difference"}
-_BAND_DRAWS, _MOST_NAMES = 500, 400
+_BAND_DRAWS, _MOST_NAMES, _GROUPS_AT_ONCE = 500, 400, 4
 
 
 def _steps(model: CurveModel, source: str) -> list[tuple[str, np.ndarray]]:
@@ -65,17 +69,42 @@ def effects(fit: CurveFit) -> list[CovariateEffect]:
     return quantities
 
 
-def summary(fit: Fit) -> pd.DataFrame:
-    """The table of ``summary.csv``, with the Monte Carlo errors of its quantiles."""
-    if not isinstance(fit.model, RateModel):
-        return _of_curve(require_curve(fit))
-    few = len(fit.model.names) <= _MOST_NAMES
-    names = [name for name in fit.model.names if few or name in (*fit.groups, POPULATION, fit.whole)]
-    return summary_table([quantity for name in names for quantity in fit.quantities(name)], fit.interval)
+@contextmanager
+def summarising(fit: Fit) -> Iterator[Callable[[], pd.DataFrame]]:
+    """Start on the table of ``summary.csv`` on other cores, and yield the function that completes and gives it."""
+    outer: list[Quantity] = []
+    last: list[Quantity] = []
+    if isinstance(fit.model, RateModel):
+        few = len(fit.model.names) <= _MOST_NAMES
+        names = [name for name in fit.model.names if few or name in (*fit.groups, POPULATION, fit.whole)]
+    else:
+        names = list(dict.fromkeys([*fit.groups, POPULATION]))
+        outer, last = _beside_groups(require_curve(fit))
+
+    def of_lot(lot: Sequence[str]) -> list[Row]:
+        # The derived draws of many groups would fill the memory, so they are made one group at a time.
+        return summary_rows((quantity for name in lot for quantity in fit.quantities(name)), fit.interval)
+
+    tasks = [partial(of_lot, lot) for lot in itertools.batched(names, _GROUPS_AT_ONCE)]
+    tasks.append(partial(summary_rows, outer + last, fit.interval))
+    with sharing.started(tasks) as lots_of_rows:
+
+        def summary() -> pd.DataFrame:
+            table = table_of(itertools.chain(*lots_of_rows()))
+            return table if isinstance(fit.model, RateModel) else _by_parameter(table, len(last))
+
+        yield cache(summary)
 
 
-def _of_curve(fit: CurveFit) -> pd.DataFrame:
-    """Summarise each group, the population, outer levels, then pooling, covariates and scatter."""
+def _by_parameter(table: pd.DataFrame, staying: int) -> pd.DataFrame:
+    """Bring each parameter's rows together, but for so many `staying` at the end."""
+    place = pd.factorize(table.parameter)[0]
+    place[len(table) - staying :] = len(table)
+    return table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
+
+
+def _beside_groups(fit: CurveFit) -> tuple[list[Quantity], list[Quantity]]:
+    """The quantities of outer levels; and those of pooling, covariates and scatter."""
     model = fit.model
     outer: list[Quantity] = []
     for depth, level in enumerate(model.design.levels[:-1], start=1):
@@ -89,12 +118,7 @@ def _of_curve(fit: CurveFit) -> pd.DataFrame:
     others = [name for name in model.free if name not in model.main and name not in hidden]
     last = [(*model.label(name), model.priors[name].unit, fit.values[name]) for name in others]
     last += [effect.quantity for effect in effects(fit)]
-    # The derived draws of many groups would fill the memory, so they are made one group at a time and sorted after.
-    own = (item for group in dict.fromkeys([*fit.groups, POPULATION]) for item in fit.quantities(group))
-    table = summary_table(itertools.chain(own, outer, last), fit.interval)
-    place = pd.factorize(table.parameter)[0]
-    place[len(table) - len(last) :] = len(table)
-    return table.iloc[np.argsort(place, kind="stable")].reset_index(drop=True)
+    return outer, last
 
 
 def band(fit: CurveFit, group: str, ages: np.ndarray, pool: int, at: At) -> dict[str, np.ndarray]:

@@ -9,6 +9,8 @@ from bayesc.core.records import Interval
 from bayesc.models.base import Quantity
 from bayesc.sampling.chains import Chains
 
+type Row = dict[str, str | float]
+
 SUMMARY_COLUMNS = ["parameter", "group", "unit", "mean", "sd", "median", "lower", "upper"]
 SUMMARY_COLUMNS += ["mcse", "ess_bulk", "ess_tail", "r_hat"]
 _QUANTILE_ERRORS = ("mcse_median", "mcse_lower", "mcse_upper")
@@ -31,10 +33,19 @@ def summarise(draws: np.ndarray, interval: Interval) -> dict[str, float]:
     return found
 
 
-def summary_table(quantities: Iterable[Quantity], interval: Interval) -> pd.DataFrame:
+def summary_rows(quantities: Iterable[Quantity], interval: Interval) -> list[Row]:
     """Summarise quantities, one to a row."""
-    rows = [
+    return [
         {"parameter": name, "group": group, "unit": unit} | summarise(draws, interval)
         for name, group, unit, draws in quantities
     ]
-    return pd.DataFrame(rows, columns=[*SUMMARY_COLUMNS, *_QUANTILE_ERRORS])
+
+
+def table_of(rows: Iterable[Row]) -> pd.DataFrame:
+    """Rows of summaries as a table, with every column."""
+    return pd.DataFrame(list(rows), columns=[*SUMMARY_COLUMNS, *_QUANTILE_ERRORS])
+
+
+def summary_table(quantities: Iterable[Quantity], interval: Interval) -> pd.DataFrame:
+    """Summarise quantities as a table."""
+    return table_of(summary_rows(quantities, interval))

@@ -82,9 +82,13 @@ def _render(
             f"such as Noto Sans CJK, and run: bayesc report {out}"
         )
     draws = fit and diagnostic_figures.needed(result.figures, fit.idata)
-    slowest_first = sorted(result.figures, key=lambda figure: not figure.main)
-    tasks = [partial(figure_files.write, figure, stage / "figures", draws) for figure in slowest_first]
-    sharing.run([first, partial(_texts, result, fit, stage)], tasks)
+    draw = partial(figure_files.write, folder=stage / "figures", draws=draws)
+    slowest_first = [partial(draw, figure) for figure in result.figures if figure.main]
+    slowest_first.append(partial(_texts, result, fit, stage))
+    slowest_first += [partial(draw, figure) for figure in result.figures if not figure.main]
+    with sharing.started(slowest_first, len(result.figures) > 1) as finished:
+        first()
+        finished()
     (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")
 
 

@@ -27,10 +27,11 @@ class Density:
         self._first = self._model = model
         self._size, self._general = Structure(model).size, None
         # In a new process, importing nutpie takes as long as importing PyMC and laying out the tape.
-        with sharing.aside(lambda: self._expression.tape(model), "nutpie" not in sys.modules) as recorded:
+        with sharing.started([lambda: self._expression.tape(model)], "nutpie" not in sys.modules) as recorded:
             from bayesc.sampling.tape_kernel import for_nutpie
 
-            self._for_nutpie, self._tape = for_nutpie, recorded()
+            self._for_nutpie = for_nutpie
+            (self._tape,) = recorded()
 
     @cached_property
     def _expression(self) -> "Expression":

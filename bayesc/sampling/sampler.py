@@ -4,6 +4,7 @@ import gc
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -187,6 +188,9 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
         for start in range(0, max(x.shape[-1] for x in arrays.values()), _PIECE):
             yield {key: x[..., start : start + _PIECE] if x.shape[-1] > 1 else x for key, x in arrays.items()}
 
+    def of_sampled(draws: np.ndarray) -> list[dict[str, np.ndarray]]:
+        return [diagnostics.mixing(draws)]
+
     def of_derived(values: Draws) -> list[dict[str, np.ndarray]]:
         derived = (draws.reshape(*shape, -1) for draws, _ in model.curve.milestones(values).values())
         varying = (x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))] for x in derived)
@@ -195,9 +199,6 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
     sampled = [part[name] for name in Structure(model).shapes for part in pieces({name: name})]
     curves = [part for end in ("", "_population") for part in pieces({n: n + end for n in model.curve.parameters})]
 
-    def half(first: int) -> list[dict[str, np.ndarray]]:
-        return [*map(diagnostics.mixing, sampled[first::2]), *itertools.chain(*map(of_derived, curves[first::2]))]
-
-    with sharing.aside(lambda: half(1), Structure(model).size > LOW_RANK_SIZE) as other_half:
-        each = half(0) + other_half()
+    tasks = [partial(of_derived, values) for values in curves] + [partial(of_sampled, draws) for draws in sampled]
+    each = list(itertools.chain(*sharing.in_copies(tasks, Structure(model).size > LOW_RANK_SIZE)))
     return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)

@@ -23,8 +23,11 @@ def task(name):
     if name == "0" and os.getpid() != me:
         os._exit(1)
     pathlib.Path(sys.argv[1], name).touch()
+    return name
 me = os.getpid()
-sharing.run([lambda: __import__("time").sleep(0.3)], [lambda name=name: task(name) for name in "0123"])
+with sharing.started([lambda name=name: task(name) for name in "0123"]) as values:
+    __import__("time").sleep(0.3)
+    assert values() == list("0123")
 """
 
 

@@ -1,12 +1,11 @@
 """One result for every kind of fit: findings, tables, checks and methods, all from what was run."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import pandas as pd
 
-from bayesc.core import sharing, storage, wording
+from bayesc.core import storage, wording
 from bayesc.core.errors import counted
 from bayesc.core.findings import Check, Finding, as_finding
 from bayesc.core.records import Result, Table
@@ -75,8 +74,7 @@ def describe(fit: Fit) -> Result:
     """Summarise and check a fit."""
     model, data = fit.model, fit.model.data
     name, form, title = model.identity
-    with sharing.aside(lambda: estimates.summary(fit)) as summarised:
-        summary = functools.cache(summarised)
+    with estimates.summarising(fit) as summary:
         result = Result(f"{title} fit ({form}) to {data.source}", checks=checks.run_all(fit))
         result += (_WORDS.get(name) or _WORDS.get(type(model), _plain_words))(fit, summary, result.checks)
         caption = f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE)."
