@@ -4,7 +4,9 @@ import bayesc
 
 
 def fit(study: bayesc.Study) -> bayesc.Fit:
-    return study.fit("thompson", "chapman-richards", bayesc.dataset("thompson_biomass"), priors="boreal-trees")
+    # Seven rows leave the first year's growth a long tail. Among fewer draws, one far draw can unsettle a ranking.
+    data, draws = bayesc.dataset("thompson_biomass"), 4 * study.draws
+    return study.fit("thompson", "chapman-richards", data, priors="boreal-trees", draws=draws)
 
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
