@@ -24,6 +24,8 @@ TOLERANCE = 0.02
 _SIZES = [2**power for power in range(8, 15)]
 _STALLED = 0.8
 """An interval that keeps this much of its width when N doubles is as narrow as the posterior sample allows."""
+_MOST_ERRORS = np.sqrt(1 / 0.05)
+"""By Chebyshev's inequality, so many standard errors hold 95% of any distribution."""
 
 
 @dataclass(frozen=True)
@@ -113,7 +115,7 @@ def _half_widths(deviations: np.ndarray, is_skewed: bool) -> np.ndarray:
     """95% half-widths for the means of the copies' `deviations` (copy, index), which are centred.
 
     A few far draws make a posterior's stretches skewed, and Student's t then covers too seldom. The symmetric
-    bootstrap-t allows for that.
+    bootstrap-t allows for that. Its multiple needs a limit: resamples that lack the one far copy have almost no spread.
     """
     from scipy import stats
 
@@ -122,7 +124,7 @@ def _half_widths(deviations: np.ndarray, is_skewed: bool) -> np.ndarray:
     if is_skewed:
         again = deviations[np.random.default_rng(0).integers(count, size=(count, _RESAMPLES))]
         scores = np.abs(again.mean(axis=0)) / (again.std(axis=0, ddof=1) / np.sqrt(count) + 1e-300)
-        multiple = np.maximum(multiple, np.quantile(scores, 0.95, axis=0))
+        multiple = np.clip(np.quantile(scores, 0.95, axis=0), multiple, _MOST_ERRORS)
     return multiple * deviations.std(axis=0, ddof=1) / np.sqrt(count)
 
 

@@ -108,3 +108,16 @@ def test_a_swap_between_tied_factors_is_no_change_of_ranking():
     assert "a (0.60), then a tie of b (0.20) and c (0.20)." in finding(*[[0.6, 0.204, 0.2]] * 2)
     assert "No factor clearly rises" in finding([0.6, 0.205, 0.2], [0.6, 0.2, 0.205])
     assert "c rises from place 2 to 1" in finding([0.6, 0.205, 0.2], [0.3, 0.1, 0.6])
+
+
+def test_one_far_copy_does_not_make_an_interval_of_any_width():
+    copies = np.append(np.random.default_rng(0).normal(0, 1e-3, 11), 1.0)[:, None]
+    error = copies.std(ddof=1) / np.sqrt(12)
+    width = sobol._half_widths(copies - copies.mean(), is_skewed=True)
+    assert width == pytest.approx(error / np.sqrt(0.05))
+
+
+def test_intervals_cover_the_mean_of_skewed_copies():
+    copies = np.random.default_rng(0).exponential(size=(12, 600))
+    widths = sobol._half_widths(copies - copies.mean(axis=0), is_skewed=True)
+    assert np.mean(np.abs(copies.mean(axis=0) - 1) <= widths) == pytest.approx(0.95, abs=0.03)
