@@ -4,8 +4,9 @@ import bayesc
 
 
 def fit(study: bayesc.Study) -> bayesc.Fit:
+    data = bayesc.dataset("thompson_biomass")
     # Seven rows leave the first year's growth a long tail. Among fewer draws, one far draw can unsettle a ranking.
-    data, draws = bayesc.dataset("thompson_biomass"), 4 * study.draws
+    draws = 4 * study.draws
     return study.fit("thompson", "chapman-richards", data, priors="boreal-trees", draws=draws)
 
 
