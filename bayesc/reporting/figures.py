@@ -80,14 +80,13 @@ class _Sheet:
 
 
 def _share(axes: list[Any], axis: str, columns: int) -> None:
+    """Give the panels the same limits. Linked axes would look each other up for every tick that is drawn."""
     ends = np.array([getattr(ax, f"get_{axis}lim")() for ax in axes])
     if len(axes) > 1 and np.ptp(ends, axis=1).min() >= _SHARED * np.ptp(ends):
         for place, ax in enumerate(axes):
-            if place:
-                getattr(ax, f"share{axis}")(axes[0])
+            ax.set(**{f"{axis}lim": (ends.min(), ends.max())})
             if axis == "y" and place % columns:
                 ax.tick_params(labelleft=False)
-        axes[0].set(**{f"{axis}lim": (ends.min(), ends.max())})
 
 
 def _log_axis(ax: Any) -> None:

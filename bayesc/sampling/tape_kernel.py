@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 from numba import carray, cfunc, njit, types
+from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel
 
 from bayesc.core.caches import numba_can_cache
@@ -47,6 +48,20 @@ from bayesc.sampling.tape_layout import (
 from bayesc.sampling.vector_math import compiled
 
 
+@intrinsic
+def _stretch(typing: Any, array: Any, start: Any, count: Any) -> Any:
+    """``array[start : start + count]``, unchecked. On short steps, a slice's checks cost more than the arithmetic."""
+
+    def lowered(context: Any, builder: Any, signature: Any, given: Any) -> Any:
+        whole, part = context.make_array(array)(context, builder, given[0]), context.make_array(array)(context, builder)
+        first, length = (context.cast(builder, given[i], signature.args[i], types.intp) for i in (1, 2))
+        layout = {"shape": [length], "strides": whole.strides, "itemsize": whole.itemsize, "meminfo": None}
+        context.populate_array(part, data=builder.gep(whole.data, [first]), **layout)
+        return part._getvalue()
+
+    return array(array, start, count), lowered
+
+
 @compiled
 def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
     """The value of one of the rarer operations, and its slopes in x and y. The common ones have their own loops."""
@@ -72,10 +87,11 @@ def _total(x: np.ndarray) -> float:
 def _forward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
     for step in range(len(steps)):
         operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 4], steps[step, 5]
-        z, x, y, each = v[out : out + n], v[a : a + n], v[b : b + n], range(n)
+        z, x, y, each = _stretch(v, out, n), _stretch(v, a, n), _stretch(v, b, n), range(n)
         if operation == GATHER:
+            places = _stretch(indices, a, n)
             for i in each:
-                z[i] = v[indices[a + i]]
+                z[i] = v[places[i]]
         elif operation == SUMS:
             at = a
             for i in each:
@@ -136,21 +152,32 @@ def _pull(adjoint: float, slope: float) -> float:
 
 
 @compiled
+def _scatter(added: np.ndarray, places: np.ndarray, into: np.ndarray) -> None:
+    """Neighbours often add to one place. Summed first, they need not each wait for the last to reach memory."""
+    place, pending = places[0], 0.0
+    for i in range(len(added)):
+        if places[i] != place:
+            into[place] += pending
+            place, pending = places[i], 0.0
+        pending += added[i]
+    into[place] += pending
+
+
+@compiled
 def _backward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
     for step in range(len(steps) - 1, -1, -1):
         operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 4], steps[step, 5]
-        z, x, y, each = v[out : out + n], v[a : a + n], v[b : b + n], range(n)
+        z, x, y, each = _stretch(v, out, n), _stretch(v, a, n), _stretch(v, b, n), range(n)
         d_out, d_a, d_b = steps[step, 3], steps[step, 6], steps[step, 7]
         if not d_out:
             continue
-        dz, dx, dy = v[d_out : d_out + n], v[d_a : d_a + n], v[d_b : d_b + n]
+        dz, dx, dy = _stretch(v, d_out, n), _stretch(v, d_a, n), _stretch(v, d_b, n)
         each_x, each_y = range(n if d_a else 0), range(n if d_b else 0)
         keeps_x, keeps_y = not steps[step, 8], not steps[step, 9]
         if operation == CLEAR:
             dz[:] = 0.0
         elif operation == GATHER:
-            for i in each:
-                v[indices[a + i]] += dz[i]
+            _scatter(dz, _stretch(indices, a, n), v)
         elif operation == SUMS:
             at = a
             for i in each:
