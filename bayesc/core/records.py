@@ -70,6 +70,8 @@ class Interval:
         """
         values = np.asarray(draws, dtype=float)
         method: Any = "linear" if np.isfinite(values).all() else "inverted_cdf"
+        # Along an axis, NumPy sorts and then selects faster than it selects alone.
+        values = values if axis is None else np.sort(values, axis)
         ends = np.quantile(values, [0.5, *self.tails], axis=axis, method=method)
         return dict(zip(("median", "lower", "upper"), ends, strict=True))
 

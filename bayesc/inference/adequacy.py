@@ -34,15 +34,13 @@ def _ranks(fit: CurveFit, stage: str = "posterior") -> tuple[np.ndarray, np.ndar
     seen = fit.model.data.rows.value.to_numpy()
     below, at_most = np.empty((2, len(seen)))
     for rows, simulated in pointwise.pieces(fit.idata[f"{stage}_predictive"].value):
-        below[rows], at_most[rows] = (
-            (simulated < seen[rows]).mean(axis=(0, 1)),
-            (simulated <= seen[rows]).mean(axis=(0, 1)),
-        )
+        draws = simulated.reshape(-1, simulated.shape[-1]).astype(float)
+        below[rows] = (draws < seen[rows]).sum(axis=0, dtype=np.int32) / len(draws)
+        at_most[rows] = (draws <= seen[rows]).sum(axis=0, dtype=np.int32) / len(draws)
     return below, at_most
 
 
-def _tail_shares(fit: CurveFit, stage: str) -> np.ndarray:
-    below, at_most = _ranks(fit, stage)
+def _tail_shares(below: np.ndarray, at_most: np.ndarray) -> np.ndarray:
     return np.minimum(at_most, 1 - below)
 
 
@@ -60,7 +58,7 @@ def _thirds(fit: CurveFit, fewest: int) -> dict[_Third, np.ndarray]:
 
 def prior_predictive(fit: CurveFit) -> Check:
     """Whether the priors alone could have produced these data."""
-    outside = _tail_shares(fit, "prior") < 0.005
+    outside = _tail_shares(*_ranks(fit, "prior")) < 0.005
     text = f"{(~outside).sum():,} of {counted(len(outside), 'row')} lie in the central 99% of what the priors predict."
     if outside.mean() <= 0.1:
         return Check("Prior predictive", "pass", text)
@@ -75,7 +73,8 @@ def _remedy(fit: CurveFit) -> str:
 
 def posterior_predictive(fit: CurveFit) -> Check:
     """Whether the fitted model could have produced these data, without a trend in what it misses."""
-    rows, inside = fit.model.data.rows, int((_tail_shares(fit, "posterior") >= 0.025).sum())
+    rows, ranks = fit.model.data.rows, _ranks(fit)
+    inside = int((_tail_shares(*ranks) >= 0.025).sum())
     text = f"{inside:,} of {counted(len(rows), 'row')} lie in their 95% posterior predictive interval."
     wrong = inside < 0.9 * len(rows) and stats.binom.cdf(inside, len(rows), 0.95) < 0.01
     if (printed := (sd := rows.sd.dropna().to_numpy()) > 0).any():
@@ -83,7 +82,7 @@ def posterior_predictive(fit: CurveFit) -> Check:
         held = int((np.abs(below - 0.5) <= 0.475).sum())
         text += f" So do {held} of {counted(printed.sum(), 'published SD')}."
         wrong |= stats.binom.cdf(held, printed.sum(), 0.95) < 0.01
-    above = np.mean(_ranks(fit), axis=0)
+    above = np.mean(ranks, axis=0)
     for name, chosen in _thirds(fit, _ENOUGH_FOR_A_TREND).items():
         part = above[chosen]
         if abs(part.mean() - 0.5) > max(0.1, 3 / np.sqrt(12 * len(part))):

@@ -79,21 +79,22 @@ def deviation_of(model: "CurveModel", term: Term, values: Values) -> np.ndarray:
 def at_rows(model: "CurveModel", values: Values, rows: np.ndarray, xp: Any = np) -> dict[str, Array]:
     """The curve's parameters at these rows, and any factors on its level, their ages and their scatter."""
     design, own = model.design, dict[str, Array]()
+    groups = design.group.of_row[rows]
     for target in (*model.curve.parameters, LEVEL, AGE, SCATTER):
         shifts = [values[s.name][..., None] * s.within[rows] for s in model.slopes if s.target == target]
         for term in (term for term in model.terms if term.target == target and not term.depth):
             member = design.groupings[term.dim].of_row[rows]
             times = (member >= 0) & design.rows_of(term.pool)[rows]
             if times.any() or target != SCATTER:
-                shifts.append(values[term.name][..., np.maximum(member, 0)] * times)
+                shifts.append(xp.take(values[term.name], np.maximum(member, 0), axis=-1) * times)
         if target not in model.curve.parameters:
             own |= {target: xp.exp(sum(shifts))} if shifts else {}
         elif shifts:
             distribution = model.distribution_of(target)
-            by_row = link(distribution, values[target], xp)[..., design.group.of_row[rows]]
+            by_row = xp.take(link(distribution, values[target], xp), groups, axis=-1)
             own[target] = inverse_link(distribution, by_row + sum(shifts), xp)
         elif target in model.varying:
-            own[target] = values[target][..., design.group.of_row[rows]]
+            own[target] = xp.take(values[target], groups, axis=-1)
         else:
             own[target] = values[f"{target}_population"][..., None]
     return own

@@ -177,7 +177,7 @@ def flattened(model: "CurveModel", values: Values, most: int | None = None) -> d
     return {name: draws.reshape(-1, *draws.shape[2:])[::step] for name, draws in values.items()}
 
 
-def _batches(model: "CurveModel", values: Values) -> list[slice]:
+def batches(model: "CurveModel", values: Values) -> list[slice]:
     """A few draws (draw, …) at a time, so that large tables fit in memory."""
     size = math.ceil(_BATCH / sum(block.ages.size for block in model.design.blocks))
     return [slice(start, start + size) for start in range(0, len(values[model.free[0]]), size)]
@@ -191,7 +191,7 @@ def of_rows(model: "CurveModel", values: Values, compute: Callable[[Expected], n
         for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}):
             found[part, rows.block.place] = compute(rows)
 
-    sharing.in_threads(fill, _batches(model, values))
+    sharing.in_threads(fill, batches(model, values))
     return found
 
 
@@ -218,7 +218,7 @@ def simulate(
                 sd[part, rows.block.place] = rows.draw_sd(value, own)
 
     # With a generator for each batch, the draws do not depend on the order in which the threads run.
-    parts = _batches(model, values)
+    parts = batches(model, values)
     sharing.in_threads(fill, list(zip(parts, [rng, *rng.spawn(len(parts) - 1)], strict=True)))
     return new.reshape(*shape, -1), sd.reshape(*shape, -1)
 

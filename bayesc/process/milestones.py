@@ -48,6 +48,15 @@ def approach(curve: Curve, values: Parameters) -> Milestones:
     return derived | {"age_at_90": (age, YEARS)}
 
 
+def sigmoid_approach(curve: Curve, values: Parameters) -> Milestones:
+    """`approach` in closed form, for a curve that rises as ``(1 − e^(−k t))^shape``."""
+    if not (derived := steady_state(curve, values)):
+        return derived
+    still_to_come = -np.expm1(np.log(0.9) / values["shape"])
+    age = np.broadcast_to(-np.log(still_to_come) / values["k"], np.shape(derived["steady_state"][0]))
+    return derived | {"age_at_90": (age, YEARS)}
+
+
 def losses(curve: Curve, values: Parameters) -> Milestones:
     """The ages at which half, and 95%, of the starting stock has been lost."""
     start = curve.stock(np.float64(0), values)

@@ -13,7 +13,7 @@ from scipy import fft, special
 
 TAILS = (0.05, 0.95)
 _ONE_SD = np.array([[0.1586553], [0.8413447]])
-_FEWEST_DRAWS = 4
+_FEWEST_DRAWS, _FEW_LAGS = 4, 41
 
 
 @cache
@@ -42,18 +42,34 @@ def _r_hat(halves: np.ndarray) -> float:
     return float(np.sqrt(between / within + 1 - 1 / halves.shape[1]))
 
 
-def _effective(series: np.ndarray) -> np.ndarray:
-    """The effective sizes of several series (series, half chain, draw), by Geyer's initial monotone sequence."""
+def _autocovariance(centred: np.ndarray, lags: int) -> np.ndarray:
+    """The first so many lags of series (series, half chain, draw), averaged over the halves."""
+    count, length = centred.shape[1:]
+    if lags > _FEW_LAGS:
+        spectra = fft.rfft(centred, size := fft.next_fast_len(length + lags, real=True))
+        return fft.irfft((spectra.real**2 + spectra.imag**2).mean(axis=1), size)[:, :lags] / length
+    spaced = np.zeros((len(centred), count, length + lags - 1))
+    spaced[..., :length] = centred
+    in_line = spaced.reshape(len(centred), -1)
+    return np.array([np.correlate(own, own[: len(own) - lags + 1]) for own in in_line]) / (count * length)
+
+
+def _effective(series: np.ndarray, lags: int = _FEW_LAGS) -> np.ndarray:
+    """The effective sizes of several series (series, half chain, draw), by Geyer's initial monotone sequence.
+
+    That mostly ends within a few `lags`. If it does not, all are taken.
+    """
     count, length = series.shape[1:]
-    means, padded = series.mean(axis=2), fft.next_fast_len(2 * length, real=True)
-    spectra = fft.rfft(series - means[..., None], padded)
-    covariance = fft.irfft((spectra.real**2 + spectra.imag**2).mean(axis=1), padded)[:, :length] / length
+    means, lags = series.mean(axis=2), min(lags, length)
+    covariance = _autocovariance(series - means[..., None], lags)
     within, whole = covariance[:, :1] * length / (length - 1), covariance[:, :1] + means.var(axis=1, ddof=1)[:, None]
     correlation = 1 - (within - covariance) / whole
     correlation[:, 0] = 1
-    most = max((length - 3) // 2, 0)
+    most = max((lags - 3) // 2, 0)
     even = correlation[:, 0 : 2 * most + 1 : 2]
     pairs = even + correlation[:, 1 : 2 * most + 2 : 2]
+    if lags < length and (pairs > 0).all(axis=1).any():
+        return _effective(series, length)
     counted = np.logical_and.accumulate(pairs > 0, axis=1) & (np.arange(most + 1) < most)
     last = np.arange(len(series)), counted.sum(axis=1)
     beyond = np.where((pairs[last] >= 0) | (even[last] > 0), even[last], 0)

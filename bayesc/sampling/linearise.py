@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesc.core import sharing
 from bayesc.models import hierarchy, likelihood
 from bayesc.models.families.base import ONE_PLOT
 from bayesc.models.hierarchy import Values
@@ -40,7 +41,7 @@ class _Rows(NamedTuple):
     """What draws say of each row.
 
     `score` and `slope` are (draw, target, row): how its log likelihood, and its curve in units of its SD, change with
-    each target. The others are means over the draws: its score for the log of its SD, and its curve.
+    each target. The others are (draw, row): its score for the log of its SD, and its curve.
     """
 
     score: np.ndarray
@@ -51,15 +52,16 @@ class _Rows(NamedTuple):
 
 def _rows(structure: Structure, values: Values) -> _Rows:
     model = structure.model
-    score, slope = np.zeros((2, len(values[model.free[0]]), len(structure.targets), len(model.data.rows)))
-    of_scatter, curve = np.zeros((2, len(model.data.rows)))
+    draws, rows = len(values[model.free[0]]), len(model.data.rows)
+    score, slope = np.zeros((2, draws, len(structure.targets), rows))
+    of_scatter, curve = np.zeros((2, draws, rows))
     for own, here in likelihood.in_turn(model, values):
         block, seen = here.block, likelihood.observed(model, here.block)
         chance, level, weight = here.chances(*seen), here.log_density(*seen), np.exp(block.log_weight)
         at_its_age = (chance * here.family.variance(here.mean, here.scatter, here.sizes) / block.sizes.n).sum(axis=-1)
         blur = here.mean - (weight * here.mean).sum(axis=-1, keepdims=True)
         sd = np.sqrt(at_its_age + (weight * blur**2).sum(axis=-1))
-        curve[block.rows] = (chance * here.mean).sum(axis=-1).mean(axis=0)
+        curve[:, block.rows] = (chance * here.mean).sum(axis=-1)
         for i, target in enumerate(structure.targets):
             distribution = model.distribution_of(target)
             moved = {**own, target: inverse_link(distribution, link(distribution, own[target]) + _STEP)}
@@ -68,12 +70,30 @@ def _rows(structure: Structure, values: Values) -> _Rows:
             slope[:, i, block.rows] = (chance * (there.mean - here.mean)).sum(axis=-1) / _STEP / sd
         if here.wider is not None:
             wider = replace(here, wider=here.wider * np.exp(_STEP))
-            of_scatter[block.rows] = (wider.log_density(*seen) - level).mean(axis=0) / _STEP
-    return _Rows(*(np.nan_to_num(x, posinf=0, neginf=0) for x in (score, slope, of_scatter, curve)))
+            of_scatter[:, block.rows] = (wider.log_density(*seen) - level) / _STEP
+    return _Rows(*(np.where(np.isfinite(x), x, 0) for x in (score, slope, of_scatter, curve)))
+
+
+def _mean_rows(structure: Structure, values: Values, bend_slopes: np.ndarray | None) -> _Rows:
+    """The mean of `_rows` over the draws, along any innermost bend, whose slopes are (draw, target, member)."""
+
+    def summed(part: slice) -> _Rows:
+        found = _rows(structure, {name: draws[part] for name, draws in values.items()})
+        if bend_slopes is not None:
+            depth = min(structure.bent)
+            scaling = structure.targets.index(structure.bent[depth])
+            of_rows = np.take(bend_slopes[part], structure.tiers[depth].members.of_row, axis=-1)
+            score, slope = (x - x[:, [scaling]] * of_rows for x in (found.score, found.slope))
+            found = found._replace(score=score, slope=slope)
+        return _Rows(*(x.sum(axis=0) for x in found))
+
+    sums = sharing.in_threads(summed, likelihood.batches(structure.model, values))
+    draws = len(values[structure.model.free[0]])
+    return _Rows(*(np.sum(parts, axis=0) / draws for parts in zip(*sums, strict=True)))
 
 
 def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, factor: Guess) -> np.ndarray:
-    """Set the bend of `factor` to have no mean and no mean slope. Returns its slopes (draw, target, row)."""
+    """Set the bend of `factor` to have no mean and no mean slope. Returns its slopes (draw, target, member)."""
     model, members = structure.model, structure.tiers[depth].members
     rows, count = np.arange(len(model.data.rows)), len(structure.targets)
     own = hierarchy.at_rows(model, values, rows)
@@ -93,7 +113,7 @@ def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, 
         np.stack([coordinates.bend(structure, depth, vector + step, factor) - level for step in steps], axis=1) / _STEP
     )
     factor[f"bend_mean_{depth}"], factor[f"bend_slope_{depth}"] = level.mean(axis=0), slopes.mean(axis=0)
-    return (slopes - slopes.mean(axis=0))[..., members.of_row]
+    return slopes - slopes.mean(axis=0)
 
 
 def _with_extras(structure: Structure, by_target: np.ndarray) -> np.ndarray:
@@ -113,12 +133,10 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: 
     """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
     factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
     with np.errstate(all="ignore"):
-        vectors, (score, slope, of_scatter, curve) = _vectors(structure, values), _rows(structure, values)
+        vectors = _vectors(structure, values)
         bendings = [_bend(structure, depth, values, vectors[depth], factor) for depth in structure.bent]
-        if bendings:
-            scaling = structure.targets.index(structure.bent[min(structure.bent)])
-            score, slope = (x - x[:, [scaling]] * bendings[0] for x in (score, slope))
-        score, slope = (_with_extras(structure, x.mean(axis=0) * weights) for x in (score, slope))
+        score, slope, of_scatter, curve = _mean_rows(structure, values, bendings[0] if bendings else None)
+        score, slope = (_with_extras(structure, x * weights) for x in (score, slope))
         np.add.at(factor["precision"].T, leaves.of_row, slope[:, :, None] * slope[:, None, :solved])
         np.add.at(factor["pull"].T, leaves.of_row, score[:, :solved])
         factor["pull"] += np.einsum("ijm,jm->im", factor["precision"], vectors[0].mean(axis=0))

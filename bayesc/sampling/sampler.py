@@ -82,7 +82,8 @@ class Sampler:
         """
         held = {name for term in structure.of_scatter for name in (term.name, term.sd)}
         moves = np.concatenate([np.full(shape or 1, name not in held) for name, shape in structure.shapes.items()])
-        factor, point = coordinates.flat(structure), start * moves
+        is_top = np.arange(structure.size) < len(structure.model.free)
+        factor, point = coordinates.flat(structure), start * is_top * moves
         for _ in range(3):
             compiled = self.density.compiled(structure.model, factor | {"weights": weights})
 
@@ -102,14 +103,13 @@ class Sampler:
         """The best modes found from dispersed starts, best first. Chains start from all, so that R-hat can see them."""
         structure, rng = Structure(model), seeds.generator(seed, "starts")
         climbs: list[tuple[float, Draws]] = []
-        with np.errstate(all="ignore"):
-            for number in range(10 * _STARTS):
-                start = rng.uniform(-1, 1, structure.size) * min(number, 1 + number / _STARTS)
-                start[len(model.free) :] = 0
-                if np.isfinite((climb := self._climb(structure, start, weights))[0]):
-                    climbs.append(climb)
-                if len(climbs) == _STARTS:
-                    break
+        starts = [rng.uniform(-1, 1, structure.size) * min(n, 1 + n / _STARTS) for n in range(10 * _STARTS)]
+        while starts and (wanted := _STARTS - len(climbs)):
+            tasks = [partial(self._climb, structure, start, weights) for start in starts[:wanted]]
+            with np.errstate(all="ignore"):
+                found = sharing.in_copies(tasks, self.size > LOW_RANK_SIZE)
+            climbs += [climb for climb in found if np.isfinite(climb[0])]
+            del starts[:wanted]
         if not climbs:
             raise InputError(NO_START)
         climbs.sort(key=lambda climb: -climb[0])

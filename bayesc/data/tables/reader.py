@@ -62,7 +62,8 @@ def _named_above(rows: list[tuple[int, list[Any]]], start: int, expected: list[s
 
 
 def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected: list[str]) -> Sheet:
-    cleaned = ((number, [cleaned_cell(cell) for cell in row]) for number, row in enumerate(grid, start=1))
+    texts = {cell: cleaned_cell(cell) for cell in set(itertools.chain(*grid)) if isinstance(cell, str)}
+    cleaned = enumerate(([texts[cell] if cell in texts else cleaned_cell(cell) for cell in row] for row in grid), 1)
     rows = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
     if options.header_row is None:
         start = None if (widest := _find_header(rows)) is None else _named_above(rows, widest, expected)

@@ -163,14 +163,13 @@ class Sheet:
     def labels(self, column: str) -> pd.Series:
         """A column as names, "" where missing. Spellings that differ in case, width or full stop take the commonest."""
         text = self.cells[column].map(as_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
-        spelling: dict[str, str] = {}
-        for name, _ in Counter(text).most_common():
-            spelling.setdefault(_folded(name), name)
-        return text.map(lambda name: spelling[_folded(name)]).astype(object)
+        commonest: dict[str, str] = {}
+        spelling = {name: commonest.setdefault(_folded(name), name) for name, _ in Counter(text).most_common()}
+        return text.map(spelling).astype(object)
 
     @cached_property
     def _file_marks(self) -> set[str]:
-        return numbers.decimal_marks(self.cells.head(2000).to_numpy().ravel())
+        return numbers.decimal_marks(set(self.cells.head(2000).to_numpy().ravel()))
 
     def decimal(self, column: str) -> str | None:
         """A column's decimal mark, or None where the file does not show it."""

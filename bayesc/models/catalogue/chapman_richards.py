@@ -4,7 +4,7 @@ from bayesc.models import survivors
 from bayesc.models.definition import Definition, Form, plateau
 from bayesc.process import curves
 from bayesc.process.forms import FRACTION, NUMBER, RATE, VALUE
-from bayesc.process.milestones import approach, steady_state
+from bayesc.process.milestones import sigmoid_approach, steady_state
 
 _GROWTH = {"asymptote": VALUE, "k": RATE, "shape": NUMBER}
 _LEGACY = _GROWTH | {"initial": VALUE, "fast_share": FRACTION, "k_fast": RATE, "k_slow": RATE}
@@ -24,7 +24,13 @@ DEFINITION = Definition(
     "Chapman–Richards",
     (
         Form(
-            "chapman-richards", "growth", curves.chapman_richards, _GROWTH, _EQUATION, derived=(approach,), direction=1
+            "chapman-richards",
+            "growth",
+            curves.chapman_richards,
+            _GROWTH,
+            _EQUATION,
+            derived=(sigmoid_approach,),
+            direction=1,
         ),
         LEGACY,
         Form(
@@ -33,7 +39,7 @@ DEFINITION = Definition(
             curves.regrowth,
             _GROWTH | {"initial": VALUE},
             f"{_EQUATION} + initial",
-            derived=(approach,),
+            derived=(sigmoid_approach,),
             direction=1,
         ),
     ),
