@@ -72,7 +72,7 @@ PARTS: dict[str, tuple[Callable[[Path, Path, int], float], int]] = {
     "main-job": (_main_job, 3),
     "kernel": (_kernel, 3),
     "core": (_core, 3),
-} | ({"groa": (_groa, 3)} if GROA.exists() else {})
+} | ({"groa": (_groa, 7)} if GROA.exists() else {})
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
