@@ -151,7 +151,10 @@ class _Walk:
         """For each tier's entries: its row of the precision, its pull and its whole precision when eliminated."""
         structure, solved, steps = self.structure, self.structure.solved, list[list[Any]]()
         weight = 1 / scatter_coordinates.plot_variance(structure, self.spreads, self.held, self.xp)
-        precision, pull = self.held["precision"] * weight[..., None, None, :], self.held["pull"] * weight[..., None, :]
+        # The precision is symmetric. Each entry is computed as its mirror image is, so a tape computes it once.
+        first, second = np.sort(np.indices((solved, structure.width)), axis=0)
+        precision = self.held["precision"][first, second] * weight[..., None, None, :]
+        pull = self.held["pull"] * weight[..., None, :]
         for depth, tier in enumerate(structure.tiers):
             steps.append([])
             for entry in self._entries(depth):
@@ -161,7 +164,8 @@ class _Walk:
                 row, own = precision[..., entry.index, :, :], pull[..., entry.index, :]
                 whole = row[..., entry.index, :] + 1 / entry.sd**2
                 gain = row[..., :solved, :] / whole[..., None, :]
-                precision, pull = precision - gain[..., None, :] * row[..., None, :, :], pull - gain * own[..., None, :]
+                precision = precision - gain[..., first, :] * row[..., second, :]
+                pull = pull - gain * own[..., None, :]
                 steps[-1].append((entry, row, own, whole))
             if tier.terms:
                 count = len(structure.tiers[depth + 1].members.labels)

@@ -161,6 +161,14 @@ class _Recorder:
             kept = where = np.arange(len(where))
         return self._step(name, len(kept), *(self._stretch(at[kept]) for at in operands)) + where
 
+    def _chosen(self, condition: np.ndarray, yes: _Tensor, no: _Tensor) -> _Slots:
+        """A choice that the data settle. A long stretch with a few zeros put in is masked, to stay unbroken."""
+        at, otherwise = np.where(condition, self.slots(yes), self.slots(no)), self.slots(no)
+        is_unbroken = otherwise.size == at.size >= _LONG_ROW and (np.diff(otherwise.ravel()) == 1).all()
+        if is_unbroken and isinstance(no, _Slots) and 0 < (at == _ZERO).sum() == condition.sum() < at.size / 2:
+            return self.apply("Unless", no, np.broadcast_to(condition, at.shape))
+        return _Slots(at)
+
     def _elementwise(self, name: str, inputs: list[_Tensor]) -> _Slots:
         if name == "Second":
             return _Slots(np.broadcast_arrays(*map(self.slots, inputs))[1])
@@ -179,7 +187,7 @@ class _Recorder:
         if name == "Switch":
             condition, yes, no = inputs
             if not isinstance(condition, _Slots):
-                return _Slots(np.where(condition, self.slots(yes), self.slots(no)))
+                return self._chosen(condition, yes, no)
             if not isinstance(no, _Slots) and not no.any() and no.size == 1:
                 return self.apply("If", yes, condition)
             return self.apply("Add", self.apply("If", yes, condition), self.apply("Unless", no, condition))

@@ -50,8 +50,16 @@ def test_milestones_have_their_analytic_values():
     found = catalogue.find("ik").form("no-lag").milestones({"I": 0.08, "k": 0.02})
     expected = {"turnover_time": 50, "half_life": 50 * np.log(2), "steady_state": 4, "age_at_90": 50 * np.log(10)}
     assert {name: float(value) for name, (value, _) in found.items()} == pytest.approx(expected, rel=1e-5)
-    growth = catalogue.find("chapman-richards").form().milestones({"asymptote": 9, "k": 0.02, "shape": 2})
-    assert growth["age_at_90"][0] == pytest.approx(-50 * np.log(1 - 0.9**0.5), rel=1e-5)
+
+
+@given(st.sampled_from(["growth", "initial"]), st.floats(0.002, 0.5), st.floats(0.3, 8))
+def test_growth_has_gone_nine_tenths_of_its_way_at_the_age_at_90(form, k, shape):
+    curve, values = (
+        catalogue.find("chapman-richards").form(form),
+        {"asymptote": 9, "k": k, "shape": shape, "initial": 2},
+    )
+    start, then = curve.stock(np.array([0, curve.milestones(values)["age_at_90"][0]]), values)
+    assert then - start == pytest.approx(0.9 * 9)
 
 
 @pytest.mark.parametrize(

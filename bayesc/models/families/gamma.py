@@ -85,8 +85,11 @@ class Gamma(Family):
         direct = row.shape * (xp.log(row.shape) - 1) - log_gamma(row.shape, xp)
         peak = xp.where(row.shape > 1e4, xp.log(row.shape / (2 * np.pi)) / 2 - 1 / (12 * row.shape), direct)
         excess = (value - row.mean) * (1 / (row.mean + row.shift))
-        density = row.log_stocked + peak + row.shape * (xp.log1p(excess) - excess) - xp.log(value + row.shift)
-        return xp.where(xp.equal(value, 0), row.log_bare, density) if self.zeros else density
+        of_value = row.shape * (xp.log1p(excess) - excess) - xp.log(value + row.shift)
+        if not self.zeros:
+            return peak + of_value
+        bare = xp.equal(value, 0)
+        return xp.where(bare, row.log_bare, row.log_stocked + peak) + xp.where(bare, 0.0, of_value)
 
     def cdf(self, value: np.ndarray, mean: np.ndarray, scatter: Scatter, rows: Rows) -> np.ndarray:
         from scipy.special import gammainc
