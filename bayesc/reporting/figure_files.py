@@ -15,7 +15,7 @@ from bayesc.reporting.tables import safe_csv
 
 _DPI = 300
 _STEADY = ("bands", "arviz")
-"""Kinds of figure whose panels keep about their size when laid out, so that their ticks can be chosen before."""
+"""Kinds of figure whose panels do not shrink when laid out, so that ticks chosen before then cannot crowd."""
 
 
 def _data(figure: Figure, draws: Any) -> pd.DataFrame:

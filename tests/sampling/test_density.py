@@ -71,6 +71,14 @@ def test_and_where_arrays_lend_their_places_and_are_taken_row_by_row(long, monke
     assert_agrees_with_pymc(described("chapman-richards", ROWS, site="burn", covariate="rain", **NESTED))
 
 
+def test_the_coordinates_do_not_depend_on_how_the_draws_are_batched(monkeypatch):
+    model = described("chapman-richards", ROWS, site="burn", covariate="rain", **NESTED)
+    at_once = any_factor(model, np.random.default_rng(0))
+    monkeypatch.setattr("bayesc.models.likelihood._BATCH", 2 * len(ROWS))
+    for name, array in any_factor(model, np.random.default_rng(0)).items():
+        assert array == pytest.approx(at_once[name], rel=1e-6, abs=1e-9), name
+
+
 @pytest.mark.parametrize("family", ["gamma", "beta", "normal", "student"])
 @pytest.mark.slow
 def test_and_for_every_family_with_zeros_means_and_ranges(family):
