@@ -28,13 +28,12 @@ def _remembered(shape: tuple[int, ...], digest: bytes) -> dict[str, float]:
     return {}
 
 
-def _scored(values: np.ndarray) -> np.ndarray:
-    """The normal scores of the ranks. Equal values share their mean rank."""
-    order, scores = np.argsort(values, axis=None), np.empty(values.size)
-    ordered = values.ravel()[order]
+def _scored(ordered: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The normal scores of `ordered` values, each put at its place. Equal values share their mean rank."""
+    scores = np.empty(ordered.size)
     edges = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
-    scores[order] = _normal_scores(values.size)[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
-    return scores.reshape(values.shape)
+    scores[places] = _normal_scores(ordered.size)[edges[:-1] + edges[1:] - 1].repeat(np.diff(edges))
+    return scores
 
 
 def _r_hat(halves: np.ndarray) -> float:
@@ -88,12 +87,27 @@ class Chains:
         self._is_valid = draws.shape[1] >= _FEWEST_DRAWS and not np.isnan(self._draws).any()
 
     @cached_property
+    def _sorted_halves(self) -> tuple[np.ndarray, np.ndarray]:
+        """The halves' values in order, and the place of each among them."""
+        places = np.argsort(self._halves, axis=None)
+        return self._halves.ravel()[places], places
+
+    @cached_property
     def _scores(self) -> np.ndarray:
-        return _scored(self._halves)
+        return _scored(*self._sorted_halves).reshape(self._halves.shape)
+
+    def _folded_scores(self) -> np.ndarray:
+        """Those of the distances from the median. These fall and then rise, so a stable sort need only merge them."""
+        ordered, places = self._sorted_halves
+        middle = len(ordered) // 2
+        distances = np.abs(ordered - (ordered[middle - 1] + ordered[middle]) / 2)
+        by_distance = np.argsort(distances, kind="stable")
+        return _scored(distances[by_distance], places[by_distance]).reshape(self._halves.shape)
 
     @cached_property
     def _ordered(self) -> np.ndarray:
-        return np.sort(self._draws, axis=None)
+        """All draws in order. The halves of a chain of odd length lack its middle draw."""
+        return self._sorted_halves[0] if self._halves.size == self._draws.size else np.sort(self._draws, axis=None)
 
     def _below(self, shares: Sequence[float]) -> list[np.ndarray]:
         """Whether each draw is at or below each of these quantiles."""
@@ -105,7 +119,7 @@ class Chains:
         """The larger of the rank-normalised R-hats of the draws and of their distances from the median."""
         if not self._is_valid or len(self._draws) < 2:
             return np.nan
-        return max(_r_hat(self._scores), _r_hat(_scored(np.abs(self._halves - np.median(self._halves)))))
+        return max(_r_hat(self._scores), _r_hat(self._folded_scores()))
 
     @np.errstate(all="ignore")
     def mixing(self) -> dict[str, float]:
