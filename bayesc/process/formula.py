@@ -4,6 +4,7 @@ import ast
 import inspect
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,10 @@ def _evaluate(node: ast.expr, values: dict[str, Array], xp: Any) -> Array:
     raise InputError(f"The curve's formula cannot hold '{ast.unparse(node)}'. {_ALLOWED}")
 
 
+def _curve(tree: ast.expr, axis: str, /, age: Array, xp: Any = np, **parameters: Array) -> Array:
+    return _evaluate(tree, parameters | {axis: age}, xp)
+
+
 def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
     """Turn a formula in `axis` into a curve function, and list its parameters in order of use."""
     try:
@@ -68,11 +73,7 @@ def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
         raise InputError(f"The curve's formula '{formula}' must use '{axis}' and at least one parameter.")
     if taken := sorted({"age", "xp"} & set(names) - {axis}):
         raise InputError(f"The curve's formula cannot have a parameter called '{taken[0]}'. Give it another name.")
-
-    def function(age: Array, xp: Any = np, **parameters: Array) -> Array:
-        return _evaluate(tree, parameters | {axis: age}, xp)
-
-    return function, [name for name in names if name != axis]
+    return partial(_curve, tree, axis), [name for name in names if name != axis]
 
 
 class _Trace(np.lib.mixins.NDArrayOperatorsMixin):

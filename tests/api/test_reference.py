@@ -50,7 +50,7 @@ def test_its_example_runs(name, sampled, monkeypatch, tmp_path, blank_figures):
         return kept[settings["fingerprint"]]
 
     monkeypatch.setattr(fitting, "run", once)
-    monkeypatch.setattr("bayesc.api.fitting.describe", lambda fit: fit.result if fit.result.title else describe(fit))
+    monkeypatch.setattr("bayesc.api.fitting._described", lambda fit: fit.result if fit.result.title else describe(fit))
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(CALLABLE[name]), {"bayesc": bayesc}, name, None, None)
     outcome = doctest.DocTestRunner().run(example)
