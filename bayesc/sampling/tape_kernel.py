@@ -26,6 +26,7 @@ from bayesc.sampling.tape_layout import (
     GATHER,
     GT,
     HEADER,
+    HELD,
     IF,
     LINE,
     LOG,
@@ -45,7 +46,7 @@ from bayesc.sampling.tape_layout import (
     TOTAL,
     UNLESS,
 )
-from bayesc.sampling.vector_math import compiled
+from bayesc.sampling.vector_math import compiled, inlined
 
 
 @intrinsic
@@ -60,6 +61,11 @@ def _stretch(typing: Any, array: Any, start: Any, count: Any) -> Any:
         return part._getvalue()
 
     return array(array, start, count), lowered
+
+
+@inlined
+def _operand(v: np.ndarray, held: np.ndarray, place: int, count: int) -> np.ndarray:
+    return _stretch(held, place - HELD, count) if place >= HELD else _stretch(v, place, count)
 
 
 @compiled
@@ -84,10 +90,10 @@ def _total(x: np.ndarray) -> float:
 
 
 @compiled
-def _forward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
+def _forward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
     for step in range(len(steps)):
         operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 4], steps[step, 5]
-        z, x, y, each = _stretch(v, out, n), _stretch(v, a, n), _stretch(v, b, n), range(n)
+        z, x, y, each = _stretch(v, out, n), _operand(v, held, a, n), _operand(v, held, b, n), range(n)
         if operation == GATHER:
             places = _stretch(indices, a, n)
             for i in each:
@@ -164,10 +170,10 @@ def _scatter(added: np.ndarray, places: np.ndarray, into: np.ndarray) -> None:
 
 
 @compiled
-def _backward(v: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
+def _backward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
     for step in range(len(steps) - 1, -1, -1):
         operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 4], steps[step, 5]
-        z, x, y, each = _stretch(v, out, n), _stretch(v, a, n), _stretch(v, b, n), range(n)
+        z, x, y, each = _stretch(v, out, n), _operand(v, held, a, n), _operand(v, held, b, n), range(n)
         d_out, d_a, d_b = steps[step, 3], steps[step, 6], steps[step, 7]
         if not d_out:
             continue
@@ -245,21 +251,21 @@ _DOUBLES = types.CPointer(types.double)
 def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any) -> int:
     """nutpie's callback. A positive status marks a point that the sampler must turn back from."""
     header = carray(packed, HEADER, np.uint32).astype(np.int64)
-    constants, inputs, count, gathered, adjoints, adjoints_end, places, result, result_adjoint = header
-    end, first = HEADER + STEP * count + 2 * gathered, 1 + constants
+    constants, inputs, count, gathered, fetched, first, adjoints, adjoints_end, places, result, result_adjoint = header
+    end = HEADER + STEP * count + 2 * gathered
     whole = carray(packed, end, np.uint32)[HEADER:]
     steps, indices = whole[: STEP * count].reshape(count, STEP), whole[STEP * count :]
-    stored = carray(packed, (end + 1) // 2 + constants + inputs, np.float64)[(end + 1) // 2 :]
+    held = carray(packed, (end + 1) // 2 + constants + inputs, np.float64)[(end + 1) // 2 :]
     memory = np.empty(places + LINE)  # Chains share the tape, so each call has its own.
     work = memory[-np.int64(memory.ctypes.data // memory.itemsize) % LINE :]
     work[0] = 0.0
-    _copy(stored[:constants], work[1:])
+    for i in range(fetched):
+        work[indices[i]] = held[indices[gathered + i]]
     _copy(carray(point, size), work[first:])
-    _copy(stored[constants:], work[first + np.int64(size) :])
-    _forward(work, steps, indices[:gathered])
+    _forward(work, held, steps, indices[:gathered])
     work[adjoints:adjoints_end], density[0] = 0.0, work[result]
     work[result_adjoint] = 1.0
-    _backward(work, steps, indices[gathered:])
+    _backward(work, held, steps, indices[gathered:])
     slopes = work[adjoints : adjoints + np.int64(size)]
     _copy(slopes, carray(gradient, size))
     return 0 if np.isfinite(density[0] + _total(slopes)) else 4

@@ -41,14 +41,16 @@ SQRT, IF, UNLESS, GT, LT, POW, TANH, ABS, MAXIMUM, MINIMUM, LOGADDEXP, GAMMALN, 
 class Header(NamedTuple):
     """How many constants, inputs, steps and indices a tape has; and places in the memory that it works in.
 
-    That memory starts with an unused place, the constants, the point and the inputs. The adjoints that are cleared at
-    once start with the point's.
+    The constants and the inputs are held in the tape, and only so many are `fetched` into that memory. Its first place
+    is unused. The adjoints that are cleared at once start with the point's.
     """
 
     constants: int
     inputs: int
     steps: int
     indices: int
+    fetched: int
+    point: int
     adjoints: int
     adjoints_end: int
     end: int
@@ -57,6 +59,8 @@ class Header(NamedTuple):
 
 
 HEADER, STEP = len(Header._fields), 10
+HELD = 2**31
+"""The place of the first constant. It and those after it are read from the tape itself, which all chains share."""
 LINE = 8
 """The places in a line of the processor's cache. Arithmetic is faster on a stretch that starts one."""
 
@@ -69,7 +73,8 @@ def pack(header: Header, steps: np.ndarray, indices: np.ndarray, constants: np.n
     total fills one.
 
     `indices` has a row for values and one for adjoints. A gather's x is a position in them. So are the x and y of
-    sums: of the places to add, and of the positions at which each sum ends.
+    sums: of the places to add, and of the positions at which each sum ends. The first columns are those of what is
+    fetched: its place, and its position among the constants and inputs.
     """
     whole = np.concatenate([header, steps.ravel(), indices.ravel()])
     return np.concatenate([np.pad(whole, (0, len(whole) % 2)).astype(np.uint32).view(np.float64), constants])

@@ -15,14 +15,16 @@ from bayesc.sampling import tape_layout as op
 
 LONG = 100
 """Shorter stretches keep their places, since lending them would save little."""
-_READ_BACKWARD = {
-    **dict.fromkeys((op.GATHER, op.SUMS, op.REPEAT, op.TOTAL, op.ADD, op.SUB, op.NEG), ()),
-    **dict.fromkeys((op.EXP, op.EXPM1, op.SQRT), ("z",)),
-    **dict.fromkeys((op.LOG, op.LOG1P, op.GAMMALN), ("x",)),
-    **dict.fromkeys((op.IF, op.UNLESS), ("y",)),
-    op.DIV: ("y", "z"),
+_READ_BACKWARD: dict[int, dict[str, str]] = {
+    **{linear: {} for linear in (op.GATHER, op.SUMS, op.REPEAT, op.TOTAL, op.ADD, op.SUB, op.NEG)},
+    **{operation: {"x": "z"} for operation in (op.EXP, op.EXPM1, op.SQRT)},
+    **{operation: {"x": "x"} for operation in (op.LOG, op.LOG1P, op.GAMMALN)},
+    **{operation: {"x": "y"} for operation in (op.IF, op.UNLESS)},
+    op.MUL: {"x": "y", "y": "x"},
+    op.DIV: {"x": "y", "y": "yz"},
 }
-"""What the slope of ``z = f(x, y)`` needs. Any other operation's needs both operands."""
+"""What the slope of ``z = f(x, y)`` in each operand needs. Any other operation's slopes need both operands."""
+_BOTH = {"x": "xy", "y": "xy"}
 _OVERWRITES = {
     **dict.fromkeys((op.ADD, op.SUB, op.MUL, op.DIV), 2),
     **dict.fromkeys((op.NEG, op.EXP, op.EXPM1, op.LOG, op.LOG1P, op.IF, op.UNLESS), 1),
@@ -84,26 +86,35 @@ class _Uses:
     """Whether each slot `moves` with the point, is `settled` in a place of its own, or is `read_backward`.
 
     `last` gives, for each step, the last step that reads what it fills. The slots `lined_up` start a line of memory.
+    Constants and inputs are `held` in the tape. They are `fetched` only for steps that read them among other slots.
     """
 
     def __init__(self, steps: list[Instruction], point: slice, inputs: int) -> None:
         slots = steps[-1].filled.stop
-        self.moves, self.settled, self.read_backward, self.lined_up = np.zeros((4, slots), dtype=bool)
-        self.moves[point], self.settled[point.start : point.stop + inputs] = True, True
-        self.last, owner = np.arange(len(steps)), np.full(slots, -1)
+        self.moves, self.settled, self.read_backward, self.lined_up, self.held, self.fetched = np.zeros(
+            (6, slots), dtype=bool
+        )
+        self.moves[point], self.settled[point] = True, True
+        self.held[1 : point.start], self.held[point.stop : point.stop + inputs] = True, True
+        self.last, owner = np.arange(len(steps)), np.where(self.held, -2, -1)
         for number, step in enumerate(steps):
             owner[step.filled] = number
-            moves = step.operation not in (op.GT, op.LT) and any(self.moves[at].any() for at in step.reads.values())
-            wanted = _READ_BACKWARD.get(step.operation, ("x", "y")) if moves else ()
-            self.moves[step.filled], self.read_backward[step.filled] = moves, "z" in wanted
+            is_flat = step.operation in (op.GT, op.LT)
+            moving = [] if is_flat else [name for name, at in step.reads.items() if self.moves[at].any()]
+            needs = _READ_BACKWARD.get(step.operation, _BOTH)
+            wanted = {needed for name in moving for needed in needs.get(name, "")}
+            self.moves[step.filled], self.read_backward[step.filled] = bool(moving), "z" in wanted
             self.settled[step.filled] = step.filled.stop - step.out < LONG
             self.lined_up[step.out] = step.filled.stop - step.out > op.LINE
             for name, at in step.reads.items():
                 owners = owner[at]
                 self.last[owners[owners >= 0]] = number
                 self.read_backward[at] |= name in wanted
-                if step.sources is None and owners[0] != owners[-1]:  # One operand, over the work of several steps.
+                is_joined = step.sources is None and owners[0] != owners[-1]  # One operand, of several steps' work.
+                if is_joined:
                     self.settled[at], self.lined_up[at[1:]] = True, False
+                if is_joined or step.sources is not None:
+                    self.fetched[at] = self.held[at]
         for step in steps:
             for flags in (self.settled, self.read_backward):
                 flags[step.filled] = flags[step.filled].any()
@@ -120,18 +131,19 @@ def _in_order(kept: np.ndarray, lined_up: np.ndarray, first: int) -> np.ndarray:
 class _Places:
     """The place of each slot's `value` and `adjoint`, and the `rows` and `indices` of the steps placed so far."""
 
-    def __init__(self, uses: _Uses, constants: int) -> None:
-        self._uses, self._stays = uses, uses.settled | uses.read_backward
-        self._stays[: 1 + constants] = True
+    def __init__(self, uses: _Uses) -> None:
+        self._uses, self._stays = uses, np.where(uses.held, uses.fetched, uses.settled | uses.read_backward)
+        self._stays[0], self._in_tape = True, np.cumsum(uses.held) - 1
         self.value = _in_order(self._stays, uses.lined_up, 0)
         adjoint = _in_order(uses.settled, uses.lined_up, start := self.value[-1] + 1)
         self.adjoint, self.adjoints = adjoint * uses.settled, slice(start, adjoint[-1] + 1)
-        self.rows, self.indices, self.end = list[tuple[int, ...]](), [np.zeros((2, 0), dtype=int)], self.adjoints.stop
+        self.rows, self.end = list[tuple[int, ...]](), self.adjoints.stop
+        self.indices = [np.stack([self.value[uses.fetched], self._in_tape[uses.fetched]])]
         self._spare, self._lent = (
             defaultdict[int, list[int]](list),
             defaultdict[int, list[tuple[int, Instruction]]](list),
         )
-        self._gathered = 0
+        self._gathered = int(uses.fetched.sum())
 
     def _lend(self, step: Instruction, until: int) -> None:
         if not self._spare[step.count]:
@@ -144,11 +156,14 @@ class _Places:
         if not self._stays[step.out]:
             self.value[step.filled] = start + np.arange(step.count)
 
+    def _start(self, at: np.ndarray) -> int:
+        return op.HELD + self._in_tape[at[0]] if self._uses.held[at].all() else self.value[at[0]]
+
     def _operands(self, step: Instruction) -> list[int]:
         if step.sources is None:
             reads = [step.reads.get(name, np.zeros(1, dtype=int)) for name in "xy"]
             adjoints = [self.adjoint[at[0]] * self._uses.moves[at].any() for at in reads]
-            return [self.value[at[0]] for at in reads] + adjoints
+            return [self._start(at) for at in reads] + adjoints
         start, ends = self._gathered, np.zeros(0, dtype=int) if step.ends is None else step.ends
         self.indices += [
             np.stack([self.value[step.sources], self.adjoint[step.sources]]),
@@ -178,10 +193,10 @@ def arranged(steps: list[Instruction], constants: np.ndarray, size: int, inputs:
     The slots hold one that is unused, the `constants`, the point of this `size`, the `inputs`, and what the steps fill.
     """
     steps, first = _needed(steps, result), 1 + len(constants)
-    places = _Places(_Uses(steps, slice(first, first + size), inputs), len(constants))
+    places = _Places(uses := _Uses(steps, slice(first, first + size), inputs))
     for number, step in enumerate(steps):
         places.add(number, step)
     indices, memory = np.hstack(places.indices), (places.adjoints.start, places.adjoints.stop, places.end)
-    counts = len(constants), inputs, len(places.rows), indices.shape[1]
-    header = op.Header(*counts, *memory, places.value[result], places.adjoint[result])
+    counts = len(constants), inputs, len(places.rows), indices.shape[1], int(uses.fetched.sum())
+    header = op.Header(*counts, places.value[first], *memory, places.value[result], places.adjoint[result])
     return op.pack(header, np.array(places.rows), indices, constants)

@@ -2,6 +2,8 @@
 
 Numba calls the C library one element at a time, which would take most of a gradient's time. These agree with it to a
 few units in the last place, and hand it any element that is extreme or not finite.
+
+exp and log take three passes, as a processor overlaps many turns of a short loop, and few of a long one.
 """
 
 import math
@@ -13,7 +15,7 @@ from bayesc.core.caches import numba_can_cache
 
 compiled = njit(cache=numba_can_cache(), error_model="numpy", fastmath={"contract"}, _nrt=False)
 """For functions that allocate nothing, and so need not count references to their arrays."""
-_inlined = njit(error_model="numpy", fastmath={"contract"}, inline="always")
+inlined = njit(error_model="numpy", fastmath={"contract"}, inline="always")
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _BIAS, _MANTISSA_BITS, _ROOT_HALF = 1023, 52, int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -26,16 +28,32 @@ _STIRLING_SLOPE = tuple(term * power for term, power in zip(_STIRLING, range(13,
 _LOG_ROOT_TAU = math.log(2 * math.pi) / 2
 
 
-@_inlined
-def _exp(x: float, less: float) -> float:
-    """``exp(x) − less``, where `less` is 0 or 1. With x = k ln 2 + r, it is ``2^k (e^r − 1) + 2^k − less``."""
-    rounded = np.float64(x * (1 / math.log(2)) + _ROUNDER)
-    k = rounded - _ROUNDER
-    r, series = x - k * _LN2_HIGH - k * _LN2_LOW, 0.0
+@inlined
+def _rounded(x: float) -> np.float64:
+    """The k of x = k ln 2 + r, plus `_ROUNDER`."""
+    return np.float64(x * (1 / math.log(2)) + _ROUNDER)
+
+
+@inlined
+def _remainder(x: float) -> float:
+    """The r of x = k ln 2 + r."""
+    k = _rounded(x) - _ROUNDER
+    return x - k * _LN2_HIGH - k * _LN2_LOW
+
+
+@inlined
+def _small_expm1(r: float) -> float:
+    series = 0.0
     for n in range(len(_EXPM1_SERIES)):
         series = (series + _EXPM1_SERIES[n]) * r
-    scale = np.int64((rounded.view(np.int64) + _BIAS) << _MANTISSA_BITS).view(np.float64)
-    return scale * series + (scale - less)
+    return series
+
+
+@inlined
+def _exp_from(x: float, small: float, less: float) -> float:
+    """``exp(x) − less``, given the `small` e^r − 1 of its remainder. It is ``2^k (e^r − 1) + 2^k − less``."""
+    scale = np.int64((_rounded(x).view(np.int64) + _BIAS) << _MANTISSA_BITS).view(np.float64)
+    return scale * small + (scale - less)
 
 
 @compiled
@@ -44,42 +62,66 @@ def exp(x: np.ndarray, out: np.ndarray, less: float) -> None:
     ordinary = True
     for i in range(len(out)):
         ordinary &= abs(x[i]) < 700
-        out[i] = _exp(x[i], less)
+        out[i] = _remainder(x[i])
+    for i in range(len(out)):
+        out[i] = _small_expm1(out[i])
+    for i in range(len(out)):
+        out[i] = _exp_from(x[i], out[i], less)
     for i in range(0 if ordinary else len(out)):
         if not abs(x[i]) < 700:
             out[i] = math.exp(x[i]) - less
 
 
-@_inlined
-def _log(x: float, plus: float) -> float:
-    """``log(plus + x)``, where `plus` is 0 or 1. With plus + x = 2^k m, it is ``k ln 2 + 2 atanh((m − 1)/(m + 1))``."""
-    bits = np.float64(plus + x).view(np.int64)
-    k = (bits - _ROOT_HALF) >> _MANTISSA_BITS
-    m = np.int64(bits - (k << _MANTISSA_BITS)).view(np.float64)
+@inlined
+def _doublings(x: float) -> int:
+    """The k of x = 2^k m, for m between √½ and √2."""
+    return (np.float64(x).view(np.int64) - _ROOT_HALF) >> _MANTISSA_BITS
+
+
+@inlined
+def _tanh_of_half_log(x: float, plus: float) -> float:
+    """The ``(m − 1)/(m + 1)`` of plus + x = 2^k m."""
+    k = _doublings(plus + x)
+    m = np.int64(np.float64(plus + x).view(np.int64) - (k << _MANTISSA_BITS)).view(np.float64)
     excess = x - (1 - plus) if k == 0 else m - 1  # 1 + x would lose the last digits of a small x.
-    s, series = excess / (excess + 2), 0.0
+    return excess / (excess + 2)
+
+
+@inlined
+def _twice_atanh(s: float) -> float:
+    series = 0.0
     for n in range(len(_ATANH_SERIES)):
         series = series * (s * s) + _ATANH_SERIES[n]
-    return np.int32(k) * math.log(2) + s * series
+    return s * series
+
+
+@inlined
+def _log(x: float, plus: float) -> float:
+    """``log(plus + x)``, where `plus` is 0 or 1. With plus + x = 2^k m, it is ``k ln 2 + 2 atanh((m − 1)/(m + 1))``."""
+    return np.int32(_doublings(plus + x)) * math.log(2) + _twice_atanh(_tanh_of_half_log(x, plus))
 
 
 @compiled
 def log(x: np.ndarray, out: np.ndarray, plus: float) -> None:
-    """``log(plus + x)``, where `plus` is 0 or 1."""
+    """`_log` of each element."""
     ordinary = True
     for i in range(len(out)):
+        out[i] = _tanh_of_half_log(x[i], plus)
+    for i in range(len(out)):
+        out[i] = _twice_atanh(out[i])
+    for i in range(len(out)):
         ordinary &= bool((plus + x[i] > 1e-300) & (plus + x[i] < 1e300))
-        out[i] = _log(x[i], plus)
+        out[i] += np.int32(_doublings(plus + x[i])) * math.log(2)
     for i in range(0 if ordinary else len(out)):
         if not 1e-300 < plus + x[i] < 1e300:
             out[i] = np.log(plus + x[i])
 
 
-@_inlined
+@inlined
 def _lesser(x: float, y: float) -> float:
     """The smaller of exp(x) and exp(y), over the larger."""
     gap = abs(x - y)
-    ratio = _exp(-gap, 0.0)
+    ratio = _exp_from(-gap, _small_expm1(_remainder(-gap)), 0.0)
     return ratio if gap < 700 else 0.0
 
 
