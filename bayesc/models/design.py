@@ -47,6 +47,28 @@ class Grouping:
 
 
 @dataclass(frozen=True)
+class Replicates:
+    """Rows of one design share their curve, so it is worked out only for the `first` of each kind.
+
+    `kind_of_row` gives each row's place among those.
+    """
+
+    first: np.ndarray
+    kind_of_row: np.ndarray
+
+    @classmethod
+    def of(cls, traits: np.ndarray) -> "Replicates":
+        """Find the rows whose `traits` (row, trait) are all equal."""
+        kind_of_row, _ = pd.factorize(np.array([row.tobytes() for row in traits], dtype=object))
+        return cls(np.unique(kind_of_row, return_index=True)[1], kind_of_row)
+
+    def for_all(self, of_first: np.ndarray, axis: int) -> np.ndarray:
+        """Each row's copy of what was found for the first of its kind. An axis of one serves all as it is."""
+        is_whole = of_first.shape[axis] == len(self.kind_of_row) or of_first.shape[axis] < len(self.first)
+        return of_first if is_whole else np.take(of_first, self.kind_of_row, axis=axis)
+
+
+@dataclass(frozen=True)
 class Block:
     """Rows of one kind, by their positions in `rows`.
 
@@ -60,7 +82,8 @@ class Block:
     sizes: Rows
     dated: bool
     published: bool
-    pool: str = ""
+    pool: str
+    replicates: Replicates
 
     @property
     def place(self) -> slice | np.ndarray:
@@ -220,6 +243,12 @@ class Design:
         return counts.reindex(range(len(grouping.labels)), fill_value=0).to_numpy()
 
     @cached_property
+    def _traits(self) -> np.ndarray:
+        """All that sets a row's parameters, as (row, trait)."""
+        members = [grouping.of_row for grouping in self.groupings.values()]
+        return np.column_stack([*members, pd.factorize(self.data.rows.pool)[0], self.matrix])
+
+    @cached_property
     def blocks(self) -> list[Block]:
         """The rows, sorted by pool and by what the likelihood must do with them."""
         rows, blocks = self.data.rows, []
@@ -236,5 +265,7 @@ class Design:
                 low, high = (part[end].to_numpy(float)[:, None] for end in ("age_low", "age_high"))
                 ages, weights = (low + high) / 2 + (high - low) / 2 * nodes, np.tile(weights / 2, (len(part), 1))
             sizes = Rows(part.n.to_numpy(float)[:, None], self.weight[chosen, None], rounding)
-            blocks.append(Block(chosen, ages, np.log(weights), sizes, bool(dated), bool(published), self.series[place]))
+            replicates = Replicates.of(np.column_stack([self._traits[chosen], ages]))
+            kind = bool(dated), bool(published), self.series[place]
+            blocks.append(Block(chosen, ages, np.log(weights), sizes, *kind, replicates))
         return blocks

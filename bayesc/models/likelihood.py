@@ -42,6 +42,12 @@ def curve_at(model: "CurveModel", own: Values, rows: np.ndarray, ages: Array, xp
     return mean * own[LEVEL] if LEVEL in own else mean
 
 
+def curve_of(model: "CurveModel", own: Values, block: Block) -> np.ndarray:
+    """The curve at each age of a block's rows, from the parameters of the first of each kind."""
+    first = block.replicates.first
+    return block.replicates.for_all(curve_at(model, own, block.rows[first], block.ages[first]), axis=-2)
+
+
 def over_ages(terms: Array, xp: Any = np) -> Array:
     """The log of the sum of exp(`terms`) over the ages."""
     peak = terms.max(axis=-1)
@@ -152,15 +158,16 @@ class InTurn:
 
 
 def in_turn(model: "CurveModel", values: Values, given: np.ndarray | None = None) -> Iterator[tuple[Values, Expected]]:
-    """The rows' parameters in each block, and what draws (draw, …) expect of it.
+    """The parameters of each block's kinds of row, and what draws (draw, …) expect of it.
 
     `given` has values (…, row) in place of the observed ones. A block's are read only once it has been yielded.
     """
     given = model.data.rows.value.to_numpy(float) if given is None else given
     turns = InTurn(model, {name: values[name][..., None, None] for name in model.scatter})
     for block in model.design.blocks:
-        own = hierarchy.at_rows(model, values, block.rows)
-        rows = turns.expect(block, curve_at(model, own, block.rows, block.ages), own.get(SCATTER))
+        own = hierarchy.at_rows(model, values, block.rows[block.replicates.first])
+        wider = block.replicates.for_all(own[SCATTER], axis=-1) if SCATTER in own else None
+        rows = turns.expect(block, curve_of(model, own, block), wider)
         yield own, rows
         turns.note(rows, given[..., block.rows])
 

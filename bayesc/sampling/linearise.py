@@ -65,7 +65,7 @@ def _rows(structure: Structure, values: Values) -> _Rows:
         for i, target in enumerate(structure.targets):
             distribution = model.distribution_of(target)
             moved = {**own, target: inverse_link(distribution, link(distribution, own[target]) + _STEP)}
-            there = replace(here, curve=likelihood.curve_at(model, moved, block.rows, block.ages))
+            there = replace(here, curve=likelihood.curve_of(model, moved, block))
             score[:, i, block.rows] = (there.log_density(*seen) - level) / _STEP
             slope[:, i, block.rows] = (chance * (there.mean - here.mean)).sum(axis=-1) / _STEP / sd
         if here.wider is not None:
