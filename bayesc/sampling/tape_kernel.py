@@ -116,8 +116,12 @@ def _forward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.nda
             z[0] = _total(x)
         elif operation in (ADD, SUB):
             sign = 1.0 if operation == ADD else -1.0
-            for i in each:
-                z[i] = x[i] + sign * y[i]
+            if out == a:  # The general loop is not vectorised where its arrays overlap.
+                for i in each:
+                    z[i] += sign * y[i]
+            else:
+                for i in each:
+                    z[i] = x[i] + sign * y[i]
         elif operation == MUL:
             for i in each:
                 z[i] = x[i] * y[i]
@@ -178,7 +182,7 @@ def _backward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.nd
         if not d_out:
             continue
         dz, dx, dy = _stretch(v, d_out, n), _stretch(v, d_a, n), _stretch(v, d_b, n)
-        each_x, each_y = range(n if d_a else 0), range(n if d_b else 0)
+        each_x, each_y = range(n if d_a and d_a != d_out else 0), range(n if d_b else 0)
         keeps_x, keeps_y = not steps[step, 8], not steps[step, 9]
         if operation == CLEAR:
             dz[:] = 0.0

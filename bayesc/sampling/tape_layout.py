@@ -70,7 +70,7 @@ def pack(header: Header, steps: np.ndarray, indices: np.ndarray, constants: np.n
 
     A step ``z = f(x, y)`` is an operation, its number of elements, the places of z, dz, x, y, dx and dy, and whether
     it is the first to write dx and dy. An adjoint that is not wanted has the place 0. A repeat reads one place, and a
-    total fills one.
+    total fills one. A sum or difference may have z in the place of x, or dz in that of dx.
 
     `indices` has a row for values and one for adjoints. A gather's x is a position in them. So are the x and y of
     sums: of the places to add, and of the positions at which each sum ends. The first columns are those of what is

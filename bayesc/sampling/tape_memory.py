@@ -145,13 +145,24 @@ class _Places:
         )
         self._gathered = int(uses.fetched.sum())
 
-    def _lend(self, step: Instruction, until: int) -> None:
-        if not self._spare[step.count]:
-            self.end += -self.end % op.LINE
-            self._spare[step.count].append(self.end)
-            self.end += step.count
-        start = self._spare[step.count].pop()
-        self._lent[until].append((start, step))
+    def _vacant(self, count: int) -> int:
+        if self._spare[count]:
+            return self._spare[count].pop()
+        self.end += -self.end % op.LINE + count
+        return self.end - count
+
+    def _taken_over(self, number: int, step: Instruction) -> int | None:
+        """The place of x, for a sum or difference that is the last to read it. Their adjoints are then one."""
+        if step.operation not in (op.ADD, op.SUB) or step.x == step.y:
+            return None
+        for position, (_, earlier) in enumerate(self._lent[number]):
+            if (earlier.out, earlier.count) == (step.x, step.count):
+                return self._lent[number].pop(position)[0]
+        return None
+
+    def _lend(self, number: int, step: Instruction) -> None:
+        start = self._taken_over(number, step) or self._vacant(step.count)
+        self._lent[self._uses.last[number]].append((start, step))
         self.adjoint[step.filled] = (start + np.arange(step.count)) * self._uses.moves[step.out]
         if not self._stays[step.out]:
             self.value[step.filled] = start + np.arange(step.count)
@@ -175,7 +186,7 @@ class _Places:
     def add(self, number: int, step: Instruction) -> None:
         """Place the next step, and take back the places that it is the last to read."""
         if not self._uses.settled[step.out]:
-            self._lend(step, self._uses.last[number])
+            self._lend(number, step)
         filled = self.value[step.out], self.adjoint[step.out] * self._uses.moves[step.out]
         is_first, cleared = [False, False], []
         for start, done in self._lent.pop(number, []):
