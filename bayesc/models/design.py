@@ -63,9 +63,10 @@ class Replicates:
         return cls(np.unique(kind_of_row, return_index=True)[1], kind_of_row)
 
     def for_all(self, of_first: np.ndarray, axis: int) -> np.ndarray:
-        """Each row's copy of what was found for the first of its kind. An axis of one serves all as it is."""
-        is_whole = of_first.shape[axis] == len(self.kind_of_row) or of_first.shape[axis] < len(self.first)
-        return of_first if is_whole else np.take(of_first, self.kind_of_row, axis=axis)
+        """Each row's copy of what was found for the first of its kind. An axis of one serves every kind."""
+        if len(self.first) == len(self.kind_of_row):
+            return of_first
+        return np.take(of_first, self.kind_of_row, axis=axis, mode="clip")
 
 
 @dataclass(frozen=True)
@@ -244,7 +245,7 @@ class Design:
 
     @cached_property
     def _traits(self) -> np.ndarray:
-        """All that sets a row's parameters, as (row, trait)."""
+        """All that sets a row's parameters, as (row, trait). Rows of one age that agree in it are `Replicates`."""
         members = [grouping.of_row for grouping in self.groupings.values()]
         return np.column_stack([*members, pd.factorize(self.data.rows.pool)[0], self.matrix])
 

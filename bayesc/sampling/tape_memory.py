@@ -15,6 +15,8 @@ from bayesc.sampling import tape_layout as op
 
 LONG = 100
 """Shorter stretches keep their places, since lending them would save little."""
+_THE_POINT, _THE_TAPE = -1, -2
+"""The owners of the slots that no step fills."""
 _READ_BACKWARD: dict[int, dict[str, str]] = {
     **{linear: {} for linear in (op.GATHER, op.SUMS, op.REPEAT, op.TOTAL, op.ADD, op.SUB, op.NEG)},
     **{operation: {"x": "z"} for operation in (op.EXP, op.EXPM1, op.SQRT)},
@@ -91,12 +93,11 @@ class _Uses:
 
     def __init__(self, steps: list[Instruction], point: slice, inputs: int) -> None:
         slots = steps[-1].filled.stop
-        self.moves, self.settled, self.read_backward, self.lined_up, self.held, self.fetched = np.zeros(
-            (6, slots), dtype=bool
-        )
+        self.moves, self.settled, self.read_backward, self.lined_up = np.zeros((4, slots), dtype=bool)
+        self.held, self.fetched = np.zeros((2, slots), dtype=bool)
         self.moves[point], self.settled[point] = True, True
         self.held[1 : point.start], self.held[point.stop : point.stop + inputs] = True, True
-        self.last, owner = np.arange(len(steps)), np.where(self.held, -2, -1)
+        self.last, owner = np.arange(len(steps)), np.where(self.held, _THE_TAPE, _THE_POINT)
         for number, step in enumerate(steps):
             owner[step.filled] = number
             is_flat = step.operation in (op.GT, op.LT)

@@ -16,6 +16,7 @@ from bayesc.core.caches import numba_can_cache
 compiled = njit(cache=numba_can_cache(), error_model="numpy", fastmath={"contract"}, _nrt=False)
 """For functions that allocate nothing, and so need not count references to their arrays."""
 inlined = njit(error_model="numpy", fastmath={"contract"}, inline="always")
+"""For small parts of those."""
 
 _LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
 _BIAS, _MANTISSA_BITS, _ROOT_HALF = 1023, 52, int(np.float64(math.sqrt(0.5)).view(np.int64))
@@ -73,7 +74,7 @@ def exp(x: np.ndarray, out: np.ndarray, less: float) -> None:
 
 
 @inlined
-def _doublings(x: float) -> int:
+def _doublings(x: float) -> np.int64:
     """The k of x = 2^k m, for m between √½ and √2."""
     return (np.float64(x).view(np.int64) - _ROOT_HALF) >> _MANTISSA_BITS
 
