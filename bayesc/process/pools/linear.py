@@ -15,6 +15,7 @@ from bayesc.process.pools.declarations import AgedPool, Disturbance, Hazard, Poo
 
 _TERMS, _SMALL, _DOUBLINGS = 6, 2**-6, 20
 """The terms of the series that is summed where rate × time is small, and how often a tensor's step is halved for it."""
+_NOT_TENSORS = (float, int, np.number, np.ndarray)
 
 
 def linear_pools(system: PoolSystem) -> dict[str, Pool]:
@@ -25,8 +26,11 @@ def linear_pools(system: PoolSystem) -> dict[str, Pool]:
 def vector(values: Iterable[Array]) -> Array:
     """One value for each pool, along a new last axis."""
     listed = list(values)
-    if listed and all(isinstance(value, float | int | np.number | np.ndarray) for value in listed):
-        found = np.empty((*np.broadcast_shapes(*{np.shape(value) for value in listed}), len(listed)))
+    if listed and all(isinstance(value, _NOT_TENSORS) for value in listed):
+        shapes = {getattr(value, "shape", ()) for value in listed} - {()}
+        if not shapes:
+            return np.array(listed, dtype=float)
+        found = np.empty((*(shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)), len(listed)))
         for place, value in enumerate(listed):
             found[..., place] = value
         return found
