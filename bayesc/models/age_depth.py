@@ -18,7 +18,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numba import njit
 
-from bayesc.core.caches import numba_can_cache
+from bayesc.core.caches import cached
 from bayesc.process.dates import WRONG, Date
 from bayesc.process.radiocarbon import Atmosphere
 
@@ -45,7 +45,7 @@ class Evidence(NamedTuple):
     buried: bool
 
 
-@njit(cache=numba_can_cache(), nogil=True)
+@cached(njit, nogil=True)
 def log_prior(ages: np.ndarray, volatility: float, first: int, last: int, core: Evidence) -> float:
     """The terms of the log prior density that hold the ages of the levels from `first` to `last`."""
     total, above = 0.0, np.nan
@@ -65,7 +65,7 @@ def log_prior(ages: np.ndarray, volatility: float, first: int, last: int, core: 
     return total
 
 
-@njit(cache=numba_can_cache(), nogil=True)
+@cached(njit, nogil=True)
 def log_prior_of_volatility(log_volatility: float, sections: int) -> float:
     """What `log_prior` leaves out: the prior of the volatility's log, and the scales of the steps."""
     return -0.5 * ((log_volatility - VOLATILITY[0]) / VOLATILITY[1]) ** 2 - (sections - 1) * log_volatility

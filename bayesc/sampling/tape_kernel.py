@@ -13,7 +13,7 @@ from numba import carray, cfunc, njit, types
 from numba.extending import intrinsic
 from nutpie.compile_pymc import CompiledPyMCModel
 
-from bayesc.core.caches import numba_can_cache
+from bayesc.core.caches import cached
 from bayesc.sampling import vector_math
 from bayesc.sampling.tape_layout import (
     ABS,
@@ -81,7 +81,7 @@ def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
     return (x, 1.0, 0.0) if (x > y) == (operation == MAXIMUM) else (y, 0.0, 1.0)
 
 
-@njit(cache=numba_can_cache(), fastmath={"reassoc"}, _nrt=False)
+@cached(njit, fastmath={"reassoc"}, _nrt=False)
 def _total(x: np.ndarray) -> float:
     found = 0.0
     for i in range(len(x)):
@@ -251,7 +251,7 @@ def _copy(source: np.ndarray, into: np.ndarray) -> None:
 _DOUBLES = types.CPointer(types.double)
 
 
-@cfunc(types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr), cache=numba_can_cache())
+@cached(cfunc, types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr))
 def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any) -> int:
     """nutpie's callback. A positive status marks a point that the sampler must turn back from."""
     header = carray(packed, HEADER, np.uint32).astype(np.int64)
@@ -275,7 +275,7 @@ def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any)
     return 0 if np.isfinite(density[0] + _total(slopes)) else 4
 
 
-@cfunc(types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr), cache=numba_can_cache())
+@cached(cfunc, types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr))
 def keep_point(size: int, kept: int, point: Any, draw: Any, packed: Any) -> int:
     """nutpie's callback for what to store of a draw: the point itself."""
     for i in range(size):

@@ -8,7 +8,7 @@ import numpy as np
 from numba import njit
 
 from bayesc.core import seeds
-from bayesc.core.caches import numba_can_cache
+from bayesc.core.caches import cached
 from bayesc.models.age_depth import Core, Evidence, log_prior, log_prior_of_volatility
 from bayesc.sampling.diagnostics import NEARLY, Convergence, mixing
 
@@ -19,7 +19,7 @@ _FIRST_SWEEPS, _MOST_SWEEPS = 2, 32
 _MANY = 30
 """With more levels, neighbours hold each date to one peak, and warmer chains would never swap. One chain then serves,
 and it needs steps that keep the pace smooth."""
-_kernel = njit(cache=numba_can_cache(), nogil=True)
+_kernel = cached(njit, nogil=True)
 
 
 @_kernel

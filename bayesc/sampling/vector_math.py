@@ -11,9 +11,9 @@ import math
 import numpy as np
 from numba import njit
 
-from bayesc.core.caches import numba_can_cache
+from bayesc.core.caches import cached
 
-compiled = njit(cache=numba_can_cache(), error_model="numpy", fastmath={"contract"}, _nrt=False)
+compiled = cached(njit, error_model="numpy", fastmath={"contract"}, _nrt=False)
 """For functions that allocate nothing, and so need not count references to their arrays."""
 inlined = njit(error_model="numpy", fastmath={"contract"}, inline="always")
 """For small parts of those."""

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numba import njit
 
-from bayesc.core.caches import numba_can_cache
+from bayesc.core.caches import cached
 from bayesc.process.intec import step
 from bayesc.process.intec.parameters import CARBON_PER_NITROGEN, COVER_TABLE, RELEASED, YOUNG_FLOOR, Batch, Rates
 from bayesc.process.intec.reference import FLUXES, Series
@@ -43,7 +43,7 @@ def _store(w: np.ndarray, i: int, state: step.State) -> None:
      w[7 * n + i], w[8 * n + i], w[9 * n + i], w[10 * n + i], w[11 * n + i], w[12 * n + i]) = state  # fmt: skip
 
 
-@njit(cache=numba_can_cache(), **_OPTIONS)
+@cached(njit, **_OPTIONS)
 def _start(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float) -> None:
     for i in range(lanes):
         rates = Rates(site.cover, site.silt_clay, site.clay, w[WOOD + i], w[DEEP + i])
@@ -52,7 +52,7 @@ def _start(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float) 
         w[START_N + i] = w[MINERAL + i] = mineralised
 
 
-@njit(cache=numba_can_cache(), **_OPTIONS)
+@cached(njit, **_OPTIONS)
 def _age(w: np.ndarray, lanes: int, year: int) -> None:
     """The age curve is 1 + (height × age^shape − 1) × fading, where fading falls by one ratio each year."""
     for i in range(lanes):
@@ -62,7 +62,7 @@ def _age(w: np.ndarray, lanes: int, year: int) -> None:
         w[AGE_FACTOR + i], w[LOST + i] = settled if age < 0 else grown, 0.0
 
 
-@njit(cache=numba_can_cache(), **_OPTIONS)
+@cached(njit, **_OPTIONS)
 def _strike(w: np.ndarray, lanes: int, born: np.ndarray, year: int, shares: Any) -> None:
     """Disturb the lanes whose stand starts this year. They are few, so this stays out of the vector loop."""
     for i in range(lanes):
@@ -71,7 +71,7 @@ def _strike(w: np.ndarray, lanes: int, born: np.ndarray, year: int, shares: Any)
             _store(w, i, _disturb(_load(w, i), shares, 1.0))
 
 
-@njit(cache=numba_can_cache(), **_OPTIONS)
+@cached(njit, **_OPTIONS)
 def _year(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float, deposition: float) -> None:
     for i in range(lanes):
         nitrogen = w[MINERAL + i] - w[START_N + i] + deposition * w[DEPOSIT + i]
@@ -84,7 +84,7 @@ def _year(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float, d
         w[FUEL + i] = _release(after, _FIRE)
 
 
-@njit(cache=numba_can_cache(), **_OPTIONS)
+@cached(njit, **_OPTIONS)
 def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: np.ndarray, scale: np.ndarray) -> None:
     """Run draws ``first`` onward of pixel `p`, into `out` (flux, year, lane) before scaling."""
     years, count = len(b.deposition), min(LANES, len(b.peak) - first)
@@ -124,7 +124,7 @@ def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: n
                     out[flux, year, i] = w[np.uint64(NPP + flux * LANES + i)]
 
 
-@njit(cache=numba_can_cache(), nogil=True, **_OPTIONS)
+@cached(njit, nogil=True, **_OPTIONS)
 def _series(b: Any, powers: np.ndarray, fluxes: np.ndarray, scales: np.ndarray) -> None:
     w, out, scale = np.zeros(_ROWS * LANES), np.zeros((fluxes.shape[1], fluxes.shape[2], LANES)), np.zeros(LANES)
     for p in range(len(b.cover)):
@@ -139,7 +139,7 @@ def _series(b: Any, powers: np.ndarray, fluxes: np.ndarray, scales: np.ndarray) 
                         fluxes[p, flux, year, first + i] = out[flux, year, i] * scale[i]
 
 
-@njit(cache=numba_can_cache(), **_OPTIONS)
+@cached(njit, **_OPTIONS)
 def _add(totals: np.ndarray, first: int, count: int, out: np.ndarray, weight: np.ndarray) -> None:
     for flux in range(len(out)):
         for year in range(out.shape[1]):
@@ -147,7 +147,7 @@ def _add(totals: np.ndarray, first: int, count: int, out: np.ndarray, weight: np
                 totals[flux, year, np.uint64(first + i)] += weight[i] * out[flux, year, i]
 
 
-@njit(cache=numba_can_cache(), nogil=True, **_OPTIONS)
+@cached(njit, nogil=True, **_OPTIONS)
 def _summarise(
     b: Any,
     powers: np.ndarray,
