@@ -5,13 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from bayesc.core.errors import InputError
-
-
-def pairs(texts: Sequence[str], flag: str) -> dict[str, str]:
-    """Read NAME=VALUE pairs."""
-    if bad := [text for text in texts if "=" not in text]:
-        raise InputError(f"{flag}: '{bad[0]}' must have the form NAME=VALUE.")
-    return {name.strip(): value.strip() for name, _, value in (text.partition("=") for text in texts)}
+from bayesc.core.pairs import read_pairs, read_repeated_pairs
 
 
 def number(text: str, flag: str) -> float:
@@ -36,35 +30,39 @@ def _setting(text: str) -> float | str:
 
 def scenarios(texts: Sequence[str]) -> dict[str, dict[str, float | str]]:
     """Read NAME:SETTING=VALUE,…; without a name, the settings serve as one. A value that is no number stays text."""
-    found = {}
+    by_name = {}
     for text in texts:
         # A value may be a file whose name holds a colon, but no setting's name does.
         named = re.fullmatch(r"(.*?):(\s*[\w. -]+=.*)", text)
         name, settings = named.groups() if named else ("", text)
-        found[name or settings] = {key: _setting(x) for key, x in pairs(settings.split(","), "--scenario").items()}
-    return found
+        name = name or settings
+        if name in by_name:
+            raise InputError(f"--scenario: two are called '{name}'. Rename one, or join their settings with a comma.")
+        values = read_pairs(settings.split(","), "--scenario", "SETTING=VALUE")
+        by_name[name] = {setting: _setting(value) for setting, value in values.items()}
+    return by_name
 
 
 def alternatives(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
     """Read NAME:CHOICE=VALUE,…; without a name, the choices serve as one. A choice that comes twice has both values."""
-    found = {}
+    by_name = {}
     for text in texts:
         name, colon, changes = text.partition(":")
         name, changes = (name, changes) if colon and "=" not in name else (text, text)
-        if name in found:
+        if name in by_name:
             raise InputError(f"--alternative: two are called '{name}'. Rename one.")
-        given: dict[str, list[str]] = {}
-        for part in re.split(r",(?=\s*[\w-]+=)", changes):
-            ((choice, value),) = pairs([part], "--alternative").items()
-            given.setdefault(choice.replace("-", "_"), []).append(value)
-        found[name] = {choice: values if values[1:] else values[0] for choice, values in given.items()}
-    return found
+        choices: dict[str, list[str]] = {}
+        parts = re.split(r",(?=\s*[\w-]+=)", changes)
+        for choice, values in read_repeated_pairs(parts, "--alternative", "CHOICE=VALUE").items():
+            choices.setdefault(choice.replace("-", "_"), []).extend(values)
+        by_name[name] = {choice: values if values[1:] else values[0] for choice, values in choices.items()}
+    return by_name
 
 
 def factors(texts: Sequence[str]) -> dict[str, Any]:
     """Read NAME=LOW,HIGH and NAME=VALUE. Any other value names a fit."""
     found: dict[str, Any] = {}
-    for name, text in pairs(texts, "--factor").items():
+    for name, text in read_pairs(texts, "--factor").items():
         try:
             ends = [float(part) for part in text.split(",")]
             found[name] = ends if len(ends) > 1 else ends[0]
@@ -75,4 +73,4 @@ def factors(texts: Sequence[str]) -> dict[str, Any]:
 
 def settings(texts: Sequence[str]) -> dict[str, str]:
     """Read the pairs of --set."""
-    return pairs(texts, "--set")
+    return read_pairs(texts, "--set")

@@ -1,7 +1,8 @@
 """The readers' options. Each is declared here once, and the Python signatures and the commands are made from these."""
 
+import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import MISSING, Field, dataclass, field, fields, replace
+from dataclasses import MISSING, Field, dataclass, field, fields
 from typing import Any, ClassVar, Self, dataclass_transform
 
 from bayesc.core.errors import InputError, require_choice
@@ -32,9 +33,46 @@ def _texts(heading: str, text: str) -> Any:
     return option(heading, text, default=())
 
 
+class _Tracked:
+    """Knows which of its attributes have been looked at."""
+
+    __slots__ = ("_used",)
+    _used: set[str]
+
+    def __new__(cls, **_: Any) -> Self:
+        options = super().__new__(cls)
+        object.__setattr__(options, "_used", set())
+        return options
+
+    def __getattribute__(self, name: str) -> Any:
+        object.__getattribute__(self, "_used").add(name)
+        return object.__getattribute__(self, name)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self)
+
+    def peek(self, name: str) -> Any:
+        """An option's value, for a reader that does not yet know whether it will `use` it."""
+        return vars(self)[name]
+
+    def use(self, *names: str) -> None:
+        """Count options as used."""
+        self._used.update(names)
+
+    def changed(self, **changes: Any) -> Self:
+        """A copy with other values. What is used of the copy counts as used of these options."""
+        options = copy.copy(self)
+        vars(options).update(changes)
+        object.__setattr__(options, "_used", self._used)
+        return options
+
+
 @record
-class ReadOptions:
-    """How to read any table. A reader names those of its options that it only takes in order to `refuse` them."""
+class ReadOptions(_Tracked):
+    """How to read any table. A reader names those of its options that it only takes in order to `refuse` them.
+
+    It keeps track of the options that are looked at, so that `require_used` can refuse any that had no part in a run.
+    """
 
     refuse: ClassVar[tuple[str, ...]] = ()
 
@@ -42,6 +80,7 @@ class ReadOptions:
         READING, "Keep only rows with COL=VALUE; also !=, <, <=, > and >=. Several values after = are alternatives."
     )
     na: Sequence[str] = _texts(READING, "A further code for a missing value.")
+    ignore: Sequence[str] = _texts(READING, "A column to leave unread, though its name is or resembles one of ours.")
     sheet: str | None = _text(READING, "The workbook's sheet.")
     decimal: str | None = _text(READING, '"point" or "comma", where the file does not show which.')
     encoding: str | None = _text(READING, "The text encoding, where the guess is wrong.")
@@ -49,7 +88,16 @@ class ReadOptions:
 
     def for_other_tables(self) -> Self:
         """These options without the ones that choose within the main table."""
-        return replace(self, where=(), sheet=None, header_row=None)
+        return self.changed(where=(), sheet=None, header_row=None)
+
+    def require_used(self, purpose: str = "this table") -> None:
+        """Refuse an option that was given, and that nothing has looked at. Call it when all input has been read."""
+        for name, item in declared(type(self)).items():
+            if name not in self._used and not _is_default(item, self.peek(name)):
+                raise InputError(
+                    f"--{name.replace('_', '-')} would have no effect on {purpose}, with the other options as they "
+                    f"are. Leave it out, or check what it is for: {item.metadata['help']}"
+                )
 
 
 @record
@@ -173,6 +221,7 @@ class SeriesOptions(_Aged, _WithUnit):
     pool: str | None = _text(COLUMNS, _POOL_HELP)
     value: str | None = _text(COLUMNS, "The column of stocks, fluxes, mass remaining or area burnt.")
     sd: str | None = _text(COLUMNS, "The column of standard deviations of published means.")
+    se: str | None = _text(COLUMNS, "The column of standard errors, in place of --sd.")
     n: str | None = _text(COLUMNS, "The column of sample sizes.")
     group: Sequence[str] = _texts(DESIGN, "A column of groups. Several nest, outermost first.")
     curve: Sequence[str] = _texts(RADIOCARBON, "intcal20, shcal20, or a CSV or .14C file. Several are joined.")

@@ -50,6 +50,7 @@ def _in_years(day: date) -> float:
 
 def _column(sheet: Sheet, column: str) -> pd.DataFrame:
     """A column's times under each order. That of an impossible date is NaN."""
+    sheet.use(column)
     filled = ~sheet.missing(column)
     dates = sheet.cells[column].map(readings)
     if not (dated := dates.map(bool).astype(bool)).any():

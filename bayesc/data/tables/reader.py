@@ -108,6 +108,13 @@ def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected
     return sheet
 
 
+def _ignore(sheet: Sheet, names: list[str]) -> None:
+    """Take columns out of a sheet. A command may read several tables, so one that has none of them is no fault."""
+    for name in filter(sheet.has, names):
+        sheet.cells = sheet.cells.drop(columns=sheet.matches(name))
+        sheet.options.use("ignore")
+
+
 def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:
     """Read a file or a DataFrame. In a workbook, the sheet with one of the `expected` columns is taken."""
     options, wanted = options or ReadOptions(), [name for name in expected if name]
@@ -130,5 +137,6 @@ def read_sheet(source: Source, options: ReadOptions | None = None, expected: Ite
         sheet = _from_grid(grid, Path(source).name, options, wanted)
         sheet.delimiter, sheet.notes = delimiter, notes
     select(sheet, as_list(options.where))
+    _ignore(sheet, as_list(options.peek("ignore")))
     sheet.require_rows()
     return sheet

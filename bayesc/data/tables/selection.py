@@ -49,7 +49,7 @@ def select(sheet: Sheet, conditions: list[str]) -> None:
         if not signs:
             raise InputError(f"--where '{condition}' must have the form COLUMN=VALUE, or use !=, <, <=, > or >=.")
         # A column's own name may hold a sign, as in "stems >10 cm", and so may a value, as in "age=>90".
-        named = [sign for sign in signs if sheet.matches(condition[: sign.start()].strip())]
+        named = [sign for sign in signs if sheet.has(condition[: sign.start()].strip())]
         exact = [sign for sign in named if condition[: sign.start()].strip() in sheet.cells]
         sign = (exact or named or signs)[0]
         column = sheet.column(condition[: sign.start()].strip())

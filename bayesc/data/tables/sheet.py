@@ -13,12 +13,16 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
+from bayesc.core.findings import Finding
 from bayesc.data import numbers, units
 from bayesc.data.observations import left_out_lines
 from bayesc.data.options import ReadOptions
+from bayesc.data.tables.usage import Usage, looks_like
 
 type Source = str | Path | pd.DataFrame
 
+UNUSED = "unused_columns"
+"""The key of the note that names them."""
 _NARROW = {code + 0xFEE0: code for code in range(ord("!"), ord("~") + 1)}
 
 
@@ -76,7 +80,10 @@ def comparable(cell: Any) -> str:
 
 @dataclass
 class Sheet:
-    """Cells under their column names, indexed by row number in the file."""
+    """Cells under their column names, indexed by row number in the file.
+
+    It keeps track of the columns that are read. A reader ends with `finish`, or with `account`, which calls that.
+    """
 
     source: str
     cells: pd.DataFrame
@@ -85,6 +92,7 @@ class Sheet:
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
     left_out: list[tuple[int, str]] = field(default_factory=list)
+    usage: Usage = field(default_factory=Usage)
 
     def error(self, row: object, column: str, problem: str) -> InputError:
         """An error that names the file, row, column and cell."""
@@ -102,8 +110,29 @@ class Sheet:
         self.left_out += [(int(row), reason) for row in rows]
         self.cells = self.cells.drop(rows)
 
+    def use(self, *columns: str) -> None:
+        """Count columns as read. `column`, `need`, `labels`, `parsed` and `numbers` do so by themselves."""
+        self.usage.read.update(columns)
+
+    def finish(self) -> None:
+        """Name in `notes` the filled columns that were never read. One that looks like a role we lack is refused."""
+        unused = [column for column in self.cells if column not in self.usage.read and (self.cells[column] != "").any()]
+        for column in unused:
+            name = key(units.split_header(plain_name(column))[0])
+            for wanted in self.usage.sought:
+                if looks_like(name, key(wanted)):
+                    raise InputError(
+                        f"{self.source}, column '{column}' would not be used, but looks like '{wanted}', which the "
+                        f"table lacks. If it is that, call it '{wanted}'. If not, give --ignore '{column}'."
+                    )
+        self.notes[:] = [note for note in self.notes if getattr(note, "key", "") != UNUSED]
+        if unused:
+            subject = "This column is" if len(unused) == 1 else "These columns are"
+            self.notes.append(Finding(f"{subject} not used: {', '.join(unused)}.", UNUSED))
+
     def account(self) -> list[str]:
         """The rows left out and the notes, each under the file's name, for a command that reads several tables."""
+        self.finish()
         lines = left_out_lines(pd.DataFrame(self.left_out, columns=["row", "reason"])) + self.notes
         return [f"{self.source}: {line.rstrip('.')}." for line in lines]
 
@@ -114,32 +143,55 @@ class Sheet:
             why = "; ".join(f"{counted(n, 'row')}: {reason}" for reason, n in reasons.items()) or "it has no rows"
             raise InputError(f"{self.source} has no usable rows ({why}). Check the columns and --where.")
 
+    def _called(self, name: str) -> list[str]:
+        for spelling in (str, key, lambda column: key(units.split_header(column)[0])):
+            wanted = name if spelling is str else key(name)
+            if columns := [column for column in self.cells if spelling(plain_name(column)) == wanted]:
+                return columns
+        return []
+
+    def has(self, *names: str) -> bool:
+        """Whether any of these columns is there. This only asks: a column that resembles one is not refused."""
+        return any(map(self._called, names))
+
     def matches(self, name: str) -> list[str]:
         """Columns called `name`, with or without their unit."""
-        for names in (str, key, lambda column: key(units.split_header(column)[0])):
-            found = [c for c in self.cells if names(plain_name(c)) == (name if names is str else key(name))]
-            if found:
-                return found
-        return []
+        columns = self._called(name)
+        if not columns:
+            self.usage.sought[name] = None
+        return columns
+
+    def _only(self, name: str) -> str:
+        columns = self._called(name)
+        if not columns:
+            raise InputError(f"{self.source} has no column '{name}'. {nearest(name, self.cells.columns)}")
+        if len(columns) > 1:
+            raise InputError(f"{self.source} has several columns called '{name}': {listing(columns)}. Rename one.")
+        return columns[0]
 
     def column(self, name: str) -> str:
         """The column that the user named."""
-        found = self.matches(name)
-        if not found:
-            raise InputError(f"{self.source} has no column '{name}'. {nearest(name, self.cells.columns)}")
-        if len(found) > 1:
-            raise InputError(f"{self.source} has several columns called '{name}': {listing(found)}. Rename one.")
-        return found[0]
+        column = self._only(name)
+        self.use(column)
+        return column
 
     def choose(self, given: str | None, obvious: Iterable[str]) -> str | None:
         """The column that the user named, or else the first with an obvious name."""
-        return self.column(name) if (name := given or next((n for n in obvious if self.matches(n)), None)) else None
+        if given:
+            return self.column(given)
+        names = list(obvious)
+        for name in names:
+            if self.has(name):
+                return self._only(name)
+        self.usage.sought.update(dict.fromkeys(names))
+        return None
 
     def need(self, given: str | None, obvious: Sequence[str], what: str, remedy: str) -> str:
         """`choose`, for a column that must be there."""
         if (column := self.choose(given, obvious)) is None:
             hint = nearest(obvious[0], self.cells.columns)
             raise InputError(f"{self.source}: cannot tell which column holds {what}. {remedy}. {hint}")
+        self.use(column)
         return column
 
     def unit(self, column: str) -> str | None:
@@ -162,6 +214,7 @@ class Sheet:
 
     def labels(self, column: str) -> pd.Series:
         """A column as names, "" where missing. Spellings that differ in case, width or full stop take the commonest."""
+        self.use(column)
         text = self.cells[column].map(as_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
         commonest: dict[str, str] = {}
         spelling = {name: commonest.setdefault(_folded(name), name) for name, _ in Counter(text).most_common()}
@@ -195,6 +248,7 @@ class Sheet:
 
     def parsed(self, column: str) -> pd.DataFrame:
         """A column as ``value``, ``spread`` and ``high``, NaN where missing."""
+        self.use(column)
         decimal, missing = self.decimal(column), self.missing(column)
         seen: dict[Any, numbers.Number] = {}
         for row, cell in self.cells[column][~missing].drop_duplicates().items():
