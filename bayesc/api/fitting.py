@@ -1,9 +1,6 @@
 """Fit a model, and use the fit: load, compare."""
 
-import sys
-from collections.abc import Callable, Mapping, Sequence
-from functools import partial
-from importlib import import_module
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +8,7 @@ import pandas as pd
 
 from bayesc.api.documented import public
 from bayesc.api.reading import EVERY_READER
-from bayesc.core import folders, limits, manifests, progress, seeds, sharing, storage
+from bayesc.core import folders, limits, manifests, progress, seeds, storage
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
 from bayesc.data.tables.sheet import Source
@@ -31,27 +28,10 @@ _REFITS, _FEW_ROWS, _FEWEST_DRAWS = 30, 300, 20
 
 
 def _described(fit: Fit) -> Result:
-    """A fit's checks and words. Their libraries are slow to import, so `_read_meanwhile` may do that first."""
+    """A fit's checks and words."""
     from bayesc.reporting.fits.result import describe
 
     return describe(fit)
-
-
-def _read_meanwhile(read: Callable[[], Sequence[Model]]) -> Sequence[Model]:
-    """In a new process, have another core `read` the table while this one imports what the checks need."""
-
-    def models_or_refusal() -> Sequence[Model] | InputError:
-        try:
-            return read()
-        except InputError as refusal:  # A task that raises is done again, and a pipe can be read only once.
-            return InputError(str(refusal))  # Not every kind of it can be pickled.
-
-    with sharing.started([models_or_refusal], "arviz_stats" not in sys.modules) as finished:
-        import_module("arviz_stats")
-        (outcome,) = finished()
-    if isinstance(outcome, InputError):
-        raise outcome
-    return outcome
 
 
 def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
@@ -138,7 +118,7 @@ def fit(
     >>> moss.ok, moss.groups
     (True, ['feathermoss', 'sphagnum'])
     """
-    models = _read_meanwhile(partial(registry.describe, model, data, form, priors, shared, options, family))
+    models = registry.describe(model, data, form, priors, shared, options, family)
     return sample(models, draws, seed, interval, refits if isinstance(models[0], CurveModel) else 0, out)
 
 

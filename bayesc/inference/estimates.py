@@ -1,15 +1,11 @@
 """What a fit estimates: its summary, its covariates' effects, and its curves for a figure."""
 
 import itertools
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bayesc.core import sharing
 from bayesc.data import units
 from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import CurveFit, Fit, require_curve
@@ -19,7 +15,7 @@ from bayesc.models.description import CurveModel
 from bayesc.models.rates.base import RateModel
 
 _KINDS = {"lognormal": "ratio", "logitnormal": "odds_ratio", "normal": "difference"}
-_BAND_DRAWS, _MOST_NAMES, _GROUPS_AT_ONCE = 500, 400, 4
+_BAND_DRAWS, _MOST_NAMES = 500, 400
 
 
 def _steps(model: CurveModel, source: str) -> list[tuple[str, np.ndarray]]:
@@ -69,9 +65,8 @@ def effects(fit: CurveFit) -> list[CovariateEffect]:
     return quantities
 
 
-@contextmanager
-def summarising(fit: Fit) -> Iterator[Callable[[], pd.DataFrame]]:
-    """Start on the table of ``summary.csv`` on other cores, and yield the function that completes and gives it."""
+def summary(fit: Fit) -> pd.DataFrame:
+    """The table of ``summary.csv``."""
     outer: list[Quantity] = []
     last: list[Quantity] = []
     if isinstance(fit.model, RateModel):
@@ -81,19 +76,12 @@ def summarising(fit: Fit) -> Iterator[Callable[[], pd.DataFrame]]:
         names = list(dict.fromkeys([*fit.groups, POPULATION]))
         outer, last = _beside_groups(require_curve(fit))
 
-    def of_lot(lot: Sequence[str]) -> list[Row]:
+    def rows_of(name: str) -> list[Row]:
         # The derived draws of many groups would fill the memory, so they are made one group at a time.
-        return summary_rows((quantity for name in lot for quantity in fit.quantities(name)), fit.interval)
+        return summary_rows(fit.quantities(name), fit.interval)
 
-    tasks = [partial(of_lot, lot) for lot in itertools.batched(names, _GROUPS_AT_ONCE)]
-    tasks.append(partial(summary_rows, outer + last, fit.interval))
-    with sharing.started(tasks) as lots_of_rows:
-
-        def summary() -> pd.DataFrame:
-            table = table_of(itertools.chain(*lots_of_rows()))
-            return table if isinstance(fit.model, RateModel) else _by_parameter(table, len(last))
-
-        yield cache(summary)
+    table = table_of(itertools.chain(*map(rows_of, names), summary_rows(outer + last, fit.interval)))
+    return table if isinstance(fit.model, RateModel) else _by_parameter(table, len(last))
 
 
 def _by_parameter(table: pd.DataFrame, staying: int) -> pd.DataFrame:

@@ -30,7 +30,7 @@ class Engine(Protocol):
 
 def engine_for(model: Model) -> Engine:
     """Curves are sampled in coordinates that pilot runs learn, and other models in their own."""
-    # PyMC is imported on demand, since a curve's engine does that on another core.
+    # PyMC is imported on demand, since a saved fit can be used without it.
     if isinstance(model, CurveModel):
         from bayesc.sampling.sampler import Sampler
 

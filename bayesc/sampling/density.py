@@ -1,20 +1,16 @@
 """A model's log density in the sampler's coordinates, ready for nutpie."""
 
 import ctypes
-import sys
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-from bayesc.core import sharing
 from bayesc.models.description import CurveModel
+from bayesc.sampling.expression import Expression
 from bayesc.sampling.structure import Structure
-
-if TYPE_CHECKING:
-    from bayesc.sampling.expression import Expression
+from bayesc.sampling.tape_kernel import for_nutpie
 
 
 class Density:
@@ -24,20 +20,11 @@ class Density:
     """
 
     def __init__(self, model: CurveModel) -> None:
-        self._first = self._model = model
-        self._size, self._general = Structure(model).size, None
-        # In a new process, importing nutpie takes as long as importing PyMC and laying out the tape.
-        with sharing.started([lambda: self._expression.tape(model)], "nutpie" not in sys.modules) as recorded:
-            from bayesc.sampling.tape_kernel import for_nutpie
-
-            self._for_nutpie = for_nutpie
-            (self._tape,) = recorded()
-
-    @cached_property
-    def _expression(self) -> "Expression":
-        from bayesc.sampling.expression import Expression
-
-        return Expression(self._first)
+        self._model = model
+        self._size = Structure(model).size
+        self._expression = Expression(model)
+        self._tape = self._expression.tape(model)
+        self._general = None
 
     @property
     def backend(self) -> str:
@@ -49,7 +36,7 @@ class Density:
         if self._tape and model is not self._model:
             self._model, self._tape = model, self._expression.tape(model)
         if self._tape:
-            return self._for_nutpie(self._tape[0], self._size, [inputs[name] for name in self._tape[1]])
+            return for_nutpie(self._tape[0], self._size, [inputs[name] for name in self._tape[1]])
         self._general = self._general or self._expression.compile(inputs)
         return self._expression.with_data(self._general, model, inputs)
 

@@ -4,7 +4,6 @@ import gc
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -105,9 +104,8 @@ class Sampler:
         climbs: list[tuple[float, Draws]] = []
         starts = [rng.uniform(-1, 1, structure.size) * min(n, 1 + n / _STARTS) for n in range(10 * _STARTS)]
         while starts and (wanted := _STARTS - len(climbs)):
-            tasks = [partial(self._climb, structure, start, weights) for start in starts[:wanted]]
             with np.errstate(all="ignore"):
-                found = sharing.in_copies(tasks, self.size > LOW_RANK_SIZE)
+                found = [self._climb(structure, start, weights) for start in starts[:wanted]]
             climbs += [climb for climb in found if np.isfinite(climb[0])]
             del starts[:wanted]
         if not climbs:
@@ -199,6 +197,5 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
     sampled = [part[name] for name in Structure(model).shapes for part in pieces({name: name})]
     curves = [part for end in ("", "_population") for part in pieces({n: n + end for n in model.curve.parameters})]
 
-    tasks = [partial(of_derived, values) for values in curves] + [partial(of_sampled, draws) for draws in sampled]
-    each = list(itertools.chain(*sharing.in_copies(tasks, Structure(model).size > LOW_RANK_SIZE)))
+    each = list(itertools.chain(*sharing.in_threads(of_derived, curves), *sharing.in_threads(of_sampled, sampled)))
     return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)

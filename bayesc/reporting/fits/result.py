@@ -74,13 +74,13 @@ def describe(fit: Fit) -> Result:
     """Summarise and check a fit."""
     model, data = fit.model, fit.model.data
     name, form, title = model.identity
-    with estimates.summarising(fit) as summary:
-        result = Result(f"{title} fit ({form}) to {data.source}", checks=checks.run_all(fit))
-        result += (_WORDS.get(name) or _WORDS.get(type(model), _plain_words))(fit, summary, result.checks)
-        caption = f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE)."
-        labels = {key: " ".join(part for part in model.label(key) if part != POPULATION) for key in model.priors}
-        priors = prior_table((labels[key], prior) for key, prior in model.priors.items())
-        result.tables += [Table("summary", caption, summary()), priors]
+    summary = estimates.summary(fit)
+    result = Result(f"{title} fit ({form}) to {data.source}", checks=checks.run_all(fit))
+    result += (_WORDS.get(name) or _WORDS.get(type(model), _plain_words))(fit, lambda: summary, result.checks)
+    caption = f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE)."
+    labels = {key: " ".join(part for part in model.label(key) if part != POPULATION) for key in model.priors}
+    priors = prior_table((labels[key], prior) for key, prior in model.priors.items())
+    result.tables += [Table("summary", caption, summary), priors]
     result += _left_out(data)
     used, *remarks = map(as_finding, data.account())
     warnings = [remark for remark in remarks if remark.severity == "warn"]
