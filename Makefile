@@ -35,7 +35,6 @@ bench: .venv/.libcbm
 	$(BIN)/python -m benchmarks.kernel
 	$(BIN)/python -m benchmarks.fire_cycle
 	$(BIN)/python -m benchmarks.pools
-	$(BIN)/python -m benchmarks.libraries
 	$(BIN)/python -m benchmarks.sampler
 	$(BIN)/python -m benchmarks.joint_fits
 	$(BIN)/python -m benchmarks.managed

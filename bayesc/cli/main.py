@@ -6,11 +6,10 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
-from contextlib import nullcontext
 
 from cyclopts import App, CycloptsError, Parameter
 
-from bayesc.cli import commands, imports
+from bayesc.cli import commands
 from bayesc.core.errors import InputError
 from bayesc.core.version import __version__
 
@@ -47,14 +46,12 @@ def _stop(number: int, _: object) -> None:
 
 def entry() -> None:
     """The installed command."""
-    is_fit = sys.argv[1:2] == ["fit"]
     # Imports and figures make so many objects that collecting at Python's usual rate, and at exit, is slow.
-    gc.set_threshold(1_000_000 if is_fit else 200_000, 5, 5)
+    gc.set_threshold(200_000, 5, 5)
     # The matrices are small, and idle BLAS threads would spin on the cores that the chains and the figures need.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     signal.signal(signal.SIGTERM, _stop)
-    with imports.without_dask() if is_fit else nullcontext():
-        status = main()
+    status = main()
     gc.freeze()
     sys.exit(status)
 

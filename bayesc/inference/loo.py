@@ -5,21 +5,21 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats.base import array_stats
 from scipy import special
 from scipy.special import logsumexp
 
-from bayesc.core import sharing
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Result, Table
-from bayesc.inference import smoothing
 from bayesc.inference.fit import Fit
 from bayesc.inference.pointwise import pieces
 
 SMALL_DIFFERENCE = 4.0
 """Below this difference in elpd its standard error is unreliable, and models predict alike (Sivula et al. 2020)."""
 TIE_RULE = f"A difference within two standard errors, or below {SMALL_DIFFERENCE:g}, is a tie."
-_AT_ONCE = 128
+_FLAT = 1e-9
+"""The span of log likelihoods that counts as one value."""
 
 
 def max_pareto_k(log_likelihood: xr.DataArray) -> float:
@@ -27,11 +27,18 @@ def max_pareto_k(log_likelihood: xr.DataArray) -> float:
     return min(1 - 1 / np.log10(log_likelihood.sizes["chain"] * log_likelihood.sizes["draw"]), 0.7)
 
 
-def _smoothed(part: np.ndarray, efficiency: float) -> np.ndarray:
-    """The elpd and Pareto k of log likelihoods (chain, draw, row)."""
-    by_draw = part.reshape(-1, part.shape[-1])
-    lots = [by_draw[:, start : start + _AT_ONCE] for start in range(0, part.shape[-1], _AT_ONCE)]
-    return np.hstack(sharing.in_threads(lambda lot: smoothing.left_out(np.ascontiguousarray(lot.T), efficiency), lots))
+@np.errstate(all="ignore")
+def left_out(log_likelihood: np.ndarray, efficiency: float) -> np.ndarray:
+    """The elpd and Pareto k of each row, from log likelihoods (chain, draw, row) with this relative `efficiency`."""
+    by_row = np.ascontiguousarray(log_likelihood.reshape(-1, log_likelihood.shape[-1]).T)
+    # A row whose worst draws are all equal, as on a floor of its likelihood, has bounded weights and no tail to smooth.
+    at_worst = by_row - by_row.min(axis=1, keepdims=True) <= _FLAT
+    has_tail = at_worst.sum(axis=1) <= np.sqrt(by_row.shape[1])
+    log_weights = special.log_softmax(-by_row, axis=1)
+    pareto_k = np.zeros(len(by_row))
+    if has_tail.any():
+        log_weights[has_tail], pareto_k[has_tail] = array_stats.psislw(by_row[has_tail], r_eff=efficiency)
+    return np.stack([logsumexp(log_weights + by_row, axis=1), pareto_k])
 
 
 def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | None], most: int) -> xr.Dataset:
@@ -39,13 +46,11 @@ def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | 
 
     `refit` gives a row's log likelihood under a fit without it, or None if that fit did not converge.
     """
-    from arviz_stats.base import array_stats
-
     some = log_likelihood.isel(row=slice(None, None, max(log_likelihood.sizes["row"] // 50, 1))).values
     with np.errstate(all="ignore"):
         relative = np.moveaxis(np.exp(some - some.max(axis=(0, 1))), -1, 0)
         efficiency = float(np.nan_to_num(np.nanmean(array_stats.ess(relative, method="mean", relative=True)), nan=1))
-    elpd, pareto_k = np.hstack([_smoothed(part, efficiency) for _, part in pieces(log_likelihood)])
+    elpd, pareto_k = np.hstack([left_out(part, efficiency) for _, part in pieces(log_likelihood)])
     pareto_k = np.nan_to_num(pareto_k, nan=np.inf, posinf=np.inf)
     refitted = np.zeros(len(elpd), dtype=np.int8)
     for row in np.argsort(-pareto_k, kind="stable")[:most]:

@@ -4,10 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 from bayesc.core.records import Interval
 from bayesc.models.base import Quantity
-from bayesc.sampling.chains import Chains
+from bayesc.sampling import diagnostics
 
 type Row = dict[str, str | float]
 
@@ -21,16 +22,18 @@ def is_constant(draws: np.ndarray) -> bool:
     return bool(np.allclose(draws, draws.flat[0], rtol=1e-12, atol=0))
 
 
+@np.errstate(all="ignore")
 def summarise(draws: np.ndarray, interval: Interval) -> dict[str, float]:
     """Summarise one quantity's draws (chain, draw), with the Monte Carlo error of each figure."""
-    found = interval.of(draws)
+    summary = interval.of(draws)
     if is_constant(draws):
-        return found | {"mean": found["median"], "sd": 0.0, "mcse": 0.0}
-    found |= (chains := Chains(draws)).mixing()
+        return summary | {"mean": summary["median"], "sd": 0.0, "mcse": 0.0}
+    summary |= {name: float(value) for name, value in diagnostics.mixing(draws).items()}
     if np.isfinite(draws).all():
-        errors = zip(("mcse", *_QUANTILE_ERRORS), chains.errors((0.5, *interval.tails)), strict=True)
-        found |= {"mean": draws.mean(), "sd": draws.std(ddof=1), **dict(errors)}
-    return found
+        summary |= {"mean": draws.mean(), "sd": draws.std(ddof=1), "mcse": float(array_stats.mcse(draws))}
+        for name, probability in zip(_QUANTILE_ERRORS, (0.5, *interval.tails), strict=True):
+            summary[name] = float(array_stats.mcse(draws, method="quantile", prob=probability))
+    return summary
 
 
 def summary_rows(quantities: Iterable[Quantity], interval: Interval) -> list[Row]:

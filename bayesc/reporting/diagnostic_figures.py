@@ -12,14 +12,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from arviz_stats.base import array_stats
 from matplotlib.ticker import FuncFormatter
 
 from bayesc.core import wording
 from bayesc.core.records import Figure
-from bayesc.inference import ranks
 
 _MOST_ROWS, _SHARES, _ACROSS = 100, (0.025, 0.25, 0.5, 0.75, 0.975), 3
 _PRIOR, _POSTERIOR = "C1", "C0"
+_RANKED_DRAWS = 250
+"""Chains are thinned to about so many draws for the test of their ranks, which takes draws to be independent."""
+_SIGNIFICANT = 0.01
 
 
 def needed(figures: list[Figure], draws: xr.DataTree) -> xr.DataTree:
@@ -62,8 +65,6 @@ def data(figure: Figure, draws: xr.DataTree) -> pd.DataFrame:
 
 
 def _density(ax: Any, draws: np.ndarray, colour: str, label: str) -> None:
-    from arviz_stats.base import array_stats
-
     if len(np.unique(draws := draws[np.isfinite(draws)])) > 1:
         x, heights, _ = array_stats.kde(draws, bw="scott")
         ax.fill_between(x, heights, color=colour, alpha=0.2, lw=0)
@@ -74,19 +75,24 @@ def _density(ax: Any, draws: np.ndarray, colour: str, label: str) -> None:
 
 def _rank(axes: Sequence[Any], figure: Figure, draws: xr.DataTree) -> None:
     for ax, (label, values) in zip(axes, _variables(figure, draws).items(), strict=True):
-        found = ranks.compare(values)
-        ax.plot(found.share, found.excess, lw=0.7)
-        if len((marked := np.nonzero(found.suspect))[0]):
-            ax.plot(found.share[marked[0]], found.excess[marked], "k.", ms=2)
-        reach = max(2.2 / math.sqrt(len(found.share)), 1.1 * np.abs(found.excess).max())
-        p = f"< {ranks.LEVEL}" if found.p < ranks.LEVEL else f"= {found.p:.2f}"
-        ax.set(label=f"{label}, p {p}", xlabel="fractional rank", ylim=(-reach, reach), xticks=[0, 0.5, 1])
+        thinned = values[:, :: math.ceil(values.shape[1] / _RANKED_DRAWS)]
+        ranks = array_stats.compute_ranks(thinned, axis=(0, 1), relative=True)
+        p_value, by_chain, by_share = array_stats.mchain_uniformity_test(ranks)
+        count = ranks.shape[1]
+        share = np.arange(1, count + 1) / (count + 1)
+        excess = (ranks[None] <= share[:, None, None]).mean(axis=2) - share[:, None]
+        ax.plot(share, excess, lw=0.7)
+        verdict = f"p = {p_value:.2f}"
+        if p_value < _SIGNIFICANT:
+            verdict = f"p < {_SIGNIFICANT}"
+            places, chains = np.nonzero((by_chain > 0) & (by_share[:, None] > 0))
+            ax.plot(share[places], excess[places, chains], "k.", ms=2)
+        reach = max(2.2 / math.sqrt(count), 1.1 * np.abs(excess).max())
+        ax.set(label=f"{label}, {verdict}", xlabel="fractional rank", ylim=(-reach, reach), xticks=[0, 0.5, 1])
     axes[0].set_ylabel("excess share of draws")
 
 
 def _energy(axes: Sequence[Any], figure: Figure, draws: xr.DataTree) -> None:
-    from arviz_stats.base import array_stats
-
     energy = draws["sample_stats"].energy.values
     _density(axes[0], energy - energy.mean(axis=1, keepdims=True), _POSTERIOR, "marginal")
     _density(axes[0], np.diff(energy), _PRIOR, "transition")

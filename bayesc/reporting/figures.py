@@ -3,6 +3,7 @@
 import math
 import string
 import textwrap
+import threading
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -15,7 +16,7 @@ import pandas as pd
 from matplotlib.figure import Figure as Canvas
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-from bayesc.core import wording
+from bayesc.core import warning_filters, wording
 from bayesc.core.errors import InputError, counted
 from bayesc.core.records import Figure
 from bayesc.reporting import diagnostic_figures, fonts
@@ -25,6 +26,7 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#0
 _LINES = ("-", "--", "-.", ":")
 _SHARED = 0.2
 """Panels share an axis unless that would leave one's data on less than this part of it."""
+_DRAWING = threading.RLock()
 _STYLE: Any = {
     "axes.prop_cycle": mpl.rcsetup.cycler(color=COLOURS),
     "axes.spines.top": False,
@@ -44,9 +46,15 @@ _STYLE: Any = {
 
 
 @contextmanager
-def styled() -> Iterator[None]:
-    """Draw and save in the house style."""
-    with mpl.rc_context(_STYLE | {"font.family": fonts.families()}), warnings.catch_warnings():
+def styled(figure: Figure) -> Iterator[None]:
+    """Draw and save a figure in the house style. Matplotlib's settings are global, so threads take turns."""
+    families, _ = fonts.choose(figure)
+    with (
+        _DRAWING,
+        mpl.rc_context(_STYLE | {"font.family": families}),
+        warning_filters.kept(),
+        warnings.catch_warnings(),
+    ):
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
         yield
 
@@ -309,5 +317,5 @@ def show(figure: Figure, draws: Any, ax: Any) -> Any:
     axes = [] if ax is None else list(np.ravel(np.array(ax, dtype=object)))
     # A notebook's backend starts with the first figure, and would lose its settings on leaving the style.
     canvas = axes[0].figure if axes else pyplot.figure(layout="constrained")
-    with styled():
+    with styled(figure):
         return draw(figure, draws and diagnostic_figures.needed([figure], draws), canvas, axes)

@@ -1,63 +1,38 @@
-"""A slim copy of Matplotlib's font. Cutting the whole one down for each PDF takes longer than drawing the figure."""
+"""Which of the fonts that Matplotlib knows can show a figure's text, such as groups named in Chinese."""
 
-import functools
-import os
-from contextlib import suppress
 from pathlib import Path
 
-import matplotlib as mpl
 from matplotlib import font_manager
 
-_WHOLE, _SLIM = "DejaVu Sans", "DejaVu Sans Slim"
-_LETTERS = [*range(0x20, 0x7F), *range(0xA0, 0x100), *map(ord, "−–—…‰†Δσ≤≥∞⁰⁴⁵⁻₀₁₂")]
+from bayesc.core.records import Figure
+
+_USUAL = "DejaVu Sans"
 
 
-def _make(path: Path) -> None:
-    from fontTools import subset
-
-    options = subset.Options(glyph_names=True, legacy_kern=True, notdef_outline=True)
-    options.drop_tables += ["FFTM", "GDEF", "GPOS", "GSUB", "MATH"]
-    font = subset.load_font(Path(mpl.get_data_path(), "fonts", "ttf", "DejaVuSans.ttf"), options)
-    (cutter := subset.Subsetter(options)).populate(unicodes=_LETTERS)
-    cutter.subset(font)
-    for record in (record for record in font["name"].names if record.nameID in (1, 4, 6)):
-        record.string = _SLIM.replace(" ", "") if record.nameID == 6 else _SLIM
-    font.save(aside := path.with_suffix(f".{os.getpid()}"))
-    aside.replace(path)
+def _letters(figure: Figure) -> set[str]:
+    names = figure.frame.select_dtypes(exclude="number").drop_duplicates().to_numpy().ravel()
+    text = "".join([figure.x_label, figure.y_label, *map(str, names)])
+    return {letter for letter in text if letter.isprintable()}
 
 
-@functools.cache
-def families() -> list[str]:
-    """The fonts to try for each letter, in order. The slim one is kept in Matplotlib's cache."""
-    path = Path(mpl.get_cachedir(), f"bayesc-sans-{mpl.__version__}.ttf")
-    try:
-        if not path.is_file():
-            _make(path)
-        font_manager.get_font(path)
-    except (OSError, RuntimeError):
-        return [_WHOLE]
-    font_manager.fontManager.ttflist.append(font_manager.FontEntry(str(path), name=_SLIM, weight=400, size="scalable"))
-    return [_SLIM, _WHOLE]
+def _shown_by(path: str, letters: set[str]) -> set[str]:
+    known = font_manager.get_font(path).get_charmap()
+    return {letter for letter in letters if ord(letter) in known}
 
 
-def _lacking(letters: str, path: str) -> str:
-    try:
-        known = font_manager.get_font(path).get_charmap()
-    except (OSError, RuntimeError):
-        return letters
-    return "".join(letter for letter in letters if ord(letter) not in known)
-
-
-def cover(text: str) -> str:
-    """Add installed fonts to the `families` until they have all of a text's letters. Returns those that none has."""
-    letters = "".join(sorted(letter for letter in set(text) if ord(letter) not in _LETTERS and letter.isprintable()))
-    if not (letters := letters and _lacking(letters, font_manager.findfont(_WHOLE))):
-        return ""
-    for path in sorted(font_manager.findSystemFonts(), key=lambda path: ("Regular" not in path, path)):
-        if letters and (rest := _lacking(letters, path)) != letters:
-            with suppress(OSError, RuntimeError, NotImplementedError):
-                font_manager.fontManager.addfont(path)
-                if (name := font_manager.get_font(path).family_name) not in families():
-                    families().append(name)
-                letters = rest
-    return letters
+def choose(figure: Figure) -> tuple[list[str], set[str]]:
+    """The font families to try for each letter, in order; and the letters that none of them has."""
+    families = [_USUAL]
+    lacking = _letters(figure)
+    lacking -= _shown_by(font_manager.findfont(_USUAL), lacking)
+    for font in sorted(font_manager.fontManager.ttflist, key=lambda font: font.name):
+        if not lacking:
+            break
+        # Matplotlib's "Last Resort" font has a box for every letter.
+        is_candidate = font.style == "normal" and font.weight == 400 and not font.name.startswith("Last Resort")
+        if is_candidate and Path(font.fname).is_file():
+            shown = _shown_by(font.fname, lacking)
+            if shown:
+                families.append(font.name)
+                lacking -= shown
+    return families, lacking

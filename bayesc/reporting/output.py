@@ -2,13 +2,12 @@
 
 import hashlib
 import re
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
+import matplotlib
 import pandas as pd
 
-from bayesc.core import folders, manifests, progress, sharing, storage
+from bayesc.core import folders, manifests, progress, storage
 from bayesc.core.errors import InputError, require_format
 from bayesc.core.records import PUBLISHED_COLUMNS, SOBOL_COLUMNS, Result, Table
 from bayesc.core.version import FORMAT_VERSION
@@ -69,26 +68,25 @@ def _texts(result: Result, fit: Fit | None, stage: Path) -> None:
     tables.write([table for table in result.tables if table.name not in _LONG] + extra, stage / "tables")
 
 
-def _render(
-    result: Result, fit: Fit | None, stage: Path, out: Path, first: Callable[[], object] = lambda: None
-) -> None:
-    """Write the tables, figures, methods and page. The figures are drawn while `first` is done."""
-    _require_plain_names(result)
-    (stage / "figures").mkdir(exist_ok=True)
-    words = (figure.frame.select_dtypes(exclude="number") for figure in result.figures if figure.frame is not None)
-    if lacking := fonts.cover("".join(str(word) for frame in words for word in pd.unique(frame.to_numpy().ravel()))):
+def _warn_of_lacking_letters(result: Result, out: Path) -> None:
+    lacking = sorted({letter for figure in result.figures for letter in fonts.choose(figure)[1]})
+    if lacking:
         progress.say(
-            f"Warning: no font here has the letters {lacking[:20]}, so the figures show boxes. Install one that does, "
-            f"such as Noto Sans CJK, and run: bayesc report {out}"
+            f"Warning: Matplotlib knows no font with the letters {''.join(lacking[:20])}, so the figures show boxes. "
+            f"Install one, such as Noto Sans CJK, delete Matplotlib's list of fonts in {matplotlib.get_cachedir()}, "
+            f"and run: bayesc report {out}"
         )
+
+
+def _render(result: Result, fit: Fit | None, stage: Path, out: Path) -> None:
+    """Write the tables, figures, methods and page."""
+    _require_plain_names(result)
+    _warn_of_lacking_letters(result, out)
+    _texts(result, fit, stage)
+    (stage / "figures").mkdir(exist_ok=True)
     draws = fit and diagnostic_figures.needed(result.figures, fit.idata)
-    draw = partial(figure_files.write, folder=stage / "figures", draws=draws)
-    slowest_first = [partial(draw, figure) for figure in result.figures if figure.main]
-    slowest_first.append(partial(_texts, result, fit, stage))
-    slowest_first += [partial(draw, figure) for figure in result.figures if not figure.main]
-    with sharing.started(slowest_first, len(result.figures) > 1) as finished:
-        first()
-        finished()
+    for figure in result.figures:
+        figure_files.write(figure, stage / "figures", draws)
     (stage / "report.html").write_text(page.render(page.section(result, stage, out)), encoding="utf-8")
 
 
@@ -103,15 +101,12 @@ def _fingerprint(result: Result, out: Path) -> str:
 
 def finish(result: Result, stage: Path, out: Path, fingerprint: str, fit: Fit | None = None) -> None:
     """Add a result's files and the manifest to a staging folder that will become `out`."""
-
-    def store() -> None:
-        (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
-        if fit:
-            fit.write(stage / "posterior.nc")
-        elif result.draws is not None:
-            storage.write_netcdf(result.draws.assign_attrs(format_version=FORMAT_VERSION), stage / "draws.nc")
-
-    _render(result, fit, stage, out, store)
+    (stage / "result.json").write_text(result.to_json(), encoding="utf-8")
+    if fit:
+        fit.write(stage / "posterior.nc")
+    elif result.draws is not None:
+        storage.write_netcdf(result.draws.assign_attrs(format_version=FORMAT_VERSION), stage / "draws.nc")
+    _render(result, fit, stage, out)
     manifest = {"format_version": FORMAT_VERSION, "versions": storage.package_versions(), "fingerprint": fingerprint}
     manifests.write(manifest | result.settings, stage)
 

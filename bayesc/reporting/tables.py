@@ -1,9 +1,5 @@
 """Tables as CSV, Markdown, LaTeX and Word. Users' text stays text in each."""
 
-import functools
-import html
-import io
-import itertools
 import re
 from pathlib import Path
 
@@ -107,65 +103,38 @@ def _latex(table: Table, printed: Printed) -> str:
     return "\n".join(lines) + "\n"
 
 
-@functools.cache
-def _blank() -> bytes:
-    """An empty Word file without the unused styles that make python-docx's own slow to open and to save."""
-    import docx
-    from docx.shared import Pt
-
-    document, file = docx.Document(), io.BytesIO()
-    kept = ("Normal", "DefaultParagraphFont", "TableNormal")
-    for element in [each for each in document.styles.element[1:] if getattr(each, "styleId", "") not in kept]:
-        document.styles.element.remove(element)
-    for links in (document.part.rels, document.part.package.rels):
-        for key in [
-            key
-            for key, link in links.items()
-            if link.reltype.endswith(("WithEffects", "thumbnail", "numbering", "customXml"))
-        ]:
-            del links[key]
-    style = document.styles["Normal"]
-    style.font.name, style.font.size, style.paragraph_format.space_after = "Times New Roman", Pt(9), Pt(2)
-    document.save(file)
-    return file.getvalue()
-
-
 def _word(table: Table, printed: Printed, path: Path) -> None:
     import docx
     from docx.enum.section import WD_ORIENT
-    from docx.oxml import parse_xml
-    from docx.oxml.ns import nsdecls
+    from docx.enum.text import WD_ALIGN_PARAGRAPH
     from docx.shared import Cm, Pt
 
-    (headings, numeric, rows), widths = printed, _widths(*printed)
-    document, wide = docx.Document(io.BytesIO(_blank())), sum(widths) > _TEXT_WIDTH
+    headings, numeric, rows = printed
+    characters = _widths(*printed)
+    document = docx.Document()
+    text = document.styles["Normal"]
+    text.font.name = "Times New Roman"
+    text.font.size = Pt(9)
+
     page = document.sections[0]
-    page.page_width, page.page_height = (Cm(29.7), Cm(21)) if wide else (Cm(21), Cm(29.7))
-    page.orientation = WD_ORIENT.LANDSCAPE if wide else WD_ORIENT.PORTRAIT
+    is_wide = sum(characters) > _TEXT_WIDTH
+    page.orientation = WD_ORIENT.LANDSCAPE if is_wide else WD_ORIENT.PORTRAIT
+    page.page_width = Cm(29.7 if is_wide else 21)
+    page.page_height = Cm(21 if is_wide else 29.7)
     page.left_margin = page.right_margin = Cm(2)
-    (caption := document.add_paragraph(table.caption)).paragraph_format.space_after = Pt(6)
-    twips = [Cm(width * min(0.2, (25.7 if wide else 17) / sum(widths))).twips for width in widths]
+    cm_per_character = min(0.22, (page.page_width.cm - 4) / sum(characters))
 
-    def line(position: int, row: list[str]) -> str:
-        rules = ["top"] * (position == 0) + ["bottom"] * (position in (0, len(rows)))
-        edges = "".join(f'<w:{edge} w:val="single" w:sz="6"/>' for edge in rules)
-        bold, header = ("", "") if position else ("<w:rPr><w:b/></w:rPr>", "<w:trPr><w:tblHeader/></w:trPr>")
-        cells = (
-            f'<w:tc><w:tcPr><w:tcW w:type="dxa" w:w="{width}"/><w:tcBorders>{edges}</w:tcBorders></w:tcPr>'
-            f'<w:p><w:pPr><w:jc w:val="{"right" if number else "left"}"/></w:pPr>'
-            f'<w:r>{bold}<w:t xml:space="preserve">{html.escape(text, quote=False)}</w:t></w:r></w:p></w:tc>'
-            for text, number, width in zip(row, numeric, twips, strict=True)
-        )
-        return f"<w:tr>{header}{''.join(cells)}</w:tr>"
-
-    margins = "".join(f'<w:{side} w:w="40" w:type="dxa"/>' for side in ("left", "right"))
-    head = (
-        '<w:tblPr><w:tblW w:type="auto" w:w="0"/><w:tblLayout '
-        f'w:type="fixed"/><w:tblCellMar>{margins}</w:tblCellMar></w:tblPr>'
-    )
-    grid = "".join(f'<w:gridCol w:w="{width}"/>' for width in twips)
-    body = "".join(itertools.starmap(line, enumerate([headings, *rows])))
-    caption._p.addnext(parse_xml(f"<w:tbl {nsdecls('w')}>{head}<w:tblGrid>{grid}</w:tblGrid>{body}</w:tbl>"))
+    document.add_paragraph(table.caption)
+    grid = document.add_table(0, 0, style="Light Shading")
+    grid.autofit = False
+    for count in characters:
+        grid.add_column(Cm(count * cm_per_character))
+    for row in (headings, *rows):
+        for cell, content, is_number in zip(grid.add_row().cells, row, numeric, strict=True):
+            paragraph = cell.paragraphs[0]
+            paragraph.add_run(content)
+            if is_number:
+                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     document.save(str(path))
 
 

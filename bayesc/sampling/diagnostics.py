@@ -1,34 +1,39 @@
 """Convergence (Vehtari et al. 2021): the standard, and the worst of many quantities."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from arviz_stats.base import array_stats
 
 from bayesc.core.errors import counted
 from bayesc.core.findings import Check
-from bayesc.sampling.chains import Chains
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 NEARLY = 1.05
 """The R-hat of a run that is worth continuing."""
+_TAILS = (0.05, 0.95)
+_AXES = {"chain_axis": 0, "draw_axis": 1}
 
 
-def _each(draws: np.ndarray) -> Iterator[Chains]:
-    return map(Chains, np.moveaxis(draws.reshape(*draws.shape[:2], -1), -1, 0))
-
-
+@np.errstate(all="ignore")
 def r_hat(draws: np.ndarray) -> np.ndarray:
     """The rank-normalised R-hat of draws (chain, draw, …). A stuck variable's is NaN."""
-    return np.reshape([chains.r_hat() for chains in _each(draws)], draws.shape[2:])
+    return array_stats.rhat(draws, **_AXES)
 
 
+@np.errstate(all="ignore")
 def mixing(draws: np.ndarray) -> dict[str, np.ndarray]:
     """R-hat and effective sample sizes of draws (chain, draw, …)."""
-    found = [chains.mixing() for chains in _each(draws)]
-    return {name: np.reshape([own[name] for own in found], draws.shape[2:]) for name in found[0]}
+    # A time that is never reached is infinite, and a quantile between two infinities would be NaN.
+    finite = np.clip(draws, -1e300, 1e300, dtype=float)
+    return {
+        "ess_bulk": array_stats.ess(finite, method="bulk", **_AXES),
+        "ess_tail": array_stats.ess(finite, method="tail", prob=_TAILS, **_AXES),
+        "r_hat": r_hat(finite),
+    }
 
 
 @dataclass(frozen=True)

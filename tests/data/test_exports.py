@@ -10,7 +10,6 @@ from bayesc.data import units
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.strata import read_strata
 from bayesc.data.tables.towers import read_towers
-from bayesc.reporting import fonts
 from tests.helpers import CASES, holds
 
 FILES = CASES / "files"
@@ -246,8 +245,3 @@ def test_a_class_takes_the_group_of_its_exact_name():
     fit = bayesc.fit("ik", FILES / "odd-names.csv", group="cover", refits=0, draws=100)
     basis = bayesc.landscape(FILES / "odd-names-strata.csv", surface=fit, rank=False).table("basis")
     assert basis.query("pool == 'surface'").set_index("class").basis["A + B"].endswith(": A + B")
-
-
-def test_letters_that_no_font_has_are_found(monkeypatch):
-    monkeypatch.setattr(fonts.font_manager, "findSystemFonts", list)
-    assert fonts.cover("Łódź 黑云") == "云黑"
