@@ -9,16 +9,20 @@ from typing import Any
 import numpy as np
 
 from bayesc.core import resources
-from bayesc.core.errors import InputError, listing, nearest
+from bayesc.core.errors import InputError, listing, nearest, require_choice
+from bayesc.data import units
 from bayesc.priors.distributions import Prior
 from bayesc.priors.files import PriorFile, Priors, read_priors, read_table
-from bayesc.priors.system_files import LIMITS, POOL_NUMBERS, REST, DeclaredSystem, Shares
+from bayesc.priors.system_files import LIMITS, POOL_NUMBERS, REST, DeclaredPool, DeclaredSystem, Shares
 from bayesc.process.curves import Array
+from bayesc.process.formula import Formula
 from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import AIR, PRODUCTS, Disturbance, Hazard, Pool, Regime, Rotation, Schedule
+from bayesc.process.pools.weather import RATE_FACTOR, RESPONSES, Response
 
 SLACK = 1e-5
 """By how much rounded shares may pass 1. They are then scaled to add up to 1."""
+TOTAL_INITIAL, REFERENCE_TEMPERATURE, INPUT = "total_initial", "reference_temperature", "_input"
 
 
 type SystemSource = str | Path | Mapping[str, Any]
@@ -38,12 +42,12 @@ def read_system(table: Mapping[str, Any], name: str) -> PriorFile:
     return file
 
 
-def resolved(names: Shares, values: Mapping[str, Any], xp: Any = np) -> dict[str, Array]:
-    """The shares of one row at these values. Any that add up to more than 1 are scaled down."""
+def resolved(names: Shares, values: Mapping[str, Any], xp: Any = np, most: float = 1.0) -> dict[str, Array]:
+    """The shares of one row at these values. Any that add up to more than `most` are scaled down."""
     shares = {place: values[name] for place, name in names.items() if name != REST}
     total = sum(shares.values())
     if len(shares) > 1:
-        shares = {place: share / xp.maximum(total, 1) for place, share in shares.items()}
+        shares = {place: share / xp.maximum(total / most, 1) for place, share in shares.items()}
     return {place: xp.maximum(1 - total, 0) if name == REST else shares[place] for place, name in names.items()}
 
 
@@ -64,24 +68,85 @@ class Declaration:
         """The parameters that say when a disturbance strikes."""
         return [name for name in (f"{disturbance}_interval", f"{disturbance}_age") if self.priors.written(name)]
 
+    @cached_property
+    def response(self) -> Response | None:
+        """How its rates respond to weather, if it says."""
+        name = self.declared.response
+        return RESPONSES[require_choice("response in the system file:", name, RESPONSES)] if name else None
+
+    @cached_property
+    def formulas(self) -> dict[str, Formula]:
+        """The numbers that follow from others. One that has been given an entry no longer does."""
+        return {name: formula for name, formula in self.declared.formulas.items() if not self.priors.written(name)}
+
+    def sources(self, name: str, path: tuple[str, ...] = ()) -> list[str]:
+        """The entries that a number comes from: itself, or those in its formula."""
+        if name not in self.formulas:
+            return [name]
+        if name in path:
+            raise InputError(f"{self.formulas[name].where} depends on itself. Correct the formula.")
+        return [source for part in self.formulas[name].names for source in self.sources(part, (*path, name))]
+
+    def _with_sources(self, name: str, unit: str) -> dict[str, str]:
+        """A number with its unit, or else the entries in its formula with theirs."""
+        if name not in self.formulas:
+            return {name: unit}
+        return {source: self._unit_in_formula(source) for source in self.sources(name)}
+
+    def _unit_in_formula(self, name: str) -> str:
+        if name.endswith(INPUT):
+            return f"{self.unit}/yr"
+        if name == TOTAL_INITIAL:
+            return self.unit
+        written = self.priors.defaults.find(name) or self.priors.written(name)
+        return units.require(written.entry.unit, written.where) if written and written.entry.unit else "1"
+
+    @cached_property
+    def general(self) -> dict[str, str]:
+        """The unit of each number that a system may have beside those of its pools."""
+        general = {RATE_FACTOR: "1", TOTAL_INITIAL: self.unit, REFERENCE_TEMPERATURE: "degC"}
+        return general | dict(self.response.site if self.response else {})
+
+    def _of_pool(self, name: str) -> dict[str, str]:
+        """The unit of each parameter of one pool."""
+        pool = self.declared.pools[name]
+        numbers = {entry: POOL_NUMBERS[key].format(self.unit) for key, entry in pool.numbers.items()}
+        numbers |= {entry: "fraction" for entry in pool.to.values() if entry != REST}
+        return {name: unit for number in numbers.items() for name, unit in self._with_sources(*number).items()}
+
+    def _of_all_pools(self) -> dict[str, str]:
+        written = {name: unit for name, unit in self.general.items() if self.priors.written(name)}
+        return written if self.declared.pools else {}
+
     def units(self, pools: Iterable[str] | None = None) -> dict[str, str]:
-        """The unit of each parameter: of the timings, then of all pools or of these."""
+        """The unit of each parameter: of the timings, then of all pools or of these, then of the whole system."""
         declared = self.declared
-        units = {name: "yr" for disturbance in declared.disturbances for name in self.timing(disturbance)}
+        parameters = {name: "yr" for disturbance in declared.disturbances for name in self.timing(disturbance)}
         for name in [*self.others, *declared.pools] if pools is None else pools:
-            rows = [disturbance.shares.get(name, {}) for disturbance in declared.disturbances.values()]
-            if pool := declared.pools.get(name):
-                units |= {entry: POOL_NUMBERS[key].format(self.unit) for key, entry in pool.numbers.items()}
-                rows.append(pool.to)
-            units |= {entry: "fraction" for shares in rows for entry in shares.values() if entry != REST}
-        return units
+            for disturbance in declared.disturbances.values():
+                shares = disturbance.shares.get(name, {}).values()
+                parameters |= {entry: "fraction" for entry in shares if entry != REST}
+            if name in declared.pools:
+                parameters |= self._of_pool(name)
+        return parameters | self._of_all_pools()
+
+    @cached_property
+    def of_pools(self) -> set[str]:
+        """The parameters of the pools themselves, and not of their disturbances."""
+        return {name for pool in self.declared.pools for name in self._of_pool(pool)} | self._of_all_pools().keys()
+
+    def is_signed(self, name: str) -> bool:
+        """Whether a parameter may be negative."""
+        deltas = (pool.numbers.get("initial_delta14c") for pool in self.declared.pools.values())
+        written = self.priors.defaults.find(name) or self.priors.written(name)
+        is_normal = written is not None and written.entry.distribution == "normal"
+        return name in (REFERENCE_TEMPERATURE, *deltas) or (name in self.general and is_normal)
 
     @cached_property
     def parameters(self) -> dict[str, Prior]:
         """The prior of every parameter."""
-        signed = {pool.numbers.get("initial_delta14c") for pool in self.declared.pools.values()}
         return {
-            name: self.priors.get(name, unit, "normal" if name in signed else None)
+            name: self.priors.get(name, unit, "normal" if self.is_signed(name) else None)
             for name, unit in self.units().items()
         }
 
@@ -96,13 +161,29 @@ class Declaration:
         active = (pool for name, pool in self.declared.pools.items() if name not in self.inert)
         return any("initial" in pool.numbers or pool.input_by_age for pool in active)
 
+    @cached_property
+    def has_total(self) -> bool:
+        """Whether it starts from a measured total. A total of 0 stands for none."""
+        return self.medians.get(TOTAL_INITIAL, 0) > 0
+
+    def value(self, name: str, values: Mapping[str, Any], xp: Any = np) -> Array:
+        """A number, which is among the `values` or else follows from them."""
+        if name in values or name not in self.formulas:
+            return values[name]
+        formula = self.formulas[name]
+        return formula({part: self.value(part, values, xp) for part in formula.names}, xp)
+
     def pools(self, values: Mapping[str, Any], xp: Any = np) -> dict[str, Pool]:
-        """The declared pools at these values."""
+        """The declared pools at these values, with any rate factor, and at the reference temperature."""
         pools = {}
         for name, pool in self.declared.pools.items():
-            numbers = {key: values[entry] for key, entry in pool.numbers.items() if key != "initial_delta14c"}
-            passed = {place: share for place, share in resolved(pool.to, values, xp).items() if place != AIR}
-            pools[name] = Pool(**numbers, to=passed)
+            given = (key for key in ("input", "k", "initial") if key in pool.numbers)
+            numbers = {key: self.value(pool.numbers[key], values, xp) for key in given}
+            if RATE_FACTOR in values:
+                numbers["k"] = numbers["k"] * values[RATE_FACTOR]
+            shares = {entry: self.value(entry, values, xp) for entry in pool.to.values() if entry != REST}
+            passed = resolved(pool.to, shares, xp, self.declared.shares_up_to)
+            pools[name] = Pool(**numbers, to={place: share for place, share in passed.items() if place != AIR})
         return pools
 
     def regimes(self, values: Mapping[str, Any], pools: Iterable[str] | None = None) -> dict[str, Regime]:
@@ -130,12 +211,6 @@ class Declaration:
         rows += [row for regime in timed for row in regime.disturbance.shares.items()]
         busy = {end for name, shares in rows for place, share in shares.items() if share for end in (name, place)}
         return [name for name, pool in pools.items() if not (pool.k or pool.input or name in busy)]
-
-    @cached_property
-    def of_pools(self) -> set[str]:
-        """The parameters of the pools themselves, and not of their disturbances."""
-        pools = self.declared.pools.values()
-        return {entry for pool in pools for entry in (*pool.numbers.values(), *pool.to.values())} - {REST}
 
     def trapped(self, hazards: Iterable[Hazard] = ()) -> list[str]:
         """The pools that carbon can never leave."""
@@ -177,8 +252,17 @@ class Declaration:
 
     def require_entry(self, name: str, where: str) -> None:
         """Refuse a name that has no entry."""
-        if not self.priors.written(name):
-            raise InputError(f"{where}: there is no entry '{name}'. Give a number, or add [{name}].")
+        for source in self.sources(name):
+            if not self.priors.written(source):
+                raise InputError(f"{where}: there is no entry '{source}'. Give a number, or add [{source}].")
+
+    def _share_ends(self, name: str) -> tuple[float, float]:
+        """The ends of a share's range. One that follows from a formula is taken at the medians."""
+        if name in self.formulas:
+            share = float(self.value(name, self.medians))
+            return share, share
+        prior = self.priors.get(name, "fraction")
+        return prior.lower, prior.upper
 
     def require_row(self, shares: Shares, where: str, places: list[str]) -> None:
         """Refuse unknown places, and shares above 1."""
@@ -187,22 +271,56 @@ class Declaration:
                 raise InputError(f"{where} sends carbon to '{place}', which is no pool. {nearest(place, places)}")
             if name != REST:
                 self.require_entry(name, f"{where}, '{place}'")
-        priors = [self.priors.get(name, "fraction") for name in shares.values() if name != REST]
-        if len(shares) > len(priors) + 1:
+        ends = [self._share_ends(name) for name in shares.values() if name != REST]
+        if len(shares) > len(ends) + 1:
             raise InputError(f"{where} sends the rest to two places. Give one a share.")
-        if (total := sum(prior.upper for prior in priors)) > 1 + SLACK:
-            verb = "add up to" if all(prior.fixed for prior in priors) else "can add up to"
+        total = sum(upper for _, upper in ends)
+        if total > self.declared.shares_up_to + SLACK:
+            verb = "add up to" if all(lower == upper for lower, upper in ends) else "can add up to"
             raise InputError(f"{where}: the shares {verb} {total:.6g}, which is above 1. Lower them.")
 
+    def _check_pool(self, name: str, pool: DeclaredPool) -> None:
+        """Refuse a name that is taken, a number with no entry, and a Δ¹⁴C that belongs to nothing."""
+        for other in (*self.others, *self.declared.pools):
+            if other.casefold() == name.casefold() and (other != name or other in self.others):
+                raise InputError(f"{pool.where}: there is a pool '{other}' already. Rename it.")
+        for key, entry in pool.numbers.items():
+            self.require_entry(entry, f"{pool.where}, '{key}'")
+        if "initial_delta14c" not in pool.numbers:
+            return
+        where = f"{pool.where}, 'initial_delta14c'"
+        if "initial" not in pool.numbers:
+            raise InputError(f"{where} is that of the initial stock, and there is none. Add initial, or leave it out.")
+        entry = pool.numbers["initial_delta14c"]
+        if entry not in self.formulas and self.priors.get(entry, "1", "normal").lower < -1000:
+            raise InputError(f"{where} is below −1000‰, which is carbon with no ¹⁴C at all. Give a Δ¹⁴C, not an age.")
+
+    def _check_formulas(self) -> None:
+        """Refuse a formula whose value at the medians no pool can have."""
+        for pool in self.declared.pools.values():
+            unsigned = (entry for key, entry in pool.numbers.items() if key != "initial_delta14c")
+            for entry in self.formulas.keys() & {*unsigned, *pool.to.values()}:
+                with np.errstate(all="ignore"):
+                    value = self.value(entry, self.medians)
+                if not 0 <= value < np.inf:
+                    numbers = listing(f"{name} = {self.medians[name]:g}" for name in dict.fromkeys(self.sources(entry)))
+                    raise InputError(f"{self.formulas[entry].where} is {value:g} at {numbers}. Correct one of them.")
+
     def check_pools(self) -> None:
-        """Refuse unknown pools, and shares above 1."""
-        pools = [*self.others, *self.declared.pools]
+        """Refuse unknown pools, shares above 1, and numbers that cannot be meant."""
         for name, pool in self.declared.pools.items():
-            if name in self.others:
-                raise InputError(f"{pool.where}: there is a pool '{name}' already. Rename it.")
-            for key, entry in pool.numbers.items():
-                self.require_entry(entry, f"{pool.where}, '{key}'")
-            self.require_row(pool.to, f"{pool.where}, 'to'", [*pools, AIR])
+            self._check_pool(name, pool)
+            if self.unit.endswith(("/yr", "/month", "/week", "/day", "/s")):
+                raise InputError(
+                    f"{pool.where.partition(', [')[0]}, 'unit': {self.unit} is a flux. Give the unit of the stocks, "
+                    f"such as {self.unit.rpartition('/')[0]}. Inputs and rates are always per year."
+                )
+        places = [*self.others, *self.declared.pools, AIR]
+        for pool in self.declared.pools.values():
+            self.require_row(pool.to, f"{pool.where}, 'to'", places)
+        for name in self.response.site if self.response else ():
+            self.require_entry(name, f"The response '{self.declared.response}'")
+        self._check_formulas()
 
     def check(self) -> None:
         """`check_pools`, and the same for the disturbances, each of which may have one timing."""

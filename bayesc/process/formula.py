@@ -1,10 +1,11 @@
-"""A user's own curve, kept as an arithmetic formula so that a saved fit needs none of their code."""
+"""A user's own curve or number, kept as an arithmetic formula so that a saved fit needs none of their code."""
 
 import ast
 import inspect
 import operator
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,11 @@ def function_of(name: str, xp: Any = np) -> Any:
     return getattr(xp, name)
 
 
-def _evaluate(node: ast.expr, values: dict[str, Array], xp: Any) -> Array:
+class _Refused(Exception):
+    """A part of a formula that is not arithmetic."""
+
+
+def _evaluate(node: ast.expr, values: Mapping[str, Array], xp: Any) -> Array:
     match node:
         case ast.Constant(value=int() | float() as number):
             return np.float64(number)
@@ -51,29 +56,54 @@ def _evaluate(node: ast.expr, values: dict[str, Array], xp: Any) -> Array:
             name in FUNCTIONS and len(args) == function_of(name).nin
         ):
             return function_of(name, xp)(*(_evaluate(arg, values, xp) for arg in args))
-    raise InputError(f"The curve's formula cannot hold '{ast.unparse(node)}'. {_ALLOWED}")
+    raise _Refused(ast.unparse(node))
 
 
-def _curve(tree: ast.expr, axis: str, /, age: Array, xp: Any = np, **parameters: Array) -> Array:
-    return _evaluate(tree, parameters | {axis: age}, xp)
+@dataclass(frozen=True)
+class Formula:
+    """Arithmetic on named numbers, and `where` it is written."""
+
+    text: str
+    where: str
+
+    def __post_init__(self) -> None:
+        try:
+            with np.errstate(all="ignore"):
+                self(dict.fromkeys(self.names, np.float64(1)))
+        except (SyntaxError, RecursionError, MemoryError) as error:
+            raise InputError(f"{self.where}: cannot read the formula '{self.text}'. {_ALLOWED}") from error
+        except _Refused as part:
+            raise InputError(f"{self.where}: a formula cannot hold '{part}'. {_ALLOWED}") from None
+
+    @cached_property
+    def _tree(self) -> ast.expr:
+        return ast.parse(self.text.replace("^", "**").strip(), mode="eval").body
+
+    @cached_property
+    def names(self) -> list[str]:
+        """The names in it, in order of use."""
+        called = {node.func for node in ast.walk(self._tree) if isinstance(node, ast.Call)}
+        nodes = [node for node in ast.walk(self._tree) if isinstance(node, ast.Name) and node not in called]
+        return list(dict.fromkeys(node.id for node in sorted(nodes, key=lambda node: node.col_offset)))
+
+    def __call__(self, values: Mapping[str, Array], xp: Any = np) -> Array:
+        """Its value."""
+        return _evaluate(self._tree, values, xp)
+
+
+def _curve(formula: Formula, axis: str, /, age: Array, xp: Any = np, **parameters: Array) -> Array:
+    return formula(parameters | {axis: age}, xp)
 
 
 def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
     """Turn a formula in `axis` into a curve function, and list its parameters in order of use."""
-    try:
-        tree = ast.parse(formula.replace("^", "**").strip(), mode="eval").body
-    except (SyntaxError, RecursionError, MemoryError) as error:
-        raise InputError(f"Cannot read the curve's formula '{formula}'. {_ALLOWED}") from error
-    called = {node.func for node in ast.walk(tree) if isinstance(node, ast.Call)}
-    nodes = [node for node in ast.walk(tree) if isinstance(node, ast.Name) and node not in called]
-    names = list(dict.fromkeys(node.id for node in sorted(nodes, key=lambda node: node.col_offset)))
-    with np.errstate(all="ignore"):
-        _evaluate(tree, dict.fromkeys(names, np.float64(1)), np)
+    parsed = Formula(formula, "The curve")
+    names = parsed.names
     if axis not in names or len(names) < 2:
         raise InputError(f"The curve's formula '{formula}' must use '{axis}' and at least one parameter.")
     if taken := sorted({"age", "xp"} & set(names) - {axis}):
         raise InputError(f"The curve's formula cannot have a parameter called '{taken[0]}'. Give it another name.")
-    return partial(_curve, tree, axis), [name for name in names if name != axis]
+    return partial(_curve, parsed, axis), [name for name in names if name != axis]
 
 
 class _Trace(np.lib.mixins.NDArrayOperatorsMixin):

@@ -9,13 +9,14 @@ import numpy as np
 from bayesc.core import progress
 from bayesc.core.errors import InputError, listing, require_choice
 from bayesc.data.tables import atmosphere as records
-from bayesc.priors.files import Priors, read_priors
+from bayesc.priors.files import PriorFile, Priors, read_priors
 from bayesc.priors.system_files import POOL_NUMBERS
 from bayesc.priors.systems import Declaration, SystemSource, read_system, system_table
-from bayesc.process.pools import cohorts, linear
+from bayesc.process.pools import linear, transitions
 from bayesc.process.pools.declarations import AIR, PRODUCTS, Flows, Hazard, Pool, Regime, Rotation, Stocks
 from bayesc.process.pools.tracers import History
 from bayesc.process.radiocarbon import Atmosphere
+from bayesc.propagation.fixed_rotations import disturbed_years
 from bayesc.propagation.settings import FixedRows, SetValues
 
 _CLOCK, _MOST_STEPS, _FIRST_YEAR = ("year", "years", "age", "start"), 2000, 1000
@@ -48,10 +49,11 @@ def declare(source: SystemSource, given: SetValues) -> Declaration:
     priors = Priors(file, read_priors({key: _number(key, text) for key, text in given.items()}, "--set"))
     declaration = Declaration(priors, unit)
     known = [*declaration.units(), *known]
+    known += [*system.formulas, *Declaration(Priors(file, PriorFile()), unit).units()]
+    declaration.check()
     file.require_known(known)
     for key in given:
         require_choice("name in --set", key, dict.fromkeys([*known, *_CLOCK]))
-    declaration.check()
     declaration.require_plain("simulate")
     return declaration
 
@@ -157,11 +159,13 @@ class _Run:
     def stepped_course(self, years: int) -> Iterator[FixedRows]:
         """Land of age 0 at the start, year by year."""
         pools = self.pools
-        if not self.declaration.has_start:
-            start = linear.named(pools, linear.steady_state(pools, self.hazards.values()))
-            pools = {name: replace(pool, initial=start[name]) for name, pool in pools.items()}
-        for step in cohorts.project(pools, self.regimes, years):
-            yield self.balance(linear.vector(step.stocks[name] for name in pools)[0], step.flows)
+        start = (
+            linear.initial(pools) if self.declaration.has_start else linear.steady_state(pools, self.hazards.values())
+        )
+        year = transitions.continuous(linear.rates(pools)[None], linear.inputs(pools)[None], np.ones(1), 0).at(0)
+        yield self.balance(start, {})
+        for stocks, flows in disturbed_years(pools, self.regimes, start, [year] * years):
+            yield self.balance(stocks, flows)
 
     def even_ages(self) -> FixedRows:
         """The long-run mean of land whose ages are even over one rotation."""
@@ -201,6 +205,12 @@ def run_pools(source: SystemSource, given: SetValues, curves: Sequence[str], yea
     run = _prepared(declare(source, {name: text for name, text in given.items() if name not in _CLOCK}))
     has_start = run.declaration.has_start
     years, year = _clock({name: _number(name, text) for name, text in given.items() if name in _CLOCK}, has_start)
+    for name, disturbance in run.declaration.declared.disturbances.items():
+        if years is not None and min(disturbance.years, default=0) >= _FIRST_YEAR:
+            if year is None:
+                raise InputError(f"{disturbance.where}, 'years' are calendar years. Add --set start=YEAR.")
+            shares = {due - (year - years): share for due, share in disturbance.years.items()}
+            run.regimes[name] = replace(run.regimes[name], shares=shares)
     stepped = len(run.hazards) < len(run.regimes)
     if years is None and yearly:
         raise InputError("--yearly needs a span of years. Set years, or start and year.")

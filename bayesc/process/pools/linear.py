@@ -48,11 +48,17 @@ def times(matrix: Array, values: Array) -> Array:
     return (matrix * values[..., None, :]).sum(axis=-1)
 
 
-def _product(first: Array, second: Array, xp: Any) -> Array:
+def size(matrix: Array) -> int:
+    """The number of pools."""
+    return int(matrix.shape[-1] if isinstance(matrix, np.ndarray) else matrix.type.shape[-1])
+
+
+def product(first: Array, second: Array, xp: Any) -> Array:
+    """A matrix times a matrix."""
     return first @ second if xp is np else (first[..., :, :, None] * second[..., None, :, :]).sum(axis=-2)
 
 
-def _passing(names: Sequence[str], shares: Mapping[str, Mapping[str, Array]]) -> Array:
+def passing(names: Sequence[str], shares: Mapping[str, Mapping[str, Array]]) -> Array:
     """The matrix whose column for each pool has the shares that it sends to the others."""
     columns = (vector(shares.get(name, {}).get(other, 0.0) for other in names) for name in names)
     return vector(columns)
@@ -61,7 +67,7 @@ def _passing(names: Sequence[str], shares: Mapping[str, Mapping[str, Array]]) ->
 def rates(system: PoolSystem, time: float = 0.0, hazards: Iterable[Hazard] = ()) -> Array:
     """B. With `hazards`, that of the mean over a landscape that they strike."""
     pools = linear_pools(system)
-    passed = _passing(list(pools), {name: pool.to for name, pool in pools.items()})
+    passed = passing(list(pools), {name: pool.to for name, pool in pools.items()})
     matrix = (passed - np.eye(len(pools))) * vector(at(pool.k, time) for pool in pools.values())[..., None, :]
     for hazard in hazards:
         frequency = vector([1 / at(hazard.interval, time)])[..., None]
@@ -73,7 +79,7 @@ def jump(system: PoolSystem, disturbance: Disturbance) -> Array:
     """The matrix that turns stocks into their change in a disturbance."""
     names = list(linear_pools(system))
     taken = vector(sum(disturbance.shares.get(name, {}).values()) for name in names)
-    return _passing(names, disturbance.shares) - np.eye(len(names)) * taken[..., None, :]
+    return passing(names, disturbance.shares) - np.eye(len(names)) * taken[..., None, :]
 
 
 def inputs(system: PoolSystem, age: Array = 0.0) -> Array:
@@ -120,19 +126,19 @@ class Span(NamedTuple):
 
 def short_span(matrix: Array, years: Array, xp: Any = np) -> Span:
     """The `Span` of a time that is short beside every turnover time, by a series."""
-    years, eye = vector([years])[..., None], np.eye(matrix.shape[-1] if xp is np else matrix.type.shape[-1])
+    years, eye = vector([years])[..., None], np.eye(size(matrix))
     scaled, rising = matrix * years, eye
     for term in range(_TERMS, 2, -1):
-        rising = eye + _product(scaled, rising, xp) / term
-    steady = eye + _product(scaled, rising, xp) / 2
-    return Span(_product(scaled, steady, xp), steady * years, rising * years / 2)
+        rising = eye + product(scaled, rising, xp) / term
+    steady = eye + product(scaled, rising, xp) / 2
+    return Span(product(scaled, steady, xp), steady * years, rising * years / 2)
 
 
 def doubled(half: Span, xp: Any = np) -> Span:
     """The `Span` of twice the time."""
     change, steady, rising = half
-    rising = rising + (_product(change, rising, xp) + steady) / 2
-    return Span(2 * change + _product(change, change, xp), 2 * steady + _product(change, steady, xp), rising)
+    rising = rising + (product(change, rising, xp) + steady) / 2
+    return Span(2 * change + product(change, change, xp), 2 * steady + product(change, steady, xp), rising)
 
 
 def span(matrix: Array, years: Array, xp: Any = np) -> Span:
@@ -150,7 +156,7 @@ def solve(matrix: Array, values: Array, xp: Any = np) -> Array:
     """``matrix⁻¹ values``. No pool passes on more than it loses, so a tensor's elimination needs no pivots."""
     if xp is np:
         return np.linalg.solve(matrix, values[..., None])[..., 0]
-    for place, unit in enumerate(np.eye(matrix.type.shape[-1])):
+    for place, unit in enumerate(np.eye(size(matrix))):
         factors = (matrix[..., place] - unit) / matrix[..., place, place, None]
         values = values - factors * values[..., place, None]
         matrix = matrix - factors[..., None] * matrix[..., place, None, :]
@@ -182,7 +188,7 @@ def repeating(system: PoolSystem, disturbance: Disturbance, interval: Array, xp:
     handed_on = moved(dict.fromkeys(linear_pools(system), 0.0), disturbance.flows(oldest, youngest))
     between, change = span(rates(system), interval, xp), jump(system, disturbance)
     grown = times(between.steady, inputs(system))
-    lost = -(between.change + change + _product(change, between.change, xp))
+    lost = -(between.change + change + product(change, between.change, xp))
     after = solve(lost, grown + times(change, grown) + vector(handed_on.values()), xp)
     return named(system, between.after(after, inputs(system))) | oldest, named(system, after) | youngest
 
