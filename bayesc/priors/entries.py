@@ -2,24 +2,48 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError
 
 from bayesc.core.errors import InputError, nearest, require_choice
 from bayesc.data import units
 from bayesc.priors.distributions import CAP, DISTRIBUTIONS, Prior
 
 
-class _Entry(BaseModel):
+def _not_true_or_false(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("true and false are no numbers")
+    return value
+
+
+type _Number = Annotated[float, BeforeValidator(_not_true_or_false)]
+
+
+class Keys(BaseModel):
+    """A table of a TOML file, which may have only the keys that its class declares. Each describes what it holds."""
+
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
-    distribution: str | None = None
-    range: tuple[float, float] | None = None
-    value: float | None = None
-    unit: str | None = None
-    source: str = "set by the user"
-    reason: str = ""
+    @classmethod
+    def checked(cls, table: Mapping[str, Any], where: str) -> Self:
+        """Check the keys of a table and their types. A refusal says `where`, which key, and the likely slip."""
+        try:
+            return cls.model_validate(dict(table))
+        except ValidationError as error:
+            key = str(error.errors()[0]["loc"][0])
+        if key not in cls.model_fields:
+            raise InputError(f"{where} has the unknown key '{key}'. {nearest(key, cls.model_fields)}")
+        raise InputError(f"{where}, '{key}': {table[key]!r} is not {cls.model_fields[key].description}. Correct it.")
+
+
+class _Entry(Keys):
+    distribution: str | None = Field(None, description='a name in quotation marks, such as "lognormal"')
+    range: tuple[_Number, _Number] | None = Field(None, description="two finite numbers, as in range = [0.01, 0.1]")
+    value: _Number | None = Field(None, description="one finite number, as in value = 0.05")
+    unit: str | None = Field(None, description='a unit in quotation marks, such as "kg/m2"')
+    source: str = Field("set by the user", description="text in quotation marks")
+    reason: str = Field("", description="text in quotation marks")
 
 
 @dataclass(frozen=True)
@@ -32,19 +56,15 @@ class Written:
     @classmethod
     def of(cls, table: Mapping[str, Any], where: str) -> Self:
         """Check the keys of an entry, and their types."""
-        try:
-            return cls(_Entry(**table), where)
-        except ValidationError as error:
-            first = error.errors()[0]
-            part = str(first["loc"][0])
-            remedy = nearest(part, _Entry.model_fields) if first["type"] == "extra_forbidden" else "Correct it."
-            raise InputError(f"{where}, '{part}': {first['msg'].lower()}. {remedy}") from None
+        return cls(_Entry.checked(table, where), where)
 
     def prior(self, unit: str, distribution: str) -> Prior:
         """Check the entry and convert it to `unit`. `distribution` serves if it names none."""
         entry, where = self.entry, self.where
         if (entry.range is None) == (entry.value is None):
             raise InputError(f"{where}: give either range = [low, high], the central 95%, or value = x to fix it.")
+        if entry.value is not None and entry.distribution not in (None, "fixed"):
+            raise InputError(f"{where}: a fixed value has no distribution. Give range = [low, high], or leave it out.")
         lower, upper = entry.range or (float(entry.value or 0),) * 2
         own = units.require(entry.unit, where) if entry.unit else unit
         if (scale := units.factor(own, unit)) is None:

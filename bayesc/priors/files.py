@@ -1,20 +1,38 @@
 """Prior files: TOML, checked, laid over the defaults and converted to the data's unit."""
 
+import itertools
 import tomllib
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from pydantic import Field, StrictInt
+
 from bayesc.core import progress, resources
 from bayesc.core.errors import InputError, nearest, require_format
 from bayesc.data import cells, units
+from bayesc.data.tables.usage import looks_like
 from bayesc.priors.distributions import Prior
-from bayesc.priors.entries import Written, as_table
+from bayesc.priors.entries import Keys, Written, as_table
 from bayesc.priors.system_files import DeclaredSystem, take_system
 
 type PriorSource = str | Path | Mapping[str, Any] | list[PriorSource] | None
+
+
+class _Curve(Keys):
+    formula: str | None = Field(None, description='a formula in quotation marks, such as "a * age / (b + age)"')
+    axis: str | None = Field(None, description="a column's name in quotation marks")
+    axis_unit: str | None = Field(None, description='a unit in quotation marks, such as "cm"')
+
+
+class _Sections(Keys):
+    """The keys of a prior file that are neither priors nor part of a system."""
+
+    format_version: StrictInt = Field(1, description="a whole number without quotation marks, as in format_version = 1")
+    curve: dict[str, Any] | str = Field({}, description='a table, with formula = "…" under [curve]')
+    scenarios: dict[str, dict[str, Any]] = Field({}, description="a table for each scenario, as [scenarios.NAME]")
 
 
 @dataclass(frozen=True)
@@ -22,13 +40,15 @@ class PriorFile:
     """Entries by name. ``name.variant`` refines ``name``; `curve` is a custom curve's table.
 
     `system` has any pools and disturbances, whose numbers are among the entries. `scenarios` has the settings of each
-    ``[scenarios.NAME]``.
+    ``[scenarios.NAME]``. `settled` has the entries that have been looked up, and those of bundled files, which serve
+    many fits.
     """
 
     entries: dict[str, Written] = field(default_factory=dict)
     curve: dict[str, str] = field(default_factory=dict)
     system: DeclaredSystem = field(default_factory=DeclaredSystem)
     scenarios: dict[str, Any] = field(default_factory=dict)
+    settled: set[str] = field(default_factory=set, compare=False)
 
     @property
     def names(self) -> list[str]:
@@ -38,8 +58,18 @@ class PriorFile:
     def find(self, name: str, variant: str | None = None) -> Written | None:
         """The entry for a variant, in any letter case, or else the general one."""
         wanted = f"{name}.{variant}".casefold()
-        special = (item for key, item in self.entries.items() if key.casefold() == wanted)
-        return next(special, self.entries.get(name))
+        key = next((key for key in self.entries if key.casefold() == wanted), name)
+        self.settled.add(key)
+        return self.entries.get(key)
+
+    def require_used(self) -> None:
+        """Refuse an entry that nothing has looked up. Call it when the model has all its priors."""
+        for key, item in self.entries.items():
+            if key not in self.settled:
+                raise InputError(
+                    f"{item.where} would have no effect: with this form, table and options, the model has no such "
+                    "parameter. Leave it out."
+                )
 
     def require_known(self, names: Iterable[str], variants: Iterable[str] = ()) -> None:
         """Refuse a misspelt key."""
@@ -52,22 +82,41 @@ class PriorFile:
                 raise InputError(f"{item.where}: '{variant}' is not known here. {nearest(variant, refinements)}")
 
 
-def _flatten(table: Mapping[str, Any], source: str, prefix: str = "") -> dict[str, Written]:
-    entries = {}
+def _flatten(table: Mapping[str, Any], source: str, prefix: str = "") -> Iterator[tuple[str, Written]]:
     for name, item in table.items():
-        key, where = prefix + name, f"{source}, [{prefix}{name}]"
+        key = f"{prefix}{name}"
         nested = {inner: value for inner, value in as_table(item).items() if isinstance(value, Mapping)}
-        own = {inner: value for inner, value in as_table(item).items() if inner not in nested}
-        if own or not nested:
-            entries[key] = Written.of(own, where)
-        entries |= _flatten(nested, source, f"{key}.")
-    return entries
+        plain = {inner: value for inner, value in as_table(item).items() if inner not in nested}
+        if plain or not nested:
+            yield key, Written.of(plain, f"{source}, [{key}]")
+        yield from _flatten(nested, source, f"{key}.")
+
+
+def _entries(pairs: Iterable[tuple[str, Written]]) -> dict[str, Written]:
+    """Entries by name. One that is given twice is refused; the letter case of a variant does not tell it apart."""
+    entries: dict[tuple[str, str], tuple[str, Written]] = {}
+    for key, item in pairs:
+        name, _, variant = key.partition(".")
+        if earlier := entries.get((name, variant.casefold())):
+            raise InputError(f"{item.where} gives again what {earlier[1].where} gives. Keep one.")
+        entries[name, variant.casefold()] = key, item
+    return dict(entries.values())
+
+
+def _take_sections(table: dict[str, Any], name: str) -> _Sections:
+    """Take out of a file's table what is no prior."""
+    for key, section in itertools.product(table, ("format_version", "scenarios")):
+        if looks_like(str(key), section) or str(key).casefold() == section != key:
+            raise InputError(f"{name} has the unknown key '{key}'. Did you mean '{section}'?")
+    sections = _Sections.checked({key: table.pop(key) for key in _Sections.model_fields if key in table}, name)
+    require_format(name, sections.format_version)
+    return sections
 
 
 @lru_cache(maxsize=32)  # One command may read a file several times, and should speak of it once.
 def _text(path: Path, raw: bytes) -> str:
     text, encoding = cells.decode(raw, path)
-    if not encoding.startswith("utf"):
+    if not encoding.casefold().startswith("utf") and not text.isascii():
         row, line = next((row, line) for row, line in enumerate(text.split("\n"), start=1) if not line.isascii())
         progress.say(
             f"{path.name} was read as {encoding} text, so that row {row} is: {line.strip()[:80]}\n"
@@ -76,13 +125,17 @@ def _text(path: Path, raw: bytes) -> str:
     return text.translate(_TYPOGRAPHY)
 
 
+def _located(source: str | Path) -> Path:
+    """The user's file, or else the bundled one of that name."""
+    path = Path(source)
+    return path if path.is_file() or path.suffix else resources.bundled("priors", str(source))
+
+
 def read_table(source: str | Path | Mapping[str, Any] | None, name: str = "priors") -> tuple[dict[str, Any], str]:
     """A file's keys and values as they are written, and what errors call it."""
     if source is None or isinstance(source, Mapping):
         return dict(source or {}), name
-    path = Path(source)
-    if not path.is_file() and not path.suffix:
-        path = resources.bundled("priors", str(source))
+    path = _located(source)
     try:
         return tomllib.loads(_text(path, cells.read_bytes(path))), path.name
     except tomllib.TOMLDecodeError as error:
@@ -101,16 +154,16 @@ def read_priors(source: PriorSource, name: str = "priors") -> PriorFile:
         entries = {name: item for file in files for name, item in file.entries.items()}
         curves = {name: item for file in files for name, item in file.curve.items()}
         scenarios = {name: item for file in files for name, item in file.scenarios.items()}
-        return PriorFile(entries, curves, sum((file.system for file in files), DeclaredSystem()), scenarios)
+        system = sum((file.system for file in files), DeclaredSystem())
+        return PriorFile(entries, curves, system, scenarios, {key for file in files for key in file.settled})
     table, name = read_table(source, name)
-    require_format(name, table.pop("format_version", 1))
-    curve = table.pop("curve", {})
-    listed = table.get("scenarios")
-    is_list = isinstance(listed, Mapping) and all(isinstance(each, Mapping) for each in listed.values())
-    scenarios = dict(table.pop("scenarios")) if is_list else {}
+    sections = _take_sections(table, name)
+    curve = {"formula": sections.curve} if isinstance(sections.curve, str) else sections.curve
+    curve = _Curve.checked(curve, f"{name}, [curve]").model_dump(exclude_none=True)
     system, numbers = take_system(table, name)
-    curve = dict(curve) if isinstance(curve, Mapping) else {"formula": curve}
-    return PriorFile(numbers | _flatten(table, name), curve, system, scenarios)
+    entries = _entries([*numbers.items(), *_flatten(table, name)])
+    is_bundled = isinstance(source, str | Path) and _located(source).is_relative_to(resources.folder("priors"))
+    return PriorFile(entries, curve, system, sections.scenarios, set(entries) if is_bundled else set())
 
 
 _TYPOGRAPHY = str.maketrans({"−": "-", "\u00a0": " "})

@@ -40,7 +40,7 @@ def test_a_guessed_code_page_is_shown_once(write, capsys, encoding, times):
     path = write(TEXT, "priors.toml", encoding)
     priors_of([path, path])
     said = capsys.readouterr().err
-    assert said.count('priors.toml was read as cp1252 text, so that row 5 is: source = "Région"') == times
+    assert said.count('priors.toml was read as Windows-1252 text, so that row 5 is: source = "Région"') == times
 
 
 @pytest.mark.parametrize(
