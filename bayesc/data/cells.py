@@ -1,6 +1,5 @@
 """A text file or a workbook to a grid of cells."""
 
-import codecs
 import csv
 import io
 import re
@@ -8,18 +7,13 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
+import chardet
+
 from bayesc.core import limits
 from bayesc.core.errors import InputError, listing, nearest
 from bayesc.data import workbooks
+from bayesc.data.options import ReadOptions
 from bayesc.data.workbooks import OLE, ZIP, CellGrid
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
 def read_bytes(path: Path) -> bytes:
@@ -31,37 +25,12 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
 
 
-def _guess_encoding(raw: bytes, source: Path) -> str:
-    for mark, encoding in _MARKS:
-        if raw.startswith(mark):
-            return encoding
-    if raw[:2000].count(0) > len(raw[:2000]) / 4:
-        return "utf-16-le" if raw[1:2000:2].count(0) > raw[0:2000:2].count(0) else "utf-16-be"
-    try:
-        raw.decode("utf-8")
-        return "utf-8"
-    except UnicodeDecodeError as error:
-        lenient = raw.decode("utf-8", "replace")
-        beyond_ascii = len(lenient) - len(lenient.encode("ascii", "ignore"))
-        if beyond_ascii > 4 * lenient.count("\ufffd"):
-            row = raw.count(b"\n", 0, error.start) + 1
-            raise InputError(
-                f"{source}, row {row} is not UTF-8 like the rest. Retype it, or give --encoding."
-            ) from error
-    # Western text has lone accented letters, and detectors misjudge it; other scripts come in runs.
-    sample = b"\n".join(line for line in raw.splitlines() if not line.isascii())[:200_000]
-    if re.search(rb"[\xa1-\xff]{4}|[\x81\x8d\x8f\x90\x9d]", sample):
-        from charset_normalizer import from_bytes
-
-        pages = ["cp1250", "cp1251", "cp1253", "cp932", "gbk", "cp949", "cp850", "mac_roman", "latin_1"]
-        best = from_bytes(sample, cp_isolation=pages).best()
-        return best.encoding if best else "latin_1"
-    return "cp1252"
-
-
 def decode(raw: bytes, source: Path, encoding: str | None = None) -> tuple[str, str]:
     """Decode text saved in any usual way. Returns it with ``\\n`` line ends, and the encoding used."""
-    encoding = encoding or _guess_encoding(raw, source)
+    if encoding is None:
+        era = chardet.EncodingEra.MODERN_WEB
+        detected = chardet.detect(raw, encoding_era=era, max_bytes=len(raw) + 1, prefer_superset=True)
+        encoding = detected["encoding"] or "utf-8"
     try:
         text = raw.decode(encoding)
     except (UnicodeError, LookupError) as error:
@@ -127,19 +96,19 @@ def _split(text: str, source: Path) -> tuple[CellGrid, str]:
     return grid, delimiter
 
 
-def read_grid(
-    path: Path, sheet: str | None, encoding: str | None, fits: Callable[[CellGrid], bool]
-) -> tuple[CellGrid, str, list[str]]:
+def read_grid(path: Path, options: ReadOptions, fits: Callable[[CellGrid], bool]) -> tuple[CellGrid, str, list[str]]:
     """Read a file's cells. Of several sheets, the one that `fits` is taken.
 
     Returns the grid, its separator ("" for a workbook) and notes on how it was read.
     """
     raw = read_bytes(path)
     if not raw.startswith((ZIP, OLE)):
-        text, used = decode(raw, path, encoding)
-        guessed = encoding is None and not used.startswith("utf")
-        notes = [f"The file was read as {used} text. If names look wrong, give --encoding."] if guessed else []
+        text, encoding = decode(raw, path, options.encoding)
+        notes = []
+        if options.encoding is None and not encoding.casefold().startswith("utf") and not text.isascii():
+            notes.append(f"The file was read as {encoding} text. If names or units look wrong, give --encoding.")
         return *_split(text, path), notes
+    sheet = options.sheet
     grids = workbooks.read(raw, path)
     if sheet is not None:
         names = [name for name in grids if name.strip().casefold() == sheet.strip().casefold()]

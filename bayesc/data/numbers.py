@@ -110,9 +110,14 @@ def rounding(printed: Iterable[float]) -> float:
     return 0.5 * 10.0 ** places[len(places) // 2] if places else 0.005
 
 
+def is_open(cell: Any) -> bool:
+    """Whether a cell gives only one end of a range, as ``>90`` does."""
+    return isinstance(cell, str) and bool(_OPEN.fullmatch(cell))
+
+
 def close_range(cell: Any, oldest: float | None) -> Any:
     """Rewrite an age of ``<13`` as 0–13, and ``>90`` as 90–`oldest` if that is known."""
-    if isinstance(cell, str) and _OPEN.fullmatch(cell):
+    if is_open(cell):
         end = re.findall(_DIGITS, cell)[0]
         if cell[0] in "<≤":
             return f"0-{end}"

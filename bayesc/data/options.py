@@ -152,6 +152,9 @@ class DataOptions(SampleOptions, _Aged, _Measured):
     site_varies: Sequence[str] = _texts(
         DESIGN, 'A parameter that differs between sites, or "level". Default: all that the data can tell apart.'
     )
+    bare_form: bool = option(
+        DESIGN, "Fit the form alone, with no smooth departure from it, as when reproducing a paper.", default=False
+    )
     covariate: Sequence[str] = _texts(
         DESIGN,
         "A column of numbers or names that acts on the main parameters, or COL:PARAMETER for one of them. "

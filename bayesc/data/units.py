@@ -22,6 +22,7 @@ mm = 0.001 m
 km = 1000 m
 ha = 10000 m ** 2
 ft = 0.3048 m
+inch = 2.54 cm
 acre = 43560 ft ** 2
 yr = [time]
 month = yr / 12
@@ -44,7 +45,8 @@ _SPELLINGS = {
     "lb": "lb lbs pound pounds",
     "shortton": "shortton",
     "acre": "acre acres ac",
-    "ft": "ft",
+    "ft": "ft feet foot",
+    "inch": "inch inches",
     "s": "s sec second",
     "m": "m",
     "cm": "cm",
@@ -66,6 +68,14 @@ _SUBSTANCES = {"c": "C", "n": "N", "dm": "DM", "dw": "DM", "dioxide": "CO2"}
 _MASSES = ("g", "kg", "Mg", "mg", "ug", "lb", "shortton", "ton")
 CARBON_IN_CO2, CARBON_IN_DRY_MATTER = 12 / 44, 0.5
 _TOKEN = re.compile(r"\s*(/|per\b)?\s*([a-zA-Z%‰]+|^1(?=\s*(?:/|$)))\s*(?:\^|\*\*)?(-?\d)?[\s.·*]*")
+_AMBIGUOUS_ENDINGS = ("ha", "m", "m2", "Mg", "mg", "s", "acre", "inch")
+"""At the end of a name, these may mean 'for each', as in ``stems_ha``, or be no unit at all."""
+_MEASURED_BY = {
+    "(?<!basal )area|size|extent|burnt|burned": ("ha", "m2", "km2", "acre"),
+    "depth|top|bottom|thickness|height|length|diameter|dbh|elevation": ("m", "cm", "mm", "ft", "inch"),
+    "mass|weight|initial|final": ("g", "kg", "mg"),
+    "age|time": ("yr", "month", "week", "day"),
+}
 EXAMPLES = "such as kg/m2, 'g C m-2', Mg/ha, percent or fraction"
 
 
@@ -80,6 +90,7 @@ def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
     """Split a unit into (name, exponent) terms and the substance weighed."""
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("_", " ")
     text = re.sub(r"(?i)per (cent|mil)l?e?\b", r"per\1", text.replace("°C", "degC")).strip()
+    text = re.sub(r"(?i)^in\.?$", "inch", text)
     text = re.sub(r"(?i)co2(?:[- ]?(?:equivalents?|eq|e)\b\.?|\b)", " dioxide", text)
     text = re.sub(r"(?i)\b(?:short|us) ?tons?\b", "shortton", re.sub(r"(?i)\bmetric ?tons?\b", "tonne", text))
     text = re.sub(r"(?i)\b(k?g|mg|t)([cn])\b", r"\1 \2", text)
@@ -178,16 +189,25 @@ def factor(source: str, target: str) -> float | None:
     return float(f"{ratio.to('dimensionless').magnitude:.14g}") if ratio.dimensionless else None
 
 
+def _measures(name: str, unit: str) -> bool:
+    """Whether a name says that its column holds what `unit` measures, as 'area' does for hectares."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", name).casefold()
+    return any(unit in own and re.search(rf"\b({names})$", spaced) for names, own in _MEASURED_BY.items())
+
+
 def split_header(header: str) -> tuple[str, str | None]:
-    """Split ``carbon (kg/m2)``, ``carbon_kg_m2`` or ``pct.mass.rem`` into a name and a unit."""
+    """Split ``carbon (kg/m2)``, ``carbon_kg_m2``, ``area_ha`` or ``pct.mass.rem`` into a name and a unit."""
     if found := re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header):
         unit = tidy(found[2] or found[3])
         return (found[1], unit) if unit else (header, None)
-    for gap in re.finditer(r"[_ ]", header):
+    for gap in re.finditer(r"[_ .]|(?<=[a-z])(?=[A-Z])", header):
+        name = header[: gap.start()]
         tail = header[gap.end() :]
-        unit = tidy(tail) if len(tail) > 1 else None
-        if unit and unit != "1" and ("/" in unit or unit not in ("ha", "m", "m2", "Mg", "mg", "s", "acre")):
-            return header[: gap.start()], unit
+        unit = tidy(tail)
+        if unit and _measures(name, unit):
+            return name, unit
+        if unit and gap[0] and len(tail) > 1 and unit != "1" and unit not in _AMBIGUOUS_ENDINGS:
+            return name, unit
     words = re.findall(r"[a-z]+|%", header.lower())
     named = [_WORDS[w] for w in words if w in _WORDS and _WORDS[w] in ("percent", "fraction")]
     return header, named[0] if named else None

@@ -135,7 +135,6 @@ def test_cells(write, header, cells, options, expected):
         (CLEAN + "Pin,7,1,5\n", {}, "row 6 has 4 cells"),
         (CLEAN + 'Pin,7,"1\n', {}, "quotation mark"),
         (CLEAN, {"where": "group=Pine"}, "Did you mean 'Pin'"),
-        ((CLEAN * 3).encode() + b"Pin\xe9,7,1\n", {}, "row 16 is not UTF-8"),
         ("", {}, "no row of column names"),
     ],
 )

@@ -1,18 +1,20 @@
 """Plots, published means and age ranges from a sheet."""
 
+import re
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from bayesc.core import limits
-from bayesc.core.errors import InputError, counted, listing, nearest
+from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
 from bayesc.core.findings import warning
 from bayesc.data import numbers, units
 from bayesc.data.observations import NEW_GROUP, POPULATION, Observations, complete
 from bayesc.data.options import DataOptions, SampleOptions
-from bayesc.data.tables import dates, meaning, treatments
+from bayesc.data.tables import dates, meaning, spreads, treatments
 from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source, as_list, key
 from bayesc.process.forms import YEARS, Curve
@@ -55,7 +57,7 @@ VALUE_NAMES = (
     "mass lost",
     "loss",
 )
-_BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
+BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
 _AGE_CODES = (999, 9999, 99999)
 
@@ -105,64 +107,88 @@ def time_scale(sheet: Sheet, column: str, given: str | None, axis_unit: str) -> 
     return scale
 
 
+def _closed_ranges(cells: pd.Series, options: DataOptions) -> list[Any]:
+    """Cells of ages, in which an open range such as ">90" ends at ``--oldest``."""
+    closed = [numbers.close_range(cell, None) for cell in cells]
+    return [numbers.close_range(cell, options.oldest) if numbers.is_open(cell) else cell for cell in closed]
+
+
+def look_like_years(times: pd.Series) -> bool:
+    """Whether times in years are calendar years: nearly all of them fall in the last centuries, up to about now."""
+    recent = times.dropna().between(1400, 2200)
+    return bool(recent.mean() >= 0.8 and times[recent.index[recent]].max() >= 1850)
+
+
+def require_ages(sheet: Sheet, column: str, ages: pd.Series, time_unit: str | None = None) -> None:
+    """Refuse calendar years for ages, unless both the column's name and ``--time-unit`` say that they are ages."""
+    is_named_age = re.search(r"(?i)(?<![a-z])(stand)?age|since", column)
+    if look_like_years(ages) and not (is_named_age and time_unit):
+        raise sheet.error(
+            ages.idxmax(),
+            column,
+            "looks like a calendar year, and not an age. Give the years of disturbance to --burn-year, and those of "
+            "measuring to --sampling-year. If these are ages, call the column 'age' and give --time-unit years.",
+        )
+
+
 def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
     """Each row's ``age``, with the ends of its range. Rows without one are left out."""
     axis, axis_unit = curve.axis
     names = TIME_NAMES if axis == "age" else (axis,)
-    by_name = options.time or (not options.burn_year and sheet.choose(None, names[:5]))
-    if not by_name and (column := sheet.choose(options.burn_year, _BURN_NAMES)):
+    by_name = options.time or (not options.burn_year and sheet.has(*names[:5]))
+    if not by_name and (column := sheet.choose(options.burn_year, BURN_NAMES)):
         low = _elapsed(sheet, column, options)
         sheet.refuse(low < 0, column, "is after the sampling year. Correct one of the two.")
         high = low
     else:
         column = sheet.need(options.time, names, f"the {axis}", "Give --time")
         filled = ~sheet.missing(column)
-        sheet.cells.loc[filled, column] = [numbers.close_range(c, options.oldest) for c in sheet.cells[column][filled]]
-        parsed = sheet.parsed(column) * time_scale(sheet, column, options.time_unit, axis_unit)
+        sheet.cells.loc[filled, column] = _closed_ranges(sheet.cells[column][filled], options)
+        scale = time_scale(sheet, column, options.time_unit, axis_unit)
+        parsed = sheet.parsed(column) * scale
         sheet.refuse(parsed.spread.notna(), column, "has a spread. Write an uncertain age as a range, as in 22-40.")
         sheet.refuse(parsed.value < 0, column, "is negative. Correct it, or give it to --na if it means missing.")
         sheet.refuse(parsed.high < parsed.value, column, "runs backwards. Put the lower end first.")
         low, high = parsed.value, parsed.high.fillna(parsed.value)
-        if key(column) in ("year", "years") and low.between(1800, 2100).all() and not options.time_unit:
-            raise sheet.error(
-                low.index[0],
-                column,
-                "looks like a calendar year. "
-                "Give --burn-year and --sampling-year, or --time-unit years if it is an age.",
-            )
+        if axis_unit == YEARS and scale == 1:
+            require_ages(sheet, column, low, options.time_unit)
     sheet.leave_out(low.isna(), f"no {axis} in '{column}'")
     return pd.DataFrame({"age": (low + high) / 2, "age_low": low, "age_high": high})
+
+
+def _cells_hold_errors(sheet: Sheet, column: str, given: str | None) -> bool:
+    """Whether what follows the mean in a column's cells is a standard error, and not a standard deviation."""
+    if given is not None:
+        return require_choice("--spread", given, ("sd", "se")) == "se"
+    is_se = bool({"se", "sem"} & set(re.findall(r"[a-z]+", column.casefold())))
+    kind, other = ("errors", "sd") if is_se else ("deviations", "se")
+    sheet.notes.append(f"Spreads in '{column}' are read as standard {kind}. If not, give --spread {other}.")
+    return is_se
 
 
 def _values(sheet: Sheet, column: str, unit: str | None, options: DataOptions) -> pd.DataFrame:
     parsed = sheet.parsed(column)
     sheet.refuse(parsed.high.notna(), column, "is a range. Give one value, or a mean with its SD.")
-    if options.spread not in (None, "sd", "se"):
-        raise InputError(f"--spread is '{options.spread}'. Give sd or se.")
-    sd_column = (
-        None if options.se else sheet.choose(options.sd, ("sd", "stdev", "std", "std dev", "standard deviation"))
-    )
-    se_column = None if sd_column else sheet.choose(options.se, ("se", "sem", "std error", "standard error"))
-    spread_column = sd_column or se_column
-    spread = sheet.numbers(spread_column, unit).fillna(parsed.spread)
-    words = column.casefold().replace("(", " ").replace(")", " ").replace("±", " ").split()
-    is_se = bool(se_column) or options.spread == "se" or (options.spread is None and "se" in words)
-    if parsed.spread.notna().any() and options.spread is None:
-        kind, other = ("errors", "sd") if is_se else ("deviations", "se")
-        sheet.notes.append(f"Spreads in '{column}' are read as standard {kind}. If not, give --spread {other}.")
+    stated = spreads.read_spreads(sheet, options.sd, options.se, unit)
+    is_se = stated.se.notna()
+    spread = stated.sd.fillna(stated.se)
+    sheet.refuse(spread.notna() & parsed.spread.notna(), column, "has a spread, and so has its row. Keep one.")
+    if parsed.spread.notna().any():
+        is_se |= parsed.spread.notna() & _cells_hold_errors(sheet, column, options.spread)
+        spread = spread.fillna(parsed.spread)
     if spread.isna().all() and not options.n:
-        if unused := sheet.choose(None, ("n",)):
-            sheet.notes.append(f"With no SD, each row counts as one plot. If rows are means, give --n {unused}.")
+        if sheet.has("n"):
+            sheet.notes.append("With no SD, each row counts as one plot. If rows are means, give --n n.")
         return pd.DataFrame({"value": parsed.value})
     n_column = sheet.need(options.n, ("n", "sample size", "plots", "replicates", "count"), "sample sizes", "Give --n")
     n = sheet.numbers(n_column)
-    sheet.refuse(spread < 0, spread_column or column, "has a negative spread. Correct it.")
+    sheet.refuse(spread < 0, column, "has a negative spread. Correct it.")
     sheet.refuse(n.isna() & spread.notna(), n_column, "is missing, but the row has a spread. Give its sample size.")
     sheet.refuse((n < 1) | (n % 1 > 0), n_column, "is not a whole number of 1 or more. Correct it.")
     n = n.fillna(1)
     if (unusable := (n == 1) & (spread > 0)).any():
         sheet.notes.append(f"One plot has no SD, so that of rows {listing(n.index[unusable])} is not used.")
-    sd = (spread * np.sqrt(n) if is_se else spread).where(n > 1)
+    sd = spread.mask(is_se, spread * np.sqrt(n)).where(n > 1)
     return pd.DataFrame({"value": parsed.value, "sd": sd, "n": n.astype(int)})
 
 
@@ -176,8 +202,9 @@ def _pools(sheet: Sheet, given: str | None, curve: Curve) -> pd.Series:
 
 def _visits(sheet: Sheet, rows: pd.DataFrame, options: DataOptions) -> tuple[pd.DataFrame, float]:
     """Time the visits to each plot, and place the error of the ages: on each site, or else on each row as a range."""
-    if options.site and options.sampling_year and not options.burn_year and sheet.matches(str(options.sampling_year)):
-        year, column = sampling_years(sheet, options, ()), sheet.column(str(options.sampling_year))
+    visits = options.peek("sampling_year")
+    if options.site and visits and not options.burn_year and sheet.has(str(visits)):
+        year, column = sampling_years(sheet, options, ()), sheet.column(str(visits))
         sheet.refuse(year.isna(), column, "is missing. Give the year of the visit, or leave out --sampling-year.")
         rows, notes = treatments.follow_plots(rows, year.set_axis(rows.index))
         sheet.notes += notes
@@ -224,7 +251,8 @@ def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> O
     """Read rows of stock against age."""
     sheet = read_sheet(source, options, [options.value] if options.value else VALUE_NAMES)
     column = sheet.need(options.value, VALUE_NAMES, "the values", "Give --value")
-    return varied(read_column(sheet, column, curve, options))
+    data = read_column(sheet, column, curve, options)
+    return varied(replace(data, notes=data.notes + sheet.unused_columns()))
 
 
 def varied(data: Observations) -> Observations:

@@ -131,9 +131,9 @@ def read_sheet(source: Source, options: ReadOptions | None = None, expected: Ite
                 candidate = _from_grid(grid[:200], "", options, wanted)
             except InputError:
                 return False
-            return any(candidate.matches(name) for name in wanted)
+            return candidate.has(*wanted)
 
-        grid, delimiter, notes = cells.read_grid(Path(source), options.sheet, options.encoding, fits)
+        grid, delimiter, notes = cells.read_grid(Path(source), options, fits)
         sheet = _from_grid(grid, Path(source).name, options, wanted)
         sheet.delimiter, sheet.notes = delimiter, notes
     select(sheet, as_list(options.where))

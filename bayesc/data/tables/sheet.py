@@ -3,7 +3,7 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -87,7 +87,7 @@ class Sheet:
 
     source: str
     cells: pd.DataFrame
-    units: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str | None] = field(default_factory=dict)
     options: ReadOptions = field(default_factory=ReadOptions)
     delimiter: str = ""
     notes: list[str] = field(default_factory=list)
@@ -114,8 +114,8 @@ class Sheet:
         """Count columns as read. `column`, `need`, `labels`, `parsed` and `numbers` do so by themselves."""
         self.usage.read.update(columns)
 
-    def finish(self) -> None:
-        """Name in `notes` the filled columns that were never read. One that looks like a role we lack is refused."""
+    def unused_columns(self) -> list[str]:
+        """A note that names the filled columns that were never read. One that looks like a role we lack is refused."""
         unused = [column for column in self.cells if column not in self.usage.read and (self.cells[column] != "").any()]
         for column in unused:
             name = key(units.split_header(plain_name(column))[0])
@@ -125,10 +125,12 @@ class Sheet:
                         f"{self.source}, column '{column}' would not be used, but looks like '{wanted}', which the "
                         f"table lacks. If it is that, call it '{wanted}'. If not, give --ignore '{column}'."
                     )
-        self.notes[:] = [note for note in self.notes if getattr(note, "key", "") != UNUSED]
-        if unused:
-            subject = "This column is" if len(unused) == 1 else "These columns are"
-            self.notes.append(Finding(f"{subject} not used: {', '.join(unused)}.", UNUSED))
+        subject = "This column is" if len(unused) == 1 else "These columns are"
+        return [Finding(f"{subject} not used: {', '.join(unused)}.", UNUSED)] if unused else []
+
+    def finish(self) -> None:
+        """Add the `unused_columns` to the notes, once."""
+        self.notes[:] = [note for note in self.notes if getattr(note, "key", "") != UNUSED] + self.unused_columns()
 
     def account(self) -> list[str]:
         """The rows left out and the notes, each under the file's name, for a command that reads several tables."""
@@ -170,15 +172,40 @@ class Sheet:
         return columns[0]
 
     def column(self, name: str) -> str:
-        """The column that the user named."""
-        column = self._only(name)
+        """The column that the user named. ``cwd+fwd`` makes a new one, of their sum."""
+        is_sum = "+" in name and name not in self.cells and self.has(*name.split("+"))
+        column = self._add_sum(name) if is_sum else self._only(name)
         self.use(column)
         return column
+
+    def _add_sum(self, name: str) -> str:
+        """Add columns up, in the unit of the first. A row that lacks a part has no sum."""
+        parts = [self._only(part.strip()) for part in name.split("+")]
+        if len(set(parts)) < len(parts):
+            raise InputError(f"The sum '{name}' counts a column twice. Name each once.")
+        without_unit = [part for part in parts if self.unit(part) is None]
+        if 0 < len(without_unit) < len(parts):
+            raise InputError(
+                f"{self.source}, column '{without_unit[0]}' has no unit, but others in the sum '{name}' have. Write it "
+                "in the header."
+            )
+        unit = self.unit(parts[0])
+        amounts = pd.concat([self.numbers(part, unit) for part in parts], axis=1)
+        total = amounts.sum(axis=1, skipna=False)
+        incomplete = total.index[total.isna() & amounts.notna().any(axis=1)]
+        if len(incomplete):
+            self.notes.append(
+                f"The sum '{name}' lacks a part, and so is missing, in {counted(len(incomplete), 'row')} "
+                f"({listing(incomplete)}). Write 0 where there was none."
+            )
+        self.cells[name] = total.astype(object).fillna("")
+        self.units[name] = unit
+        return name
 
     def choose(self, given: str | None, obvious: Iterable[str]) -> str | None:
         """The column that the user named, or else the first with an obvious name."""
         if given:
-            return self.column(given)
+            return self.column(str(given))
         names = list(obvious)
         for name in names:
             if self.has(name):
@@ -196,28 +223,41 @@ class Sheet:
 
     def unit(self, column: str) -> str | None:
         """The unit that a column's cells show, or else that under or in its header."""
-        return "percent" if self.in_percent(column) else self.units.get(column) or units.split_header(column)[1]
+        return "percent" if self.in_percent(column) else self.units.get(column, units.split_header(column)[1])
 
     def in_percent(self, column: str) -> bool:
         """Whether a column's numbers have per cent signs, typed or by a workbook's format."""
         return any(
             isinstance(cell, numbers.Percent)
             or (isinstance(cell, str) and cell.endswith("%") and numbers.looks_numeric(cell))
-            for cell in self.cells[column]
+            for cell in self._distinct(column)
         )
+
+    def _distinct(self, column: str) -> list[Any]:
+        """Each cell of a column once. A workbook's per cent is equal to a plain number, and so goes by its type too."""
+        cells = self.cells[column].to_numpy()
+        return [cell for _, cell in dict.fromkeys(zip(map(type, cells), cells, strict=True))]
+
+    def _each(self, column: str, convert: Callable[[Any], Any]) -> pd.Series:
+        """`convert` of each cell, worked out once for equal cells."""
+        codes, cells = pd.factorize(self.cells[column], use_na_sentinel=False)
+        return pd.Series([convert(cell) for cell in cells], dtype=object).take(codes).set_axis(self.cells.index)
 
     def missing(self, column: str, codes: frozenset[str] = numbers.MISSING_NUMBER) -> pd.Series:
         """Where a column is blank or holds a missing code."""
         extra = [comparable(cleaned_cell(code)) for code in as_list(self.options.na)]
         extra += [f"{code}{zeros}" for code in extra if code.lstrip("-").isdigit() for zeros in (".0", ",0", ".00")]
-        return self.cells[column].map(comparable).isin([*codes, *extra]).astype(bool)
+        every_code = codes.union(extra)
+        return self._each(column, lambda cell: comparable(cell) in every_code).astype(bool)
 
     def labels(self, column: str) -> pd.Series:
         """A column as names, "" where missing. Spellings that differ in case, width or full stop take the commonest."""
         self.use(column)
-        text = self.cells[column].map(as_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
+        text = self._each(column, as_text).where(~self.missing(column, numbers.MISSING - {"none"}), "")
         commonest: dict[str, str] = {}
-        spelling = {name: commonest.setdefault(_folded(name), name) for name, _ in Counter(text).most_common()}
+        spelling = {
+            name: commonest.setdefault(_folded(name), name) for name, _ in Counter(text.to_numpy()).most_common()
+        }
         return text.map(spelling).astype(object)
 
     @cached_property
@@ -228,7 +268,7 @@ class Sheet:
         """A column's decimal mark, or None where the file does not show it."""
         if self.options.decimal:
             return {"point": ".", "comma": ","}[require_choice("--decimal", self.options.decimal, ("point", "comma"))]
-        cells = self.cells[column]
+        cells = self.cells[column].unique()
         used = {mark for cell in cells if isinstance(cell, str) for mark in ".," if mark in cell}
         own = numbers.decimal_marks(cells)
         if len(own) == 1:
@@ -249,15 +289,16 @@ class Sheet:
     def parsed(self, column: str) -> pd.DataFrame:
         """A column as ``value``, ``spread`` and ``high``, NaN where missing."""
         self.use(column)
-        decimal, missing = self.decimal(column), self.missing(column)
-        seen: dict[Any, numbers.Number] = {}
-        for row, cell in self.cells[column][~missing].drop_duplicates().items():
+        decimal = self.decimal(column)
+        codes, cells = pd.factorize(self.cells[column].mask(self.missing(column)))
+        # A missing cell has the code -1, and so takes the last row.
+        table = np.full((len(cells) + 1, len(numbers.Number._fields)), np.nan)
+        for code, cell in enumerate(cells):
             try:
-                seen[cell] = numbers.parse(cell, decimal)
+                table[code] = numbers.parse(cell, decimal)
             except numbers.Unreadable as error:
-                raise self.error(row, column, str(error)) from None
-        found = [seen.get(cell, numbers.Number()) for cell in self.cells[column]]
-        return pd.DataFrame(found, index=self.cells.index, columns=list(numbers.Number._fields), dtype=float)
+                raise self.error(self.cells.index[np.argmax(codes == code)], column, str(error)) from None
+        return pd.DataFrame(table[codes], index=self.cells.index, columns=list(numbers.Number._fields))
 
     def numbers(self, column: str | None, unit: str | None = None) -> pd.Series:
         """A column of single numbers, converted to `unit` if it states its own. No column gives NaN."""

@@ -7,11 +7,12 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
+from bayesc.core.errors import InputError, counted, listing, nearest
+from bayesc.core.pairs import read_pairs
 from bayesc.data import units
 from bayesc.data.observations import Observations
 from bayesc.data.options import DataOptions, StandPlotOptions
-from bayesc.data.tables import chronosequence
+from bayesc.data.tables import chronosequence, spreads
 from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.selection import select
 from bayesc.data.tables.sheet import Sheet, Source, as_list, comparable, key
@@ -29,7 +30,8 @@ _NAMES = {
     "rh": ("rh", "heterotrophic respiration"),
 }
 _UNDISTURBED = ("undisturbed", "control", "reference", "unburned", "unburnt", "uncut", "unlogged", "old growth")
-_SPREADS = {"sd": ("sd", "stdev", "std"), "se": ("se", "sem"), "n": ("n",)}
+_PLOT_NAMES = ("plot", "plot id", "plot name")
+_SPREADS = {"sd": spreads.SD_NAMES, "se": spreads.SE_NAMES, "n": ("n",)}
 
 
 class Reference(NamedTuple):
@@ -50,15 +52,11 @@ class _Part(NamedTuple):
 
 
 def _named(options: StandPlotOptions) -> dict[str, str]:
-    """What ``--column`` calls each pool."""
-    named: dict[str, str] = {}
-    for text in as_list(options.column):
-        role, equals, name = (part.strip() for part in text.partition("="))
-        if not equals or role in named:
-            raise InputError(f"--column '{text}' must have the form POOL=COLUMN, once for each pool. Add up any parts.")
-        named[require_choice("pool in --column", role, _NAMES)] = name
-    if len(set(named.values())) < len(named):
-        raise InputError("--column gives one column to two pools. Give each its own.")
+    """What ``--column`` calls each pool. That may be a sum, such as ``cwd+fwd``."""
+    named = read_pairs(options.column, "--column", "POOL=COLUMN", _NAMES)
+    parts = [key(part) for name in named.values() for part in name.split("+")]
+    if len(set(parts)) < len(parts):
+        raise InputError("--column gives one column to two pools, or twice to one. Give each its own.")
     return named
 
 
@@ -82,27 +80,53 @@ def _wide(sheet: Sheet, options: StandPlotOptions) -> Iterator[_Part]:
         raise InputError(
             f"{sheet.source}, column '{shared}' does not say whose spread it is. Rename it, as in live_sd."
         )
+    taken = set(sheet.usage.read)
     for pool, names in _NAMES.items():
         column = named.get(pool) or sheet.choose(None, names)
-        if column and (pool in named or column not in named.values()) and not sheet.missing(column).all():
-            stems = dict.fromkeys([units.split_header(column)[0], pool])
-            own = {
-                role: sheet.choose(
-                    None, [f"{a} {b}" for stem in stems for end in ends for a, b in ((stem, end), (end, stem))]
-                )
-                for role, ends in _SPREADS.items()
-            }
-            unit = None if sheet.unit(column) else _unit_for(pool, options.unit)
-            se, n = None if own["sd"] else own["se"], own["n"] or options.n
-            yield _Part(pool, _copy(sheet), column, replace(options, unit=unit, sd=own["sd"], se=se, n=n))
+        if column is None or (pool not in named and column in taken):
+            continue
+        if sheet.missing(column).all():
+            if pool in named:
+                raise InputError(f"{sheet.source}, column '{column}' has no values. Leave it out of --column.")
+            continue
+        stems = dict.fromkeys([units.split_header(column)[0], pool])
+        spread = {
+            role: sheet.choose(
+                None, [f"{a} {b}" for stem in stems for end in ends for a, b in ((stem, end), (end, stem))]
+            )
+            for role, ends in _SPREADS.items()
+        }
+        unit = None if sheet.unit(column) else _unit_for(pool, options.unit)
+        changed = options.changed(unit=unit, sd=spread["sd"], se=spread["se"], n=spread["n"] or options.n)
+        yield _Part(pool, _copy(sheet), column, changed)
+
+
+def _summed_rows(parts: Sheet, values: str, names: pd.Series, wanted: int, options: StandPlotOptions) -> Sheet:
+    """The rows of a long table added up for each visit to a plot, in the first row of each. `names` has their parts."""
+    plot = parts.need(options.plot or options.site, _PLOT_NAMES, "the plot whose parts are added up", "Give --plot")
+    if spreads.read_spreads(parts, options.sd, options.se).notna().any(axis=None):
+        raise InputError(f"{parts.source} has means with spreads, which cannot be added up. Give the sums as rows.")
+    time = parts.choose(options.time or options.burn_year, (*chronosequence.TIME_NAMES, *chronosequence.BURN_NAMES))
+    design = [*as_list(options.group), *as_list(options.site), "group", str(options.peek("sampling_year")), "year"]
+    columns = [plot, *as_list(time), *(parts.matches(name)[0] for name in design if parts.has(name))]
+    visit = parts.cells[columns].map(comparable).agg("\n".join, axis=1)
+    problem = "comes twice for its plot and age. Keep one row, or tell the plots apart."
+    parts.refuse((visit + "\n" + names[visit.index]).duplicated(), values, problem)
+    amounts = parts.numbers(values).groupby(visit)
+    parts.cells[values] = amounts.transform("sum").astype(object)
+    parts.leave_out(amounts.transform("count") < wanted, "its plot lacks a part of the sum")
+    parts.cells = parts.cells[~visit[parts.cells.index].duplicated()]
+    return parts
 
 
 def _long(sheet: Sheet, column: str, options: StandPlotOptions) -> Iterator[_Part]:
-    named = {key(name): pool for pool, name in _named(options).items()}
-    usual = {key(name): pool for pool, names in _NAMES.items() if pool not in named.values() for name in names}
     labels = sheet.labels(column)
+    present = set(labels.map(key))
+    parts = {pool: [name] if key(name) in present else name.split("+") for pool, name in _named(options).items()}
+    named = {key(name): pool for pool, names in parts.items() for name in names}
+    usual = {key(name): pool for pool, names in _NAMES.items() if pool not in parts for name in names}
     pools = labels.map(key).map(usual | named)
-    for name in named.keys() - set(labels.map(key)):
+    for name in named.keys() - present:
         raise InputError(f"{sheet.source}, column '{column}' never says '{name}'. {nearest(name, labels.unique())}")
     if named:
         sheet.leave_out(pools.isna(), f"'{column}' is none of the pools in --column")
@@ -114,15 +138,20 @@ def _long(sheet: Sheet, column: str, options: StandPlotOptions) -> Iterator[_Par
     for pool in (pool for pool in _NAMES if (pools == pool).any()):
         rows = (pools == pool)[sheet.cells.index]
         stated = sheet.labels(unit_column)[rows] if unit_column else pd.Series("", rows.index[rows])
+        terms = len(parts.get(pool, [pool]))
+        if terms > 1 and stated.nunique() > 1:
+            raise InputError(f"{sheet.source} has the parts of {pool} in {listing(stated.unique())}. Use one unit.")
         for unit in stated.unique():
-            own = _copy(sheet, rows & (stated == unit).reindex(rows.index, fill_value=False))
+            part = _copy(sheet, rows & (stated == unit).reindex(rows.index, fill_value=False))
             usual_unit = _unit_for(pool, options.unit or sheet.unit(values))
-            if own_unit := unit or usual_unit:
-                own.units = {**own.units, values: own_unit}
-            if own.missing(values).all():
-                sheet.leave_out(pd.Series(True, own.cells.index), f"no value in '{values}'")
+            if part_unit := unit or usual_unit:
+                part.units = {**part.units, values: part_unit}
+            if terms > 1:
+                part = _summed_rows(part, values, labels.map(key), terms, options)
+            if part.missing(values).all():
+                sheet.leave_out(stated == unit, f"no value in '{values}'")
             else:
-                yield _Part(pool, own, values, replace(options, unit=own_unit))
+                yield _Part(pool, part, values, options.changed(unit=part_unit))
 
 
 def _undisturbed(sheet: Sheet, options: StandPlotOptions) -> pd.Index:
@@ -146,7 +175,7 @@ def _plots(sheet: Sheet, rows: pd.DataFrame, options: StandPlotOptions, is_wide:
     """What marks rows from one visit to one plot. Fluxes are left apart."""
     if is_wide:
         names = rows.row.astype(str)
-    elif column := sheet.choose(options.plot, ("plot", "plot id", "plot name")):
+    elif column := sheet.choose(options.plot, _PLOT_NAMES):
         names = rows.row.map(sheet.labels(column)).fillna("")
     else:
         names = rows.site
@@ -222,6 +251,7 @@ def read_stand_plots(source: Source, curve: Curve, options: StandPlotOptions) ->
         notes.append(f"The pools are read from the columns {listing(columns, 8)}.")
     if set(kept.pool) & set(FLUXES):
         notes.append(f"Fluxes are in {unit}/yr. NEP is positive for a sink.")
+    notes += sheet.unused_columns()
     set_aside = [*sheet.left_out, *((row, "undisturbed, so it sets the reference") for row in undisturbed)]
     left_out = pd.concat([pd.DataFrame(set_aside, columns=["row", "reason"]), *(own.left_out for own in read)])
     data = replace(

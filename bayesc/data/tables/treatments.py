@@ -90,9 +90,9 @@ def read_sites(sheet: Sheet, options: DataOptions) -> pd.DataFrame:
 
 def unused_sites(sheet: Sheet, options: DataOptions, levels: list[str]) -> list[str]:
     """Point to a column of plots or blocks with several rows each, if the fit takes its rows as independent."""
-    names = () if options.site else ("plot", "plot id", "block")
+    names = () if options.site else filter(sheet.has, ("plot", "plot id", "block"))
     columns = [column for name in names for column in sheet.matches(name) if column not in levels]
-    if repeated := [column for column in columns if 1 < sheet.labels(column).nunique() <= len(sheet.cells) / 2]:
+    if repeated := [column for column in columns if 1 < sheet.cells[column].nunique() <= len(sheet.cells) / 2]:
         return [f"Rows share a '{repeated[0]}' but count as independent. If they are not, give --site {repeated[0]}."]
     return []
 
