@@ -13,7 +13,7 @@ import bayesc
 _ROOT = Path(__file__).parents[1]
 MEMBERS = {
     "Fit": ["summary", "ok", "groups", "draws", "parameters", "plot", "pymc_model"],
-    "Result": ["ok", "table", "finding", "lead_with", "plot", "beside"],
+    "Result": ["ok", "table", "finding", "answer", "open_with", "lead_with", "plot", "beside"],
     "Study": ["fit", "calibrate", "fit_of", "result_of", "add"],
     "Interval": ["of", "words"],
 }

@@ -9,7 +9,6 @@ from hypothesis import HealthCheck, settings
 
 import bayesc
 from bayesc.cli.main import main
-from bayesc.core import sharing
 from tests.blank_figures import FIGURES
 
 settings.register_profile(
@@ -17,8 +16,6 @@ settings.register_profile(
 )
 settings.load_profile("quick")
 gc.set_threshold(200_000, 5, 5)  # As the command does.
-# The tests already keep every core busy. Those that start a program of their own still have it fork.
-sharing._may_copy = lambda: False
 
 
 @pytest.hookimpl(tryfirst=True)

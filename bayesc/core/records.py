@@ -1,6 +1,7 @@
 """What an analysis has to say, as plain data that can be saved and drawn later."""
 
-from dataclasses import asdict, dataclass, field, fields
+import math
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any, Literal, Self
 
@@ -17,6 +18,9 @@ from bayesc.core.version import FORMAT_VERSION
 PUBLISHED_COLUMNS = ["source", "quantity", "unit", "published", "reproduced", "lower", "upper", "agrees", "note"]
 SOBOL_COLUMNS = ["target", "scenario", "factor", "distribution", "S1", "S1_conf", "ST", "ST_conf", "evidence"]
 SOBOL_COLUMNS += ["variance", "prior_share"]
+_ANSWER_FINDINGS = 4
+_ANSWER_WORDS = 140
+"""The most words in a report's answer, so that with its title it leaves the picture within the first 200."""
 
 
 @dataclass(frozen=True)
@@ -102,10 +106,22 @@ class Interval:
         """
         return self.ends_in_words(**self.of(draws), unit=unit)
 
+    def gains_or_loses(self, draws: ArrayLike, unit: str = "", verbs: tuple[str, str] = ("gains", "loses")) -> str:
+        """Word a change with the verb of its sign: 'loses 27 (12 to 40) g', and never 'gains −27'."""
+        ends = self.of(draws)
+        verb = verbs[0] if ends["median"] >= 0 else verbs[1]
+        sizes = np.asarray(draws, dtype=float) * (1 if ends["median"] >= 0 else -1)
+        if not ends["lower"] < 0 < ends["upper"]:
+            return f"{verb} {self.words(sizes, unit)}"
+        place = (ends["upper"] - ends["lower"]) / 10
+        size, loss, gain = (wording.to_place(abs(value), place) for value in ends.values())
+        amount = f"{size} {wording.unit(unit)}".strip()
+        return f"{verb} {amount} (from a loss of {loss} to a gain of {gain})"
+
     @staticmethod
     def ends_in_words(median: float, lower: float, upper: float, unit: str = "") -> str:
         """`words`, for a median and two ends."""
-        if lower == upper:
+        if math.isclose(lower, upper, rel_tol=1e-9):
             return f"{wording.number(median)} {wording.unit(unit)}".strip()
         skewed = not np.isfinite(upper) or (lower > 0 and upper > 8 * lower)
         texts = [
@@ -199,7 +215,7 @@ class Result:
     tables, figures, checks
         Its `Table`, `Figure` and `Check` records.
     methods, citations
-        Paragraphs for the methods, and the keys of their references.
+        Paragraphs for the methods, and the keys of any references that they do not cite by author and year.
     published, sobol
         The rows of ``published.csv`` and ``sobol.csv``.
     parts, shown
@@ -210,6 +226,8 @@ class Result:
         What the manifest records.
     draws
         The draws behind the tables as an xarray Dataset, saved as ``draws.nc``.
+    opening
+        The keys of the findings that answer the question. See `open_with`.
 
     Examples
     --------
@@ -233,6 +251,7 @@ class Result:
     lead: int = 1
     settings: dict[str, Any] = field(default_factory=dict)
     draws: Any = field(default=None, repr=False)
+    opening: list[str] = field(default_factory=list)
 
     def __add__(self, other: "Result") -> "Result":
         joined = {name: value + getattr(other, name) for name, value in vars(self).items() if type(value) is list}
@@ -242,12 +261,11 @@ class Result:
         return Result(self.title, **joined, lead=self.lead, settings=other.settings | self.settings, draws=draws)
 
     def __repr__(self) -> str:
-        failed = [
-            f"A diagnostic failed. {check.name}: {check.text} {check.advice}"
-            for check in self.checks
-            if check.verdict == "fail"
-        ]
-        return "\n".join([self.title, *(f"- {text}" for text in self.findings), *failed])
+        failures = [check for check in self.checks if check.verdict == "fail"]
+        failed = dict.fromkeys(f"A diagnostic failed. {each.name}: {each.text} {each.advice}" for each in failures)
+        told_there = {check.finding() for check in failures}
+        findings = [text for text in dict.fromkeys(self.findings) if text not in told_there]
+        return "\n".join([self.title, *(f"- {text}" for text in findings), *failed])
 
     def _repr_html_(self) -> str:
         return SHOWERS["html"](self)
@@ -289,6 +307,44 @@ class Result:
         ['Sooner.', 'Later.']
         """
         self.findings.sort(key=lambda text: (*keys, key := as_finding(text).key).index(key))
+
+    def open_with(self, *keys: str, figure: str | None = None) -> None:
+        """Name the answer and the picture with which the report opens.
+
+        Without this, it opens with its first findings that are no warnings, and its first figure.
+
+        Parameters
+        ----------
+        *keys
+            The keys of two or three short findings, in the order wanted. They also become the first findings.
+        figure
+            The name of the figure that shows the answer. It also becomes the first figure.
+
+        Examples
+        --------
+        >>> result = bayesc.Result("", ["A detail.", bayesc.Finding("The land is a sink.", "budget")])
+        >>> result.open_with("budget")
+        >>> result.answer
+        ['The land is a sink.']
+        """
+        self.opening = list(keys)
+        self.lead_with(*keys)
+        if figure is not None:
+            picture = self.figure(figure)
+            self.figures = [replace(picture, main=True), *(each for each in self.figures if each is not picture)]
+
+    @property
+    def answer(self) -> list[Finding]:
+        """The findings with which the report opens."""
+        findings = [as_finding(text) for text in dict.fromkeys(self.findings)]
+        named = [finding for key in dict.fromkeys(self.opening) for finding in findings if finding.key == key]
+        leading = [
+            finding for finding in findings if finding.severity in ("pass", "note") and finding.key != "interval"
+        ]
+        answer = named[:_ANSWER_FINDINGS] or leading[:2]
+        while len(answer) > 1 and len(" ".join(answer).split()) > _ANSWER_WORDS:
+            answer.pop()
+        return answer
 
     def figure(self, name: str | None = None) -> Figure:
         """Look up a figure's data: by name, or else the first."""

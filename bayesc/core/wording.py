@@ -4,6 +4,10 @@ import math
 import re
 from collections.abc import Iterable
 
+_MOST_DIGITS = 7
+_RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_LOWERED = {raised: plain for plain, raised in _RAISED.items()}
+
 
 def to_place(value: float, error: float) -> str:
     """Round to the decimal place of the first digit of `error`. What would then pass for 0 keeps one digit."""
@@ -11,21 +15,30 @@ def to_place(value: float, error: float) -> str:
         return ""
     if math.isinf(value):
         return "∞" if value > 0 else "−∞"
+    if not min(abs(value) / 10**_MOST_DIGITS, 1e-4) < error < math.inf:
+        # An error that is only the computer's rounding, or is unknown, says nothing of the digits to show.
+        return number(value) if value else "0"
     places = -math.floor(math.log10(error))
-    if round(value, places) == 0 and abs(value) >= min(1, 10 ** -(places + 1)):
+    if value and round(value, places) == 0 and abs(value) >= min(1, 10 ** -(places + 1)):
         places = -math.floor(math.log10(abs(value)))
-    if places > 8 or abs(value) >= 1e9:
-        return f"{value:.2e}".replace("-", "−")
+    if value and (abs(value) >= 1e9 or (places > 8 and abs(value) < 1e-6)):
+        digits, exponent = f"{value:.2e}".split("e")
+        return f"{digits} × 10{str(int(exponent)).translate(_RAISED)}".replace("-", "−")
     return f"{round(value, places) + 0.0:.{max(places, 0)}f}".replace("-", "−")
+
+
+def for_machines(text: str) -> str:
+    """A worded number as a program reads it: '−1.20 × 10⁻⁹' becomes '-1.20e-9'."""
+    return text.replace(" × 10", "e").translate(_LOWERED).replace("−", "-").replace("∞", "inf")
 
 
 def number(value: float, digits: int = 3) -> str:
     """Round to significant digits, and drop the zeros that end a round number."""
     if value == 0 or not math.isfinite(value):
         return to_place(value, 1)
-    text = to_place(value, abs(value) / 10 ** (digits - 1))
-    exact = "." in text and "e" not in text and float(text.replace("−", "-")) == value
-    return text.rstrip("0").rstrip(".") if exact else text
+    text = to_place(value, max(abs(value) / 10 ** (min(digits, _MOST_DIGITS) - 1), math.ulp(0)))
+    is_round = "." in text and "×" not in text and math.isclose(float(for_machines(text)), value, rel_tol=1e-9)
+    return text.rstrip("0").rstrip(".") if is_round else text
 
 
 def unit(text: str) -> str:

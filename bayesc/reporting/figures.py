@@ -24,6 +24,7 @@ from bayesc.reporting import diagnostic_figures, fonts
 SINGLE, DOUBLE = 85 / 25.4, 174 / 25.4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINES = ("-", "--", "-.", ":")
+_MANY_POINTS = 40
 _SHARED = 0.2
 """Panels share an axis unless that would leave one's data on less than this part of it."""
 _DRAWING = threading.RLock()
@@ -149,13 +150,13 @@ def _series(figure: Figure, rows: pd.DataFrame) -> Iterator[tuple[str, pd.DataFr
         yield str(name), part, {"color": COLOURS[i % len(COLOURS)], "linestyle": _LINES[i % len(_LINES)], "label": name}
 
 
-def _points(ax: Any, points: pd.DataFrame, colour: str) -> None:
+def _points(ax: Any, points: pd.DataFrame, colour: str, are_many: bool) -> None:
     bars = {}
     for axis in (axis for axis in "xy" if f"{axis}_lower" in points):
         reach = [points[axis] - points[f"{axis}_lower"], points[f"{axis}_upper"] - points[axis]]
         if (lengths := np.maximum(np.nan_to_num(reach), 0)).any():
             bars[f"{axis}err"] = lengths
-    size, alpha = (2, 0.5) if len(points) > 40 else (3, 1)
+    size, alpha = (2, 0.5) if are_many else (3, 1)
     ax.errorbar(
         points.x,
         points.y,
@@ -170,7 +171,25 @@ def _points(ax: Any, points: pd.DataFrame, colour: str) -> None:
     )
 
 
+def _mark(ax: Any, mark: dict[str, Any]) -> None:
+    """A labelled vertical line at ``x``, over a strip from any ``lower`` to ``upper``."""
+    limits = ax.get_xlim()
+    if not limits[0] <= mark["x"] <= limits[1]:
+        return
+    colour = mark["colour"]
+    ax.axvline(mark["x"], color=colour, lw=0.7, linestyle=":")
+    if "lower" in mark:
+        ax.axvspan(mark["lower"], min(mark["upper"], limits[1]), color=colour, alpha=0.08, lw=0)
+    place = {"xy": (mark["x"], 1), "xycoords": ax.get_xaxis_transform(), "xytext": (2, -2)}
+    ax.annotate(mark["label"], **place, textcoords="offset points", rotation=90, va="top", fontsize=7, color=colour)
+    ax.set_xlim(limits)
+
+
 def _bands(sheet: _Sheet, figure: Figure) -> None:
+    """Curves with their intervals. The options may give sample ``means``, and ``marks`` on the x axis."""
+    points = pd.DataFrame() if figure.points is None else figure.points
+    points = points.assign(**{name: "" for name in ("panel", "series") if name not in points})
+    are_many = points.groupby(["panel", "series"]).size().max() > _MANY_POINTS
     for ax, panel, rows in _panels(sheet, figure, shared="xy"):
         colours = {}
         for name, part, style in _series(figure, rows):
@@ -179,15 +198,16 @@ def _bands(sheet: _Sheet, figure: Figure) -> None:
             ax.plot(part.x, part["median"], **style, marker="o" if figure.options.get("markers") else "", ms=3)
         if rows.lower.min() < 0 < rows.upper.max():
             ax.axhline(0, color="0.5", lw=0.5)
-        if figure.points is not None:
-            points = figure.points.assign(**{name: "" for name in ("panel", "series") if name not in figure.points})
-            for name, part in points[points.panel == panel].groupby("series"):
-                _points(ax, part, colours.get(name, "black") if name else "black")
+        for name, part in points[points.panel == panel].groupby("series"):
+            _points(ax, part, colours.get(name, "black") if name else "black", are_many)
         means = [mean for mean in figure.options.get("means", ()) if mean["panel"] == panel]
         for name in dict.fromkeys(mean["series"] for mean in means):
             x, y, se = ([mean[part] for mean in means if mean["series"] == name] for part in ("x", "y", "se"))
             colour = colours.get(name, "black") if name else "black"
             ax.errorbar(x, y, se, fmt="D", ms=4, mfc="white", color=colour, lw=0.9, zorder=3)
+        for mark in figure.options.get("marks", ()):
+            if mark.get("panel", "") == panel:
+                _mark(ax, mark | {"colour": colours.get(mark.get("series"), "0.25")})
 
 
 def _whole_span(draws: pd.Series) -> tuple[float, float]:

@@ -13,18 +13,12 @@ from bayesc.core.records import PUBLISHED_COLUMNS, SOBOL_COLUMNS, Result, Table
 from bayesc.core.version import FORMAT_VERSION
 from bayesc.inference import stored
 from bayesc.inference.fit import Fit
-from bayesc.reporting import diagnostic_figures, figure_files, fonts, page, tables
+from bayesc.reporting import bibliography, diagnostic_figures, figure_files, fonts, page, tables
 from bayesc.reporting.fits.result import describe
 
-_REFERENCES = Path(__file__).with_name("references.bib")
 _LONG = ("differences", "areas", "totals", "projection")
 """Yearly tables run to thousands of rows, which only CSV is fit for."""
 _AT_THE_TOP, _SAVED = (*_LONG, "alternatives"), ("result.json", "posterior.nc", "draws.nc")
-
-
-def _bibliography(keys: list[str]) -> str:
-    entries = re.split(r"\n(?=@)", _REFERENCES.read_text(encoding="utf-8"))
-    return "\n".join(entry for entry in entries if re.split("[{,]", entry)[1] in keys)
 
 
 def _require_plain_names(result: Result) -> None:
@@ -48,7 +42,7 @@ def _texts(result: Result, fit: Fit | None, stage: Path) -> None:
         texts[f"{table.name}.csv"] = tables.safe_csv(table.frame)
     if result.methods:
         texts["methods.md"] = "\n\n".join(map(tables.markdown_text, result.methods)) + "\n"
-        texts["references.bib"] = _bibliography(result.citations)
+        texts["references.bib"] = bibliography.bibtex(result.methods, result.citations)
     for name, text in texts.items():
         (stage / name).write_text(text, encoding="utf-8")
     checks = [(check.name, check.verdict, check.text, check.advice) for check in result.checks]

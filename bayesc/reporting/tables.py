@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from bayesc.core import wording
 from bayesc.core.records import Table
 from bayesc.reporting import cells
 
@@ -21,7 +22,8 @@ _LATEX |= {
     "₂": "$_2$",
     "√": r"$\surd$",
 }
-_LATEX |= {"⁴": r"\textsuperscript{4}", "¹": r"\textsuperscript{1}", "_": r"\_\allowbreak{}"}
+_LATEX |= {raised: rf"\textsuperscript{{{wording.for_machines(raised)}}}" for raised in "⁻⁰¹⁴⁵⁶⁷⁸⁹"}
+_LATEX["_"] = r"\_\allowbreak{}"
 _TEXT_WIDTH = 90
 """Characters across a portrait page in the tables' type size."""
 
@@ -44,7 +46,7 @@ def safe_csv(frame: pd.DataFrame, digits: int = 6) -> str:
 def _csv(table: Table) -> str:
     text = cells.rounded(table.frame)
     for name in (name for name in text if table.frame[name].dtype.kind == "f"):
-        text[name] = [cell.replace("−", "-").replace("∞", "inf") for cell in text[name]]
+        text[name] = text[name].map(wording.for_machines)
     return safe_csv(text)
 
 

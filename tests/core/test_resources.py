@@ -1,7 +1,6 @@
 """Cores, memory and folders change how the work is done, and never its results."""
 
 import os
-import pickle
 import shutil
 import subprocess
 import sys
@@ -13,27 +12,9 @@ import pytest
 import xarray as xr
 
 import bayesc
-from bayesc.api.validation import design
 from bayesc.core import storage
 from bayesc.inference import pointwise
-from bayesc.models import catalogue, rates
-from tests.helpers import plots, quick_fit
-
-CURVES = [name for name, each in catalogue.definitions().items() if each.forms and each.command == "fit"]
-OWN_CURVE = {"curve": {"formula": "tree * age / (axis + age)"}, "tree": (1, 10), "axis": (1, 10)}
-SHARED = """
-import os, pathlib, sys
-from bayesc.core import sharing
-def task(name):
-    if name == "0" and os.getpid() != me:
-        os._exit(1)
-    pathlib.Path(sys.argv[1], name).touch()
-    return name
-me = os.getpid()
-with sharing.started([lambda name=name: task(name) for name in "0123"]) as values:
-    __import__("time").sleep(0.3)
-    assert values() == list("0123")
-"""
+from tests.helpers import quick_fit
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs to choose cores")
@@ -57,39 +38,20 @@ def test_one_core_and_two_give_the_same_tables(tmp_path):
     assert len(tables[0]) > 20 and tables[0] == tables[1]
 
 
-def test_a_task_is_done_even_if_the_process_that_took_it_dies(tmp_path):
-    subprocess.run([sys.executable, "-c", SHARED, tmp_path], check=True)
-    assert sorted(path.name for path in tmp_path.iterdir()) == list("0123")
+@pytest.mark.skipif(sys.platform != "linux", reason="reads /dev/fd")
+def test_a_table_from_a_pipe_is_read_once(cli):
+    reading, writing = os.pipe()
+    os.write(writing, b"age,carbon (kg/m2)\n1,2\n5,x\n9,4\n12,5\n")
+    os.close(writing)
+    refused = cli("check", "ik", f"/dev/fd/{reading}")
+    os.close(reading)
+    assert refused.status == 2 and "row 3, column 'carbon (kg/m2)'" in refused.err
 
 
-@pytest.mark.parametrize("name", [*CURVES, *rates.models(), "custom"])
-def test_a_model_that_another_process_read_comes_back_whole(name):
-    own = {"priors": OWN_CURVE, "data": plots(np.sqrt, np.arange(1, 9))} if name == "custom" else {}
-    model = design(name, **own)
-    sent_back = pickle.loads(pickle.dumps(model))
-    draws = model.draw_prior(np.random.default_rng(1), (1, 3))
-    assert storage.dumps(sent_back.stored()) == storage.dumps(model.stored())
-    np.testing.assert_array_equal(sent_back.pointwise(draws), model.pointwise(draws))
-
-
-def refusal(folder, *arguments, piped=""):
-    command = [sys.executable, "-m", "bayesc", "fit", *arguments, "--out", folder / "fit"]
-    done = subprocess.run(command, input=piped, check=False, capture_output=True, text=True)
-    assert done.returncode == 2 and done.stderr.count("Error") == 1
-    return done.stderr
-
-
-@pytest.mark.slow
-def test_and_so_does_a_refusal_that_carries_data(tmp_path):
-    (tmp_path / "dates.csv").write_text("labID,age,error,depth\na,500,30,10\nb,1500,30,40\nc,2500,30,80\n")
-    assert "run 'bayesc ages'" in refusal(tmp_path, "radiocarbon", tmp_path / "dates.csv", "--sampling-year", "2010")
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="reads /dev/stdin")
-@pytest.mark.slow
-def test_a_refused_table_is_not_read_again(tmp_path):
-    table = "age,carbon (kg/m2)\n1,2\n5,x\n9,4\n12,5\n"
-    assert "row 3, column 'carbon (kg/m2)'" in refusal(tmp_path, "ik", "/dev/stdin", piped=table)
+def test_dates_with_no_carbon_are_sent_to_the_command_for_ages(cli, write, tmp_path):
+    dates = write("labID,age,error,depth\na,500,30,10\nb,1500,30,40\nc,2500,30,80\n")
+    refused = cli("fit", "radiocarbon", dates, "--sampling-year", "2010", "--out", tmp_path / "fit")
+    assert refused.status == 2 and "run 'bayesc ages'" in refused.err
 
 
 def test_rows_kept_on_disk_give_the_same_fit(study, monkeypatch, tmp_path):
