@@ -204,7 +204,9 @@ class Fit(Generic[Kind]):
             )
         for group in dict.fromkeys([*self.groups, POPULATION]):
             for name, _, _, draws in self.quantities(group):
-                if name not in posterior and not is_constant(draws):
+                # A system's posterior holds the population's number, from which a group's own may differ.
+                is_listed = name in posterior and (posterior[name].ndim > 2 or np.array_equal(posterior[name], draws))
+                if not is_listed and not is_constant(draws):
                     columns[name if self.groups == [POPULATION] else f"{name}[{group}]"] = draws.ravel()
         chain, step = np.indices((posterior.sizes["chain"], posterior.sizes["draw"])).reshape(2, -1) + 1
         return pd.DataFrame({".chain": chain, ".iteration": step, ".draw": np.arange(len(chain)) + 1} | columns)
