@@ -9,6 +9,7 @@ from dataclasses import MISSING
 from inspect import Parameter
 from typing import Any, cast
 
+from bayesc.core import warning_filters
 from bayesc.data.options import ReadOptions, declared
 
 SHARED = {
@@ -97,6 +98,7 @@ def public[F: Callable[..., Any]](*readers: type[ReadOptions]) -> Callable[[F], 
         summary, _, rest = _sections(function)
         function.__doc__ = f"{summary}{_HEADER}{''.join(entries)}\n{rest}"
         vars(function).update(__signature__=signature.replace(parameters=list(parameters.values())), options=options)
-        return _guarding_out(function) if "out" in parameters else function
+        guarded = _guarding_out(function) if "out" in parameters else function
+        return cast(F, warning_filters.kept()(guarded))
 
     return complete
