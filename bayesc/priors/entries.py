@@ -63,8 +63,6 @@ class Written:
         entry, where = self.entry, self.where
         if (entry.range is None) == (entry.value is None):
             raise InputError(f"{where}: give either range = [low, high], the central 95%, or value = x to fix it.")
-        if entry.value is not None and entry.distribution not in (None, "fixed"):
-            raise InputError(f"{where}: a fixed value has no distribution. Give range = [low, high], or leave it out.")
         lower, upper = entry.range or (float(entry.value or 0),) * 2
         own = units.require(entry.unit, where) if entry.unit else unit
         if (scale := units.factor(own, unit)) is None:
