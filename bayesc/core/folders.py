@@ -4,6 +4,7 @@ A result is written into a staging folder. That is renamed to ``.replacing/new``
 move in. An error undoes those moves. After a kill, whoever opens the folder next finishes them.
 """
 
+import secrets
 import shutil
 import tempfile
 import threading
@@ -45,6 +46,11 @@ def require_free(out: Path, names: Iterable[str]) -> None:
             in_the_way[name] = None
         elif path.parent.exists() and not path.parent.is_dir():
             in_the_way[path.parent.name] = None
+    if in_the_way and manifests.is_lost(out):
+        raise InputError(
+            f"{out} holds a result whose {MANIFEST} is damaged or missing, so bayesc cannot tell its own files from "
+            "yours. Move the folder away, or give another --out."
+        )
     if in_the_way:
         raise InputError(
             f"{out} already has {listing(in_the_way)}, which bayesc did not write and would replace. Move "
@@ -73,15 +79,14 @@ def _locked(out: Path, patience: float) -> Iterator[None]:
         return
     with ExitStack() as stack:
         try:
-            with suppress(NotImplementedError):  # Some network drives have no locks.
-                stack.enter_context(filelock.FileLock(out / _LOCK, timeout=patience))
+            is_locked = scratch.hold(filelock.FileLock(out / _LOCK, timeout=patience), stack)
         except filelock.Timeout:
             raise InputError(f"{out} is in use by another run of bayesc. Wait for it, or give another --out.") from None
         _held.add(holder)
         try:
             if (out / _REPLACING).exists():
                 _move_in(out)
-            for abandoned in out.glob(f"{_STAGE}*"):
+            for abandoned in out.glob(f"{_STAGE}*") if is_locked else ():
                 shutil.rmtree(abandoned, ignore_errors=True)
             yield
         finally:
@@ -118,9 +123,16 @@ def _move(names: Iterable[str], source: Path, target: Path) -> None:
         (source / name).replace(target / name)
 
 
+def _new_stage(out: Path) -> Path:
+    """An empty folder with the permissions of any other. On Windows, what `mkdtemp` makes stays private when moved."""
+    stage = out / f"{_STAGE}{secrets.token_hex(4)}"
+    stage.mkdir()
+    return stage
+
+
 def _discard(work: Path) -> None:
     """Delete a folder so that no half of it is ever taken for a whole."""
-    aside = Path(tempfile.mkdtemp(prefix=_STAGE, dir=work.parent))
+    aside = _new_stage(work.parent)
     work.replace(aside / "done")
     shutil.rmtree(aside, ignore_errors=True)
 
@@ -170,7 +182,8 @@ def replace_with(finished: Path, out: Path, is_ours: bool = False) -> None:
         raise InputError(f"{error} The new result is kept in {_set_aside(finished, out)}.") from None
     stays = set(manifests.listed(finished)) - set(names)
     _keep_edits(out, [name for name in manifests.listed(out) if name not in stays])
-    (ready := Path(tempfile.mkdtemp(prefix=_STAGE, dir=out)) / "ready").mkdir()
+    ready = _new_stage(out) / "ready"
+    ready.mkdir()
     finished.replace(ready / "new")
     ready.replace(work)
     ready.parent.rmdir()
@@ -197,7 +210,7 @@ def replace_with(finished: Path, out: Path, is_ours: bool = False) -> None:
 def staged(out: Path, is_ours: bool = False) -> Iterator[Path]:
     """Yield an empty folder whose files, with their manifest, replace the result in `out` once all are written."""
     with claimed(out):
-        stage = Path(tempfile.mkdtemp(prefix=_STAGE, dir=out))
+        stage = _new_stage(out)
         try:
             (finished := stage / "result").mkdir()
             yield finished

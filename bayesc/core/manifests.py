@@ -62,7 +62,22 @@ def changed(folder: Path, names: list[str] | None = None) -> list[str]:
     return [name for name in (ours if names is None else names) if name in ours and not is_whole(name)]
 
 
+def is_lost(folder: Path) -> bool:
+    """Whether a folder that holds a whole result has no manifest that can be read. Draws copied alone never had one."""
+    has_draws = any((folder / name).is_file() for name in ("posterior.nc", "draws.nc"))
+    is_whole_folder = any((folder / name).is_file() for name in ("report.html", MANIFEST))
+    return has_draws and is_whole_folder and not read(folder)
+
+
 def require_whole(path: Path) -> None:
-    """Refuse a saved file that cannot be made again, if it has changed since it was written."""
-    if path.is_file() and changed(path.parent, [path.name]):
+    """Refuse a saved file that cannot be made again, if it has changed or its manifest is lost."""
+    if not path.is_file():
+        return
+    if is_lost(path.parent):
+        raise InputError(
+            f"{path.parent / MANIFEST} is damaged or missing, as after a copy that was cut short, so {path.name} "
+            f"cannot be checked. Restore the folder, or run its command again. To use {path.name} unchecked, copy it "
+            "alone into a new folder."
+        )
+    if changed(path.parent, [path.name]):
         raise InputError(f"{path} is damaged: it has changed since it was saved. Restore it, or run its command again.")

@@ -1,16 +1,31 @@
 """Temporary folders that outlive no process: those that a killed one leaves are cleared by the next."""
 
 import atexit
+import errno
 import functools
 import os
 import shutil
 import tempfile
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 
 import filelock
 
 _PREFIX, _LOCK, _HELD = "bayesc-", "lock", "held"
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
+
+
+def hold(lock: filelock.BaseFileLock, stack: ExitStack) -> bool:
+    """Hold a lock until the stack closes. False if its drive has no locks, as is so of some on a network."""
+    try:
+        stack.enter_context(lock)
+    except NotImplementedError:
+        return False
+    except OSError as error:
+        if error.errno not in _NO_LOCKS:
+            raise
+        return False
+    return True
 
 
 def sweep() -> None:
@@ -22,15 +37,14 @@ def sweep() -> None:
 
 
 @functools.cache
-def _own(process: int) -> tuple[Path, filelock.BaseFileLock]:
+def _own(process: int) -> tuple[Path, ExitStack]:
     sweep()
     root = Path(tempfile.mkdtemp(prefix=_PREFIX))
-    lock = filelock.FileLock(root / _LOCK, thread_local=False)
-    with suppress(NotImplementedError):
-        lock.acquire()
+    stack = ExitStack()
+    if hold(filelock.FileLock(root / _LOCK, thread_local=False), stack):
         (root / _HELD).touch()
     atexit.register(shutil.rmtree, root, ignore_errors=True)
-    return root, lock
+    return root, stack
 
 
 def root() -> Path:

@@ -78,7 +78,7 @@ def write_netcdf(data: Any, path: Path) -> None:
         import h5netcdf
 
         require_space(path.parent, sum(array.nbytes for *_, array in large))
-        with h5netcdf.File(path, "a") as file:
+        with h5netcdf.File(path, "a", locking=False) as file:
             for group, name, array in large:
                 (chains, draws, members), own = array.shape, file[group]
                 own.dimensions.update({dim: size for dim, size in array.sizes.items() if dim not in own.dimensions})

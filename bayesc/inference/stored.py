@@ -4,7 +4,7 @@ from pathlib import Path
 
 import xarray as xr
 
-from bayesc.core import folders, manifests, storage
+from bayesc.core import folders, manifests, progress, storage
 from bayesc.core.errors import InputError, require_format
 from bayesc.core.records import Result
 from bayesc.inference import pointwise
@@ -23,7 +23,8 @@ def read(path: Path) -> Fit:
         raise InputError(f"{path} holds no fit. {hint}")
     try:
         if file.stat().st_size < 20 * pointwise.IN_MEMORY:
-            tree = xr.load_datatree(file, engine="h5netcdf")
+            with file.open("rb") as stream:  # Given a path, HDF5 would ask for a lock, which some drives lack.
+                tree = xr.load_datatree(stream, engine="h5netcdf")
         else:
             tree = xr.open_datatree(file, engine="h5netcdf", cache=False)
             for node in (
@@ -37,6 +38,8 @@ def read(path: Path) -> Fit:
         raise
     except (OSError, ValueError, KeyError, RuntimeError) as error:
         raise InputError(f"{file} is damaged, or is not from bayesc. Run the fit again.") from error
+    if not manifests.read(file.parent):
+        progress.say(f"{file} has no {manifests.MANIFEST} beside it, so it could not be checked for damage.")
     fit.path = file.parent
     if (saved := file.with_name("result.json")).is_file() and not manifests.changed(file.parent, [saved.name]):
         fit.result = Result.read(saved)
@@ -48,7 +51,8 @@ def read_draws(folder: Path) -> xr.Dataset:
     folders.settle(folder)
     manifests.require_whole(folder / "draws.nc")
     try:
-        draws = xr.load_dataset(folder / "draws.nc", engine="h5netcdf")
+        with (folder / "draws.nc").open("rb") as stream:
+            draws = xr.load_dataset(stream, engine="h5netcdf")
     except (OSError, ValueError) as error:
         raise InputError(
             f"{folder} holds no readable draws.nc. Give the --out folder of a bayesc landscape or towers."

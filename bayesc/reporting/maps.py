@@ -59,7 +59,7 @@ def _files(layout: Layout, grid: Grid, folder: Path, comment: str) -> Iterator[_
     t, axes = grid.transform, {axis["axis"]: axis for axis in grid.projection.cs_to_cf()}
     centres = {"y": t.f + t.e * (np.arange(grid.height) + 0.5), "x": t.c + t.a * (np.arange(grid.width) + 0.5)}
     with ExitStack() as stack:
-        netcdf = stack.enter_context(h5netcdf.File(folder / layout.file, "w"))
+        netcdf = stack.enter_context(h5netcdf.File(folder / layout.file, "w", locking=False))
         netcdf.attrs.update(layout.header(comment))
         netcdf.dimensions = {name: len(values) for name, values in centres.items()}
         for name, values in centres.items():
