@@ -33,8 +33,29 @@ def in_celsius(unit: str, is_change: bool) -> tuple[float, float] | None:
     return None
 
 
-def unpacked(raw: np.ndarray, stored: np.dtype, tags: Mapping[str, str], scale: float, offset: float) -> np.ndarray:
-    """The values of a band that is `stored` in some type, with NaN for fill codes and outside the valid range."""
+def says_latitude(unit: str) -> bool:
+    """Whether a unit is one of CF's spellings of degrees north."""
+    return bool(re.fullmatch(r"degrees?(_north|_?N)", unit))
+
+
+def _is_of_values(ends: list[float], stored: np.dtype, scale: Any, offset: Any, float_range: bool) -> bool:
+    """Whether a valid range is of the unpacked values: it is in floats, as they are, and within what can be packed."""
+    if stored.kind not in "iu":
+        return False
+    finite = [end for end in ends if np.isfinite(end)]
+    if any(end % 1 for end in finite):
+        return True
+    reach = np.max(np.abs(scale) * 256**stored.itemsize + np.abs(offset))
+    return float_range and all(abs(end) <= reach for end in finite)
+
+
+def unpacked(
+    raw: np.ndarray, stored: np.dtype, tags: Mapping[str, str], scale: float, offset: float, float_range: bool = False
+) -> np.ndarray:
+    """The values of a band that is `stored` in some type, with NaN for fill codes and outside the valid range.
+
+    `float_range` says that the file stores that range as floats, which `tags` do not show.
+    """
     ends = numbers_in(tags.get("valid_range"))[:2]
     if len(ends) < 2:
         ends = [(numbers_in(tags.get(f"valid_{end}")) or [far])[0] for end, far in (("min", -np.inf), ("max", np.inf))]
@@ -44,9 +65,7 @@ def unpacked(raw: np.ndarray, stored: np.dtype, tags: Mapping[str, str], scale: 
         raw, codes = raw % wrap, [code % wrap if -wrap / 2 <= code < 0 else code for code in codes]
         ends = [ends[0], ends[1] % wrap] if ends[1] < 0 else ends
     values = raw * scale + offset
-    # The range is of the packed values, but some files give that of the unpacked ones.
-    is_of_values = stored.kind in "iu" and any(end % 1 for end in ends if np.isfinite(end))
-    checked = values if is_of_values else raw
+    checked = values if _is_of_values(ends, stored, scale, offset, float_range) else raw
     is_code = np.isin(raw.astype(np.float32), np.array(codes, np.float32))
     return np.where((checked < ends[0]) | (checked > ends[1]) | is_code, np.nan, values)
 
@@ -85,6 +104,7 @@ class Axes(NamedTuple):
     """A netCDF variable's own coordinates, and the metres in their unit if they state a length.
 
     Where its time has bounds: the `middles` of its steps, and the most `days` that they cover in any year.
+    `float_range` says that its valid range is stored as floats.
     """
 
     y: np.ndarray | None = None
@@ -92,6 +112,7 @@ class Axes(NamedTuple):
     metres: float | None = None
     middles: np.ndarray | None = None
     days: float | None = None
+    float_range: bool = False
 
 
 def _days_covered(bounds: np.ndarray, unit: str, calendar: str) -> float | None:
@@ -128,6 +149,9 @@ def axes(path: Path, variable: str) -> Axes:
         metres = (
             None if x is None else units.factor(_LENGTHS.sub(r"\1m", str(file[dims[-1]].attrs.get("units", ""))), "m")
         )
+        attributes = file[variable].attrs if variable in file else {}
+        ends = [attributes[name] for name in ("valid_range", "valid_min", "valid_max") if name in attributes]
+        float_range = any(np.asarray(end).dtype.kind == "f" for end in ends)
         times = (
             own
             for own in file.variables.values()
@@ -137,8 +161,8 @@ def axes(path: Path, variable: str) -> Axes:
             bounds = file[time.attrs["bounds"]].values.astype(float).reshape(-1, 2)
             with suppress(ValueError, TypeError, OverflowError):
                 days = _days_covered(bounds, time.attrs["units"], time.attrs.get("calendar", "standard"))
-                return Axes(y, x, metres, bounds.mean(axis=1), days)
-        return Axes(y, x, metres)
+                return Axes(y, x, metres, bounds.mean(axis=1), days, float_range)
+        return Axes(y, x, metres, float_range=float_range)
 
 
 def require_even(name: str, own: Axes) -> None:
