@@ -10,7 +10,7 @@ from bayesc.core.errors import InputError
 from bayesc.models import registry
 from bayesc.sampling import attempts
 
-KINDS, REGIMES = ("yearly", "dated", "classes"), {"many small": 0.002, "few large": 0.15}
+KINDS, REGIMES = ("yearly", "dated", "classes", "last"), {"many small": 0.002, "few large": 0.15}
 _CELLS, _YEARS = 2000, 1200
 
 
@@ -30,6 +30,11 @@ def record(kind: str, size: float, interval: float, rng: np.random.Generator) ->
         }
     if kind == "classes":
         return pd.DataFrame({"age": burnt[::-1].argmax(axis=0)}), {}
+    if kind == "last":  # A fire can be dated only while the trees that followed it still stand.
+        age, oldest = burnt[::-1, ::33].argmax(axis=0), rng.uniform(100, 250, 61).round()
+        return pd.DataFrame({"last fire": 2020 - np.minimum(age, oldest), "dated": age <= oldest}), {
+            "sampling_year": 2020
+        }
     year, site = np.nonzero(burnt[-250:, ::50])
     rows = pd.DataFrame({"site": [*site, *range(40)], "fire year": [*(year + 1771), *[np.nan] * 40]})
     return rows.assign(**{"first year": 1770, "sampling year": 2020}), {}

@@ -1,6 +1,5 @@
 """A record of fire, from a table or from a map of ages."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +11,8 @@ from bayesc.data.grids import age_maps, rasters
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import FireOptions
 from bayesc.data.tables import scars
-from bayesc.data.tables.fires import CLASSES, DATED, age_classes, read_table
+from bayesc.data.tables.fire_areas import age_classes
+from bayesc.data.tables.fires import CLASSES, DATED, LAST, read_table
 from bayesc.data.tables.sheet import Source
 
 
@@ -26,18 +26,19 @@ def read_fires(source: Source, options: FireOptions) -> Observations:
         name, areas, notes = age_maps.areas_by_age(*raster, options.sampling_year)
         classes = pd.DataFrame({"row": 0, "start": areas.index, "end": np.nan, "area": areas.to_numpy()})
         kind, rows = CLASSES, age_classes(classes, notes)
-    elif text := scars.text_of(source, options.encoding):
-        if replace(options, encoding=None) != FireOptions():
-            raise InputError("An FHX2 file says all that its record needs. Leave out the options for tables.")
+    elif text := scars.text_of(source, options):
         rows, trees, count = scars.read(text, name := Path(str(source)).name)
         kind, notes = DATED, [f"It has {counted(count, 'scar')} on {counted(trees, 'tree')}.", scars.NOTE]
     else:
         sheet, kind, rows = read_table(source, options)
         name, notes, left_out = sheet.source, sheet.notes, sheet.left_out
+    options.require_used(f"{name}, which is read as {kind}")
+    is_timed = kind in (DATED, LAST)
     limits.enforce("rows in a fit", len(rows), "Select rows with --where.")
-    if len(rows) < 2 or not (rows.closed if kind == DATED else rows.value > 0).any():
+    if len(rows) < 2 or not (rows.closed if is_timed else rows.value > 0).any():
         raise InputError(f"{name} records no fire, or no whole span between fires. Give a longer record.")
     rows = rows.assign(group=POPULATION).reset_index(drop=True)
     rows = rows[["row", *rows.columns.drop("row")]]
-    unit, notes = "yr" if kind == DATED else "fraction", [f"The record is read as {kind}.", *notes]
+    unit = "yr" if is_timed else "fraction"
+    notes = [f"The record is read as {kind}.", *notes]
     return Observations(name, rows, unit, kind, left_out=pd.DataFrame(left_out, columns=["row", "reason"]), notes=notes)

@@ -90,13 +90,13 @@ class ReadOptions(_Tracked):
         """These options without the ones that choose within the main table."""
         return self.changed(where=(), sheet=None, header_row=None)
 
-    def require_used(self, purpose: str = "this table") -> None:
+    def require_used(self, purpose: str = "this table, as it is read with the other options") -> None:
         """Refuse an option that was given, and that nothing has looked at. Call it when all input has been read."""
         for name, item in declared(type(self)).items():
             if name not in self._used and not _is_default(item, self.peek(name)):
                 raise InputError(
-                    f"--{name.replace('_', '-')} would have no effect on {purpose}, with the other options as they "
-                    f"are. Leave it out, or check what it is for: {item.metadata['help']}"
+                    f"--{name.replace('_', '-')} would have no effect on {purpose}. Leave it out, or check what "
+                    f"it is for: {item.metadata['help']}"
                 )
 
 
@@ -190,8 +190,8 @@ class _WithRoles(ReadOptions):
     column: Sequence[str] = _texts(
         COLUMNS,
         "ROLE=COL names a column. Roles of radiocarbon: profile, top, bottom, depth, density, carbon, loi, delta14c, "
-        "fraction_modern, percent_modern, c14_age, calendar_year, cal_bp, years_before_sampling, error, year, "
-        "latitude. "
+        "uncorrected_d14c, fraction_modern, percent_modern, c14_age, calendar_year, cal_bp, years_before_sampling, "
+        "error, year, latitude. "
         "Turnover adds horizon, stock and flux; the roles of a fire record are in the manual. Those of a stand are "
         "live, snags, dead_wood, floor, soil, npp, nep and rh; in a long table, each names a value of --pool.",
     )
@@ -263,6 +263,7 @@ class FireOptions(_WithRoles, _Measured):
 
     area: str | None = _text(FIRE, 'The area that the record covers, with its unit, as in "5000 km2".')
     missing_years: str | None = _text(FIRE, 'Whether years that are not listed had "no-fire", or are "unknown".')
+    one_site: bool = option(FIRE, "All the rows are fires at one and the same spot.", default=False)
 
 
 @record

@@ -70,7 +70,7 @@ def test_a_map_and_its_table_give_the_same_record(tmp_path):
 
 
 def test_years_that_a_record_lacks_must_be_explained():
-    rows = pd.DataFrame({"year": [1990, 1990, 1995, 1999], "area burnt (ha)": [100, 300, 500, 100]})
+    rows = pd.DataFrame({"year": [1990, 1995, 1999], "area burnt (ha)": [400, 500, 100]})
     with pytest.raises(InputError, match="--area"):
         read(rows)
     with pytest.raises(InputError, match=r"lacks 7 years.*--missing-years"):

@@ -87,6 +87,13 @@ def years(sheet: Sheet, columns: list[str], order: str | None) -> list[pd.Series
     return [table[orders[0]] for table in tables.values()]
 
 
+def calendar_years(sheet: Sheet, column: str) -> pd.Series:
+    """The year of each date in a column, for which the order of day and month does not matter."""
+    times = _column(sheet, column).mean(axis=1)
+    exact = sheet.cells[column].map(lambda cell: next((day.year for day in readings(cell).values()), None))
+    return exact.astype(float).fillna(times)
+
+
 def given_year(text: object) -> float | None:
     """The one year or date that an option gives for all rows; None if it names a column."""
     if re.fullmatch(r"[0-9]{1,4}(\.[0-9]+)?", str(text)):

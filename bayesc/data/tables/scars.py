@@ -8,29 +8,33 @@ import pandas as pd
 
 from bayesc.core.errors import InputError
 from bayesc.data import cells
+from bayesc.data.options import ReadOptions
+from bayesc.data.tables.fire_dates import SPAN_COLUMNS
 
 _MARK = re.compile(r"(?im)^\s*(FHX2|FIRE2) FORMAT\s*$")
-_SCARS, _INJURIES, _RECORDING, _NULL = "DEMLAUBC123", "demlaubc", "|[]{}", ". "
+_SCARS = "DEMLAUBCTFS123"
+_INJURIES = "demlaubctfs"
+_RECORDING = "|[]{}"
+_NULL = ".? "
+"""Years in which a tree was not recording. burnr writes ? for those that it estimates up to the pith."""
 NOTE = (
     "Each tree's record runs from its first scar to its last recording year. Injuries do not count as fires, and years "
     "in which a tree was not recording break its record."
 )
 
 
-def text_of(source: object, encoding: str | None) -> str | None:
+def text_of(source: object, options: ReadOptions) -> str | None:
     """A file's text, if it is in this format."""
     if not isinstance(source, str | Path):
         return None
     raw = cells.read_bytes(Path(source))
     is_marked = re.search(rb"(?i)(FHX2|FIRE2) FORMAT", raw[:100_000].replace(b"\0", b""))
-    return cells.decode(raw, Path(source), encoding)[0] if is_marked else None
+    return cells.decode(raw, Path(source), options.encoding)[0] if is_marked else None
 
 
 def _spans(codes: str, name: str, first_year: int, first_row: int) -> list[tuple[object, ...]]:
-    if "|" not in codes:  # Such a file marks no recording years, so all that have a ring are.
-        codes = re.sub(r"(?<=[^. ])[. ]+(?=[^. ])", lambda gap: "|" * len(gap[0]), codes)
     spans: list[tuple[object, ...]] = []
-    for run in re.finditer(r"[^. ]+", codes):
+    for run in re.finditer(f"[^{_NULL}]+", codes):
         fires = [place for place in range(*run.span()) if codes[place] in _SCARS]
         for since, until in itertools.pairwise([*fires, run.end() - 1]):
             if until > since:
@@ -66,8 +70,10 @@ def read(text: str, source: str) -> tuple[pd.DataFrame, int, int]:
             )
     names = ["".join(line[tree : tree + 1] for line in lines[1 : letters + 1]).strip() for tree in range(trees)]
     records = ["".join(line[tree] for line in years) for tree in range(trees)]
+    if not any("|" in codes for codes in records):  # Such a file marks no recording years, so all with a ring are.
+        records = [re.sub(r"(?<=[^.? ])[. ]+(?=[^. ])", lambda gap: "|" * len(gap[0]), codes) for codes in records]
     spans = [
         span for codes, name in zip(records, names, strict=True) for span in _spans(codes, name, first_year, first_row)
     ]
-    rows = pd.DataFrame(spans, columns=["row", "site", "value", "closed", "first", "start", "end"])
+    rows = pd.DataFrame(spans, columns=SPAN_COLUMNS)
     return rows.astype({"start": float, "end": float}), trees, sum(map("".join(records).count, _SCARS))

@@ -1,11 +1,11 @@
 """The mean years between fires at one place. With the Weibull form, the hazard changes with the years since fire.
 
-Areas: a year has fire with the chance `fire_years`, and the share that then burns is generalised gamma, with the
-`size_sd` of its log and a `size_shape` from log-normal (0) to lighter tails. Its mean gives the interval. Each year or
-age class is one observation, however large its area.
+Areas: in a span of years nothing burns, or else a share between 0 and 1 (see `burnt_share`), whose mean the interval
+sets. Each year or age class is one observation, however large its area.
 
 Dated fires: each interval is Weibull, and an open one counts by its chance of lasting so long. Sites that burn together
-are not independent, so the log likelihood is divided by the dispersion of the yearly counts of fires.
+are not independent, so the log likelihood is divided by the dispersion of the yearly counts of fires. The time
+since a plot's last fire is an age in a steady landscape, and a minimum age counts by the chance of being so old.
 """
 
 from dataclasses import dataclass, replace
@@ -14,24 +14,20 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from bayesc.core.errors import InputError
 from bayesc.data.fire_records import read_fires
 from bayesc.data.options import FireOptions
-from bayesc.data.tables.fires import DATED, YEARLY
+from bayesc.data.tables.fires import LAST, YEARLY
 from bayesc.data.tables.sheet import Source
 from bayesc.models.rates.base import RateModel, Values, chosen_priors
+from bayesc.models.rates.burnt_share import WHOLE, BurntShare, log_gamma
 from bayesc.priors.files import Priors
 from bayesc.process.curves import Array
 from bayesc.process.milestones import Milestones
 
 _FURTHER = np.geomspace(1e-4, 300, 48)
 """Nodes of the integral over further years without fire, in units of the Weibull scale."""
-
-
-def _log_gamma(x: Array, xp: Any) -> Array:
-    return special.gammaln(x) if xp is np else xp.gammaln(x)
 
 
 @dataclass(frozen=True)
@@ -52,8 +48,10 @@ class FireInterval(RateModel):
                 f"{data.source} does not say how old the burnt stands were, so it has no Weibull shape. "
                 "Leave --form out."
             )
-        names = ["fire_interval", *["shape"] * (form == "weibull")]
-        chosen = chosen_priors(priors, names + ["fire_years", "size_sd", "size_shape"] * (data.label != DATED))
+        names = ["fire_interval", "shape"] if form == "weibull" else ["fire_interval"]
+        if "closed" not in data.rows:
+            names += ["fire_years", "size_sd", "size_shape"]
+        chosen = chosen_priors(priors, names)
         if zero := [name for name, prior in chosen.items() if not prior.upper]:
             raise InputError(f"The prior of '{zero[0]}' is fixed at 0. Give a positive value.")
         return cls(form, data, chosen)
@@ -64,12 +62,20 @@ class FireInterval(RateModel):
             return pd.DataFrame({"interval": np.arange(10.0, 130, 6)}), {}
         return pd.DataFrame({"year": np.arange(1960, 2000), "share burnt": 0.01}), {}
 
+    @property
+    def is_timed(self) -> bool:
+        """Whether the record holds times without fire, and not shares burnt."""
+        return "closed" in self.data.rows
+
     @cached_property
     def dispersion(self) -> float:
         """How many times the counts of fires vary more, by year or by decade, than among independent sites."""
         rows, ratios = self.data.rows, [1.0]
-        if self.data.label != DATED or rows.start.isna().any() or rows.site.nunique() == 1:
+        is_last = self.data.label == LAST
+        if not self.is_timed or rows.start.isna().any() or (rows.site.nunique() == 1 and not is_last):
             return 1.0
+        if is_last:  # Time runs back from the sampling until it meets a fire.
+            rows = rows.assign(start=-rows.end, end=-rows.start)
         for width in (1, 10):
             edges = np.arange(np.floor(rows.start.min()), rows.end.max() + width, width) + 1e-6
             edges = np.append(edges, edges[-1] + width)
@@ -82,31 +88,25 @@ class FireInterval(RateModel):
 
     @property
     def measured(self) -> str:
-        return "time without fire" if self.data.label == DATED else "share burnt"
+        return "time without fire" if self.is_timed else "share burnt"
 
     @property
     def events(self) -> float:
         """The number of equal, independent fires that would say as much as the record."""
         rows = self.data.rows
-        return (
-            rows.closed.sum() / self.dispersion
-            if self.data.label == DATED
-            else rows.value.sum() ** 2 / (rows.value**2).sum()
-        )
+        return rows.closed.sum() / self.dispersion if self.is_timed else rows.value.sum() ** 2 / (rows.value**2).sum()
 
     @property
     def plain(self) -> float:
         """The years of the record over its fires, or over the sum of its shares burnt."""
         rows = self.data.rows
         return (
-            rows.value.sum() / rows.closed.sum()
-            if self.data.label == DATED
-            else (rows.end - rows.start).sum() / rows.value.sum()
+            rows.value.sum() / rows.closed.sum() if self.is_timed else (rows.end - rows.start).sum() / rows.value.sum()
         )
 
     def _weibull(self, values: Values, xp: Any) -> tuple[Array, Array]:
         shape = values.get("shape", np.ones(1))
-        return values["fire_interval"] / xp.exp(_log_gamma(1 + 1 / shape, xp if "shape" in values else np)), shape
+        return values["fire_interval"] / xp.exp(log_gamma(1 + 1 / shape, xp if "shape" in values else np)), shape
 
     def _log_older(self, age: np.ndarray, values: Values, xp: Any) -> Array:
         """The log of the share of a steady landscape that is older than `age`: ``∫ survival / interval`` from there."""
@@ -118,23 +118,27 @@ class FireInterval(RateModel):
         further = (xp.exp(-xp.minimum(beyond, 600.0)) * _FURTHER).sum(axis=-1) * np.log(_FURTHER[1] / _FURTHER[0])
         return xp.log(further + _FURTHER[0]) - reached**shape + xp.log(scale / values["fire_interval"])
 
-    def _shares(self, values: Values, xp: Any) -> tuple[Array, Array, Array]:
-        """For each span: the log chance of no fire, and the location and SD of the log share if there is any."""
+    def _shares(self, values: Values, xp: Any) -> tuple[Array, BurntShare]:
+        """For each span: the log chance of no fire, and the distribution of the share burnt if there is any.
+
+        Fire must come at least as often as if each one burnt everything. `fire_years` is the yearly chance beyond that.
+        """
         start, end = (self.data.rows[name].to_numpy(float) for name in ("start", "end"))
         if self.data.label == YEARLY:
-            expected = end / values["fire_interval"]
+            log_spared = xp.log1p(-xp.minimum(end / values["fire_interval"], WHOLE))
         else:
-            expected = 1 - xp.exp(self._log_older(end, values, xp) - self._log_older(start, values, xp)) + 1e-12
-        log_none = (end - start) * xp.log1p(-values["fire_years"] * (1 - 1e-12))
-        some = 1 - xp.exp(log_none)
-        fires = (end - start) * values["fire_years"] / some
-        sd, q = xp.sqrt(xp.log1p((xp.exp(xp.minimum(values["size_sd"], 15.0) ** 2) - 1) / fires)), values["size_shape"]
-        log_mean = _log_gamma(1 / q**2 + sd / q, xp) - _log_gamma(1 / q**2, xp) + 2 * sd / q * xp.log(q)
-        return log_none, xp.log(expected / some) - log_mean, sd
+            log_spared = xp.minimum(self._log_older(end, values, xp) - self._log_older(start, values, xp), -1e-12)
+        log_none = log_spared + (end - start) * xp.log1p(-values["fire_years"] * (1 - 1e-12))
+        some = -xp.expm1(log_none)
+        # A span that holds several years of fire varies less than one such year does.
+        fire_years = (end - start) * -xp.expm1(log_none / (end - start)) / some
+        sd = xp.sqrt(xp.log1p(xp.expm1(xp.minimum(values["size_sd"], 15.0) ** 2) / fire_years))
+        log_mean = xp.minimum(xp.log(-xp.expm1(log_spared) / some), -1e-6)
+        return log_none, BurntShare.with_mean(log_mean, sd, values["size_shape"], xp)
 
     def log_likelihood(self, value: Array, values: Values, xp: Any = np) -> Array:
         rows = self.data.rows
-        if self.data.label == DATED:
+        if self.is_timed:
             (scale, shape), closed = self._weibull(values, xp), rows.closed.to_numpy(float)
             total = closed * (xp.log(shape / scale) + (shape - 1) * xp.log(value / scale)) - (value / scale) ** shape
             if "shape" in values and "first" in rows and (first := rows["first"].to_numpy(float)).any():
@@ -144,29 +148,23 @@ class FireInterval(RateModel):
                     waited + (1 - closed) * self._log_older(rows.value.to_numpy(float), values, xp) - total
                 )
             return total / self.dispersion
-        (log_none, location, sd), q, burnt = (
-            self._shares(values, xp),
-            values["size_shape"],
-            (rows.value > 0).to_numpy(float),
-        )
-        log_share = xp.log(value + 1 - burnt)
-        score = xp.minimum(q * (log_share - location) / sd, 200.0)
-        density = (score - xp.exp(score) - 2 * xp.log(q)) / q**2 - _log_gamma(1 / q**2, xp) + xp.log(q / sd) - log_share
-        return burnt * (xp.log(1 - xp.exp(log_none)) + density) + (1 - burnt) * log_none
+        log_none, share = self._shares(values, xp)
+        burnt = (rows.value > 0).to_numpy(float)
+        density = share.log_density(value + (1 - burnt) / 2, (rows.value >= WHOLE).to_numpy(float))
+        return burnt * (xp.log(-xp.expm1(log_none)) + density) + (1 - burnt) * log_none
 
     def simulate(self, values: Values, rng: np.random.Generator) -> np.ndarray:
         size = (*values["fire_interval"].shape[:-1], len(self.data.rows))
-        if self.data.label == DATED:
+        if self.is_timed:
             scale, shape = self._weibull(values, np)
             return scale * rng.exponential(size=size) ** (1 / shape)
-        (log_none, location, sd), q = self._shares(values, np), values["size_shape"]
-        share = np.exp(location + sd / q * np.log(rng.gamma(1 / q**2, q**2, size) + 1e-300))
-        return np.where(rng.random(size) < np.exp(log_none), 0.0, share)
+        log_none, share = self._shares(values, np)
+        return np.where(rng.random(size) < np.exp(log_none), 0.0, share.draw(rng, size))
 
     def resimulated(self, values: Values, rng: np.random.Generator) -> Self:
         """Dated fires are simulated as independent whole intervals."""
         rows = self.data.rows.assign(value=self.simulate(values, rng))
-        rows = rows.assign(closed=True, first=False, start=np.nan) if self.data.label == DATED else rows
+        rows = rows.assign(closed=True, first=False, start=np.nan) if self.is_timed else rows
         return replace(self, data=replace(self.data, rows=rows))
 
     def quantities(self, values: Values, group: str) -> Milestones:
