@@ -10,7 +10,7 @@ from bayesc.core import limits, progress
 from bayesc.core.errors import InputError
 from bayesc.core.findings import as_finding
 from bayesc.core.records import Interval
-from bayesc.data.options import HorizonOptions, LayerOptions, ReadOptions, options_of, require_unset
+from bayesc.data.options import HorizonOptions, LayerOptions, options_of
 from bayesc.data.tables import atmosphere as records
 from bayesc.data.tables.horizons import read_horizons
 from bayesc.data.tables.layers import LAB_ERROR, AgesOnly, read_layers
@@ -73,11 +73,13 @@ def turnover(
     if table is not None:
         if measurements or error is not None:
             raise InputError("A table brings its own measurements and errors. Leave those options out.")
+        if year is not None and options.get("sampling_year") is not None:
+            raise InputError("--year and --sampling-year both give the year of sampling. Keep one.")
         sampled = {} if year is None else {"sampling_year": f"{year:g}"}
-        data = read_horizons(
-            table,
-            options_of(HorizonOptions, sampled | options | {"curve": as_list(curve)}, {"radiocarbon": LayerOptions}),
-        )
+        given = options | sampled | {"curve": as_list(curve)}
+        reading = options_of(HorizonOptions, given, {"radiocarbon": LayerOptions})
+        data = read_horizons(table, reading)
+        reading.require_used()
         solutions, notes = samples.of_table(data, arrival_age)
         progress.say("\n".join(line for line in data.account() + notes if as_finding(line).key != "stocks"))
         return solutions
@@ -86,8 +88,8 @@ def turnover(
     if error is not None and not error > 0:
         raise InputError(f"--error is {error}. Give a number above 0.")
     reading = options_of(HorizonOptions, options)
-    require_unset(reading, ReadOptions, "for a single measurement")
     atmosphere = records.read_atmosphere(as_list(curve), options=reading)
+    reading.require_used("a single measurement")
     if problem := records.year_problem(atmosphere, year):
         raise InputError(f"--year: {problem}")
     if delta14c is not None and 0.01 < delta14c < 2.2:
@@ -126,11 +128,15 @@ def ages(data: Source, *, draws: int = 1000, seed: int = 1, interval: float = 0.
         layers = read_layers(data, DEFINITION.forms[0], reading)
     except AgesOnly as found:
         layers, hidden = found.data, ["density", "carbon", "cumulative", "filled"]
+    reading.require_used()
     progress.say("\n".join(layers.account()))
     sampled = dating.sample(layers, draws, seed)
     table = dating.of_layers(layers, sampled, Interval(interval)).drop(columns=hidden)
     check = dating.convergence(sampled)
-    table.attrs = {"ok": check.verdict != "fail", "findings": [check.finding()]}
+    findings = [check.finding()]
+    if (sequence := dating.sequence(layers.rows, sampled)).verdict != "pass":
+        findings.append(sequence.finding())
+    table.attrs = {"ok": check.verdict != "fail", "findings": findings}
     return table
 
 

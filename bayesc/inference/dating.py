@@ -175,9 +175,14 @@ def convergence(sampled: xr.Dataset) -> Check:
 
 def checks(fit: CurveFit, dated: pd.DataFrame) -> list[Check]:
     """Whether the ages converged, and which dates are out of sequence."""
-    mixed = convergence(_ages(fit))
+    return [convergence(_ages(fit)), sequence(dated, _ages(fit))]
+
+
+def sequence(dated: pd.DataFrame, sampled: xr.Dataset) -> Check:
+    """Which of the `dated` rows are out of sequence, and so count for little."""
+    dated = dated.assign(weight=1 - dated.row.map(sampled.wrong.to_series()))
     if (odd := dated[dated.weight < LOW_WEIGHT + 0.25]).empty:
-        return [mixed, Check("Dates out of sequence", "pass", "The dates are in order with depth.")]
+        return Check("Dates out of sequence", "pass", "The dates are in order with depth.")
     named = listing(f"row {date.row} at {date.depth:g} cm" for date in odd.itertuples())
     text = (
         f"Out of sequence with the others: {counted(len(odd), 'date')} ({named}). "
@@ -185,4 +190,4 @@ def checks(fit: CurveFit, dated: pd.DataFrame) -> list[Check]:
     )
     advice = "Look for roots, mixing or a burn layer there."
     table = odd[["row", "group", "depth", "delta14c", "weight"]]
-    return [mixed, Check("Dates out of sequence", "warn", text, advice, table)]
+    return Check("Dates out of sequence", "warn", text, advice, table)

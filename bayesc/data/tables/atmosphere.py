@@ -13,6 +13,7 @@ from bayesc.core.findings import warning
 from bayesc.data import cells
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.reader import read_sheet
+from bayesc.data.tables.spreads import SD_NAMES, SE_NAMES
 from bayesc.process import radiocarbon
 from bayesc.process.radiocarbon import Atmosphere
 
@@ -20,8 +21,7 @@ CALIBRATIONS = ("intcal20", "shcal20")
 DELTA_NAMES = ("delta14c", "Δ14C", "d14c", "lyr_14c", "delta 14c permil")
 FRACTION_NAMES = ("fraction modern", "f14c", "fm", "f modern", "lyr_fraction_modern")
 LAST_MEASURED_YEAR = 2015
-_BUNDLED = {f"{base} + northern bomb curve": base for base in CALIBRATIONS}
-"""The names of the records that hold no file of a user's, each with its calibration curve."""
+_BOMB_CURVE, _BOMB_BEGINS = "northern bomb curve", 1955
 _RECORD_ERROR, _PROJECTION_ERROR = 3.0, 8.0
 
 
@@ -57,7 +57,7 @@ def _read_table(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[st
     sheet = read_sheet(path, options, ["year"])
     year = sheet.numbers(sheet.need(None, ("year", "year ad", "date"), "the year", "Call it 'year'"))
     year = year + 0.5 if (year.dropna() % 1 == 0).all() else year
-    error = sheet.numbers(sheet.choose(None, ("error", "sigma", "sd")))
+    error = sheet.numbers(sheet.choose(None, ("error", "sigma", *SD_NAMES, *SE_NAMES)))
     if not sheet.choose(None, DELTA_NAMES) and (column := sheet.choose(None, FRACTION_NAMES)):
         delta, error = radiocarbon.delta_from_fraction(sheet.numbers(column), year), 1000 * error
     else:
@@ -100,12 +100,16 @@ def read_atmosphere(
     *,
     beside: bool = False,
 ) -> Atmosphere:
-    """Join records into one. A user's file replaces the years that it covers, and all later ones.
+    """Join records into one. A user's file replaces the years that it covers; and all later ones, unless it ends
+    before the bomb tests, as a calibration curve does.
 
     `tell` is given each note on how a user's table was read. `beside` says that `options` are a main table's.
     """
-    base = next((name.lower() for name in curves if name.lower() in CALIBRATIONS), CALIBRATIONS[0])
-    record, names = pd.concat([_calibration(base), _bomb_curve()]), [base]
+    bases = [name.lower() for name in curves if name.lower() in CALIBRATIONS] or [CALIBRATIONS[0]]
+    if len(bases) > 1:
+        raise InputError(f"--curve names two calibration curves, {bases[0]} and {bases[1]}. Keep one.")
+    record = pd.concat([_calibration(bases[0]), _bomb_curve()])
+    names = [bases[0], _BOMB_CURVE]
     for path in (Path(name) for name in curves if name.lower() not in CALIBRATIONS):
         if not path.exists():
             raise InputError(
@@ -116,9 +120,14 @@ def read_atmosphere(
             tell(note)
         if len(own) < 2 or (own.delta <= -1000).any():
             raise InputError(f"{path.name} needs two or more years, each with Δ¹⁴C above −1000‰. Check its columns.")
-        record = pd.concat([record[record.year < own.year.min()], own])
-        names.append(path.name)
-    name = " + ".join(names if len(names) > 1 else [base, "northern bomb curve"])
+        earlier = record[record.year < own.year.min()]
+        if own.year.max() < _BOMB_BEGINS:
+            record = pd.concat([earlier, own, record[record.year > own.year.max()]])
+            names.insert(-1, path.name)
+        else:
+            record = pd.concat([earlier, own])
+            names = [*(name for name in names if name != _BOMB_CURVE), path.name]
+    name = " + ".join(names)
     return Atmosphere(name, *(record[column].to_numpy() for column in ("year", "delta", "error")))
 
 
@@ -136,7 +145,7 @@ def year_problem(atmosphere: Atmosphere, year: float) -> str | None:
 def cautions(atmosphere: Atmosphere, latest: float, latitudes: pd.Series | None = None) -> list[str]:
     """Warn of a curve that may not suit the samples. `latitudes` is indexed by profile."""
     found: list[str] = []
-    bundled = _BUNDLED.get(atmosphere.name)
+    bundled = atmosphere.name.partition(" + ")[0] if atmosphere.name.endswith(_BOMB_CURVE) else None
     if bundled and latest > LAST_MEASURED_YEAR:
         found.append(
             warning(
@@ -154,7 +163,7 @@ def cautions(atmosphere: Atmosphere, latest: float, latitudes: pd.Series | None 
                 "Give --curve shcal20 or a curve of your zone.",
             )
         )
-    if bundled == "shcal20" and latest > 1955:
+    if bundled == "shcal20" and latest > _BOMB_BEGINS:
         found.append(
             warning(
                 "southern_bomb_curve",

@@ -8,14 +8,15 @@ from bayesc.data.tables.sheet import Sheet
 
 CALENDAR, NORTHERN, MARINE, SOUTHERN, OWN = range(5)
 _CURVES = {NORTHERN: "intcal20", SOUTHERN: "shcal20"}
-_OFFSET, _OFFSET_ERROR = ("dr", "delta r", "reservoir", "res", "offset"), ("dstd", "delta std", "reservoir error")
+_OFFSET = ("dr", "delta r", "res mean", "r mn", "reservoir", "reservoir age", "res", "offset")
+_OFFSET_ERROR = ("dstd", "delta std", "res sd", "r std", "reservoir error", "reservoir sd")
 _CALENDAR_AGE = "calendar age by cc"
 
 
 def layout(sheet: Sheet) -> str | None:
     """The column ``age``, if the sheet is laid out as those programs write it."""
-    has_all = all(sheet.matches(name) for name in ("age", "error", "depth"))
-    return sheet.column("age") if has_all and any(map(sheet.matches, ("lab id", "cc"))) else None
+    has_all = all(map(sheet.has, ("age", "error", "depth")))
+    return sheet.choose(None, ("age",)) if has_all and sheet.has("lab id", "cc") else None
 
 
 def _flags(sheet: Sheet) -> pd.Series:
@@ -38,7 +39,10 @@ def part_calendar_ages(sheet: Sheet, columns: dict[str, list[str]]) -> None:
 
 def without_reservoir(sheet: Sheet, age: pd.Series, error: pd.Series) -> tuple[pd.Series, pd.Series]:
     """Radiocarbon ages less any offset, with its error added to theirs."""
-    offset, spread = (sheet.numbers(sheet.choose(None, names)).fillna(0) for names in (_OFFSET, _OFFSET_ERROR))
+    # These two are too short to mean an offset in any other sheet.
+    offset_name, error_name = (["r"], ["std"]) if layout(sheet) else ([], [])
+    offset = sheet.numbers(sheet.choose(None, [*_OFFSET, *offset_name])).fillna(0)
+    spread = sheet.numbers(sheet.choose(None, [*_OFFSET_ERROR, *error_name])).fillna(0)
     if offset.any() and (note := "Reservoir offsets were taken off the radiocarbon ages.") not in sheet.notes:
         sheet.notes.append(note)
     return age - offset, np.hypot(error, spread)

@@ -129,6 +129,7 @@ def read_horizons(source: Source, options: HorizonOptions) -> Observations:
     rows = table.assign(profile=nested, value=table.delta14c, error=_errors(table.error, notes))
     shown = ["group", "profile", "horizon", "top", "bottom", "position", "year", "value", "error", "stock", "filled"]
     rows = rows[[*shown, "flux"]].rename_axis("row").reset_index()
+    sheet.finish()
     left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
     return Observations(
         sheet.source,

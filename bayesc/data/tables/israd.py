@@ -1,7 +1,6 @@
 """A workbook in the template of the International Soil Radiocarbon Database, with its sheets joined."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -33,6 +32,7 @@ def _join(layers: Sheet, name: str, grid: workbooks.CellGrid) -> None:
             f"{layers.source}, sheet '{name}', row {twice.idxmax()}, column '{keys[-1]}': this {name} is listed twice, "
             "with different values. Keep one row."
         )
+    layers.use(*keys)
     layers.refuse(~ours.isin(theirs), keys[-1], f"is not in the sheet '{name}'. Add it there, or correct it.")
     layers.cells = layers.cells.join(used.set_index("_key").loc[ours].set_axis(ours.index))
 
@@ -46,7 +46,7 @@ def read_joined(source: Source, options: ReadOptions, expected: Iterable[str]) -
         return read_sheet(source, options, expected)
     # The template's second row restates the names in words, and could pass for the header.
     header_row = options.header_row or (1 if grids["layer"] and "pro_name" in grids["layer"][0] else None)
-    sheet = read_sheet(source, replace(options, sheet="layer", where=(), header_row=header_row), expected)
+    sheet = read_sheet(source, options.changed(sheet="layer", where=(), header_row=header_row), expected)
     for name in (name for name in _KEYS if name in grids):
         _join(sheet, name, grids[name])
     select(sheet, as_list(options.where))

@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError
+from bayesc.core.errors import InputError, counted, listing
+from bayesc.core.findings import warning
 from bayesc.data import numbers
 from bayesc.data.tables import atmosphere as records
 from bayesc.data.tables import curve_flags, lab_errors
@@ -19,6 +20,7 @@ from bayesc.process.dates import CALENDAR, MEASURED, MODERN, OLDER, YOUNGER
 RADIOCARBON = {
     "delta14c": records.DELTA_NAMES,
     "fraction_modern": records.FRACTION_NAMES,
+    "uncorrected_d14c": (),
     "percent_modern": ("percent modern", "pmc", "percent modern carbon"),
     "c14_age": (
         "c14 age",
@@ -44,6 +46,8 @@ _OLDEST_MODERN = 200.0
 _BOUND = re.compile(r"([<>≤≥])=?\s*(.+)")
 _SUFFIX = re.compile(r"(?i)(.*\d\)?)\s*(%?\s*pmc|f14c|fm|(?:14c\s*)?(?:yrs?\s*|years\s*)?bp|‰)")
 _UNITS = {"pmc": "percent_modern", "f14c": "fraction_modern", "fm": "fraction_modern", "bp": "c14_age", "‰": "delta14c"}
+_ROUNDING = 10.0
+"""The ‰ by which a fraction modern of two decimals may differ from its Δ¹⁴C."""
 _COLUMNS = ["kind", "delta14c", "calendar_age", "error"]
 
 
@@ -86,6 +90,8 @@ def _as_delta(sheet: Sheet, role: str, column: str, errors: pd.Series, year: pd.
         value, error = curve_flags.without_reservoir(sheet, value, error)
         value = radiocarbon.fraction_from_age(value.clip(lower=-1e5))
         error = value * error / radiocarbon.LIBBY_MEAN_LIFE
+    elif role == "uncorrected_d14c":
+        value, error = 1 + value / 1000, error / 1000
     elif role == "percent_modern":
         if value.max() < 2.5:
             problem = f"looks like a fraction. If so, give --column 'fraction_modern={column}'."
@@ -117,6 +123,41 @@ def _calendar(sheet: Sheet, role: str, column: str, errors: pd.Series, year: pd.
     return pd.DataFrame({"kind": CALENDAR, "calendar_age": age, "error": error})[age.notna()]
 
 
+def _measured_delta(dates: pd.DataFrame) -> pd.Series:
+    return dates.delta14c[dates.kind == MEASURED].astype(float)
+
+
+def _is_uncorrected(sheet: Sheet, column: str, others: list[pd.DataFrame], year: pd.Series) -> bool:
+    """Whether a column that is named as Δ¹⁴C holds 1000 (F − 1), as some laboratories' D14C does.
+
+    The two differ by the standard's decay since 1950, about 9‰. The sheet's other units tell them apart.
+    """
+    stated = _measured_delta(_radiocarbon(sheet, "delta14c", column, sheet.numbers(None), year))
+    known = pd.concat([stated[:0], *map(_measured_delta, others)]).groupby(level=0).first()
+    if known.index.intersection(stated.index).empty:
+        if re.match(r"(?i)d14c", column):
+            sheet.notes.append(
+                f"'{column}' is read as Δ¹⁴C. If your laboratory's is 1000 (F − 1), with no correction for decay since "
+                f"1950, give --column 'uncorrected_d14c={column}'."
+            )
+        return False
+    corrected = radiocarbon.delta_from_fraction(1 + stated / 1000, year[stated.index])
+    return bool((corrected - known).abs().median() < (stated - known).abs().median() / 2)
+
+
+def _disagreements(parts: list[pd.DataFrame]) -> list[str]:
+    """Name the rows whose radiocarbon in one unit is not that in another."""
+    every = pd.concat(parts)
+    by_row = every[every.kind == MEASURED].astype({"delta14c": float, "error": float}).groupby(level=0)
+    apart = by_row.delta14c.max() - by_row.delta14c.min()
+    rows = apart.index[apart > np.fmax(3 * by_row.error.max(), _ROUNDING)]
+    text = (
+        f"the radiocarbon columns disagree in {counted(len(rows), 'row')} ({listing(rows)}). Of Δ¹⁴C, fraction modern "
+        "and age, the first that is filled is used. To use another, name it by --column."
+    )
+    return [warning("units_disagree", text)] if len(rows) else []
+
+
 def read(sheet: Sheet, columns: Mapping[str, list[str]], year: pd.Series) -> pd.DataFrame:
     """Each row's ``kind`` of date ("" for none), and its ``delta14c`` or ``calendar_age``, with the ``error`` of that.
 
@@ -124,15 +165,27 @@ def read(sheet: Sheet, columns: Mapping[str, list[str]], year: pd.Series) -> pd.
     measurement without an error takes that of the same sample in another unit.
     """
     roles = {column: role for role in MEASURES for column in columns[role]}
-    unused = {} if columns["error"] else {c: r for r in RADIOCARBON for n in MEASURES[r] for c in sheet.matches(n)}
-    errors, parts = lab_errors.by_column(sheet, unused | roles, columns["error"]), []
+    unused = {}
+    if not columns["error"]:
+        unused = {c: r for r in RADIOCARBON for n in filter(sheet.has, MEASURES[r]) for c in sheet.matches(n)}
+    errors = lab_errors.by_column(sheet, unused | roles, columns["error"])
+    by_column = {}
     for column, role in roles.items():
         sheet.refuse(year.isna() & ~sheet.missing(column), column, "has no sampling year. Add it.")
-        parts.append((_radiocarbon if role in RADIOCARBON else _calendar)(sheet, role, column, errors[column], year))
-    dates = pd.concat([part.reindex(columns=_COLUMNS) for part in parts])
+        convert = _radiocarbon if role in RADIOCARBON else _calendar
+        by_column[column] = convert(sheet, role, column, errors[column], year)
+    others = [by_column[column] for column, role in roles.items() if role in RADIOCARBON and role != "delta14c"]
+    for column in columns["delta14c"]:
+        if _is_uncorrected(sheet, column, others, year):
+            by_column[column] = _radiocarbon(sheet, "uncorrected_d14c", column, errors[column], year)
+            sheet.notes.append(f"'{column}' holds 1000 (F − 1), and was corrected for decay since 1950 to give Δ¹⁴C.")
+    parts = [part.reindex(columns=_COLUMNS) for part in by_column.values()]
+    sheet.notes += _disagreements(parts)
+    dates = pd.concat(parts)
     for column, role in unused.items():
-        with suppress(InputError):  # The user chose another column, perhaps because this one is wrong.
-            parts += [_radiocarbon(sheet, role, column, errors[column], year)] * (column not in roles)
+        if column not in roles:
+            with suppress(InputError):  # The user chose another column, perhaps because this one is wrong.
+                parts.append(_radiocarbon(sheet, role, column, errors[column], year))
     known = (
         pd.concat(parts).pipe(lambda every: every.error[every.kind == MEASURED]).astype(float).groupby(level=0).first()
     )

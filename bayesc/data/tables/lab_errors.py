@@ -8,12 +8,12 @@ import pandas as pd
 from bayesc.core.errors import InputError
 from bayesc.data.tables.sheet import Sheet, plain_name
 
-_WORDS = ("sigma", "error", "err", "sd", "uncertainty", "±")
-_PLAIN = re.compile(r"(?i)(±|\+/?-)?\s*(1\s*)?(sigma|σ|error|err|sd|uncertainty)?\.?(?<=.)")
+_WORDS = ("sigma", "error", "err", "sd", "se", "uncertainty", "±")
+_PLAIN = re.compile(r"(?i)(±|\+/?-)?\s*(1\s*)?(sigma|σ|error|err|sd|se|uncertainty)?\.?(?<=.)")
 _IN_YEARS = ("c14_age", "calendar_year", "cal_bp", "years_before_sampling")
-_FOR_UNIT = {"permil": ("delta14c",), "percent": ("percent_modern",), "yr": _IN_YEARS}
+_FOR_UNIT = {"permil": ("delta14c", "uncorrected_d14c"), "percent": ("percent_modern",), "yr": _IN_YEARS}
 _CREDIBLE = {"delta14c": (0.05, float("inf")), "fraction_modern": (0, 0.5)}
-_ALSO = {"c14_age": ("age err", "age error", "age sd")}
+_ALSO = {"c14_age": ("age err", "age error", "age sd", "age se")}
 
 
 def _named(sheet: Sheet, column: str, role: str) -> str | None:

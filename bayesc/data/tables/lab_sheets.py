@@ -1,11 +1,12 @@
 """A lab's sheet of layers, or ISRaD's: which column holds what, and each layer's depths, carbon and date."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import pandas as pd
 
-from bayesc.core.errors import InputError, require_choice
+from bayesc.core.errors import InputError
+from bayesc.core.pairs import read_pairs
 from bayesc.data import units
 from bayesc.data.observations import POPULATION
 from bayesc.data.options import HorizonOptions
@@ -42,17 +43,25 @@ ROLES: Roles = {
 }
 
 
+def _usual_columns(sheet: Sheet, names: Sequence[str]) -> list[str]:
+    """Every column that has one of these names, best first."""
+    if sheet.choose(None, names) is None:
+        return []
+    return list(dict.fromkeys(str(sheet.choose(None, [name])) for name in filter(sheet.has, names)))
+
+
 def open_sheet(source: Source, options: HorizonOptions, roles: Roles = ROLES) -> tuple[Sheet, dict[str, list[str]]]:
     """The sheet, and every column that can play each role, best first."""
     sheet = israd.read_joined(source, options, [name for names in lab_dates.MEASURES.values() for name in names])
-    columns = {role: [sheet.column(n) for n in names if sheet.matches(n)] for role, names in roles.items()}
-    given = dict(text.partition("=")[::2] for text in as_list(options.column))
+    given = read_pairs(options.column, "--column", "ROLE=COLUMN", roles)
+    columns = {role: _usual_columns(sheet, () if role in given else names) for role, names in roles.items()}
     if given.keys() & lab_dates.RADIOCARBON:
         columns |= {role: [] for role in lab_dates.RADIOCARBON}
-    for role, name in given.items():
-        column = sheet.column(name)
-        columns = {other: [each for each in own if each != column] for other, own in columns.items()}
-        columns[require_choice("role in --column", role, roles)] = [column]
+    named = {role: sheet.column(name) for role, name in given.items()}
+    if len(set(named.values())) < len(named):
+        raise InputError("--column gives one column to two roles. Give each its own.")
+    columns = {role: [column for column in usual if column not in named.values()] for role, usual in columns.items()}
+    columns |= {role: [column] for role, column in named.items()}
     columns |= {role: [c for c in columns[role] if not sheet.missing(c).all()] for role in lab_dates.MEASURES}
     if not any(columns[role] for role in lab_dates.RADIOCARBON) and (age := curve_flags.layout(sheet)):
         columns["c14_age"] = [age] * all(age not in own for own in columns.values())
@@ -109,7 +118,7 @@ def read_columns(
     table["loi"] = _first_filled(sheet, columns["loi"], "percent", 101)
     table["latitude"] = sheet.numbers(next(iter(columns["latitude"]), None))
     year = sampling_years(sheet, options, columns["year"] or ROLES["year"])
-    for other in columns["year"][1:] if options.sampling_year is None else ():
+    for other in columns["year"][1:] if options.peek("sampling_year") is None else ():
         year = year.fillna(sampling_years(sheet, options, [other]))
     table["year"] = year.fillna(year.groupby(table.profile).transform("first"))
     return table.join(lab_dates.read(sheet, columns, table.year)), levels

@@ -185,6 +185,7 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions, may_bury: b
     if layers.buried.nunique() > 1:
         raise InputError("--from-depth puts some profiles below the surface and not others. Fit the two sets apart.")
     dates = layers[layers.kind != ""]
+    sheet.finish()
     notes = sheet.notes + _notes(layers.assign(filled="") if ages_only else layers, dates)
     notes += records.cautions(
         atmosphere, dates.year[dates.kind != CALENDAR].max(), dates.groupby("profile").latitude.min()

@@ -1,9 +1,12 @@
 """One profile's layers to cumulative carbon."""
 
+from contextlib import suppress
+
 import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, listing, nearest
+from bayesc.core.pairs import read_pairs
 from bayesc.data.tables.sheet import as_list
 from bayesc.process import radiocarbon
 
@@ -91,17 +94,26 @@ def accumulate(
     )
 
 
+def _depth(text: str, option: str) -> float:
+    with suppress(ValueError):
+        if np.isfinite(depth := float(text.replace("−", "-"))):
+            return depth
+    raise InputError(f"{option} '{text}' must be a depth in cm, or PROFILE=DEPTH.")
+
+
 def depth_limits(given: object, names: list[str], option: str) -> dict[str, float]:
     """A depth for each profile, from DEPTH or PROFILE=DEPTH, where PROFILE may be the end of a name."""
-    found: dict[str, float] = {}
-    for text in sorted(as_list(given), key=lambda text: "=" in text):
-        wanted, _, depth = text.rpartition("=")
+    texts = as_list(given)
+    for_all = [text for text in texts if "=" not in text]
+    if len(for_all) > 1:
+        raise InputError(f"{option} gives two depths for all profiles, {for_all[0]} and {for_all[1]}. Keep one.")
+    depths: dict[str, str] = {}
+    for wanted, depth in read_pairs([text for text in texts if "=" in text], option, "PROFILE=DEPTH").items():
         exact = [name for name in names if name.casefold() == wanted.casefold()]
         chosen = exact or [name for name in names if name.casefold().endswith(wanted.casefold())]
-        if wanted and len(chosen) != 1:
-            raise InputError(f"{option} '{text}' does not name one profile. {nearest(wanted, names)}")
-        try:
-            found |= dict.fromkeys(chosen, float(depth.replace("−", "-")))
-        except ValueError:
-            raise InputError(f"{option} '{text}' must be a depth in cm, or PROFILE=DEPTH.") from None
-    return found
+        if len(chosen) != 1 or chosen[0] in depths:
+            raise InputError(f"{option} '{wanted}={depth}' does not name one profile, once. {nearest(wanted, names)}")
+        depths[chosen[0]] = depth
+    if for_all:
+        depths = dict.fromkeys(names, for_all[0]) | depths
+    return {name: _depth(text, option) for name, text in depths.items()}
