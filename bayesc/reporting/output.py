@@ -16,8 +16,8 @@ from bayesc.inference.fit import Fit
 from bayesc.reporting import bibliography, diagnostic_figures, figure_files, fonts, page, tables
 from bayesc.reporting.fits.result import describe
 
-_LONG = ("differences", "areas", "totals", "projection")
-"""Yearly tables run to thousands of rows, which only CSV is fit for."""
+_LONG = ("differences", "areas", "totals", "projection", "stocks", "plot-details")
+"""Tables by year or by plot run to thousands of rows, which only CSV is fit for."""
 _AT_THE_TOP, _SAVED = (*_LONG, "alternatives"), ("result.json", "posterior.nc", "draws.nc")
 
 
@@ -39,7 +39,8 @@ def _texts(result: Result, fit: Fit | None, stage: Path) -> None:
         if rows or result.settings.get("analyses"):
             texts[f"{name}.csv"] = tables.safe_csv(pd.DataFrame(rows, columns=columns))
     for table in (table for table in result.tables if table.name in _AT_THE_TOP):
-        texts[f"{table.name}.csv"] = tables.safe_csv(table.frame)
+        # The stocks carry the user's own columns, such as coordinates, with all their digits.
+        texts[f"{table.name}.csv"] = tables.safe_csv(table.frame, 15 if table.name == "stocks" else 6)
     if result.methods:
         texts["methods.md"] = "\n\n".join(map(tables.markdown_text, result.methods)) + "\n"
         texts["references.bib"] = bibliography.bibtex(result.methods, result.citations)
