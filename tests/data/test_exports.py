@@ -165,8 +165,8 @@ def test_fhx2(write):
     rows = bayesc.check("fire-interval", write(broken, "gap.fhx"))
     assert list(zip(rows.value, rows.closed, strict=True)) == [(4, True), (1, False), (2, True), (1, False)]
     with pytest.raises(InputError, match="row 7, column 1"):
-        bayesc.check("fire-interval", write(broken.replace("U", "?", 1), "bad.fhx"))
-    with pytest.raises(InputError, match="Leave out"):
+        bayesc.check("fire-interval", write(broken.replace("U", "#", 1), "bad.fhx"))
+    with pytest.raises(InputError, match="Leave it out"):
         bayesc.check("fire-interval", FILES / "scars.fhx", sampling_year=2000)
 
 

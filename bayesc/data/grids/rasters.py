@@ -93,7 +93,7 @@ def split(source: object) -> tuple[Path, str] | None:
     return (Path(found[1]), found[2] or "") if found else None
 
 
-def _open(path: Path, variable: str, stack: ExitStack) -> Any:
+def _open(path: Path, variable: str, stack: ExitStack, **settings: str) -> Any:
     try:
         import rasterio
     except ImportError:
@@ -104,7 +104,7 @@ def _open(path: Path, variable: str, stack: ExitStack) -> Any:
         raise InputError(f"There is no file {path}. Check the path.")
     stack.enter_context(rasterio.Env(GDAL_CACHEMAX=GDAL_CACHE))
     try:
-        with warnings.catch_warnings():
+        with rasterio.Env(**settings), warnings.catch_warnings():
             warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
             driver = _DRIVERS[path.suffix.lower()]
             # Naming the driver stops a file of another kind, such as a VRT, from reading further files.
@@ -129,11 +129,15 @@ class Raster:
         self._file = self._view = _open(path, variable, stack)
         variable = self._file.tags(1).get("NETCDF_VARNAME", variable)
         self.axes = conventions.axes(path, variable) if self._file.driver == "netCDF" else conventions.Axes()
+        if self.axes.y is not None and len(self.axes.y) > 1:
+            # GDAL would believe a stored transform over the coordinates, and so leave some maps south up.
+            is_south_up = "YES" if self.axes.y[0] < self.axes.y[-1] else "NO"
+            self._file = self._view = _open(path, variable, stack, GDAL_NETCDF_BOTTOMUP=is_south_up)
         self._steps, self._conversion = [([1], np.ones(1))], (1.0, 0.0)
         self.yearly, self.unit = self._file.count > 1, self._file.units[0] or self._tags(1).get("units", "")
         conventions.require_even(self.name, self.axes)
         transform, projection = self._file.transform, self._file.crs or self._stand_in(crs)
-        if not transform.is_identity:
+        if not transform.is_identity or self._has_latitudes:
             transform = conventions.transform_of(transform, *self._coordinates(projection))
         if transform.is_identity or transform.b or transform.d:
             raise InputError(f"{self.name} has no regular, unrotated grid of coordinates. Export it on one.")
@@ -148,10 +152,14 @@ class Raster:
             raise InputError(f"{self.name} has lengths as coordinates, but a projection in degrees. Correct --crs.")
         return y * (scale := metres / projection.linear_units_factor[1]), x * scale
 
+    @property
+    def _has_latitudes(self) -> bool:
+        return any(map(conventions.says_latitude, self._file.tags().values()))
+
     def _stand_in(self, crs: str | None) -> Any:
         import rasterio
 
-        if crs is None and "degrees_north" not in self._file.tags().values():
+        if crs is None and not self._has_latitudes:
             raise InputError(f"{self.name} states no projection, so its pixels have no area. Give --crs.")
         try:
             return rasterio.CRS.from_user_input(crs or "EPSG:4326")
@@ -230,7 +238,7 @@ class Raster:
             return raw
         scale, offset = self._packing[np.subtract(bands, 1)].T[..., None, None]
         tags = {} if self._is_unscaled else self._tags(bands[0])
-        return conventions.unpacked(raw, np.dtype(self._file.dtypes[0]), tags, scale, offset)
+        return conventions.unpacked(raw, np.dtype(self._file.dtypes[0]), tags, scale, offset, self.axes.float_range)
 
     @cached_property
     def _is_unscaled(self) -> bool:
