@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesc.core import storage
 from bayesc.core.errors import InputError, nearest, require_choice
+from bayesc.core.pairs import split_pair
 from bayesc.data.grids.rasters import Window
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.reader import read_sheet
@@ -84,8 +85,8 @@ def read_cover_map(given: object, options: ReadOptions) -> tuple[dict[int, int],
             sheet.refuse(~(codes % 1 == 0), column, "is not a whole number. Give the class's code.")
             pairs += zip(codes.astype(int), covers.astype(int), strict=True)
             continue
-        listed, _, cover = text.partition("=")
-        code = COVERS.index(require_choice("cover in --cover-map", cover.strip().casefold(), COVERS)) + 1
+        listed, cover = split_pair(text, "--cover-map", "CODES=COVER")
+        code = COVERS.index(require_choice("cover in --cover-map", cover.casefold(), COVERS)) + 1
         for part in listed.split(","):
             if not (span := re.fullmatch(r"\s*(\d{1,5})(?:[-–](\d{1,5}))?\s*", part)):
                 raise InputError(f"--cover-map '{text}' must be CODES=COVER, as in 1,6-10=conifer.")

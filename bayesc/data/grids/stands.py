@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -235,7 +235,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
     if options.burn_year is not None:
         if options.age is not None:
             raise InputError("--burn-year stands in place of --age. Leave one out.")
-        options = replace(options, age=options.burn_year)
+        options = options.changed(age=options.burn_year)
     layers: dict[str, Raster | Listed] = {}
     names, zones, notes = ["stand"], dict[int, str](), []
     if options.stands is not None:
@@ -244,9 +244,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
         column = sheet.choose(None, ("stand", "name", "id"))
         names = list(sheet.labels(column)) if column else [f"row {row}" for row in sheet.cells.index]
         notes += sheet.account()
-        notes += ["With no column 'area', each stand counts as 1 km²."] * (not sheet.matches("area"))
-    elif options.where or options.sheet or options.header_row:
-        raise InputError("--where, --sheet and --header-row apply to the table of --stands. Give one, or drop them.")
+        notes += ["With no column 'area', each stand counts as 1 km²."] * (not sheet.has("area"))
     others = options.for_other_tables()
     with ExitStack() as stack:
         for name in (name for name in (*_REQUIRED, *_DEFAULTS, "zones", "climate") if name not in layers):

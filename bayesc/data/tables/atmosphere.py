@@ -75,6 +75,7 @@ def _read_beside(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[s
 
     A downloaded record is seldom saved as the user's own table is.
     """
+    options.use("encoding", "decimal")
     try:
         return _read_own(path, ReadOptions(na=options.na))
     except InputError:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from bayesc.core.errors import InputError
 from bayesc.data import units
-from bayesc.data.tables.sheet import Sheet
+from bayesc.data.tables.sheet import Sheet, key
 
 FLUX = "g C/m2/yr"
 _NETWORK = ("nee_vut_ref", "nee_cut_ref")
@@ -17,7 +17,8 @@ _MOST_NEP, _LEAST_QUALITY = 2000, 0.5
 
 def _times(sheet: Sheet) -> tuple[str, pd.Series, pd.Series | None]:
     """The column of the years, the years, and any months."""
-    if (finer := sheet.choose(None, _FINER)) and (_is_short(sheet) or not sheet.matches("year")):
+    finer = next(filter(sheet.has, _FINER), None)
+    if finer and (_is_short(sheet) or not sheet.has("year")):
         raise InputError(
             f"{sheet.source} has a row for each '{finer}'. Give whole years or months, as in a YY or MM file."
         )
@@ -41,7 +42,7 @@ def _is_short(sheet: Sheet) -> bool:
 def _amounts(sheet: Sheet, flux: str, given: str | None, days: pd.Series | None) -> pd.Series:
     """Each row's g C/m², over its month of so many `days`, or else its year."""
     stated = units.require(given, "--unit") if given else sheet.unit(flux)
-    if stated is None and sheet.matches(flux) in map(sheet.matches, _NETWORK):
+    if stated is None and key(flux) in map(key, _NETWORK):
         stated = FLUX if days is None else "g C/m2/day"
     is_sum = days is not None and stated is not None and units.factor(stated, "g C/m2")
     if not (scale := is_sum or (stated and units.factor(stated, FLUX))):

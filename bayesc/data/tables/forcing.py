@@ -62,8 +62,8 @@ def read_forcing(
     years, found, notes = np.arange(start, end + 1), {}, []
     if source is not None:
         sheet = read_sheet(source, options, ["year"])
-        notes = sheet.account()
         found = {name: _series(sheet, name, years) for name in _SERIES if sheet.matches(name)}
+        notes = sheet.account()
         if not found:
             raise InputError(f"{sheet.source} has no yearly series. Name its columns from: {listing(_SERIES)}.")
         if gridded and "anomaly" in found:
