@@ -51,6 +51,11 @@ def stand_fits(given: Mapping[str, Chosen | None], seed: int) -> dict[str, tuple
     return {name: found[name] for name in given}
 
 
+def fit_titles(fits: Mapping[str, tuple[Fit, str]]) -> str:
+    """The fits behind a run, for its methods."""
+    return wording.joined(f"the {fit.result.title}" for fit, _ in fits.values())
+
+
 def _pixel_errors(priors: Priors) -> dict[str, float]:
     if loose := [name for name in PIXEL_ERRORS if not priors.get(name).fixed]:
         raise InputError(f"The prior '{loose[0]}' is an SD. Give it one value, as in value = 5.")
@@ -75,7 +80,7 @@ def _resume_folder(out: Path, stands: Stands, key: str, job: Job, chunk: int) ->
     kept = sum(path.stat().st_size for path in store.iterdir())
     maps = 4 * len(MAPS) * int(np.prod(stands.shape))
     # Each chunk keeps its maps, and the draws of its zones' totals. The maps are then written twice more.
-    totals = 8 * 3 * (1 + 2 * job.attribute) * len(stands.forcing.years) * job.size[2] * len(stands.windows(chunk))
+    totals = 8 * 3 * int(np.prod(job.size)) * len(stands.windows(chunk))
     storage.require_space(out, 3 * maps + totals - kept, largest=maps + 2**16)
     return store
 
@@ -153,6 +158,7 @@ def nbp(
             "Lower --draws, or merge zones.",
         )
         checked = Ensemble.of(stands.forcing, {}, chosen)  # A bad setting fails before any sampling.
+        chosen.require_used("these stands")
         for note in stands.notes:
             progress.say(note)
         given = {"age_curve": age_curve, "wood": wood, "deep": deep}
@@ -161,10 +167,11 @@ def nbp(
                 "--calibration brings its own fits and shared errors. Give those to bayesc towers instead."
             )
         fits = stand_fits(given if calibration is None else {}, seed)
+        calibrated = None if calibration is None else _calibrated(calibration)
         if calibration is None:
             ensemble = replace(checked, draws=shared_draws(fits, layers, draws, seed))
         else:
-            ensemble = replace(checked, draws=calibrated_draws(_calibrated(calibration), draws))
+            ensemble = replace(checked, draws=calibrated_draws(calibrated, draws))
         job = Job(ensemble, errors, stands.count <= _FEW_PIXELS if attribute is None else attribute, mass, seed)
         settings: dict[str, Any] = {"seed": seed, "draws": draws, "interval": interval, "attribute": job.attribute}
         inputs = {name: layer.digest() for name, layer in stands.layers.items()}
@@ -179,13 +186,9 @@ def nbp(
         store = _resume_folder(folder, stands, key[:16], job, chunk) if folder else None
         stage = stack.enter_context(folders.staged(folder)) if folder else None
         found, maps = _run(stands, job, chunk, stage, store, scheduler, workers)
-        result = nbp_result.describe(
-            stands,
-            job,
-            found,
-            maps,
-            wording.joined([f"the {fit.result.title}" for fit, _ in fits.values()] or ["a calibration on towers"]),
-        )
+        result = nbp_result.describe(stands, job, found, maps, fit_titles(fits) or "a calibration on towers")
+        if calibrated is not None:
+            result += nbp_result.of_calibration(calibrated, mass)
         result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED * bool(fits), *PIXEL_ERRORS)))
         result.checks += factors.unconverged([fit for fit, _ in fits.values()])
         result.settings = settings

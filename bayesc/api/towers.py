@@ -5,7 +5,7 @@ from typing import Any
 
 from bayesc.api.documented import public
 from bayesc.api.fitting import Folder, saved
-from bayesc.api.nbp import stand_fits, stand_priors
+from bayesc.api.nbp import fit_titles, stand_fits, stand_priors
 from bayesc.api.offers import Chosen
 from bayesc.core.errors import InputError
 from bayesc.core.records import Interval, Result
@@ -16,7 +16,7 @@ from bayesc.data.tables.towers import read_towers
 from bayesc.inference import towers as calibration
 from bayesc.priors.files import PriorSource
 from bayesc.propagation import factors
-from bayesc.propagation.stands import SHARED, Ensemble, nep_at_towers, shared_draws
+from bayesc.propagation.stands import SHARED, Ensemble, fluxes_at_towers, shared_draws
 from bayesc.reporting import towers_result
 from bayesc.reporting.summaries import prior_table
 
@@ -55,6 +55,7 @@ def towers(
     7
     """
     chosen, layers, mass = options_of(TowerOptions, options), stand_priors(priors), Interval(interval)
+    calibration.require_priors(layers)
     table = read_towers(data, chosen, chosen.unit)
     of_table = {"unit", *(item.name for item in fields(ReadOptions))}
     given = {name: value for name, value in options.items() if name not in of_table}
@@ -65,16 +66,19 @@ def towers(
         if stands.count < len(stands.names):
             raise InputError(f"{table.source}: {' '.join(stands.notes)} Give every tower all its inputs.")
         ensemble = Ensemble.of(stands.forcing, {}, run)
+        run.require_used("these towers")
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
         for count in calibration.PROPOSALS:
             ensemble = replace(ensemble, draws=shared_draws(fits, layers, count, seed))
             found = calibration.calibrate(
-                table, ensemble.draws, nep_at_towers(table, stands, ensemble), layers, mass, seed
+                table, ensemble.draws, fluxes_at_towers(table, stands, ensemble), layers, mass, seed
             )
             if found.effective >= calibration.ENOUGH:
                 break
-    result = towers_result.describe(table, found, mass)
-    result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED, *calibration.ERRORS)))
+    result = towers_result.describe(table, found, fit_titles(fits), mass)
+    result.tables.append(
+        prior_table((name, layers.get(name)) for name in (*SHARED, calibration.FACTOR, *calibration.ERRORS))
+    )
     result.checks += factors.unconverged([fit for fit, _ in fits.values()])
     result.settings = {
         "seed": seed,

@@ -9,6 +9,7 @@ import numpy as np
 from bayesc.core import seeds
 from bayesc.core.records import Interval
 from bayesc.data.grids.stands import Tile
+from bayesc.inference.towers import FACTOR
 from bayesc.process.intec import kernel
 from bayesc.propagation.stands import RECENT, Ensemble
 
@@ -23,7 +24,8 @@ MAPS = {
     "nep_mean": "mean of net ecosystem productivity",
     "disturbance_mean": "mean of the loss to disturbance",
 }
-_DATED_BY_SCAR = 25
+DATED_BY_SCAR = 25
+_RESPIRATION = 1
 
 
 class TileResult(NamedTuple):
@@ -50,24 +52,51 @@ class Job:
     seed: int
 
     @property
+    def is_corrected(self) -> bool:
+        """Whether a calibration on towers corrects the model's respiration."""
+        return FACTOR in self.ensemble.draws
+
+    @property
+    def steps(self) -> list[str]:
+        """The names of NBP in the cases that lead up to the whole run."""
+        if not self.attribute:
+            return []
+        return ["nbp_age_only", "nbp_plus_climate", *(["nbp_uncorrected"] if self.is_corrected else [])]
+
+    @property
     def size(self) -> tuple[int, int, int]:
         """The numbers of cases, years and draws."""
-        return 3 if self.attribute else 1, len(self.ensemble.forcing.years), len(self.ensemble.draws["npp"])
+        return len(self.steps) + 1, len(self.ensemble.forcing.years), len(self.ensemble.draws["npp"])
 
-    def inputs(self, block: Tile) -> tuple[np.ndarray, np.ndarray]:
-        """Draws (pixel, draw) of NPP and age, with the errors that all share and each pixel's own.
+    def _normal(self, block: Tile, purpose: str, count: int) -> np.ndarray:
+        """Standard normal values (pixel, count, draw).
 
         Each row of a window has its own stream, and windows have a fixed width, so chunking changes no draw.
         """
-        window, stands, shared = block.window, block.values, self.ensemble.draws
-        streams = (
-            seeds.generator(self.seed, "pixels", window.row + row, window.column) for row in range(window.height)
-        )
-        shapes = [(count, 2, self.size[2]) for count in block.valid.sum(axis=1)]
-        noise = np.concatenate([rng.standard_normal(shape) for rng, shape in zip(streams, shapes, strict=True)])
+        window = block.window
+        rows = []
+        for row, pixels in enumerate(block.valid.sum(axis=1)):
+            rng = seeds.generator(self.seed, purpose, window.row + row, window.column)
+            rows.append(rng.standard_normal((pixels, count, self.size[2])))
+        return np.concatenate(rows)
+
+    def _correct(self, block: Tile, zone: np.ndarray, recent: np.ndarray, totals: np.ndarray) -> None:
+        """Give respiration the bias that the towers share, and each stand a lasting departure as a tower has."""
+        factor = self.ensemble.draws[FACTOR]
+        departure = self.ensemble.draws["site_sd"] * self._normal(block, "sites", 1)[:, 0]
+        recent[:, _RESPIRATION] = factor * recent[:, _RESPIRATION] + departure
+        by_zone = np.zeros((len(totals), len(factor)))
+        np.add.at(by_zone, zone, block.values["area"][:, None] * departure)
+        totals[:, _RESPIRATION] = factor * totals[:, _RESPIRATION] + by_zone[:, None]
+
+    def inputs(self, block: Tile) -> tuple[np.ndarray, np.ndarray]:
+        """Draws (pixel, draw) of NPP and age, with the errors that all share and each pixel's own."""
+        stands = block.values
+        shared = self.ensemble.draws
+        noise = self._normal(block, "pixels", 2)
         npp_sd = np.reshape(stands.get("npp_sd", self.errors["npp_sd"]), (-1, 1))
         npp = stands["npp"][:, None] * shared["npp"] * np.exp(npp_sd * noise[:, 0] - npp_sd**2 / 2)
-        age_sd = np.where(stands["age"] <= _DATED_BY_SCAR, self.errors["fire_date_sd"], self.errors["age_sd"])
+        age_sd = np.where(stands["age"] <= DATED_BY_SCAR, self.errors["fire_date_sd"], self.errors["age_sd"])
         return npp, np.abs(stands["age"][:, None] + shared["age_bias"] + age_sd[:, None] * noise[:, 1]).round()
 
     def __call__(self, block: Tile) -> TileResult:
@@ -80,6 +109,10 @@ class Job:
             recent, scale = kernel.summarise(batch, area, zone, span, totals[-1])
             for case, own in enumerate(self.ensemble.partial_cases(batch, scale) if self.attribute else ()):
                 kernel.summarise(own, area, zone, span, totals[case])
+            if self.is_corrected:
+                if self.attribute:
+                    totals[-2] = totals[-1]
+                self._correct(block, zone, recent, totals[-1])
             nbp, (npp, respiration, lost) = recent[:, 0] - recent[:, 1] - recent[:, 2], recent.mean(axis=2).T
             spread = nbp.std(axis=1, ddof=1), *np.quantile(nbp, self.interval.tails, axis=1)
             maps[:, block.valid] = (

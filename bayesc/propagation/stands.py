@@ -1,7 +1,7 @@
 """Posterior draws and input errors, turned into batches for the InTEC-type model."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import partial
@@ -17,7 +17,7 @@ from bayesc.data.options import StandOptions
 from bayesc.data.tables.forcing import Forcing, read_forcing
 from bayesc.data.tables.towers import Towers
 from bayesc.inference.fit import Fit
-from bayesc.inference.towers import ERRORS
+from bayesc.inference.towers import ERRORS, FACTOR
 from bayesc.models.base import Draws
 from bayesc.priors.files import Priors
 from bayesc.process.intec import environment, kernel
@@ -208,22 +208,27 @@ def expected_targets(fitted: list[Factor], priors: Priors, ranges: Mapping[str, 
     }
 
 
-def nep_at_towers(towers: Towers, stands: Stands, ensemble: Ensemble) -> np.ndarray:
-    """NEP as (row, draw). A tower's age is known, and the error of its own NPP is part of its site term."""
+def fluxes_at_towers(towers: Towers, stands: Stands, ensemble: Ensemble) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """NPP and respiration as (row, draw), for one batch of draws at a time.
+
+    A tower's age is known, and the error of its own NPP is part of its site term.
+    """
     blocks = [stands.block(window).values for window in stands.windows(2**16)]
-    own = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
-    tower, parts = pd.Index(stands.names).get_indexer(towers.rows.tower), []
+    inputs = {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    tower = pd.Index(stands.names).get_indexer(towers.rows.tower)
+    year = towers.rows.year - ensemble.forcing.years[0]
     for start in range(0, len(ensemble.draws["npp"]), _LOT):
         draws = {name: x[start : start + _LOT] for name, x in ensemble.draws.items()}
-        npp = own["npp"][:, None] * draws["npp"]
-        fluxes = kernel.run(replace(ensemble, draws=draws).batch(own, npp, own["age"][:, None] + 0 * npp)).fluxes
-        parts.append((fluxes[:, 0] - fluxes[:, 1])[tower, towers.rows.year - ensemble.forcing.years[0]])
-    return np.hstack(parts)
+        npp = inputs["npp"][:, None] * draws["npp"]
+        age = np.broadcast_to(inputs["age"][:, None], npp.shape)
+        fluxes = kernel.run(replace(ensemble, draws=draws).batch(inputs, npp, age)).fluxes
+        yield fluxes[tower, 0, year], fluxes[tower, 1, year]
 
 
 def calibrated_draws(saved: Mapping[str, object] | None, count: int) -> Draws:
     """`count` of a calibration's joint draws, in place of those that the stands would share."""
-    names = ("peak", "timescale", "shape", "wood_k", "deep_k", *SHARED)
-    if saved is None or any(name not in saved for name in (*names, *ERRORS)):
+    names = ("peak", "timescale", "shape", "wood_k", "deep_k", *SHARED, *ERRORS)
+    if saved is None or any(name not in saved for name in names):
         raise InputError("--calibration is not a calibration on towers. Give the --out folder of bayesc towers.")
-    return {name: np.resize(np.asarray(saved[name]), count) for name in names}
+    # A calibration saved before format 5 has no factor.
+    return {name: np.resize(np.asarray(saved[name]), count) for name in (*names, FACTOR) if name in saved}

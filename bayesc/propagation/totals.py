@@ -11,12 +11,14 @@ from bayesc.core.records import Interval
 from bayesc.data.grids.stands import ALL, Stands
 from bayesc.propagation.names import FLUX
 from bayesc.propagation.pixels import Job, TileResult
-from bayesc.propagation.stands import CASES, RECENT
+from bayesc.propagation.stands import RECENT
 
 TOTAL = "Gg C/yr"
 
 
-def _area_means(totals: np.ndarray, area: np.ndarray, zones: list[str], years: np.ndarray) -> xr.Dataset:
+def _area_means(
+    totals: np.ndarray, area: np.ndarray, zones: list[str], years: np.ndarray, steps: list[str]
+) -> xr.Dataset:
     """Totals (case, zone, flux, year, draw) as labelled fluxes for each m², with all zones together first."""
     if zones != [ALL]:
         totals = np.concatenate([totals.sum(axis=1, keepdims=True), totals], axis=1)
@@ -30,8 +32,7 @@ def _area_means(totals: np.ndarray, area: np.ndarray, zones: list[str], years: n
         "nep": (nbp + lost)[-1],
         "disturbance": lost[-1],
     }
-    if len(nbp) == len(CASES):
-        fluxes |= {"nbp_age_only": nbp[0], "nbp_plus_climate": nbp[1]}
+    fluxes |= dict(zip(steps, nbp[:-1], strict=True))
     variables = {name: (("zone", "year", "draw"), x, {"units": FLUX}) for name, x in fluxes.items()}
     return xr.Dataset(variables, {"zone": zones, "year": years, "area": ("zone", area, {"units": "km2"})})
 
@@ -46,7 +47,7 @@ def gather(
         keep(window, part.maps)
         totals[:, np.searchsorted(codes, part.zones)] += part.totals
         area[np.searchsorted(codes, part.zones)] += part.area
-    return _area_means(totals, area, list(stands.zones.values()), stands.forcing.years)
+    return _area_means(totals, area, list(stands.zones.values()), stands.forcing.years, job.steps)
 
 
 def recent(draws: xr.Dataset) -> xr.Dataset:
@@ -61,11 +62,15 @@ def over_area(flux: xr.DataArray) -> xr.DataArray:
 
 def effects(recent: xr.Dataset) -> dict[str, xr.DataArray]:
     """What each case adds to the one before."""
-    return {
+    modelled = recent.get("nbp_uncorrected", recent.nbp)
+    added = {
         "age and disturbance": recent.nbp_age_only,
         "climate": recent.nbp_plus_climate - recent.nbp_age_only,
-        "CO₂ and nitrogen": recent.nbp - recent.nbp_plus_climate,
+        "CO₂ and nitrogen": modelled - recent.nbp_plus_climate,
     }
+    if "nbp_uncorrected" in recent:
+        added["the correction to the towers"] = recent.nbp - modelled
+    return added
 
 
 def yearly(draws: xr.Dataset, interval: Interval) -> pd.DataFrame:

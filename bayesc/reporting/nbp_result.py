@@ -9,14 +9,20 @@ from bayesc.core.errors import counted
 from bayesc.core.findings import Check, Finding, as_finding
 from bayesc.core.records import Figure, Interval, Result, Table
 from bayesc.data.grids.stands import ALL, Stands
+from bayesc.inference.towers import FACTOR
 from bayesc.propagation import totals
 from bayesc.propagation.names import FLUX
-from bayesc.propagation.pixels import Job
+from bayesc.propagation.pixels import DATED_BY_SCAR, Job
 from bayesc.propagation.stands import RECENT
 from bayesc.propagation.totals import TOTAL
 from bayesc.reporting.maps import Maps
 
 _MOST_PANELS, _MOST_STANDS = 9, 2000
+_STAND_INS = {
+    "anomaly": "NASA GISTEMP's anomalies for 44–64°N stood in for local climate",
+    "co2": "CO₂ came from Law Dome and Mauna Loa",
+    "deposition": "nitrogen deposition followed Chen et al. (2003)",
+}
 _LAYERS = (
     ("nbp_mean", "mean NBP (g C/m²/yr)", "signed"),
     ("nbp_sd", "SD (g C/m²/yr)", "amount"),
@@ -49,53 +55,71 @@ def _recent_table(recent: xr.Dataset, names: list[str], interval: Interval) -> p
 def _attribution(recent: xr.Dataset, interval: Interval, when: str) -> Result:
     effects = totals.effects(recent)
     parts = wording.joined(f"{interval.words(x.sel(zone=ALL))} from {name}" for name, x in effects.items())
-    caption = (
-        f"What each effect adds to NBP, {when}: differences between the three cases draw by draw, with {interval}s."
+    finding = Finding(f"That NBP, in g C/m²/yr, is the sum of {parts}.", "attribution")
+    method = (
+        "To split NBP among its causes, the model was also run with constant climate, CO₂ and nitrogen, and then with "
+        "only the climate changing."
     )
+    caption = f"What each effect adds to NBP, {when}: differences between the cases draw by draw, with {interval}s."
     table = _recent_table(xr.Dataset(effects), list(effects), interval).rename(columns={"quantity": "effect"})
-    return Result("", [Finding(f"That NBP is made of {parts}.", "attribution")], [Table("attribution", caption, table)])
+    return Result("", [finding], [Table("attribution", caption, table)], methods=[method])
 
 
-def _methods(stands: Stands, job: Job, sources: str) -> str:
-    years, stand_ins = (
-        stands.forcing.years,
-        {
-            "anomaly": "NASA GISTEMP's anomalies for 44–64°N stood in for local climate",
-            "co2": "CO₂ came from Law Dome and Mauna Loa",
-            "deposition": "nitrogen deposition followed Chen et al. (2003)",
-        },
+def _methods(stands: Stands, job: Job, extent: str, sources: str) -> str:
+    years = stands.forcing.years
+    errors = job.errors
+    npp_error = "as given" if "npp_sd" in stands.layers else f"{errors['npp_sd']:g}"
+    text = (
+        f"We ran an InTEC-type model (after Chen et al. 2003) of 13 carbon pools for {extent}, in annual steps from "
+        f"{years[0]} to {years[-1]}. Each stand began at steady state (spin-up) and had one disturbance, at the start "
+        "of its present age. Net biome productivity (NBP) was NPP less heterotrophic respiration and the carbon that "
+        f"the disturbance removed. The change of NPP with age and the decay of wood and deep carbon came from "
+        f"{sources}. Uncertainty was propagated with {job.size[2]} Monte Carlo draws. Errors shared by all stands were "
+        f"drawn once for each draw. Each stand also had its own errors of NPP (log SD {npp_error}) and of age "
+        f"(SD {errors['age_sd']:g} years, or {errors['fire_date_sd']:g} in stands up to {DATED_BY_SCAR} years old). "
+        "Totals were weighted by area and summed draw by draw."
     )
-    bundled = [stand_ins[name] for name in stands.forcing.bundled]
-    return (
-        f"An InTEC-type model (after Chen et al. "
-        f"2003) of 13 carbon pools ran in annual steps from equilibrium, from {years[0]} to "
-        f"{years[-1]}, for {job.size[2]} joint draws. "
-        f"The age curve and the decay of wood and deep carbon came from {sources}. "
-        "Errors shared by all stands were drawn once for each draw, and each stand's own errors of NPP and age "
-        "independently. "
-        "Totals were summed draw by draw over true areas."
-    ) + (f" For the forcing, {wording.joined(bundled)}." if bundled else "")
+    bundled = [_STAND_INS[name] for name in stands.forcing.bundled]
+    return f"{text} For the forcing, {wording.joined(bundled)}." if bundled else text
+
+
+def of_calibration(calibration: xr.Dataset, interval: Interval) -> Result:
+    """What a calibration on towers does to a run."""
+    if FACTOR not in calibration:
+        text = "This calibration is from before release 0.6.0, and lacks the bias that its towers share."
+        return Result("", checks=[Check("Calibration", "warn", text, "Run bayesc towers again.")])
+    factor = interval.words(calibration[FACTOR])
+    text = (
+        f"To match the towers, respiration is multiplied by {factor} in every stand and year. The towers measured "
+        f"{calibration.attrs['scope']}; for other ages and years this correction is an extrapolation."
+    )
+    method = (
+        f"The calibration multiplied respiration by {factor} at all ages and in all years, and gave each stand a "
+        f"normal random effect on NEP with the SD found among the towers, {interval.words(calibration.site_sd, FLUX)}."
+    )
+    check = Check("Calibration", "note", text)
+    return Result("", [check.finding()], checks=[check], methods=[method])
 
 
 def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: str) -> Result:
     """Word a run. `draws` is from `totals.gather`, and `sources` names the fits behind it."""
-    interval, when, area = job.interval, period(stands.forcing.years), float(draws.area[0])
+    interval = job.interval
+    when = period(stands.forcing.years)
     recent = totals.recent(draws)
-    nbp, noun = recent.nbp.sel(zone=ALL).values, "pixel" if stands.grid else "stand"
+    nbp = recent.nbp.sel(zone=ALL).values
+    total = totals.over_area(recent.nbp.sel(zone=ALL))
+    noun = "pixel" if stands.grid else "stand"
+    extent = f"{counted(stands.count, noun)} ({wording.number(float(draws.area[0]), 4)} km²)"
+    p_sink = (nbp > 0).mean()
     finding = Finding(
-        f"Over {counted(stands.count, noun)} ({wording.number(area, 4)} km²), NBP in {when} is "
-        f"{interval.words(nbp, FLUX)}, "
-        f"or {interval.words(totals.over_area(recent.nbp.sel(zone=ALL)), TOTAL)}. "
-        f"The probability of a sink is {wording.percent((nbp > 0).mean(), nbp.size)}.",
+        f"In {when}, the land {interval.gains_or_loses(nbp, FLUX)}. This is its net biome productivity (NBP): growth, "
+        f"less decay and losses to disturbance. Over its {extent} it {interval.gains_or_loses(total, TOTAL)}, and the "
+        f"probability that it is a sink is {wording.percent(p_sink, nbp.size)}.",
         "nbp",
+        numbers=interval.of(nbp) | {"p_sink": p_sink},
     )
-    result = Result(
-        "Net biome productivity by stand",
-        [finding],
-        methods=[_methods(stands, job, sources)],
-        citations=["chen2003"],
-        draws=draws,
-    )
+    methods = [_methods(stands, job, extent, sources)]
+    result = Result("Net biome productivity by stand", [finding], methods=methods, draws=draws, opening=["nbp"])
     fluxes = _recent_table(recent, ["npp", "respiration", "nep", "disturbance", "nbp"], interval)
     result.tables = [
         Table(
@@ -136,11 +160,8 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
     if job.attribute:
         result += _attribution(recent, interval, when)
     if "anomaly" in stands.forcing.bundled:
-        result.findings.append(
-            Finding(
-                "The temperature history is that of the whole band from 44°N to 64°N, standing in for local climate.",
-                "climate",
-            )
-        )
+        text = "The temperature history is that of the whole band from 44°N to 64°N, standing in for local climate."
+        result.checks.append(Check("Climate", "note", text, "Give your own with --climate."))
+        result.findings.append(Finding(text, "climate"))
     result.findings += [as_finding(note, "stands") for note in stands.notes]
     return result

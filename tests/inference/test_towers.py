@@ -3,9 +3,14 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import bayesc
 from bayesc import InputError
+from bayesc.inference import towers
+from bayesc.priors.distributions import Prior
+from tests.helpers import CASES
+from tests.reports import assert_readable
 
 TOWERS = pd.read_csv(bayesc.dataset("thompson_towers"))
 SITE = {"npp": 300, "npp_age": 74, "cover": "conifer", "temperature": -3.2}
@@ -52,8 +57,7 @@ def test_a_bias_of_npp_is_recovered_and_carried_to_a_map(stand_fits, tmp_path):
             "nee (t C/ha/yr)": -(rows.nep + noise) / 100,
         }
     )
-    # These towers have no errors of their own, so a free site_sd would run to its tail, where few draws lie.
-    errors = {"site_sd": 30, "year_sd": 6}
+    errors = {"site_sd": 30, "year_sd": 6, "respiration_factor": 1}
     result = bayesc.towers(rows, **SITE, **stand_fits, priors=errors, out=tmp_path)
     assert result.ok and 1.05 < result.draws.npp.median() < 1.3
     plain, calibrated = (
@@ -61,6 +65,53 @@ def test_a_bias_of_npp_is_recovered_and_carried_to_a_map(stand_fits, tmp_path):
         for more in (stand_fits, {"calibration": tmp_path})
     )
     assert calibrated > 1.04 * plain
+
+
+def test_the_likelihood_with_the_factor_integrated_out_is_that_of_one_multivariate_normal():
+    rng = np.random.default_rng(1)
+    tower = np.array([0, 0, 0, 1, 2, 2])
+    nep, npp, respiration = rng.normal([[80], [300], [250]], 30, (3, 6))
+    prior = Prior("normal", 0.2, 1.8)
+    records = [towers._record(nep[rows], npp[rows, None], respiration[rows, None]) for rows in tower == np.c_[:3]]
+    ours = towers._integrated(sum(towers._terms(each, np.array(35.0), np.array(20.0)) for each in records), prior)
+    covariance = 35**2 * (tower == tower[:, None]) + 20**2 * np.eye(6) + prior.scale**2 * np.outer(*[respiration] * 2)
+    exact = stats.multivariate_normal(npp - respiration, covariance).logpdf(nep)
+    # Ours leaves out the constants of the six normal densities, and of taking each tower's mean.
+    assert ours.log_likelihood.item() - 3 * np.log(2 * np.pi) - np.log(3 * 2) / 2 == pytest.approx(exact)
+    pull = prior.scale**2 * respiration @ np.linalg.solve(covariance, nep - npp + respiration)
+    assert ours.mean.item() == pytest.approx(1 - pull)
+
+
+@pytest.mark.parametrize("name", ["towers8.csv", "towers.csv"])
+def test_a_map_carries_the_bias_that_the_towers_share(name, stand_fits, tmp_path):
+    calibration = bayesc.towers(CASES / "fits" / name, **SITE, **stand_fits, out=tmp_path / "towers")
+    assert calibration.checks[0].verdict == "pass"
+    stands = CASES / "fits" / "tower-stands8.csv"
+    result = bayesc.nbp(stands=stands, year=2004, calibration=tmp_path / "towers", **SITE, out=tmp_path / "nbp")
+    nbp = result.finding("nbp").numbers
+    assert nbp["median"] == pytest.approx(100, abs=10) and 60 < nbp["lower"] < 90
+    assert result.table("stands").nbp_mean.mean() == pytest.approx(result.draws.nbp.values[0, -10:].mean(), rel=1e-4)
+    assert result.table("attribution")["mean"].sum() == pytest.approx(result.table("stands").nbp_mean.mean(), rel=1e-4)
+    rows = pd.read_csv(CASES / "fits" / name)
+    assert f"{len(rows)} annual values" in calibration.methods[0] and "2001 to 2004" in calibration.methods[0]
+    assert "8 stands (8 km²)" in result.methods[0] and "multiplied respiration" in result.methods[-1]
+    assert_readable(tmp_path / "towers")
+    assert_readable(tmp_path / "nbp")
+
+
+def test_a_stand_is_as_uncertain_as_a_tower_that_was_not_measured(calibration):
+    exact = dict.fromkeys(("npp_sd", "age_sd", "fire_date_sd"), 0)
+    stands = pd.DataFrame({"age": [74, 74], "zone": ["a", "b"]})
+    nep = bayesc.nbp(stands=stands, year=2004, calibration=calibration, priors=exact, draws=1000, **SITE).draws.nep
+    difference = (nep.sel(zone="a") - nep.sel(zone="b"))[-1]
+    assert (difference**2).mean() == pytest.approx(2 * (calibration.draws.site_sd**2).mean(), rel=0.25)
+
+
+def test_a_calibration_saved_without_the_factor_still_maps_and_is_named(calibration):
+    earlier = bayesc.Result("", draws=calibration.draws.drop_vars("respiration_factor"))
+    result = bayesc.nbp(age=74, year=2004, calibration=earlier, draws=20, **SITE)
+    assert [check.verdict for check in result.checks if check.key == "calibration"] == ["warn"]
+    assert "multiplied" not in " ".join(result.methods)
 
 
 @pytest.mark.parametrize(

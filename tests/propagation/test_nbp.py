@@ -203,7 +203,7 @@ def test_tables_take_the_readers_options_and_report_what_they_leave_out(nbp, wri
     ):
         assert line in str(result)
     assert np.allclose(result.draws.nbp.values, nbp(climate=climate, decimal="point", priors=EXACT).draws.nbp.values)
-    with pytest.raises(InputError, match="table of --stands"):
+    with pytest.raises(InputError, match="--where would have no effect"):
         nbp(where="use=yes")
 
 
