@@ -72,7 +72,7 @@ def legacy_carbon(
         layers = layered(["sun-legacy"], priors)
         layers.given.require_known(layers.defaults.entries)
         chosen = {name: layers.get(name) for name in layers.defaults.entries}
-        result = bands_result.legacy_carbon(*bands.legacy_of_priors(chosen, seed), "under the tabulated priors", mass)
+        result = bands_result.legacy_carbon(*bands.legacy_of_priors(chosen, seed), "from the tabulated priors", mass)
         result.tables.append(prior_table(chosen.items(), "legacy-priors"))
     else:
         found, group = one_group(fit, "legacy_carbon", "legacy")

@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from cyclopts import App, CycloptsError, Parameter
 
 from bayesc.cli import commands
+from bayesc.core import progress
 from bayesc.core.errors import InputError
 from bayesc.core.version import __version__
 
@@ -59,6 +60,7 @@ def entry() -> None:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    progress.said.clear()
     try:
         return _app(arguments)(arguments, exit_on_error=False, print_error=False) or 0
     except BrokenPipeError:
@@ -76,7 +78,5 @@ def main(arguments: Sequence[str] | None = None) -> int:
             else "Check the path and its permissions."
         )
         message = f"{error.filename or 'Writing failed'}: {error.strerror or error}. {remedy}"
-    from bayesc.core import progress
-
     progress.say(f"Error: {message}")
     return 2

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+from bayesc.core import progress
+
 
 def _csv(frame: Any, findings: Sequence[str] = (), digits: int = 6) -> None:
     """Put a table on standard output, as UTF-8, and any findings on standard error."""
-    from bayesc.core import progress
     from bayesc.reporting.tables import safe_csv
 
     if hasattr(sys.stdout, "reconfigure"):
@@ -16,7 +17,8 @@ def _csv(frame: Any, findings: Sequence[str] = (), digits: int = 6) -> None:
     sys.stdout.write(safe_csv(frame, digits))
     sys.stdout.flush()
     for finding in findings:
-        progress.say(finding)
+        if finding not in progress.said:
+            progress.say(finding)
 
 
 def _show(*lines: object) -> None:
@@ -50,8 +52,8 @@ def started(paths: list[Path], given: dict[str, Any]) -> int:
 
 
 def report(result: Any, given: dict[str, Any]) -> int:
-    """A result's findings, and where its report is."""
-    _show(result)
+    """A result's findings, but for the warnings that were given as it ran; and where its report is."""
+    _show(*(line for line in str(result).splitlines() if line.removeprefix("- ") not in progress.said))
     if folder := given.get("out") or given.get("folder"):
         _show(f"Report: {Path(folder, 'report.html')}")
     return 0 if result.ok else 3

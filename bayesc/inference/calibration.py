@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from bayesc.core import progress, seeds
+from bayesc.core import progress, seeds, wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Figure, Interval, Result, Table
@@ -91,11 +91,15 @@ def of_trials(trial: Callable[[np.random.Generator, int], Trial], label: str, si
 def _result(label: str, table: pd.DataFrame, shares: pd.DataFrame, failed: int) -> Result:
     level, count = FALSE_ALARM / len(table), len(shares)
     title = f"Simulation-based calibration of {label}"
-    result = Result(title, citations=["talts2018"], settings={"simulations": count, "unconverged": failed})
+    result = Result(title, settings={"simulations": count, "unconverged": failed})
     texts = {
-        "uniformity_p": f"The lowest p of ArviZ's uniformity test is {table.uniformity_p.min():.2g}.",
+        "uniformity_p": (
+            "The true values should fall evenly among the posterior draws. The lowest p of the test for that is "
+            f"{wording.number(table.uniformity_p.min(), 2)}."
+        ),
         "coverage_p": (
-            f"95% intervals hold the truth in {table.coverage.min():.1%} to {table.coverage.max():.1%} of simulations."
+            f"Depending on the quantity, its 95% intervals hold the true value in {table.coverage.min():.0%} to "
+            f"{table.coverage.max():.0%} of the simulations."
         ),
     }
     for (column, text), name in zip(texts.items(), ("Uniform ranks", "Coverage"), strict=True):
@@ -103,26 +107,29 @@ def _result(label: str, table: pd.DataFrame, shares: pd.DataFrame, failed: int) 
             advice = (
                 "The simulator and the fitted model disagree, or the sampler fails. Do not use this model as it is."
             )
-            result.checks.append(Check(name, "fail", f"{text} These have p below {level:.2g}: {listing(bad)}.", advice))
+            result.checks.append(
+                Check(name, "fail", f"{text} These have p below {wording.number(level, 2)}: {listing(bad)}.", advice)
+            )
         else:
-            result.checks.append(Check(name, "pass", f"{text} No quantity has p below {level:.2g}."))
+            result.checks.append(Check(name, "pass", f"{text} No quantity has p below {wording.number(level, 2)}."))
     text = f"{failed} of {counted(count, 'fit')} failed their diagnostics. All are counted in the ranks."
     result.checks.append(Check("Convergence", "note" if failed else "pass", text))
-    result.findings = [
-        Finding(
-            f"Over {counted(count, 'simulation')} the model {'is' if result.ok else 'is not'} calibrated.", "calibrated"
-        ),
-        *(Finding(text, key) for key, text in texts.items()),
-    ]
+    verdict = "recovers" if result.ok else "does not recover"
+    text = f"In {counted(count, 'table')} simulated from known values, the fit {verdict} those values as it should"
+    result.findings = [Finding(f"{text}: the model {'is' if result.ok else 'is not'} calibrated.", "calibrated")]
+    result.findings += [Finding(text, key) for key, text in texts.items()]
+    result.open_with("calibrated", "coverage_p")
     caption = "Coverage of 95% equal-tailed intervals, its binomial p, and the p of the ranks' uniformity."
     result.tables = [Table("calibration", caption, table, main=True)]
     frame = shares.melt(var_name="panel", value_name="x").assign(series="")
+    frame["panel"] = frame.panel.map(wording.spoken)
     caption = "Rank of the truth among its posterior draws. A calibrated model gives flat histograms."
     result.figures = [Figure("ranks", caption, "density", frame, "rank", options={"range": [0, 1], "bins": 10})]
     result.methods = [
-        f"For each of {count} simulations, parameters were drawn from the priors, a table was "
-        "simulated and the model was fitted again, with at least 1,000 draws (Talts et al. 2018). "
-        "Each test's level of "
-        f"{FALSE_ALARM} was divided among the {len(table)} quantities."
+        f"We tested {label} by simulation-based calibration (Talts et al. 2018). In each of "
+        f"{counted(count, 'simulation')}, true values were drawn from the priors, a table was simulated from them, and "
+        f"the model was fitted to it. For each quantity, we tested the ranks of the "
+        f"true values among {_RANKS} posterior draws for uniformity, and the coverage of 95% intervals by a binomial "
+        f"test. Each test's level of {FALSE_ALARM} was divided among all {len(table)} (Bonferroni)."
     ]
     return result

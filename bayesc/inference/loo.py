@@ -1,6 +1,7 @@
 """Leave-one-out cross-validation (Vehtari et al. 2017), and the comparison of fits by it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from arviz_stats.base import array_stats
 from scipy import special
 from scipy.special import logsumexp
 
+from bayesc.core import wording
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.findings import Check, Finding
-from bayesc.core.records import Result, Table
+from bayesc.core.records import Figure, Result, Table
 from bayesc.inference.fit import Fit
 from bayesc.inference.pointwise import pieces
 
@@ -137,30 +139,38 @@ def require_comparable(fits: Mapping[str, Fit]) -> None:
             )
 
 
+def _against(best: str, other: Mapping[Any, Any]) -> Finding:
+    size = f"{-other['difference']:.1f}, with a standard error of {other['difference_se']:.1f}"
+    if other["verdict"] == "tie":
+        text = f"These data cannot tell '{best}' from '{other['fit']}': they are a tie. Their scores differ by {size}."
+        return Finding(text, "tie")
+    return Finding(f"'{best}' predicts the data better than '{other['fit']}'. Its score is higher by {size}.", "better")
+
+
 def compare(fits: Mapping[str, Fit]) -> Result:
     """Rank fits of the same rows by their expected log predictive density."""
     if len(fits) < 2:
         raise InputError("A comparison needs two or more different fits.")
     require_comparable(fits)
-    table, findings = ranking(fits), list[str]()
+    table = ranking(fits)
     best, *rest = table.to_dict("records")
-    for row in rest:
-        size = f"a difference in elpd of {-row['difference']:.1f}, SE {row['difference_se']:.1f}"
-        if row["verdict"] == "tie":
-            findings.append(
-                Finding(
-                    f"'{best['fit']}' and '{row['fit']}' are a tie: these data cannot tell them apart ({size}).", "tie"
-                )
-            )
-        else:
-            findings.append(
-                Finding(f"'{best['fit']}' predicts left-out rows better than '{row['fit']}' ({size}).", "better")
-            )
+    findings = [_against(best["fit"], row) for row in rest]
+    meaning = "The score (elpd) measures how well a fit predicts each row when that row is left out."
+    findings.append(Finding(f"{meaning} {TIE_RULE}", "interval"))
     count = counted(len(next(iter(fits.values())).model.data.rows), "row")
     caption = f"Expected log predictive density (elpd) of {count}, each left out in turn. {TIE_RULE}"
     result = Result(f"Comparison: {' against '.join(fits)}", findings, [Table("comparison", caption, table, main=True)])
-    result.methods = [f"Forms were compared by leave-one-out cross-validation (Vehtari et al. 2017). {TIE_RULE}"]
-    result.citations = ["vehtari2017"]
+    reach = 2 * table.difference_se
+    ends = {"median": table.difference, "lower": table.difference - reach, "upper": table.difference + reach}
+    caption = "Each fit's score less that of the best, ± two standard errors. Further left is worse."
+    frame = pd.DataFrame({"label": table.fit} | ends)
+    result.figures = [Figure("comparison", caption, "intervals", frame, "difference in elpd", options={"mark": 0})]
+    result.methods = [
+        f"We compared {len(fits)} fits to the same {count} ({wording.joined(fits)}) by their expected log predictive "
+        "density (elpd), from leave-one-out cross-validation with Pareto-smoothed importance sampling (Vehtari et al. "
+        f"2017). {TIE_RULE}"
+    ]
+    result.opening = ["tie", "better"]
     if doubtful := list(table.fit[table.unreliable_rows > 0]):
         text = f"The elpd of {listing(doubtful)} rests on rows with too high a Pareto k."
         result.checks.append(Check("Comparison", "warn", text, "Fit again with more --refits."))

@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from bayesc.core import wording
 from bayesc.process.curves import Array
 
 Z95 = NormalDist().inv_cdf(0.975)
@@ -49,9 +50,9 @@ class Prior:
     def __str__(self) -> str:
         unit = "" if self.unit in ("1", "fraction") else f" {self.unit}"
         if self.fixed:
-            return f"fixed at {self.lower:.4g}{unit}"
+            return f"fixed at {wording.number(self.lower, 4)}{unit}"
         mass = "" if self.distribution == "uniform" else "95% in "
-        return f"{self.distribution}, {mass}{self.lower:.4g} to {self.upper:.4g}{unit}"
+        return f"{self.distribution}, {mass}{wording.number(self.lower, 4)} to {wording.number(self.upper, 4)}{unit}"
 
     @property
     def fixed(self) -> bool:

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from bayesc.core import wording
 from bayesc.core.findings import Finding
 from bayesc.core.records import Figure, Interval, Result, Table
 from bayesc.inference.idata import DRAW_DIMS
@@ -27,22 +26,24 @@ def _bands(curves: Draws, ages: np.ndarray, interval: Interval) -> pd.DataFrame:
 def moss_spread(flux: Draws, priors: Mapping[str, Prior], interval: Interval) -> Result:
     """Word each cover's flux (chain, draw, age)."""
     quantities = [(name, str(age), FLUX, x[..., age]) for name, x in flux.items() for age in _CYCLE_AGES]
-    gains = wording.joined(f"{interval.words(flux['site'][..., age])} at {age} years" for age in _CYCLE_AGES)
+    changes = [f"At {age} years it {interval.gains_or_loses(flux['site'][..., age], FLUX)}." for age in _CYCLE_AGES]
+    opening = "The soil of the old black spruce site gains or loses carbon as its mosses spread after a fire."
     caption = f"Soil carbon flux for each m² of the site, by cover type: median and {interval} under the priors."
     bands = _bands(flux, MOSS_AGES, interval)
     return Result(
         "Moss spread over a fire cycle",
-        [Finding(f"As its mosses spread after fire, the site's soil gains, in g C/m²/yr, {gains}.", "moss_spread")],
+        [Finding(" ".join([opening, *changes]), "moss_spread")],
         [
             Table("moss-spread", caption, quantity_table(quantities, interval, "age")),
             prior_table(priors.items(), "moss-spread-priors"),
         ],
         [Figure("moss-spread", caption, "bands", bands, "years since fire", "flux (g C/m²/yr)")],
         methods=[
-            "Each year's new moss area started its own I–k curve (Harden et al. 1997, eqs. 5–6). "
-            "Parameters were drawn from the tabulated priors, not fitted."
+            "Each year's new area of moss started its own curve of accumulation, C = (I/k)(1 − exp(−k t)) (Harden et "
+            "al. 1997, eqs. 5–6). The deep carbon under each moss received the fire's residue and decayed at first "
+            "order, and the fen kept its measured stocks. The parameters were not fitted: "
+            f"{flux['site'][..., 0].size:,} draws were taken from the tabulated priors."
         ],
-        citations=["harden1997"],
         draws=as_dataset(flux, FLUX, (*DRAW_DIMS, "age")).assign_coords(age=MOSS_AGES),
     )
 
@@ -51,22 +52,21 @@ def legacy_carbon(stocks: Draws, low: Draws, basis: str, interval: Interval) -> 
     """Word the `stocks` (chain, draw, age) and their minimum. `basis` says where the draws are from."""
     units = {name: "yr" if name.startswith("age") else STOCK for name in low}
     finding = Finding(
-        f"Soil carbon is lowest {interval.words(low['age_at_minimum'])} years after disturbance, at "
-        f"{interval.words(low['minimum'], STOCK)}, which is {interval.words(low['loss_at_minimum'], STOCK)} below its "
-        f"start ({basis}).",
+        f"After a disturbance, old soil carbon decays while new carbon builds up. Their sum is lowest after "
+        f"{interval.words(low['age_at_minimum'])} years, at {interval.words(low['minimum'], STOCK)}, which is "
+        f"{interval.words(low['loss_at_minimum'], STOCK)} below its start. These figures come {basis}.",
         "legacy_minimum",
     )
     table = quantity_table([(name, "", units[name], x) for name, x in low.items()], interval)
     caption, bands = (
-        f"Legacy and new soil carbon: median and {interval} {basis}.",
+        f"Legacy and new soil carbon: median and {interval}, {basis}.",
         _bands(stocks, LEGACY_AGES, interval),
     )
     return Result(
         "Legacy soil carbon",
         [finding],
-        [Table("legacy-minimum", f"The minimum of soil carbon within 300 years, with {interval}s {basis}.", table)],
+        [Table("legacy-minimum", f"The minimum of soil carbon within 300 years, with {interval}s, {basis}.", table)],
         [Figure("legacy", caption, "bands", bands, "years since disturbance", "soil carbon (kg C/m²)")],
         methods=[f"Legacy and new soil carbon followed Sun et al. (2004), {LEGACY.equation}, with draws {basis}."],
-        citations=["sun2004"],
         draws=as_dataset(low, units),
     )

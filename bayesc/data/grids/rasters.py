@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from bayesc.core import scratch, storage
+from bayesc.core import progress, scratch, storage
 from bayesc.core.errors import InputError, listing
 from bayesc.data.grids import conventions
 
@@ -137,6 +137,8 @@ class Raster:
         self.yearly, self.unit = self._file.count > 1, self._file.units[0] or self._tags(1).get("units", "")
         conventions.require_even(self.name, self.axes)
         transform, projection = self._file.transform, self._file.crs or self._stand_in(crs)
+        if crs and projection != self._stand_in(crs):
+            progress.say(f"Warning: {self.name} states its own projection, which is used in place of --crs {crs}.")
         if not transform.is_identity or self._has_latitudes:
             transform = conventions.transform_of(transform, *self._coordinates(projection))
         if transform.is_identity or transform.b or transform.d:

@@ -7,32 +7,40 @@ from bayesc.core.findings import Finding
 from bayesc.core.records import Figure, Result, Table
 from bayesc.data.observations import POPULATION
 from bayesc.inference import dating
-from bayesc.inference.fit import CurveFit
+from bayesc.inference.fit import CurveFit, Fit
 
 _SAID, _PANELS = 4, 12
-METHOD = (
+_METHOD = (
     "Layer ages came from the dates and their order alone, without the curve. The log of the years for each unit of "
     "carbon took Student-t steps (3 degrees of freedom, with an estimated scale) from one dated section to the next, "
     "and wandered within each. Every date had a prior chance of 5% of being unrelated to its layer. The ages were "
     "sampled by parallel tempering. Accumulation rates are apparent: the carbon that is left of a span of years, over "
     "its length."
 )
+_RECORDS = {
+    "intcal20": "IntCal20 (Reimer et al. 2020)",
+    "shcal20": "SHCal20 (doi:10.1017/RDC.2020.59)",
+    "northern bomb curve": "the northern hemisphere's bomb curve (Graven et al. 2017)",
+}
+
+
+def atmosphere_method(fit: Fit) -> str:
+    """The records of atmospheric radiocarbon that a fit used, with their references."""
+    names = fit.model.data.dating["atmosphere"]["name"].split(" + ")
+    return f"Atmospheric Δ¹⁴C came from {wording.joined(_RECORDS.get(name, name) for name in names)}."
 
 
 def describe(fit: CurveFit, dated: pd.DataFrame) -> Result:
     """Word the age–depth model."""
     layers, rates = dating.layer_ages(fit), dating.accumulation(fit, [], fit.interval)
-    result = Result("", checks=dating.checks(fit, dated), methods=[METHOD], citations=["reimer2020", "graven2017"])
+    result = Result("", checks=dating.checks(fit, dated), methods=[f"{atmosphere_method(fit)} {_METHOD}"])
     for core in rates.groupby("group", sort=False).tail(1).head(_SAID).itertuples():
+        name = "The core" if core.group == POPULATION else f"The core '{core.group}'"
         rate = fit.interval.ends_in_words(core.median, core.lower, core.upper, core.unit)
-        result.findings.append(
-            Finding(
-                f"From about {wording.number(core.from_age, 2)} to {wording.number(core.to_age, 2)} years before "
-                "sampling, "
-                f"{'the core' if core.group == POPULATION else core.group} accumulated {rate}.",
-                "accumulation",
-            )
-        )
+        span = f"{wording.number(core.from_age, 2)} to {wording.number(core.to_age, 2)}"
+        text = f"{name} accumulated {rate}, net of later decay, from about {span} years before sampling."
+        numbers = {"median": core.median, "lower": core.lower, "upper": core.upper}
+        result.findings.append(Finding(text, "accumulation", numbers=numbers))
     of_layers = (
         f"Each layer's age in years before sampling: median and {fit.interval}. Depths are in cm, density in g/cm³, "
         "carbon in %, cumulative carbon in kg C/m² and Δ¹⁴C in ‰."

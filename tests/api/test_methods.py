@@ -1,0 +1,84 @@
+"""Each result's methods say what was run and nothing else, and its report can be read."""
+
+import pandas as pd
+import pytest
+
+import bayesc
+from bayesc.api.fitting import saved
+from bayesc.inference.calibration import of_trials
+from tests.helpers import quick_fit
+from tests.reports import assert_readable
+
+
+@pytest.fixture
+def methods_of(tmp_path_factory):
+    def methods_of(result):
+        fit = result if isinstance(result, bayesc.Fit) else None
+        folder = tmp_path_factory.mktemp("report")
+        saved(fit.result if fit else result, folder, fit)
+        assert_readable(folder)
+        return (folder / "methods.md").read_text(encoding="utf-8")
+
+    return methods_of
+
+
+def test_turnover(study, methods_of):
+    whole = study.fit_of("deep_soil")
+    methods = methods_of(whole)
+    assert (
+        f"{len(whole.result.table('horizons'))} horizons" in methods
+        and f"group ({len(whole.groups)} levels)" in methods
+    )
+    assert all(words in methods for words in ("IntCal20", "trend with", "exponentially distributed ages"))
+    assert "fluxes" not in methods and "a fast and a slow well" not in methods
+
+    rows = pd.DataFrame({"profile": "a", "top": [0], "bottom": 10, "delta14c": -80, "year": 1950})
+    plain = quick_fit("turnover", rows, curve="shcal20", priors={"arrival_age": 0, "wrong_share": 0}, draws=100)
+    methods = methods_of(plain)
+    assert "SHCal20" in methods and "about one mean" in methods
+    assert not any(words in methods for words in ("Reimer", "random effect", "distributed ages", "prior chance"))
+
+
+def test_the_fire_cycle(study, methods_of):
+    methods = methods_of(bayesc.fire_cycle(scenarios={"richer": {"npp_factor": 1.2}}, rank=False))
+    assert "4,000 draws of the priors" in methods and "'richer'" in methods and "Sobol" not in methods
+    methods = methods_of(bayesc.fire_cycle(study.fit_of("fire_cycle"), rank=False))
+    assert "of the calibrated model" in methods and "baseline" not in methods
+
+
+def test_nbp(stand_fits, methods_of):
+    stand = {"age": 40, "npp": 250, "cover": "conifer", "temperature": -3, "year": 2000, "draws": 20} | stand_fits
+    methods = methods_of(bayesc.nbp(**stand, start=1950, priors={"age_sd": 3}, attribute=False))
+    assert all(words in methods for words in ("1 stand", "1950 to 2000", "20 Monte Carlo draws", "SD 3 years"))
+    assert "tower" not in methods and "constant climate" not in methods
+    assert "constant climate" in methods_of(bayesc.nbp(**stand))
+
+
+@pytest.mark.slow
+def test_the_bands(methods_of):
+    moss = bayesc.moss_spread()
+    assert f"{moss.draws.site.isel(age=0).size:,} draws" in methods_of(moss)
+    assert "from the tabulated priors" in methods_of(bayesc.legacy_carbon())
+
+
+def test_a_comparison(study, methods_of):
+    fits = [study.fit_of("moss"), study.fit_of("moss", form="no-lag")]
+    comparison = bayesc.compare(fits)
+    methods = methods_of(comparison)
+    assert "2 fits to the same 12 rows" in methods and all(
+        name in methods for name in comparison.table("comparison").fit
+    )
+
+
+@pytest.mark.slow
+def test_a_ranking(methods_of):
+    methods = methods_of(bayesc.sensitivity(lambda a, b: a * b, factors={"a": (1, 2), "b": (1, 9)}))
+    assert "Sobol" in methods
+
+
+def test_a_validation(methods_of):
+    def trial(rng, seed):
+        return {"k": rng.normal(size=1)}, {"k": rng.normal(size=400)}, True
+
+    methods = methods_of(of_trials(trial, "a normal mean", 30, 1))
+    assert "30 simulations" in methods and "a normal mean" in methods
