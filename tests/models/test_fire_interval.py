@@ -22,7 +22,8 @@ def read(rows, form=None, **options):
 @pytest.mark.slow
 def test_each_record_recovers_the_truth_and_a_few_large_fires_say_little(kind):
     small, large = (fires.trial(kind, regime, 1) for regime in fires.REGIMES)
-    assert abs(small["log_error"]) < 0.25 and large["held"]
+    assert abs(small["log_error"]) < 0.25
+    assert abs(large["log_error"]) < np.log(large["upper_over_lower"])  # The benchmark counts how often it is held.
     assert np.log(large["upper_over_lower"]) > 2 * np.log(small["upper_over_lower"])
 
 

@@ -122,9 +122,13 @@ def age_classes(classes: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
         raise InputError("A map of one age records no interval. Give two or more age classes with an area.")
     older = classes.area[::-1].cumsum()[::-1]
     last = max(min((older > _LEFT_AT_END * older.iloc[0]).sum(), len(classes) - 1), 1)
-    edges = np.unique([0, *classes.start[: last + 1], *classes.end[:last]])
+    # To count the years up to the next fire, but not that fire, would lengthen the interval. Only the oldest class is
+    # taken for no fire at all.
+    stop = classes.start.iloc[last] if older.iloc[last] > _LEFT_AT_END * older.iloc[0] else classes.end.iloc[last - 1]
+    edges = np.unique([0, *classes.start[:last], *classes.end[:last], stop])
     if last > 2 * _MOST_CLASSES:
-        edges = np.unique([0, *classes.start.iloc[np.linspace(0, last, _MOST_CLASSES + 1).astype(int)[1:]]])
+        inner = np.linspace(0, last, _MOST_CLASSES + 1).astype(int)[1:-1]
+        edges = np.unique([0, *classes.end.iloc[inner - 1], stop])
         notes.append(f"The ages were merged into {len(edges) - 1} classes, since one fire can show as several ages.")
     beyond = np.array([classes.area[classes.start >= edge].sum() for edge in edges])
     notes.append(

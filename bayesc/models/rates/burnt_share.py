@@ -46,7 +46,8 @@ class BurntShare:
         wanted = xp.expm1(xp.minimum(-log_mean / power, 300.0))
         b = a * wanted
         for _ in range(_REFINEMENTS):
-            b = b * (wanted / xp.expm1((_log_rising(a + b, power, xp) - _log_rising(a, power, xp)) / power))
+            reached = xp.expm1((_log_rising(a + b, power, xp) - _log_rising(a, power, xp)) / power)
+            b = b * (wanted / xp.maximum(reached, 1e-12))
         return cls(a, b, power, xp)
 
     def log_density(self, share: Array, is_whole: np.ndarray) -> Array:

@@ -18,7 +18,7 @@ import pandas as pd
 from bayesc.core.errors import InputError
 from bayesc.data.fire_records import read_fires
 from bayesc.data.options import FireOptions
-from bayesc.data.tables.fires import LAST, YEARLY
+from bayesc.data.tables.fires import CLASSES, LAST, YEARLY
 from bayesc.data.tables.sheet import Source
 from bayesc.models.rates.base import RateModel, Values, chosen_priors
 from bayesc.models.rates.burnt_share import WHOLE, BurntShare, log_gamma
@@ -118,17 +118,24 @@ class FireInterval(RateModel):
         further = (xp.exp(-xp.minimum(beyond, 600.0)) * _FURTHER).sum(axis=-1) * np.log(_FURTHER[1] / _FURTHER[0])
         return xp.log(further + _FURTHER[0]) - reached**shape + xp.log(scale / values["fire_interval"])
 
+    @cached_property
+    def _at_risk(self) -> np.ndarray:
+        """The share of the region that each span describes: for an age class, the land that is at least as old."""
+        spared = 1 - self.data.rows.value.to_numpy(float)
+        return np.cumprod([1, *spared[:-1]]) if self.data.label == CLASSES else np.ones(len(spared))
+
     def _shares(self, values: Values, xp: Any) -> tuple[Array, BurntShare]:
         """For each span: the log chance of no fire, and the distribution of the share burnt if there is any.
 
-        Fire must come at least as often as if each one burnt everything. `fire_years` is the yearly chance beyond that.
+        Fire must come at least as often as if each one burnt everything. `fire_years` is the yearly chance beyond that,
+        in the whole region. Fewer fires reach a part of it, and each then burns more of that part.
         """
         start, end = (self.data.rows[name].to_numpy(float) for name in ("start", "end"))
         if self.data.label == YEARLY:
             log_spared = xp.log1p(-xp.minimum(end / values["fire_interval"], WHOLE))
         else:
             log_spared = xp.minimum(self._log_older(end, values, xp) - self._log_older(start, values, xp), -1e-12)
-        log_none = log_spared + (end - start) * xp.log1p(-values["fire_years"] * (1 - 1e-12))
+        log_none = log_spared + self._at_risk * (end - start) * xp.log1p(-values["fire_years"] * (1 - 1e-12))
         some = -xp.expm1(log_none)
         # A span that holds several years of fire varies less than one such year does.
         fire_years = (end - start) * -xp.expm1(log_none / (end - start)) / some
