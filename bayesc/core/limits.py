@@ -5,7 +5,7 @@ from bayesc.core.errors import InputError
 LIMITS = {
     "bytes in a table file": 100_000_000,
     "bytes in an unpacked workbook": 500_000_000,
-    "rows in a file": 500_000,
+    "rows in a file": 1_000_000,
     "rows in a fit": 50_000,
     "groups": 2_000,
     "sites": 10_000,
