@@ -12,6 +12,11 @@ READING, COLUMNS, DESIGN = "Reading the table", "Columns and units", "Groups, si
 RADIOCARBON, FIRE, STANDS, MAPS = "Radiocarbon", "Fire record", "Stands", "Maps"
 POOLS = "System of pools"
 _POOL_HELP = 'The column that names each row\'s pool: of a stand, of a system, or "standing" or "downed" for snags.'
+_COVARIATE_HELP = (
+    "A column of numbers or names that acts on the main parameters, or COL:PARAMETER for one of them. "
+    "A*B adds the interaction of two columns. "
+    "For pools, the column of the jars' temperatures."
+)
 
 
 def option(heading: str, text: str, *, default: Any = MISSING) -> Any:
@@ -155,11 +160,7 @@ class DataOptions(SampleOptions, _Aged, _Measured):
     bare_form: bool = option(
         DESIGN, "Fit the form alone, with no smooth departure from it, as when reproducing a paper.", default=False
     )
-    covariate: Sequence[str] = _texts(
-        DESIGN,
-        "A column of numbers or names that acts on the main parameters, or COL:PARAMETER for one of them. "
-        "A*B adds the interaction of two columns.",
-    )
+    covariate: Sequence[str] = _texts(DESIGN, _COVARIATE_HELP)
     factor: Sequence[str] = _texts(DESIGN, "A covariate whose numbers are only names, such as treatments 1, 2 and 3.")
     weight: str | None = _text(
         DESIGN, "The column of plot areas or other weights. Twice the weight halves the variance."
@@ -212,14 +213,17 @@ class StandPlotOptions(_WithRoles, DataOptions):
 class SeriesOptions(_Aged, _WithUnit):
     """Observations of a declared system of pools."""
 
-    system: str | None = _text(POOLS, "A system file, or rothc, icbm, yasso07 or harvard-forest.")
+    system: str | None = _text(POOLS, "A system file, or rothc, yasso07, yasso15, yasso20, icbm or harvard-forest.")
+    drivers: str | None = _text(POOLS, "A table of inputs, weather and rate factors by year or month, and by group.")
     free: Sequence[str] = _texts(
         POOLS, "A fixed number of the system to fit, within a factor of three; or rates, inputs or shares for all."
     )
     varies: Sequence[str] = _texts(POOLS, "A parameter that differs between groups. Default: all that are fitted.")
-    start: float | None = _text(POOLS, "The calendar year in which the pools held their initial stocks.")
+    start: float | None = _text(POOLS, "The calendar year in which the pools held their initial stocks or total.")
     quantity: str | None = _text(
-        COLUMNS, "The column that says stock, delta14c, respiration or respired_delta14c; or one of those for all rows."
+        COLUMNS,
+        "The column that says stock, delta14c, respiration, cumulative or respired_delta14c; or one of those for all "
+        "rows.",
     )
     pool: str | None = _text(COLUMNS, _POOL_HELP)
     value: str | None = _text(COLUMNS, "The column of stocks, fluxes, mass remaining or area burnt.")
@@ -227,6 +231,8 @@ class SeriesOptions(_Aged, _WithUnit):
     se: str | None = _text(COLUMNS, "The column of standard errors, in place of --sd.")
     n: str | None = _text(COLUMNS, "The column of sample sizes.")
     group: Sequence[str] = _texts(DESIGN, "A column of groups. Several nest, outermost first.")
+    site: str | None = _text(DESIGN, "The column that marks rows from one burn, block or plot.")
+    covariate: Sequence[str] = _texts(DESIGN, _COVARIATE_HELP)
     curve: Sequence[str] = _texts(RADIOCARBON, "intcal20, shcal20, or a CSV or .14C file. Several are joined.")
 
 

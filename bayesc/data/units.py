@@ -14,6 +14,8 @@ mg = 0.001 g
 ug = 0.001 mg
 gsoil = [soil]
 kgsoil = 1000 gsoil
+gcarbon = [carbon]
+kgcarbon = 1000 gcarbon
 lb = 453.59237 g
 shortton = 2000 lb
 m = [length]
@@ -28,6 +30,7 @@ yr = [time]
 month = yr / 12
 day = yr / 365.25
 week = 7 day
+hour = day / 24
 s = day / 86400
 degC = [temperature]
 percent = 0.01
@@ -41,6 +44,8 @@ _SPELLINGS = {
     "ug": "ug",
     "gsoil": "gsoil",
     "kgsoil": "kgsoil",
+    "gcarbon": "gcarbon",
+    "kgcarbon": "kgcarbon",
     "Mg": "t ton tons tonne tonnes",
     "lb": "lb lbs pound pounds",
     "shortton": "shortton",
@@ -57,6 +62,7 @@ _SPELLINGS = {
     "month": "month months mo",
     "day": "day days d",
     "week": "week weeks",
+    "hour": "hour hours hr h",
     "degC": "degc",
     "percent": "percent pct %",
     "permil": "permil ‰",
@@ -76,6 +82,8 @@ _MEASURED_BY = {
     "mass|weight|initial|final": ("g", "kg", "mg"),
     "age|time": ("yr", "month", "week", "day"),
 }
+_CARBON = r"(?:of )?(?:initial |soil |organic )*(?:soc|toc|oc|c|carbon)\b"
+"""What follows the gram in an incubation's "mg/g C"."""
 EXAMPLES = "such as kg/m2, 'g C m-2', Mg/ha, percent or fraction"
 
 
@@ -91,6 +99,9 @@ def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
     text = unicodedata.normalize("NFKC", text).replace("−", "-").replace("–", "-").replace("_", " ")
     text = re.sub(r"(?i)per (cent|mil)l?e?\b", r"per\1", text.replace("°C", "degC")).strip()
     text = re.sub(r"(?i)^in\.?$", "inch", text)
+    text = re.sub(r"(?i)\b(co2[- ]c|c-co2)\b", "C", text)
+    text = re.sub(rf"(?i)(?:/|\bper) ?(k?g) ?{_CARBON}(?!\^?-1)", r"/\1carbon", text)
+    text = re.sub(rf"(?i)\b(k?g)(?:\^?-1 {_CARBON}| ?{_CARBON}\^?-1)", r"\1carbon-1", text)
     text = re.sub(r"(?i)co2(?:[- ]?(?:equivalents?|eq|e)\b\.?|\b)", " dioxide", text)
     text = re.sub(r"(?i)\b(?:short|us) ?tons?\b", "shortton", re.sub(r"(?i)\bmetric ?tons?\b", "tonne", text))
     text = re.sub(r"(?i)\b(k?g|mg|t)([cn])\b", r"\1 \2", text)
@@ -130,6 +141,7 @@ def tidy(text: str) -> str | None:
         [word.replace("shortton", "short ton") for word, n in spelt if n > 0] + ([substance] if substance else [])
     )
     unit = "/".join([above or "1", *(word for word, n in spelt if n < 0)]).replace("gsoil", "g soil")
+    unit = unit.replace("gcarbon", "g C")
     again = _terms(unit)  # What cannot be spelt so that it reads back, such as m⁰, is no unit.
     return unit if again and sorted(again[0]) == sorted(terms) else None
 
@@ -179,7 +191,7 @@ def factor(source: str, target: str) -> float | None:
         return None
     substance = CARBON_IN_CO2 ** ((weighed[0] == "CO2") - (weighed[1] == "CO2"))
     substance *= CARBON_IN_DRY_MATTER ** ((weighed[0] == "DM") - (weighed[1] == "DM")) if all(weighed) else 1
-    if target in ("percent", "fraction") and "soil" in (spelt := tidy(source) or ""):
+    if target in ("percent", "fraction") and re.search("/k?g (soil|C)", spelt := tidy(source) or ""):
         return factor(re.sub(" soil| C", "", spelt), target)
     if parsed[0][0] == parsed[1][0]:
         return substance
