@@ -50,6 +50,6 @@ if __name__ == "__main__":
     bundled = {"age_curve": study.fit_of("npp_age"), "wood": study.fit_of("wood"), "deep": study.fit_of("fire_cycle")}
     repeats = int(sys.argv[1]) if sys.argv[1:] else 10
     for name in TRUTHS:
-        for towers in (8, 24, 100):
-            outcomes = pd.DataFrame(one_study(name, towers, seed, bundled) for seed in range(1, repeats + 1))
+        for towers, count in ((8, repeats), (24, repeats), (100, 1)):
+            outcomes = pd.DataFrame(one_study(name, towers, seed, bundled) for seed in range(1, count + 1))
             print(f"{name}, {towers} towers:", outcomes.mean().round(2).to_dict(), flush=True)

@@ -19,8 +19,8 @@ PUBLISHED_COLUMNS = ["source", "quantity", "unit", "published", "reproduced", "l
 SOBOL_COLUMNS = ["target", "scenario", "factor", "distribution", "S1", "S1_conf", "ST", "ST_conf", "evidence"]
 SOBOL_COLUMNS += ["variance", "prior_share"]
 _ANSWER_FINDINGS = 4
-_ANSWER_WORDS = 140
-"""The most words in a report's answer, so that with its title it leaves the picture within the first 200."""
+_ANSWER_WORDS = 175
+"""The most words in a report's title and answer, so that with any alerts the picture comes within the first 200."""
 
 
 @dataclass(frozen=True)
@@ -342,7 +342,8 @@ class Result:
             finding for finding in findings if finding.severity in ("pass", "note") and finding.key != "interval"
         ]
         answer = named[:_ANSWER_FINDINGS] or leading[:2]
-        while len(answer) > 1 and len(" ".join(answer).split()) > _ANSWER_WORDS:
+        small_print = [finding for finding in findings if finding.key == "interval"]
+        while len(answer) > 1 and len(" ".join([self.title, *answer, *small_print]).split()) > _ANSWER_WORDS:
             answer.pop()
         return answer
 

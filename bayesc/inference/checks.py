@@ -83,11 +83,11 @@ def prior_beside_posterior(fit: Fit) -> Check:
         )
     table = pd.DataFrame(rows)
     unmoved = list(table.parameter[(table.moved == "no") & np.isin(fit.model.free, fit.model.main)])
-    rule = "A parameter counts as moved if its SD fell by 15%, or its centre shifted by half a prior SD."
     if not unmoved:
-        return Check("Prior beside posterior", "pass", f"The data moved every main parameter. {rule}", "", table)
-    text = f"The data did not move {wording.joined(unmoved)}. {rule}"
-    return Check("Prior beside posterior", "note", text, "Report those as assumptions, not as estimates.", table)
+        return Check("Prior beside posterior", "pass", "The data inform every main parameter.", "", table)
+    text = f"The data say little about {wording.joined(map(wording.spoken, unmoved))}, so the prior decides."
+    advice = "Report such a value as an assumption, not as an estimate."
+    return Check("Prior beside posterior", "note", text, advice, table)
 
 
 def power_scaling(fit: CurveFit) -> Check:
@@ -116,7 +116,7 @@ def power_scaling(fit: CurveFit) -> Check:
     )
     if not leaning.any():
         return Check("Prior sensitivity", "pass", f"No power-scaling prior sensitivity reaches {SENSITIVE}.", "", table)
-    text = f"Power-scaling shows that the priors influence {wording.joined(table.parameter[leaning])}."
+    text = f"Slightly different priors would shift {wording.joined(map(wording.spoken, table.parameter[leaning]))}."
     advice = "Cite the source of those priors, and show that a wider --priors range leaves your conclusion standing."
     return Check("Prior sensitivity", "note", text, advice, table)
 

@@ -85,7 +85,8 @@ def check(fit: Fit, may_refit: bool = True) -> Check:
     """Say how well each row is predicted from the others, and whether that estimate can be trusted."""
     loo, name = fit.idata["loo"], "Leave-one-out cross-validation"
     limit = round(max_pareto_k(fit.idata.log_likelihood.value), 2)
-    text = f"The expected log predictive density is {loo.elpd.sum():.1f} (SE {_error(loo.elpd.values):.1f})."
+    score = wording.to_place(float(loo.elpd.sum()), 0.1)
+    text = f"The score (elpd) is {score}, with an SE of {_error(loo.elpd.values):.1f}."
     if len(refitted := _in_file(fit, loo.refitted.values == 1)):
         text += (
             f" Pareto k passed {limit} in {counted(len(refitted), 'row')} ({listing(refitted)}),"
@@ -93,9 +94,12 @@ def check(fit: Fit, may_refit: bool = True) -> Check:
         )
     if not len(left := _unreliable(fit)):
         return Check(name, "pass", text if len(refitted) else f"{text} Every Pareto k is below {limit}.")
-    text += f" The estimate is unreliable for {counted(len(left), 'influential row')} ({listing(left)})."
+    text = (
+        f"The fit leans heavily on {counted(len(left), 'influential row')} ({listing(left)}), so its cross-validation "
+        f"score is unreliable. {text}"
+    )
     more = f" Before comparing models, give --refits {len(left) + len(refitted)}." if may_refit else ""
-    return Check(name, "warn", text, f"Check those rows.{more}")
+    return Check(name, "warn", text, f"Check for errors there.{more}")
 
 
 def ranking(fits: Mapping[str, Fit]) -> pd.DataFrame:

@@ -268,8 +268,13 @@ def _sobol(sheet: _Sheet, figure: Figure) -> None:
 
 
 def _intervals(sheet: _Sheet, figure: Figure) -> None:
-    for ax, _, rows in _panels(sheet, figure, 0.7 + 0.24 * figure.frame.label.nunique(), wide=True):
-        labels, count, is_shared = list(rows.label.unique()), rows.series.nunique(), not rows.label.is_unique
+    row_height = 0.24 if figure.frame.get("series", pd.Series()).nunique() < 3 else 0.3
+    for ax, _, rows in _panels(sheet, figure, 0.7 + row_height * figure.frame.label.nunique(), wide=True):
+        labels = list(rows.label.unique())
+        count = rows.series.nunique()
+        is_shared = not rows.label.is_unique
+        for row in range(0, len(labels), 2) if is_shared else ():
+            ax.axhspan(row - 0.5, row + 0.5, color="0.95", lw=0, zorder=0)
         for i, (_, part, style) in enumerate(_series(figure, rows)):
             place = part.label.map(labels.index) + min(0.25, 0.8 / count) * (i - (count - 1) / 2) * is_shared
             ax.hlines(place, part.lower, part.upper, color=style["color"])

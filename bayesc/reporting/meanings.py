@@ -23,6 +23,8 @@ _OF_COLUMN = {
     "elpd": "elpd scores how well each row is predicted from the others; higher is better.",
     "sd_ratio": "The SD ratio is the posterior SD over the prior SD; near 1, the data add little.",
     "shift": "The shift is how far the data moved the estimate, in prior SDs.",
+    "moved": "A parameter counts as moved if its SD fell by 15%, or its centre shifted by half a prior SD.",
+    "likelihood": "Each figure is how far an estimate moves when the prior or the likelihood is raised to a power.",
     "divergences": "A divergence is a step that the sampler could not follow; there should be none.",
     "width": "The width is that of the interval to expect after the new plots are measured.",
     "uniformity_p": "A low uniformity p means that the true values fell unevenly in their posteriors.",

@@ -128,15 +128,16 @@ def _word(table: Table, printed: Printed, path: Path) -> None:
 
     document.add_paragraph(table.caption)
     grid = document.add_table(0, 0, style="Light Shading")
+    grid.style.paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
     grid.autofit = False
     for count in characters:
         grid.add_column(Cm(count * cm_per_character))
     for row in (headings, *rows):
         for cell, content, is_number in zip(grid.add_row().cells, row, numeric, strict=True):
             paragraph = cell.paragraphs[0]
-            paragraph.add_run(content)
-            if is_number:
-                paragraph.alignment = WD_ALIGN_PARAGRAPH.RIGHT
+            paragraph.add_run().add_text(content)
+            if not is_number:
+                paragraph.alignment = WD_ALIGN_PARAGRAPH.LEFT
     document.save(str(path))
 
 

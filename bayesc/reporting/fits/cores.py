@@ -5,6 +5,7 @@ import pandas as pd
 from bayesc.core import wording
 from bayesc.core.findings import Finding
 from bayesc.core.records import Figure, Result, Table
+from bayesc.data import units
 from bayesc.data.observations import POPULATION
 from bayesc.inference import dating
 from bayesc.inference.fit import CurveFit, Fit
@@ -34,12 +35,14 @@ def describe(fit: CurveFit, dated: pd.DataFrame) -> Result:
     """Word the age–depth model."""
     layers, rates = dating.layer_ages(fit), dating.accumulation(fit, [], fit.interval)
     result = Result("", checks=dating.checks(fit, dated), methods=[f"{atmosphere_method(fit)} {_METHOD}"])
+    unit = f"{fit.model.data.unit}/yr"
     for core in rates.groupby("group", sort=False).tail(1).head(_SAID).itertuples():
         name = "The core" if core.group == POPULATION else f"The core '{core.group}'"
-        rate = fit.interval.ends_in_words(core.median, core.lower, core.upper, core.unit)
+        scale = units.factor(core.unit, unit) or 1.0
+        numbers = {"median": scale * core.median, "lower": scale * core.lower, "upper": scale * core.upper}
+        rate = fit.interval.ends_in_words(**numbers, unit=unit)
         span = f"{wording.number(core.from_age, 2)} to {wording.number(core.to_age, 2)}"
         text = f"{name} accumulated {rate}, net of later decay, from about {span} years before sampling."
-        numbers = {"median": core.median, "lower": core.lower, "upper": core.upper}
         result.findings.append(Finding(text, "accumulation", numbers=numbers))
     of_layers = (
         f"Each layer's age in years before sampling: median and {fit.interval}. Depths are in cm, density in g/cm³, "
