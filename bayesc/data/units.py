@@ -212,7 +212,7 @@ def split_header(header: str) -> tuple[str, str | None]:
     if found := re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header):
         unit = tidy(found[2] or found[3])
         return (found[1], unit) if unit else (header, None)
-    for gap in re.finditer(r"[_ .]|(?<=[a-z])(?=[A-Z])", header):
+    for gap in re.finditer(r"[_ .]|(?<=[a-z])(?=[A-Z])|(?i:(?<=area)|(?<=size)|(?<=burnt)|(?<=burned))", header):
         name = header[: gap.start()]
         tail = header[gap.end() :]
         unit = tidy(tail)

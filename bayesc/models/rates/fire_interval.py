@@ -124,6 +124,29 @@ class FireInterval(RateModel):
         spared = 1 - self.data.rows.value.to_numpy(float)
         return np.cumprod([1, *spared[:-1]]) if self.data.label == CLASSES else np.ones(len(spared))
 
+    def recorded(self) -> pd.Series:
+        """The record as a curve: the share burnt up to each year, added up; or the share unburnt after so many years.
+
+        Times without fire give Kaplan and Meier's estimate, in which an open span counts for as long as it lasted.
+        """
+        rows = self.data.rows
+        if self.data.label == YEARLY:
+            return rows.value.cumsum().set_axis(rows.year)
+        if self.data.label == CLASSES:
+            return (1 - rows.value).cumprod().set_axis(rows.end)
+        fires = rows.groupby("value").closed.agg(["sum", "size"])
+        at_risk = fires["size"][::-1].cumsum()[::-1]
+        return (1 - fires["sum"] / at_risk).cumprod()
+
+    def expected(self, times: np.ndarray, values: Values) -> np.ndarray:
+        """What the model expects of the `recorded` curve at these times, as (…, time)."""
+        if self.data.label == YEARLY:
+            return np.searchsorted(self.data.rows.year, times, side="right") / values["fire_interval"]
+        if self.data.label in (CLASSES, LAST):
+            return np.exp(self._log_older(times, values, np))
+        scale, shape = self._weibull(values, np)
+        return np.exp(-((times / scale) ** shape))
+
     def _shares(self, values: Values, xp: Any) -> tuple[Array, BurntShare]:
         """For each span: the log chance of no fire, and the distribution of the share burnt if there is any.
 

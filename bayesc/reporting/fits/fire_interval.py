@@ -8,13 +8,20 @@ import pandas as pd
 from bayesc.core import wording
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Figure, Result
-from bayesc.data.tables.fires import CLASSES, LAST
+from bayesc.data.tables.fires import CLASSES, DATED, LAST, YEARLY
 from bayesc.inference.fit import Fit
 from bayesc.models.rates.fire_interval import FireInterval
 from bayesc.reporting.fits import methods
 from bayesc.reporting.summaries import parameter_table
 
 _FEW_FIRES = 10
+_SINCE_FIRE = "years since the last fire"
+_AXES = {
+    YEARLY: ("year", "share of the area burnt, added up"),
+    CLASSES: (_SINCE_FIRE, "share of the land at least so old"),
+    LAST: (_SINCE_FIRE, "share of the plots at least so old"),
+    DATED: ("years after a fire", "share of sites not yet burnt again"),
+}
 
 
 def _method(model: FireInterval) -> str:
@@ -42,48 +49,64 @@ def _method(model: FireInterval) -> str:
     return f"{text} The fire regime was taken to be constant."
 
 
+def _record_figure(fit: Fit[FireInterval]) -> Figure:
+    recorded = fit.model.recorded()
+    kind = fit.model.data.label
+    times = recorded.index.to_numpy(float) if kind == YEARLY else np.linspace(0, recorded.index.max(), 40)
+    # The band needs no more than every fifth draw, and a Weibull landscape is costly.
+    values = {name: draws[:, ::5].reshape(-1, 1) for name, draws in fit.values.items()}
+    band = pd.DataFrame({"x": times} | fit.interval.of(fit.model.expected(times, values), axis=0))
+    points = pd.DataFrame({"x": recorded.index, "y": recorded.to_numpy()})
+    caption = f"The record (points), and what the fitted fire interval gives on average, with its {fit.interval}."
+    return Figure("curves", caption, "bands", band, *_AXES[kind], points)
+
+
+def _shape_finding(fit: Fit[FireInterval]) -> Finding:
+    shape = fit.draws("shape")
+    trend = "does not clearly change"
+    if fit.interval.excludes(shape, 1):
+        trend = "rises" if np.median(shape) > 1 else "falls"
+    text = (
+        f"The chance of fire {trend} with the years since the last: the Weibull shape is {fit.interval.words(shape)}."
+    )
+    return Finding(text, "shape")
+
+
+def _independent_fires(model: FireInterval) -> Check:
+    text = f"The record says as much as {wording.number(model.events, 2)} independent fires of equal size."
+    if model.events >= _FEW_FIRES:
+        return Check("Independent fires", "pass", text)
+    advice = "That is weak evidence, and the prior matters. A longer record or a larger region would help."
+    return Check("Independent fires", "warn", text, advice)
+
+
 def words(fit: Fit[FireInterval], summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
     """Word the interval, and how much the record is worth."""
-    model, words, draws = fit.model, fit.interval.words, fit.draws("fire_interval")
-    kind = model.data.label
-    prior = model.priors["fire_interval"]
-    findings: list[str] = [
-        Finding(
-            f"From {kind}, the mean fire interval is {words(draws, 'yr')}: a posterior median with its {fit.interval}. "
-            f"The record's plain ratio of years to fire is {wording.number(model.plain)}, and the prior was {prior}.",
-            "fire_interval",
-        )
-    ]
-    if "shape" in model.free:
-        shape = fit.draws("shape")
-        reading = (
-            "does not clearly change"
-            if not fit.interval.excludes(shape, 1)
-            else "rises"
-            if np.median(shape) > 1
-            else "falls"
-        )
-        findings.append(
-            Finding(f"The Weibull shape is {words(shape)}, so the hazard {reading} with the years since fire.", "shape")
-        )
-    text = f"The record says as much as {wording.number(model.events, 2)} independent fires of equal size."
-    weak = bool(model.events < _FEW_FIRES)
-    advice = "That is weak evidence, and the prior matters. A longer record or a larger region would help." * weak
-    method = _method(model)
-    density = Figure(
-        "fire-interval",
-        "Posterior of the mean fire interval.",
-        "density",
-        pd.DataFrame({"x": draws.ravel()}),
-        "fire interval (yr)",
+    model = fit.model
+    draws = fit.draws("fire_interval")
+    answer = (
+        f"From {model.data.label}, the mean fire interval is {fit.interval.words(draws)} years, so that "
+        f"{wording.number(100 / np.median(draws), 2)}% of the land burns in an average year."
     )
-    own = [Check("Independent fires", "warn" if weak else "pass", text, advice)]
-    return Result(
+    plain = (
+        f"The record's own ratio of years to fire is {wording.number(model.plain)}, and the prior was "
+        f"{model.priors['fire_interval']}."
+    )
+    findings: list[str] = [Finding(answer, "fire_interval"), Finding(plain, "plain_ratio")]
+    if "shape" in model.free:
+        findings.insert(1, _shape_finding(fit))
+    findings.append(Finding(f"Estimates are posterior medians, with their {fit.interval}s in brackets.", "interval"))
+    posterior = pd.DataFrame({"x": draws.ravel()})
+    density = Figure(
+        "fire-interval", "Posterior of the mean fire interval.", "density", posterior, "fire interval (yr)"
+    )
+    result = Result(
         "",
         findings,
         [parameter_table(summarised(), "Parameters", fit.interval)],
-        [density],
-        own,
-        [f"{methods.rows(fit)} {method}"],
-        ["johnson1994"] if kind in (CLASSES, LAST) else [],
+        [density, _record_figure(fit)],
+        [_independent_fires(model)],
+        [f"{methods.rows(fit)} {_method(model)}"],
     )
+    result.open_with("fire_interval", "shape" if "shape" in model.free else "plain_ratio", figure="curves")
+    return result
