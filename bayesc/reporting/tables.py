@@ -109,6 +109,8 @@ def _word(table: Table, printed: Printed, path: Path) -> None:
     import docx
     from docx.enum.section import WD_ORIENT
     from docx.enum.text import WD_ALIGN_PARAGRAPH
+    from docx.oxml import OxmlElement
+    from docx.oxml.ns import qn
     from docx.shared import Cm, Pt
 
     headings, numeric, rows = printed
@@ -138,6 +140,10 @@ def _word(table: Table, printed: Printed, path: Path) -> None:
             paragraph.add_run().add_text(content)
             if not is_number:
                 paragraph.alignment = WD_ALIGN_PARAGRAPH.LEFT
+    # python-docx has no calls for Word's tick boxes "Banded Rows", "First Column" and "Repeat Header Rows".
+    look = grid._tbl.tblPr.find(qn("w:tblLook"))
+    look.attrib.update({qn("w:noHBand"): "1", qn("w:firstColumn"): "0", qn("w:val"): "0620"})
+    grid.rows[0]._tr.get_or_add_trPr().append(OxmlElement("w:tblHeader"))
     document.save(str(path))
 
 
