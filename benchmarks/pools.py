@@ -6,14 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from bayesc.priors.files import PriorFile, Priors
+from bayesc.priors.systems import Declaration, read_system, system_table
 from bayesc.process.curves import Array
 from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import Pool
-from bayesc.propagation.fixed_pools import declare
 from benchmarks.timing import seconds
 
 POINT, TIMES, GAP = np.log([0.66, 4.3, 0.35, 0.22, 0.0033, 10]), 20, 5.0
-_YASSO = declare("yasso07", {})
+_YASSO = Declaration(Priors(read_system(*system_table("yasso07-2009")), PriorFile()), "Mg C/ha")
 
 
 def log_stocks(point: Array, xp: Any = np, exponential: Callable[[Array], Array] | None = None) -> Array:

@@ -1,8 +1,9 @@
 """What to ask of a fit: predictions, contrasts, and what further plots would buy."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import pandas as pd
 
@@ -10,27 +11,41 @@ from bayesc.api.documented import public
 from bayesc.api.fitting import FitSource, Folder, load, saved
 from bayesc.core import progress
 from bayesc.core.errors import InputError
+from bayesc.core.pairs import read_repeated_pairs
 from bayesc.core.records import Interval, Result
 from bayesc.data.options import NewStandOptions, options_of
 from bayesc.data.tables.new_stands import read_new_stands
 from bayesc.data.tables.sheet import Source, as_list
-from bayesc.inference import contrasts, predictions, stored
-from bayesc.inference.fit import require_curve
+from bayesc.inference import contrasts, pool_predictions, predictions, stored
+from bayesc.inference.fit import Fit, require_curve
+from bayesc.models.rates.pools import Pools
 from bayesc.propagation import budget
 from bayesc.ranking import planning
-from bayesc.reporting import answers
+from bayesc.reporting import answers, pool_answers
 
 type CovariateValues = Mapping[str, Any] | Sequence[str] | str | None
 
 
-def _values(at: CovariateValues) -> dict[str, list[str]]:
-    values: dict[str, list[str]] = {}
-    for text in as_list(at):
-        name, equals, value = text.partition("=")
-        if not equals:
-            raise InputError(f"--at '{text}' must have the form COLUMN=VALUE.")
-        values.setdefault(name.strip(), []).append(value.strip())
-    return values
+def _predict_pools(
+    fit: Fit[Pools],
+    times: list[float],
+    groups: list[str],
+    cases: list[pool_predictions.Case],
+    notes: list[str],
+    interval: Interval,
+    out: Folder | None,
+) -> pd.DataFrame:
+    groups = pool_predictions.groups_of(fit, groups, cases)
+    table = pool_predictions.predictions(fit, times, groups, cases, interval)
+    trajectories = None
+    if times:
+        notes = notes + replace(fit.model.drivers, later=cases[0].later).beyond(times[-1])
+    if times and out is not None:
+        trajectories = pool_predictions.trajectories(fit, times[-1], groups, cases, interval)
+    for note in notes:
+        progress.say(note)
+    saved(pool_answers.predictions(fit, table, trajectories, notes, interval), out)
+    return table
 
 
 @public(NewStandOptions)
@@ -38,6 +53,8 @@ def predict(
     fit: FitSource,
     ages: Sequence[float] = (),
     *,
+    years: Sequence[float] = (),
+    drivers: Source | None = None,
     group: Sequence[str] = (),
     at: CovariateValues = None,
     new: Source | None = None,
@@ -47,15 +64,25 @@ def predict(
 ) -> pd.DataFrame:
     """Tabulate the mean curve and its slope at some ages, then derived quantities such as the turnover time.
 
+    For a fit of pools, tabulate its stocks, their mean change and its respiration, then its parameters.
+
     Parameters
     ----------
     ages
-        Ages in years, as in 10,50,100.
+        Ages in years, as in 10,50,100. For pools, the years since the start.
+    years
+        For pools: calendar years, as in 2030,2050.
+    drivers
+        For pools: a table of drivers whose columns replace the fit's from its first year on. One with no years holds
+        from the last sampling on.
+
+        In Python, also a DataFrame.
     group
         A fitted group or a member of an outer level; "population" (the typical group); "new group"; or "average"
         (the mean over groups). Default: all.
     at
-        COL=VALUE for a covariate. Others stay at each group's mean.
+        COL=VALUE for a covariate. Others stay at each group's mean. For pools, the jars' temperature, or a number of
+        the system from the last sampling on.
 
         In Python, also a mapping such as ``{"temperature": [5, 20], "mesh": "fine"}``.
     new
@@ -73,11 +100,24 @@ def predict(
     >>> list(bayesc.predict(moss, [50], group="sphagnum").quantity[:3])
     ['stock', 'rate', 'turnover_time']
     """
-    found, reading = require_curve(load(fit), "predict"), options_of(NewStandOptions, options)
-    mass, cases = found.interval if interval is None else Interval(interval), predictions.cases(found, _values(at))
+    loaded = load(fit)
+    reading = options_of(NewStandOptions, options)
+    mass = loaded.interval if interval is None else Interval(interval)
+    values = read_repeated_pairs(at, "--at", "COLUMN=VALUE")
+    if isinstance(loaded.model, Pools):
+        if new is not None:
+            raise InputError("--new is for curves against age. Give a fit of pools --years, and perhaps --drivers.")
+        times = pool_predictions.times_of(loaded.model, years, ages)
+        by_drivers, notes = pool_predictions.cases_of(loaded.model, values, drivers, reading)
+        reading.require_used("this prediction")
+        table = _predict_pools(cast(Fit[Pools], loaded), times, as_list(group), by_drivers, notes, mass, out)
+        return table[[name for name in table if not name.startswith("mcse_")]]
+    found = require_curve(loaded, "predict")
+    if as_list(years) or drivers is not None:
+        raise InputError("--years and --drivers are for a fit of pools. Give a curve --ages.")
+    cases = predictions.cases(found, values)
     if new is None:
-        if reading != NewStandOptions():
-            raise InputError("Those options say how to read a table of stands. Give it with --new.")
+        reading.require_used("this prediction")
         table = predictions.by_group(found, list(ages), as_list(group), cases, mass)
         notes = predictions.beyond_the_data(found, cases)
     elif len(ages) or as_list(group) or len(cases) > 1:
@@ -86,6 +126,7 @@ def predict(
         )
     else:
         stands = read_new_stands(new, found.model.curve, found.model.data, list(cases[0]), reading)
+        reading.require_used("this prediction")
         table, notes = predictions.for_stands(found, stands, cases[0], mass)
     for note in notes:
         progress.say(note)
@@ -99,6 +140,7 @@ def contrast(
     by: str,
     *,
     ages: Sequence[float] = (),
+    years: Sequence[float] = (),
     reference: str | None = None,
     interval: float | None = None,
     out: Folder | None = None,
@@ -110,7 +152,9 @@ def contrast(
     by
         A column that the fit took as a --group, or as a --covariate of names.
     ages
-        Ages at which to compare stock and rate too, as in 10,50,100.
+        Ages at which to compare stock and rate too, as in 10,50,100. For pools, the years since the start.
+    years
+        For pools: calendar years in which to compare the stock and its mean change too, as in 2030,2050.
     reference
         The level to compare with. Default: the first in the file.
 
@@ -126,8 +170,18 @@ def contrast(
     >>> bayesc.contrast(moss, "moss", reference="feathermoss").level[0]
     'sphagnum'
     """
-    found = require_curve(load(fit), "contrast")
-    mass = found.interval if interval is None else Interval(interval)
+    loaded = load(fit)
+    mass = loaded.interval if interval is None else Interval(interval)
+    if isinstance(loaded.model, Pools):
+        system = cast(Fit[Pools], loaded)
+        table = pool_predictions.contrasts(
+            system, by, pool_predictions.times_of(system.model, years, ages), reference, mass
+        )
+        table.attrs["findings"] = saved(pool_answers.contrasts(system, table.copy(), mass), out).findings
+        return table
+    found = require_curve(loaded, "contrast")
+    if as_list(years):
+        raise InputError("--years is for a fit of pools. Give a curve --ages.")
     table = contrasts.table(found, by, list(ages), reference, mass)
     stocks = contrasts.of_curves(found, by, reference, mass)
     table.attrs["findings"] = saved(answers.contrasts(found, table.copy(), stocks, mass), out).findings

@@ -8,7 +8,7 @@ import pandas as pd
 from bayesc.api.documented import public
 from bayesc.core import resources
 from bayesc.core.errors import InputError, listing, require_choice
-from bayesc.data.tables.sheet import as_list
+from bayesc.data.tables.sheet import Source, as_list
 from bayesc.priors.systems import SystemSource
 from bayesc.propagation.fixed import PROCESSES
 from bayesc.propagation.fixed_pools import run_pools
@@ -27,6 +27,7 @@ def simulate(
     settings: SetValues | None = None,
     *,
     system: SystemSource | None = None,
+    drivers: Source | None = None,
     curve: Sequence[str] = (),
     yearly: bool = False,
     **more: Any,
@@ -43,9 +44,13 @@ def simulate(
 
         In Python, a mapping.
     system
-        For pools: a system file, or rothc, icbm, yasso07 or harvard-forest.
+        For pools: a system file, or rothc, yasso07, yasso15, yasso20, icbm or harvard-forest.
 
         In Python, also a mapping in the shape of such a file.
+    drivers
+        For pools: a table of inputs, weather and rate factors by year or month, and by group.
+
+        In Python, also a DataFrame.
     curve
         For pools: the atmosphere, as intcal20, shcal20, or a CSV or .14C file. Several are joined.
     yearly
@@ -57,7 +62,7 @@ def simulate(
     -------
     pandas.DataFrame
         ``quantity, value, unit``. With `yearly`, pools have ``year`` first, and a stand has its fluxes by case and
-        year.
+        year. Drivers with groups add ``group``.
 
     Examples
     --------
@@ -72,12 +77,14 @@ def simulate(
     if require_choice("process", process, [*PROCESSES, "stand", "pools"]) == "pools":
         if system is None:
             raise InputError(f"Give --system a file, or one of {listing(resources.names('priors/systems'))}.")
-        years = {year: _table(rows) for year, rows in run_pools(system, given, as_list(curve), yearly).items()}
-        return (
-            pd.concat(years, names=["year"]).reset_index("year").reset_index(drop=True) if yearly else years[max(years)]
-        )
-    if system is not None or curve:
-        raise InputError("--system and --curve are for the process pools. Leave them out.")
+        tables = []
+        for group, course in run_pools(system, given, drivers, as_list(curve), yearly).items():
+            table = pd.concat({year: _table(rows) for year, rows in course.items()}, names=["year"]).reset_index("year")
+            tables.append(table.assign(group=group) if group else table)
+        table = pd.concat(tables, ignore_index=True)
+        return table if yearly else table.drop(columns="year")
+    if system is not None or drivers is not None or curve:
+        raise InputError("--system, --drivers and --curve are for the process pools. Leave them out.")
     if process == "stand":
         from bayesc.propagation.fixed_stand import run_stand
 

@@ -223,5 +223,9 @@ def take_system(table: dict[str, Any], source: str) -> tuple[DeclaredSystem, dic
     for name, written in (reader.entries | formulas).items():
         if name in table and not (is_by_class(table[name]) and table[name]):
             raise InputError(f"{written.where} is given again as '{name}' at the top of the file. Keep one.")
+    if top.source and pools:
+        for name, item in table.items():
+            if not is_by_class(item):
+                table[name] = {"source": top.source} | dict(as_table(item))
     system = DeclaredSystem(pools, disturbances, unit, formulas, top.response, top.reference, top.shares_up_to)
     return system, reader.entries

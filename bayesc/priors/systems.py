@@ -1,7 +1,7 @@
 """A declared system, checked, and turned into pools and regimes at any values of its parameters."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,6 +11,7 @@ import numpy as np
 from bayesc.core import resources
 from bayesc.core.errors import InputError, listing, nearest, require_choice
 from bayesc.data import units
+from bayesc.data.drivers import INPUT
 from bayesc.priors.distributions import Prior
 from bayesc.priors.files import PriorFile, Priors, read_priors, read_table
 from bayesc.priors.system_files import LIMITS, POOL_NUMBERS, REST, DeclaredPool, DeclaredSystem, Shares
@@ -22,7 +23,11 @@ from bayesc.process.pools.weather import RATE_FACTOR, RESPONSES, Response
 
 SLACK = 1e-5
 """By how much rounded shares may pass 1. They are then scaled to add up to 1."""
-TOTAL_INITIAL, REFERENCE_TEMPERATURE, INPUT = "total_initial", "reference_temperature", "_input"
+TOTAL_INITIAL = "total_initial"
+REFERENCE_TEMPERATURE = "reference_temperature"
+FACTOR = "_factor"
+_TRACE = 1e-9
+"""An input too small to matter beside a real one."""
 
 
 type SystemSource = str | Path | Mapping[str, Any]
@@ -96,7 +101,7 @@ class Declaration:
     def _unit_in_formula(self, name: str) -> str:
         if name.endswith(INPUT):
             return f"{self.unit}/yr"
-        if name == TOTAL_INITIAL:
+        if name.endswith("_initial"):
             return self.unit
         written = self.priors.defaults.find(name) or self.priors.written(name)
         return units.require(written.entry.unit, written.where) if written and written.entry.unit else "1"
@@ -105,7 +110,71 @@ class Declaration:
     def general(self) -> dict[str, str]:
         """The unit of each number that a system may have beside those of its pools."""
         general = {RATE_FACTOR: "1", TOTAL_INITIAL: self.unit, REFERENCE_TEMPERATURE: "degC"}
-        return general | dict(self.response.site if self.response else {})
+        changing = (name for name in self.of_each_pool if not self.is_of_site(name))
+        return general | self.site | {f"{name}{FACTOR}": "1" for name in changing}
+
+    @property
+    def site(self) -> dict[str, str]:
+        """The unit of each number that the response to weather reads."""
+        return dict(self.response.site) if self.response else {}
+
+    def is_of_site(self, name: str) -> bool:
+        """Whether a number describes the soil or its start, and so is never something that changes at the start."""
+        is_q10 = any(name == pool.numbers.get("q10", f"{label}_q10") for label, pool in self.declared.pools.items())
+        return name in (*self.site, REFERENCE_TEMPERATURE) or is_q10 or self.is_initial(name)
+
+    @cached_property
+    def in_use(self) -> set[str]:
+        """The numbers that the pools' own numbers are, or follow from."""
+        entries = {
+            entry for pool in self.declared.pools.values() for entry in (*pool.numbers.values(), *pool.to.values())
+        }
+        return entries | {source for entry in entries for source in self.sources(entry)}
+
+    @cached_property
+    def of_each_pool(self) -> dict[str, str]:
+        """The unit of every number that the pools have or could be given, with those in their formulas."""
+        numbers = {}
+        for name, pool in self.declared.pools.items():
+            for key, unit in POOL_NUMBERS.items():
+                numbers[pool.numbers.get(key, f"{name}_{key}")] = unit.format(self.unit)
+            numbers |= {entry: "fraction" for entry in pool.to.values() if entry != REST}
+            numbers |= self._of_pool(name)
+        return numbers
+
+    def is_initial(self, name: str) -> bool:
+        """Whether a number describes the state at the start."""
+        pools = self.declared.pools.items()
+        keys = ("initial", "initial_delta14c")
+        return name == TOTAL_INITIAL or any(
+            name == pool.numbers.get(key, f"{label}_{key}") for label, pool in pools for key in keys
+        )
+
+    @cached_property
+    def settable(self) -> dict[str, str]:
+        """The unit of every number that a setting, a prior or a driver can give."""
+        return self.of_each_pool | self.general
+
+    def including(self, names: Iterable[str]) -> "Declaration":
+        """The same, where the pools also have those of these numbers that the file leaves out."""
+        wanted = set(names)
+        pools = {}
+        neutral: dict[str, float] = {}
+        for label, pool in self.declared.pools.items():
+            added = {
+                key: f"{label}_{key}" for key in POOL_NUMBERS if f"{label}_{key}" in wanted and key not in pool.numbers
+            }
+            pools[label] = replace(pool, numbers=pool.numbers | added)
+            neutral |= {name: float(key == "q10") for key, name in added.items()}
+        defaults = self.priors.defaults
+        entries = read_priors(neutral, "The system").entries | defaults.entries
+        defaults = replace(defaults, entries=entries, system=replace(defaults.system, pools=pools))
+        return replace(self, priors=Priors(defaults, self.priors.given))
+
+    @cached_property
+    def q10s(self) -> dict[str, str]:
+        """The name of the Q10 of each pool that has one."""
+        return {name: pool.numbers["q10"] for name, pool in self.declared.pools.items() if "q10" in pool.numbers}
 
     def _of_pool(self, name: str) -> dict[str, str]:
         """The unit of each parameter of one pool."""
@@ -115,7 +184,8 @@ class Declaration:
         return {name: unit for number in numbers.items() for name, unit in self._with_sources(*number).items()}
 
     def _of_all_pools(self) -> dict[str, str]:
-        written = {name: unit for name, unit in self.general.items() if self.priors.written(name)}
+        given = {*self.priors.defaults.names, *self.priors.given.names}
+        written = {name: unit for name, unit in self.general.items() if name in given and self.priors.written(name)}
         return written if self.declared.pools else {}
 
     def units(self, pools: Iterable[str] | None = None) -> dict[str, str]:
@@ -140,7 +210,7 @@ class Declaration:
         deltas = (pool.numbers.get("initial_delta14c") for pool in self.declared.pools.values())
         written = self.priors.defaults.find(name) or self.priors.written(name)
         is_normal = written is not None and written.entry.distribution == "normal"
-        return name in (REFERENCE_TEMPERATURE, *deltas) or (name in self.general and is_normal)
+        return name in (REFERENCE_TEMPERATURE, *deltas) or (is_normal and name in self.site)
 
     @cached_property
     def parameters(self) -> dict[str, Prior]:
@@ -166,12 +236,30 @@ class Declaration:
         """Whether it starts from a measured total. A total of 0 stands for none."""
         return self.medians.get(TOTAL_INITIAL, 0) > 0
 
-    def value(self, name: str, values: Mapping[str, Any], xp: Any = np) -> Array:
+    def plain(self, name: str, values: Mapping[str, Any], xp: Any = np) -> Array:
         """A number, which is among the `values` or else follows from them."""
-        if name in values or name not in self.formulas:
+        if name in values or name not in self.declared.formulas:
             return values[name]
-        formula = self.formulas[name]
-        return formula({part: self.value(part, values, xp) for part in formula.names}, xp)
+        formula = self.declared.formulas[name]
+        parts = {part: self.value(part, values, xp) for part in formula.names}
+        return formula({name: np.float64(x) if isinstance(x, float) else x for name, x in parts.items()}, xp)
+
+    def value(self, name: str, values: Mapping[str, Any], xp: Any = np) -> Array:
+        """A `plain` number, times its ``NAME_factor`` if the `values` have one."""
+        number = self.plain(name, values, xp)
+        return number * values[f"{name}{FACTOR}"] if f"{name}{FACTOR}" in values else number
+
+    def with_trace_inputs(self, pools: Mapping[str, Pool]) -> dict[str, Pool]:
+        """Pools that all hold some carbon at steady state, so that each has a Δ¹⁴C there even in a fallow or a jar.
+
+        The trace enters those that no other pool feeds, or else the first.
+        """
+        fed = {place for name, pool in pools.items() for place in pool.to if place != name}
+        active = [name for name in pools if name not in self.inert]
+        entries = [name for name in active if name not in fed] or active[:1]
+        traces = {name: _TRACE if name in entries else _TRACE**2 for name in active}
+        inputs: dict[str, Array] = {name: pool.input for name, pool in pools.items()}
+        return {name: replace(pool, input=inputs[name] + traces.get(name, 0.0)) for name, pool in pools.items()}
 
     def pools(self, values: Mapping[str, Any], xp: Any = np) -> dict[str, Pool]:
         """The declared pools at these values, with any rate factor, and at the reference temperature."""
@@ -318,7 +406,7 @@ class Declaration:
         places = [*self.others, *self.declared.pools, AIR]
         for pool in self.declared.pools.values():
             self.require_row(pool.to, f"{pool.where}, 'to'", places)
-        for name in self.response.site if self.response else ():
+        for name in self.site:
             self.require_entry(name, f"The response '{self.declared.response}'")
         self._check_formulas()
 

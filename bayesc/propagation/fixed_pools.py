@@ -2,91 +2,46 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from bayesc.core import progress
-from bayesc.core.errors import InputError, listing, require_choice
+from bayesc.core.errors import InputError, listing
+from bayesc.data.drivers import FIRST_CALENDAR_YEAR
 from bayesc.data.tables import atmosphere as records
-from bayesc.priors.files import PriorFile, Priors, read_priors
-from bayesc.priors.system_files import POOL_NUMBERS
-from bayesc.priors.systems import Declaration, SystemSource, read_system, system_table
-from bayesc.process.pools import linear, transitions
-from bayesc.process.pools.declarations import AIR, PRODUCTS, Flows, Hazard, Pool, Regime, Rotation, Stocks
+from bayesc.data.tables.sheet import Source
+from bayesc.models.systems.annual import annual
+from bayesc.models.systems.driven import DrivenSystem, Start
+from bayesc.priors.systems import Declaration, SystemSource
+from bayesc.process.pools import linear
+from bayesc.process.pools.declarations import AIR, PRODUCTS, Flows, Hazard, Pool, Regime, Rotation, Schedule, Stocks
 from bayesc.process.pools.tracers import History
+from bayesc.process.pools.transitions import Transition
 from bayesc.process.radiocarbon import Atmosphere
 from bayesc.propagation.fixed_rotations import disturbed_years
+from bayesc.propagation.fixed_settings import Clock, prepared
 from bayesc.propagation.settings import FixedRows, SetValues
 
-_CLOCK, _MOST_STEPS, _FIRST_YEAR = ("year", "years", "age", "start"), 2000, 1000
+_MOST_STEPS = 2000
 _UNCHANGING = Atmosphere("0‰", np.zeros(1), np.zeros(1), np.zeros(1))
 
 
-def _number(name: str, text: Any) -> float:
-    try:
-        value = float(str(text).replace("−", "-"))
-    except ValueError:
-        value = np.nan
-    if not abs(value) <= 1e9:
-        raise InputError(f"--set {name}={text}: give a number, of at most a billion.")
-    return value
-
-
-def declare(source: SystemSource, given: SetValues) -> Declaration:
-    """Read and check a system file, a named system or a mapping, with any values that are set over it."""
-    file = read_system(*system_table(source))
-    system = file.system
-    unit, known = system.unit or "1", [f"{each}_{key}" for each in system.disturbances for key in ("interval", "age")]
-    # A number that the file leaves out can still be set.
-    pools = {
-        pool: replace(
-            own, numbers={key: f"{pool}_{key}" for key in POOL_NUMBERS if f"{pool}_{key}" in given} | own.numbers
-        )
-        for pool, own in system.pools.items()
-    }
-    file = replace(file, system=replace(system, pools=pools))
-    priors = Priors(file, read_priors({key: _number(key, text) for key, text in given.items()}, "--set"))
-    declaration = Declaration(priors, unit)
-    known = [*declaration.units(), *known]
-    known += [*system.formulas, *Declaration(Priors(file, PriorFile()), unit).units()]
-    declaration.check()
-    file.require_known(known)
-    for key in given:
-        require_choice("name in --set", key, dict.fromkeys([*known, *_CLOCK]))
-    declaration.require_plain("simulate")
-    return declaration
-
-
-def _clock(given: Mapping[str, float], has_start: bool) -> tuple[float | None, float | None]:
-    """The years since the start, and the calendar year, where each is known."""
-    years, year, start = given.get("years", given.get("age")), given.get("year"), given.get("start")
-    if given.keys() >= {"years", "age"} or None not in (years, year, start):
-        raise InputError("--set says twice how long the run is. Give years or age, with either start or year.")
-    if start is not None and years is None and year is None:
-        raise InputError("--set start needs an end. Set year, or years, too.")
-    if start is not None:
-        years, year = (year - start, year) if year is not None else (years, start + (years or 0))
-    elif has_start and years is None and year is not None:
-        if year >= _FIRST_YEAR:
-            raise InputError("The system starts from initial stocks. Say when, by --set start=YEAR.")
-        progress.say(f"With no start, year={year:g} is read as {year:g} years from the initial stocks.")
-        years, year = year, None
-    if years is not None and years < 0:
-        raise InputError("The run would end before it starts. Set years of 0 or more, or a year after the start.")
-    return years, year
-
-
-def _atmosphere(curves: Sequence[str], first: float | None, last: float | None) -> Atmosphere:
-    if first is None or last is None:
+def _atmosphere(curves: Sequence[str], clock: Clock, first_year: int | None) -> Atmosphere:
+    """The air's record, or air of 0‰ for a run that has no calendar."""
+    if clock.year is None or (first_year is not None and first_year < FIRST_CALENDAR_YEAR):
         if curves:
             raise InputError("--curve needs a calendar year. Add --set year=YEAR.")
         return _UNCHANGING
     atmosphere = records.read_atmosphere(curves)
-    if first < atmosphere.year[0] or last > atmosphere.year[-1]:
+    # A run with a start is about its stocks, and should not end where the record does.
+    if clock.start < atmosphere.year[0] or (clock.year > atmosphere.year[-1] and not clock.years):
         span = f"{atmosphere.year[0]:.0f} to {atmosphere.year[-1]:g}"
         raise InputError(f"--set: {atmosphere.name} covers the years {span}. Stay within them, or give a --curve.")
-    for caution in records.cautions(atmosphere, np.floor(last)):
+    if clock.year > atmosphere.year[-1]:
+        progress.say(f"{atmosphere.name} ends in {atmosphere.year[-1]:g}, so no later Δ¹⁴C is given.")
+    for caution in records.cautions(atmosphere, np.floor(min(clock.year, atmosphere.year[-1]))):
         progress.say(caution)
     return atmosphere
 
@@ -95,140 +50,244 @@ def _ratio(part: Any, whole: Any) -> float:
     return part / whole if whole > 0 else np.nan
 
 
+def _regimes(declaration: Declaration, clock: Clock) -> dict[str, Regime]:
+    """The disturbances that have a timing, with any calendar years counted from the start."""
+    regimes = declaration.regimes(declaration.medians)
+    for name, disturbance in declaration.declared.disturbances.items():
+        if not disturbance.years or clock.years is None:
+            continue
+        is_calendar = min(disturbance.years) >= FIRST_CALENDAR_YEAR
+        if is_calendar and clock.year is None:
+            raise InputError(f"{disturbance.where}, 'years' are calendar years. Add --set start=YEAR.")
+        shares = {year - clock.start * is_calendar: share for year, share in disturbance.years.items()}
+        if not any(0 <= year < clock.years for year in shares):
+            raise InputError(f"{disturbance.where} never happens: none of its years is within the run. Run longer.")
+        regimes[name] = Schedule(regimes[name].disturbance, shares)
+    return regimes
+
+
 @dataclass(frozen=True)
 class _Run:
-    """The pools that turn over, under their regimes. The inert ones only add to the stocks and the radiocarbon."""
+    """One group's system under its disturbances."""
 
-    declaration: Declaration
-    pools: dict[str, Pool]
-    inert: Stocks
+    system: DrivenSystem
     regimes: dict[str, Regime]
+    clock: Clock
+
+    @property
+    def declaration(self) -> Declaration:
+        return self.system.declaration
 
     @property
     def hazards(self) -> dict[str, Hazard]:
         return {name: regime for name, regime in self.regimes.items() if isinstance(regime, Hazard)}
 
-    def balance(self, stocks: np.ndarray, flows: Mapping[str, Flows]) -> FixedRows:
+    @property
+    def is_stepped(self) -> bool:
+        """Whether disturbances come year by year, and not as continuous rates."""
+        return bool(self.regimes) and (len(self.hazards) < len(self.regimes) or not self.system.is_constant)
+
+    @cached_property
+    def start(self) -> Start:
+        return self.system.start(self.declaration.medians, self.system.spin_up(self.clock.start))
+
+    @cached_property
+    def inert(self) -> Stocks:
+        """The stocks that never change."""
+        return {name: self.start.stocks[0, self.system.names.index(name)] for name in self.declaration.inert}
+
+    def constant_pools(self, is_spin_up: bool = False) -> dict[str, Pool]:
+        """The pools that turn over, from the start on or before it."""
+        pools = self.system.constant_pools(self.declaration.medians, self.start.input_scale, is_spin_up)
+
+        def single(number: Any) -> float:
+            return float(np.squeeze(number))
+
+        return {
+            name: Pool(single(pool.input), single(pool.k), {to: single(share) for to, share in pool.to.items()})
+            for name, pool in pools.items()
+            if name not in self.inert
+        }
+
+    def balance(self, stocks: Stocks, respiration: float, flows: Mapping[str, Flows]) -> FixedRows:
         """Stocks, respiration, and what each disturbance removes in a year."""
-        unit, named = self.declaration.unit, linear.named(self.pools, stocks) | self.inert
-        rows: FixedRows = [(f"{name}_stock", named[name], unit) for name in self.declaration.declared.pools]
-        rows += [("total_stock", sum(named.values()), unit)]
-        rows += [("respiration", linear.respiration(self.pools, stocks).sum(), f"{unit}/yr")]
+        unit = self.declaration.unit
+        rows: FixedRows = [(f"{name}_stock", stocks[name], unit) for name in self.system.names]
+        rows += [("total_stock", sum(stocks.values()), unit), ("respiration", respiration, f"{unit}/yr")]
         for name in self.regimes:
             for sink in (AIR, PRODUCTS):
                 removed = sum(np.sum(x) for (_, place), x in flows.get(name, {}).items() if place == sink)
                 rows.append((f"{name}_to_{sink}", removed, f"{unit}/yr"))
         return rows
 
-    def start_deltas(self) -> dict[str, float]:
-        """Each pool's Δ¹⁴C at the start, or NaN."""
-        pools, values = self.declaration.declared.pools, self.declaration.medians
-        return {name: values.get(pool.numbers.get("initial_delta14c", ""), np.nan) for name, pool in pools.items()}
-
-    def tracers(self, history: History, held: np.ndarray) -> FixedRows:
-        """The balance, the Δ¹⁴C from the radiocarbon that is `held`, and the ages."""
-        stocks, names = history.stocks(), list(self.pools)
-        named, each = linear.named(self.pools, stocks), dict(zip(names, np.eye(len(names)), strict=True))
-        flows = {
-            n: own.disturbance.flows({p: x / own.interval for p, x in named.items()}) for n, own in self.hazards.items()
+    def deltas(self, stocks: Stocks, held: Stocks, respired: float, start_ratios: np.ndarray) -> FixedRows:
+        """The Δ¹⁴C of the stocks, from the radiocarbon that they hold, and that of the `respired` ratio."""
+        ratios = {name: _ratio(held[name], stocks[name]) for name in self.system.names}
+        ratios |= {
+            name: ratio
+            for name, ratio in zip(ratios, start_ratios, strict=True)
+            if stocks[name] == 0 and name in self.inert
         }
-        # Inert carbon is as old as can be, unless its Δ¹⁴C is given.
-        old = {name: np.nan_to_num(1000 + self.start_deltas()[name]) for name in self.inert}
-        ratios = {name: _ratio(unit @ held, unit @ stocks) for name, unit in each.items()} | old
-        ratios = {name: ratios[name] for name in self.declaration.declared.pools}
-        inert_held = sum(old[name] * stock for name, stock in self.inert.items())
-        ratios["total"] = _ratio(held.sum() + inert_held, stocks.sum() + sum(self.inert.values()))
-        ratios["respired"] = _ratio(*(linear.respiration(self.pools, amounts).sum() for amounts in (held, stocks)))
-        rows = self.balance(stocks, flows) + [(f"{name}_delta14c", ratio - 1000, "‰") for name, ratio in ratios.items()]
-        for name, weights in {"age": np.ones(len(names)), "transit_time": -history.rates.sum(axis=0)}.items():
-            rows += [
-                (f"mean_{name}", history.mean_age(weights), "yr"),
-                (f"median_{name}", history.median_age(weights), "yr"),
-            ]
-        return rows + [(f"{name}_mean_age", history.mean_age(unit), "yr") for name, unit in each.items()]
+        ratios |= {"total": _ratio(sum(held.values()), sum(stocks.values())), "respired": respired}
+        return [(f"{name}_delta14c", 1000 * (ratio - 1), "‰") for name, ratio in ratios.items()]
 
-    def linear_course(self, times: np.ndarray, calendar: np.ndarray, atmosphere: Atmosphere) -> Iterator[FixedRows]:
-        """Exact at any `times` since the start."""
-        start = linear.initial(self.pools) if self.declaration.has_start else None
-        history = History(
-            linear.rates(self.pools, hazards=self.hazards.values()), linear.inputs(self.pools), start, times[-1]
-        )
-        held = history.radiocarbon(atmosphere, calendar, np.array([self.start_deltas()[name] for name in self.pools]))
-        return (self.tracers(replace(history, years=time), own) for time, own in zip(times, held, strict=True))
+    def _history(self, pools: Mapping[str, Pool]) -> History:
+        """Constant pools from their start: a steady state, perhaps of other numbers, or their initial stocks."""
+        hazards = self.hazards.values()
+        history = History(linear.rates(pools, hazards=hazards), linear.inputs(pools), years=self.clock.years or 0.0)
+        if self.declaration.has_start:
+            return replace(history, start=self.start.stocks[0, ~self.system.inert])
+        if not (self.system.changes or self.declaration.has_total):
+            return history
+        earlier = self.constant_pools(is_spin_up=True)
+        before = History(linear.rates(earlier, hazards=hazards), linear.inputs(earlier))
+        if self.declaration.has_total:
+            before = History(linear.rates(earlier), linear.inputs(earlier) * self.start.input_scale[0])
+        return replace(history, start=before.stocks(), before=before)
 
-    def stepped_course(self, years: int) -> Iterator[FixedRows]:
-        """Land of age 0 at the start, year by year."""
-        pools = self.pools
-        start = (
-            linear.initial(pools) if self.declaration.has_start else linear.steady_state(pools, self.hazards.values())
+    def constant_course(self, times: np.ndarray, atmosphere: Atmosphere) -> Iterator[FixedRows]:
+        """Exact at any `times` since the start, with the ages. Hazards are continuous rates."""
+        pools = self.constant_pools()
+        history = self._history(pools)
+        start_ratios = self.system.radiocarbon_at_start(self.declaration.medians, self.clock.start, atmosphere)[0]
+        active_ratios = start_ratios[~self.system.inert]
+        if history.before:
+            held_before = history.before.radiocarbon(atmosphere, np.array([self.clock.start]))[0]
+            active_ratios = held_before / np.maximum(1000 * history.before.stocks(), 1e-300)
+        ratio_of = dict(zip(self.system.names, start_ratios, strict=True))
+        inert_held = {name: stock * ratio_of[name] for name, stock in self.inert.items()}
+        every_held = history.radiocarbon(atmosphere, self.clock.start + times, active_ratios)
+        for time, held in zip(times, every_held, strict=True):
+            now = replace(history, years=time)
+            stocks = linear.named(pools, now.stocks()) | self.inert
+            flows = {
+                name: hazard.disturbance.flows({pool: stocks[pool] / hazard.interval for pool in pools})
+                for name, hazard in self.hazards.items()
+            }
+            respiration = linear.respiration(pools, now.stocks()).sum()
+            respired = _ratio(linear.respiration(pools, held / 1000).sum(), respiration)
+            rows = self.balance(stocks, respiration, flows)
+            rows += self.deltas(stocks, linear.named(pools, held / 1000) | inert_held, respired, start_ratios)
+            for name, weights in {"age": np.ones(len(pools)), "transit_time": -now.rates.sum(axis=0)}.items():
+                rows.append((f"mean_{name}", now.mean_age(weights), "yr"))
+                rows.append((f"median_{name}", now.median_age(weights), "yr"))
+            for name, weights in zip(pools, np.eye(len(pools)), strict=True):
+                rows.append((f"{name}_mean_age", now.mean_age(weights), "yr"))
+            first = sum(self.inert.values()) + replace(history, years=0.0).stocks().sum()
+            yield rows + self.change(sum(stocks.values()) - first, time, now.inputs.sum())
+
+    def change(self, gained: float, years: float, inputs: float) -> FixedRows:
+        """The year's input, and the mean change of the total since the start."""
+        unit = f"{self.declaration.unit}/yr"
+        return [("input", inputs, unit), ("stock_change", gained / years, unit)] if years else [("input", inputs, unit)]
+
+    def driven_course(self, times: np.ndarray, atmosphere: Atmosphere) -> Iterator[FixedRows]:
+        """Under drivers. Fluxes are those of the year that begins at each time."""
+        system = self.system
+        values = self.declaration.medians
+        years = system.rounded(self.clock.start + times)
+        edges = np.unique(system.rounded(np.concatenate([[self.clock.start], years, years + 1])))
+        period = system.period(edges, by_month=True)
+        start_ratios = system.radiocarbon_at_start(values, self.clock.start, atmosphere)
+        carbon = system.course(values, self.start, period, edges)[0]
+        held = system.course(
+            values, replace(self.start, stocks=self.start.stocks * start_ratios), period, edges, atmosphere
+        )[0]
+        for time, now, later in zip(
+            times, *(np.searchsorted(edges, system.rounded(years + x)) for x in (0, 1)), strict=True
+        ):
+            stocks = dict(zip(system.names, carbon[now], strict=False))
+            respiration = carbon[later, -1] - carbon[now, -1]
+            respired = _ratio(held[later, -1] - held[now, -1], respiration)
+            rows = self.balance(stocks, respiration, {})
+            rows += self.deltas(stocks, dict(zip(system.names, held[now], strict=False)), respired, start_ratios[0])
+            gained = carbon[now, :-1].sum() - carbon[0].sum()
+            yield rows + self.change(gained, time, carbon[later].sum() - carbon[now].sum())
+
+    def disturbed_course(self, count: int) -> Iterator[FixedRows]:
+        """Land of age 0 at the start, year by year. Respiration is at the mean rates of the year that begins."""
+        system = self.system
+        values = self.declaration.medians
+        steps = annual(system, values, self.clock.start, count + 1)
+        period = system.period(self.clock.start + np.arange(count + 2))
+        pools = system.pools(values, period, self.start.input_scale)
+        losses = linear.respiration(pools, period.years[:, None]).reshape(-1, len(pools))
+        losses = np.add.reduceat(
+            losses, np.searchsorted(period.edges, system.rounded(self.clock.start + np.arange(count + 1)))
         )
-        year = transitions.continuous(linear.rates(pools)[None], linear.inputs(pools)[None], np.ones(1), 0).at(0)
-        yield self.balance(start, {})
-        for stocks, flows in disturbed_years(pools, self.regimes, start, [year] * years):
-            yield self.balance(stocks, flows)
+        years = map(Transition, steps.years.matrix[0, :count], steps.years.gains[0, :count])
+        course = [(steps.start[0], {}), *disturbed_years(pools, self.regimes, steps.start[0], years)]
+        for (stocks, flows), lost in zip(course, losses, strict=True):
+            yield self.balance(linear.named(pools, stocks), lost @ stocks, flows)
 
     def even_ages(self) -> FixedRows:
         """The long-run mean of land whose ages are even over one rotation."""
         (name, regime), *others = self.regimes.items()
-        if others or not (isinstance(regime, Rotation) and regime.disturbance.resets_age):
+        if others or not (isinstance(regime, Rotation) and regime.disturbance.resets_age and self.system.is_constant):
             raise InputError(
                 "Under these disturbances the system has no steady state. Say how long to run, by --set years."
             )
         self.declaration.require_steady_state([Hazard(regime.disturbance, regime.age)])
-        before, after = linear.repeating(self.pools, regime.disturbance, regime.age)
-        between = linear.span(linear.rates(self.pools), regime.age)
+        pools = self.constant_pools()
+        before, after = linear.repeating(pools, regime.disturbance, regime.age)
+        between = linear.span(linear.rates(pools), regime.age)
         mean = linear.times(between.steady, linear.vector(after.values())) / regime.age
-        mean = mean + linear.times(between.rising, linear.inputs(self.pools))
-        return self.balance(mean, {name: regime.disturbance.flows({n: x / regime.age for n, x in before.items()})})
+        mean = mean + linear.times(between.rising, linear.inputs(pools))
+        flows = {name: regime.disturbance.flows({pool: stock / regime.age for pool, stock in before.items()})}
+        return self.balance(linear.named(pools, mean) | self.inert, linear.respiration(pools, mean).sum(), flows)
+
+    def course(self, curves: Sequence[str], yearly: bool) -> dict[float, FixedRows]:
+        """The rows at the end, or for every year: by calendar year if that is known, else by years from the start."""
+        years = self.clock.years
+        is_stepped = self.is_stepped
+        if years is None and yearly:
+            raise InputError("--yearly needs a span of years. Set years, or start and year.")
+        by_year = yearly or is_stepped or not self.system.is_constant
+        if years is not None and by_year and (years > _MOST_STEPS or (is_stepped and years % 1)):
+            raise InputError(f"This run goes year by year. Set a whole number of years, of at most {_MOST_STEPS:,}.")
+        if is_stepped and curves:
+            raise InputError("Under these disturbances no Δ¹⁴C is given, so --curve has no effect. Leave it out.")
+        if is_stepped and years is None:
+            return {0.0: self.even_ages()}
+        years = years or 0.0
+        times = np.union1d(np.arange(np.floor(years)), [years]) if yearly else np.array([years])
+        if is_stepped:
+            return dict(
+                zip(self.clock.start + times, list(self.disturbed_course(int(years)))[-len(times) :], strict=True)
+            )
+        atmosphere = _atmosphere(curves, self.clock, self.system.drivers.first_year)
+        run = self.constant_course if self.system.is_constant else self.driven_course
+        course = dict(zip(self.clock.start + times, run(times, atmosphere), strict=True))
+        for year in (year for year in course if year > atmosphere.year[-1] and atmosphere is not _UNCHANGING):
+            course[year] = [row for row in course[year] if not row[0].endswith("_delta14c")]
+        return course
+
+    def notes(self) -> list[str]:
+        """What is assumed, and what is not given."""
+        declaration = self.declaration
+        lists = {
+            "At the medians of their ranges": [name for name, x in declaration.parameters.items() if not x.fixed],
+            "Inert, and left out of the ages": [name for name, stock in self.inert.items() if stock],
+            "With no interval, age or years, and so never happening": declaration.declared.disturbances.keys()
+            - self.regimes.keys(),
+        }
+        notes = [f"{text}: {listing(sorted(names))}." for text, names in lists.items() if names]
+        if self.is_stepped:
+            notes.append("Disturbances fall at the start of their year, and Δ¹⁴C and ages are not given.")
+        if declaration.has_start and self.clock.years is None:
+            notes.append("This is the start. To go on from it, add --set years=N.")
+        return notes
 
 
-def _prepared(declaration: Declaration) -> _Run:
-    values, inert = declaration.medians, declaration.inert
-    pools, regimes = declaration.pools(values), declaration.regimes(values)
-    if len(inert) == len(pools):
+def run_pools(
+    source: SystemSource, given: SetValues, drivers: Source | None, curves: Sequence[str], yearly: bool
+) -> dict[str, dict[float, FixedRows]]:
+    """The rows of each year, for each group of the drivers, or for "" if they have none."""
+    systems, clock = prepared(source, given, drivers)
+    runs = {group: _Run(system, _regimes(system.declaration, clock), clock) for group, system in systems.items()}
+    first = next(iter(runs.values()))
+    if first.system.is_constant and len(first.inert) == len(first.system.names):
         raise InputError("No pool of the system gains or loses carbon. Give one an input, or a k above 0.")
-    notes = {
-        "At the medians of their ranges": [name for name, prior in declaration.parameters.items() if not prior.fixed],
-        "Inert, and left out of the ages": inert,
-        "With no interval, age or years, and so never striking": declaration.declared.disturbances.keys()
-        - regimes.keys(),
-    }
-    for text, names in notes.items():
-        if names:
-            progress.say(f"{text}: {listing(sorted(names))}.")
-    active = {name: pool for name, pool in pools.items() if name not in inert}
-    return _Run(declaration, active, {name: pools[name].initial for name in inert}, regimes)
-
-
-def run_pools(source: SystemSource, given: SetValues, curves: Sequence[str], yearly: bool) -> dict[float, FixedRows]:
-    """The rows at the end, or for every year: by calendar year if that is known, else by years from the start."""
-    run = _prepared(declare(source, {name: text for name, text in given.items() if name not in _CLOCK}))
-    has_start = run.declaration.has_start
-    years, year = _clock({name: _number(name, text) for name, text in given.items() if name in _CLOCK}, has_start)
-    for name, disturbance in run.declaration.declared.disturbances.items():
-        if years is not None and min(disturbance.years, default=0) >= _FIRST_YEAR:
-            if year is None:
-                raise InputError(f"{disturbance.where}, 'years' are calendar years. Add --set start=YEAR.")
-            shares = {due - (year - years): share for due, share in disturbance.years.items()}
-            run.regimes[name] = replace(run.regimes[name], shares=shares)
-    stepped = len(run.hazards) < len(run.regimes)
-    if years is None and yearly:
-        raise InputError("--yearly needs a span of years. Set years, or start and year.")
-    if years is not None and (yearly or stepped) and (years > _MOST_STEPS or (stepped and years % 1)):
-        raise InputError(f"This run goes year by year. Set a whole number of years, of at most {_MOST_STEPS:,}.")
-    if stepped:
-        progress.say("Under a disturbance that strikes by age or by year, Δ¹⁴C and ages are not given.")
-        if years is None:
-            return {0.0: run.even_ages()}
-    if not has_start:
-        run.declaration.require_steady_state(run.hazards.values())
-    elif years is None:
-        progress.say("This is the start. To go on from it, add --set years=N.")
-    years = years or 0.0
-    times = np.union1d(np.arange(np.floor(years)), [years]) if yearly else np.array([years])
-    calendar = times + (0.0 if year is None else year - years)
-    if stepped:
-        course = list(run.stepped_course(int(years)))[-len(times) :]
-    else:
-        course = list(run.linear_course(times, calendar, _atmosphere(curves, year and year - years, year)))
-    return dict(zip(calendar, course, strict=True))
+    for note in first.notes():
+        progress.say(note)
+    return {group: run.course(curves, yearly) for group, run in runs.items()}

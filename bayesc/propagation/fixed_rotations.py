@@ -12,7 +12,7 @@ from bayesc.process.pools.transitions import Transition
 def _disturbed_share(regime: Regime, year: int, ages: np.ndarray) -> np.ndarray:
     """The share of the land of each age that is disturbed at the start of a year."""
     if isinstance(regime, Hazard):
-        return np.full(len(ages), -np.expm1(-1 / regime.interval))
+        return np.full(len(ages), -np.expm1(-1 / np.asarray(regime.interval)))
     if isinstance(regime, Rotation):
         return 1.0 * (ages >= regime.age) * (regime.disturbance.resets_age | (ages < regime.age + 1))
     spared = np.prod([1 - share for due, share in regime.shares.items() if year <= due < year + 1])

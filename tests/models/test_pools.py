@@ -29,7 +29,7 @@ KINDS |= {
 
 
 def at_medians(model):
-    return model.expected({name: np.full(1, prior.quantile(0.5)) for name, prior in model.priors.items()})
+    return model.expected(model.centres)
 
 
 @settings(max_examples=8)
@@ -86,7 +86,7 @@ DAYS = pd.DataFrame({"days": [1, 3, 7, 14, 35], "quantity": "respiration", "valu
         (DAYS.assign(quantity="flux"), {}, r"row 1, column 'quantity'"),
         (DAYS.assign(quantity="respired_delta14c"), {}, "calendar year"),
         (DAYS, {"unit": "kg/m2"}, "the system needs"),
-        (DAYS, {"system": "rothc"}, "--free rates"),
+        (DAYS, {"system": "rothc", "unit": "Mg C/ha/day"}, "--free rates"),
         (DAYS.rename(columns={"days": "year"}).assign(year=2000), {}, "--start"),
     ],
 )

@@ -155,13 +155,13 @@ class RateModel(Model):
 
     def pointwise(self, values: Draws) -> np.ndarray:
         value = self.observed.value.to_numpy(float)
-        return _in_batches(lambda some: {"value": self.log_likelihood(value, some)}, values)["value"]
+        return in_batches(lambda some: {"value": self.log_likelihood(value, some)}, values)["value"]
 
     def predictive(self, values: Draws, rng: np.random.Generator) -> Draws:
-        return _in_batches(lambda some: {"value": self.simulate(some, rng)}, values)
+        return in_batches(lambda some: {"value": self.simulate(some, rng)}, values)
 
     def summed_out(self, values: Draws, rng: np.random.Generator) -> Draws:
-        return _in_batches(lambda some: self.details(some, rng), values)
+        return in_batches(lambda some: self.details(some, rng), values)
 
     def trial(self, rng: np.random.Generator) -> tuple[Draws, Self]:
         truth = self.draw_prior(rng, ())
@@ -171,7 +171,7 @@ class RateModel(Model):
         return RateEstimates(self, values)
 
 
-def _in_batches(compute: Callable[[Values], Mapping[str, np.ndarray]], values: Draws) -> Draws:
+def in_batches(compute: Callable[[Values], Mapping[str, np.ndarray]], values: Values) -> Draws:
     """Apply a function to draws (chain, draw, …) a few at a time, so that its working arrays stay small."""
     shape = next(iter(values.values())).shape[:2]
     flat = {name: draws.reshape(-1, draws.shape[-1]) for name, draws in values.items()}

@@ -3,12 +3,13 @@
     a stock or a respiration ~ Normal(μ, √(error² + scatter² (μ² + floor²)))
     a Δ¹⁴C                   ~ Normal(μ, √(error² + scatter²))
 
-Here μ is what the system gives, and the error is the row's own. Each quantity of each pool has its own scatter, so that
-many fluxes cannot swamp a few stocks. The floor is a twentieth of that series' mean. With groups, a parameter is normal
-about the population's on its link scale.
+Here μ is what the system gives under its drivers, and the error is the row's own. Each quantity of each pool has its
+own scatter, so that many fluxes cannot swamp a few stocks. The floor is a twentieth of that series' mean. Cumulative
+CO₂ also carries the errors of its increments, as `running_totals` has it. With groups, a parameter is normal about the
+population's on its link scale. With sites, μ of a stock or a flux is times exp(site_sd × the site's score).
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -16,27 +17,33 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError, require_choice
+from bayesc.core.errors import InputError
+from bayesc.data.drivers import Drivers
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import SeriesOptions
-from bayesc.data.tables import pool_series
-from bayesc.data.tables.pool_series import ALL, PLUS, RADIOCARBON, RESPIRATION, RESPIRED
-from bayesc.data.tables.sheet import Source, as_list
+from bayesc.data.tables.pool_series import ALL, RADIOCARBON, RESPIRATION, RESPIRED, STOCK
+from bayesc.data.tables.sheet import Source
 from bayesc.models.definition import Supply
 from bayesc.models.design import GROUP
 from bayesc.models.hierarchy import Values
-from bayesc.models.rates.base import Centring, RateModel
-from bayesc.priors.distributions import LINKED, Prior, inverse_link, link
+from bayesc.models.rates.base import Centring, RateModel, in_batches
+from bayesc.models.systems.binding import under
+from bayesc.models.systems.driven import DrivenSystem
+from bayesc.models.systems.expectations import Expectation
+from bayesc.models.systems.running_totals import Jars
+from bayesc.models.systems.specify import INCREMENTS, SITE_SD, series_names, specify
+from bayesc.priors.distributions import Prior, inverse_link, link
 from bayesc.priors.files import PriorFile, Priors, read_priors
-from bayesc.priors.systems import Declaration, read_system, system_table
+from bayesc.priors.systems import REFERENCE_TEMPERATURE, Declaration, read_system, system_table
 from bayesc.process.curves import Array
 from bayesc.process.milestones import Milestones
 from bayesc.process.pools import linear, tracers
-from bayesc.process.pools.declarations import Pool
-from bayesc.process.pools.observed import Sampling
+from bayesc.process.pools.weather import TEMPERATURE
 from bayesc.process.radiocarbon import Atmosphere
 
-_FREED, _FLOOR, _TAIL = 3.0, 0.05, 1e-9
+STOCK_CHANGE, _SITE_SCORE = "stock_change", "site_score"
+_TAIL = 1e-6
+"""The chance that a number is beyond what the sampler's arithmetic allows for."""
 _EXAMPLE = {
     "unit": "kg C/m2",
     "pools": {
@@ -50,34 +57,18 @@ _EXAMPLE = {
 }
 
 
-def _freed(declaration: Declaration, names: list[str], wanted: list[str]) -> dict[str, Prior]:
-    """Ranges for the fixed numbers that ``--free`` names."""
-    pools, priors, freed = declaration.declared.pools.values(), declaration.parameters, {}
-    kinds = {kind: [pool.numbers.get(key) for pool in pools] for kind, key in (("rates", "k"), ("inputs", "input"))}
-    kinds["shares"] = [entry for pool in pools for entry in pool.to.values()]
-    for word in wanted:
-        for name in kinds.get(require_choice("name in --free", word, [*kinds, *names]), [word]):
-            if name not in names or not (prior := priors[str(name)]).fixed:
-                continue
-            distribution = "logitnormal" if prior.unit == "fraction" else "lognormal"
-            if prior.lower > 0 and (distribution == "lognormal" or prior.lower < 1):
-                ends = inverse_link(distribution, link(distribution, prior.lower) + np.log([1 / _FREED, _FREED]))
-                reason = "Freed within a factor of three of the declared value."
-                freed[str(name)] = Prior(distribution, float(ends[0]), float(ends[1]), prior.unit, prior.source, reason)
-            elif word == name:
-                raise InputError(f"--free {word}: it is fixed at {prior.lower:g}. Give it a range in --priors.")
-    return freed
-
-
-def _series_names(rows: pd.DataFrame) -> pd.Series:
-    return "scatter_" + rows.pool.str.replace(PLUS, "_and_", regex=False) + "_" + rows.quantity
-
-
 @dataclass(frozen=True)
 class Pools(RateModel):
-    """The `system` is its file's table. `priors` has each of its pools' numbers, the SDs and the scatters."""
+    """The `system` is its file's table. `priors` has each of its pools' numbers, the SDs and the scatters.
+
+    `chosen` and `changes` are as in `DrivenSystem`.
+    """
 
     system: dict[str, Any] = field(default_factory=dict)
+    drivers: Drivers = field(default_factory=Drivers)
+    chosen: Sequence[str] = ()
+    changes: Sequence[str] = ()
+    _last_totals: list[Any] = field(default_factory=list, init=False, compare=False)
 
     name: ClassVar[str] = "pools"
     title: ClassVar[str] = "Pool-system"
@@ -90,36 +81,13 @@ class Pools(RateModel):
         if options.system is None:
             raise InputError("The model pools needs its system. Give --system a file, or a name such as rothc.")
         table, name = system_table(options.system)
-        file = read_system(table, name)
-        declaration = Declaration(Priors(file, priors.given), file.system.unit or "1")
-        declaration.check()
-        declaration.require_constant_inputs("A fit")
-        names = [name for name in declaration.units(file.system.pools) if name in declaration.of_pools]
-        priors.given.require_known([*names, *priors.defaults.names], [*names, *pool_series.QUANTITIES])
-        chosen = {name: declaration.parameters[name] for name in names} | _freed(
-            declaration, names, as_list(options.free)
-        )
-        if not (free := [name for name, prior in chosen.items() if not prior.fixed]):
-            raise InputError(f"Every number of {name} is fixed. Give some a range, or give --free rates.")
-        if odd := [name for name in free if chosen[name].distribution not in LINKED]:
-            raise InputError(f"In a fit the prior of '{odd[0]}' cannot be uniform or beta. Leave its distribution out.")
-        if not declaration.has_start:
-            declaration.require_steady_state()
-        data = pool_series.read_series(
-            source, list(file.system.pools), declaration.unit, declaration.has_start, options
-        )
-        if data.rows.group.nunique() > 1:
-            for own in [require_choice("parameter in --varies", own, free) for own in as_list(options.varies)] or free:
-                signed = "delta14c" if chosen[own].distribution == "normal" else None
-                chosen[f"{own}_sd"] = priors.get("between_groups", variant=signed or own)
-        elif options.varies:
-            raise InputError("--varies needs two or more groups. Give --group their column.")
-        series = _series_names(data.rows)
-        for own, quantity in data.rows.quantity.groupby(series, sort=False).first().items():
-            chosen[str(own)] = priors.get("scatter", variant=quantity)
-        rows = data.rows.assign(floor=_FLOOR * data.rows.value.abs().groupby(series).transform("mean") + 1e-12)
-        notes = ["The system's disturbances play no part in the fit."] * bool(file.system.disturbances)
-        return cls(form, replace(data, rows=rows, notes=data.notes + notes), chosen, table)
+        parts = specify(source, read_system(table, name), priors, options)
+        model = cls(form, parts.data, parts.priors, table, parts.drivers, parts.chosen, parts.changes)
+        model.declaration.check_pools()
+        system = model.expectation(model.data.rows).system
+        system.require_climate("A fit", frozenset(model.main))
+        system.check()
+        return model
 
     @classmethod
     def example(cls, form: str) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -130,10 +98,14 @@ class Pools(RateModel):
 
     @classmethod
     def restore(cls, stored: dict[str, Any], data: Observations, priors: dict[str, Prior]) -> Self:
-        return cls(stored["form"], data, priors, stored["system"])
+        drivers = Drivers(**stored.get("drivers", {}))
+        return cls(
+            stored["form"], data, priors, stored["system"], drivers, stored.get("chosen", ()), stored.get("changes", ())
+        )
 
     def stored(self) -> dict[str, Any]:
-        return super().stored() | {"system": self.system}
+        driven = {"drivers": self.drivers.stored(), "chosen": list(self.chosen), "changes": list(self.changes)}
+        return super().stored() | {"system": self.system} | driven
 
     @cached_property
     def file(self) -> PriorFile:
@@ -141,16 +113,20 @@ class Pools(RateModel):
         return read_system(self.system, "The system")
 
     @cached_property
-    def declaration(self) -> Declaration:
-        """The system, with each number at the median of its prior here."""
-        own = Declaration(Priors(self.file, PriorFile()), self.data.unit).of_pools
-        medians = {name: float(self.priors[name].quantile(0.5)) for name in own}
-        return Declaration(Priors(self.file, read_priors(medians)), self.data.unit)
+    def _as_declared(self) -> Declaration:
+        """The system as its file and the typical year have it."""
+        return under(Declaration(Priors(self.file, PriorFile()), self.data.unit).including(self.priors), self.drivers)
 
     @cached_property
     def numbers(self) -> list[str]:
         """The names of the pools' numbers."""
-        return [name for name in self.priors if name in self.declaration.of_pools]
+        return [name for name in self.priors if name in self._as_declared.settable]
+
+    @cached_property
+    def declaration(self) -> Declaration:
+        """The system, with each number at the median of its prior here."""
+        medians = {name: float(self.priors[name].quantile(0.5)) for name in self.numbers}
+        return replace(self._as_declared, priors=Priors(self._as_declared.priors.defaults, read_priors(medians)))
 
     @property
     def main(self) -> list[str]:
@@ -169,113 +145,269 @@ class Pools(RateModel):
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.groups, POPULATION]))
 
+    @cached_property
+    def sites(self) -> list[str]:
+        """The sites, if their levels are fitted."""
+        return sorted(self.data.rows.site.unique()) if SITE_SD in self.priors else []
+
     @property
     def scores(self) -> dict[str, tuple[str, list[str]]]:
-        return {f"{name}_score": (GROUP, self.groups) for name in self.varying}
-
-    def by_group(self, values: Values, xp: Any = np) -> dict[str, Array]:
-        """Each of the `numbers`, as (…, group) if it varies and else as (…, 1)."""
-        own = {name: values[name] for name in self.numbers}
-        for name in self.varying:
-            distribution, shift = self.priors[name].distribution, values[f"{name}_sd"] * values[f"{name}_score"]
-            own[name] = inverse_link(distribution, link(distribution, own[name], xp) + shift, xp)
-        return own
-
-    def sampling(self, rows: pd.DataFrame) -> Sampling:
-        """What is measured in some rows like those of the data."""
-        declaration, atmosphere = self.declaration, self.data.dating.get("atmosphere")
-        pools = sorted(declaration.declared.pools, key=lambda name: name in declaration.inert)
-        rates = [self.priors[pool.numbers["k"]] for name, pool in declaration.declared.pools.items()]
-        slowest = min((k.quantile(1e-3) for k in rates if k.lower > 0), default=1.0)
-        start = (self.data.rows.year - self.data.rows.age).iloc[0] if declaration.has_start else np.nan
-        return Sampling(
-            np.searchsorted(self.groups, rows.group),
-            np.array([[pool == ALL or name in pool.split(PLUS) for name in pools] for pool in rows.pool], float),
-            (rows.age if declaration.has_start else rows.year.fillna(0)).to_numpy(float),
-            rows.quantity.isin([RESPIRATION, RESPIRED]).to_numpy(),
-            rows.quantity.isin(RADIOCARBON).to_numpy(),
-            max(float(k.quantile(1 - _TAIL)) for k in rates) * (10 if self.varying else 1) + 1e-6,
-            float(20 / slowest),
-            declaration.has_start,
-            None if np.isnan(start) else float(start),
-            Atmosphere(**atmosphere) if atmosphere else None,
-        )
+        scores = {f"{name}_score": (GROUP, self.groups) for name in self.varying}
+        return scores | {_SITE_SCORE: ("site_name", self.sites)} if self.sites else scores
 
     @cached_property
-    def _sampling(self) -> Sampling:
-        return self.sampling(self.data.rows)
+    def is_steady(self) -> bool:
+        """Whether every year is like the one before."""
+        return not (self.declaration.has_start or self.drivers.dated or self.changes)
 
-    def _pools(self, numbers: Values, xp: Any = np) -> tuple[dict[str, Pool], dict[str, Array]]:
-        pools, inert = self.declaration.pools(numbers, xp), self.declaration.inert
-        return {n: pool for n, pool in pools.items() if n not in inert}, {n: pools[n].initial for n in inert}
-
-    def expected(self, values: Values, sampling: Sampling | None = None, xp: Any = np) -> Array:
-        """What the system gives for each row, or for those of another `sampling`."""
-        numbers, declared = self.by_group(values, xp), self.declaration.declared.pools.items()
-        deltas = {
-            n: numbers[own.numbers["initial_delta14c"]] for n, own in declared if "initial_delta14c" in own.numbers
-        }
-        return (sampling or self._sampling).expected(*self._pools(numbers, xp), deltas, xp)
-
-    def _variance(self, mean: Array, values: Values, xp: Any = np) -> Array:
+    @cached_property
+    def start(self) -> float:
+        """The time of the start. Times are calendar years where the rows have those, and else the drivers' years."""
         rows = self.data.rows
-        names, (places, distinct) = rows.quantity, pd.factorize(_series_names(rows))
+        if rows.year.isna().any():
+            return float(self.drivers.first_year or 0)
+        return float(np.floor(rows.year.min()) if rows.age.isna().any() else (rows.year - rows.age).iloc[0])
+
+    def times(self, rows: pd.DataFrame) -> pd.Series:
+        """The time of each of some rows."""
+        return rows.year.fillna(self.start + rows.age)
+
+    def by_group(self, values: Values, xp: Any = np) -> dict[str, Array]:
+        """Each fitted number, as (…, group) if it varies and else as (…, 1)."""
+        numbers = {name: values[name] for name in self.main}
+        for name in self.varying:
+            distribution = self.priors[name].distribution
+            shift = values[f"{name}_sd"] * values[f"{name}_score"]
+            numbers[name] = inverse_link(distribution, link(distribution, numbers[name], xp) + shift, xp)
+        return numbers
+
+    def of_group(self, values: Values, group: str) -> dict[str, np.ndarray]:
+        """Draws of a group's numbers, the fixed ones too, or of the population's."""
+        numbers = {name: values[name][..., 0] for name in self.numbers}
+        if group in self.groups:
+            by_group = self.by_group(values)
+            numbers |= {name: by_group[name][..., self.groups.index(group)] for name in self.varying}
+        return numbers
+
+    def driven(
+        self, groups: Sequence[str], temperatures: Sequence[float] = (), later: Sequence[Drivers] = ()
+    ) -> DrivenSystem:
+        """The system under these groups' drivers, with any jar's temperature, and any `later` drivers over them."""
+        drivers = replace(self.drivers, later=tuple(later)).for_groups(groups)
+        if len(temperatures):
+            drivers = replace(drivers, typical=drivers.typical | {TEMPERATURE: np.outer(temperatures, np.ones(12))})
+        declaration = self.declaration.including(drivers.names) if later else self.declaration
+        usual = self._as_declared.including(drivers.names).medians | {
+            name: value for name, value in self.declaration.medians.items() if name not in self.changes
+        }
+        return DrivenSystem(declaration, drivers, frozenset(self.chosen), frozenset(self.changes), usual)
+
+    def _fastest(self, system: DrivenSystem, times: np.ndarray) -> float:
+        """A rate that no pool passes, far out in the priors' tails."""
+        period = system.period(np.array([times.min() - 1, times.max() + 1]))
+        fastest = 1e-6
+        for tail in (_TAIL, 1 - _TAIL):
+            numbers = {name: float(self.priors[name].quantile(tail)) for name in self.numbers}
+            for q10_tail in (_TAIL, 1 - _TAIL):
+                numbers |= {
+                    name: float(self.priors[name].quantile(q10_tail))
+                    for name in system.declaration.q10s.values()
+                    if name in numbers
+                }
+                pools = system.pools(numbers, period, np.ones(1)).values()
+                fastest = max(fastest, *(float(np.asarray(pool.k).max()) for pool in pools))
+        # A group's rates can lie beyond the population's.
+        rates_vary = any(not name.endswith(("_input", "_initial")) for name in self.varying)
+        return 10 * fastest if rates_vary else fastest
+
+    def expectation(self, rows: pd.DataFrame, later: Sequence[Drivers] = ()) -> Expectation:
+        """What gives the values of rows like those of the data. Each group at each temperature is one case."""
+        keys = [name for name in ("group", TEMPERATURE) if name in rows]
+        rows = rows.assign(case=rows.groupby(keys).ngroup(), time=self.times(rows))
+        cases = rows.groupby("case")[keys].first()
+        system = self.driven(list(cases.group), cases.get(TEMPERATURE, ()), later)
+        start = self.start
+        if self.is_steady:
+            start = min(np.floor(rows.time.min()), np.inf if system.drivers.start is None else system.drivers.start)
+        system = replace(system, fastest=self._fastest(system, np.append(rows.time, start)))
+        lowest = {name: float(self.priors[name].quantile(1e-3)) for name in self.numbers}
+        rates = [np.asarray(pool.k).mean() for pool in system.pools(lowest, system.spin_up(start)).values()]
+        memory = 20 / min((rate for rate in rates if rate > 0), default=1.0)
+        atmosphere = self.data.dating.get("atmosphere")
+        return Expectation(system, rows, start, float(memory), Atmosphere(**atmosphere) if atmosphere else None)
+
+    @cached_property
+    def _of_data(self) -> Expectation:
+        return self.expectation(self.data.rows)
+
+    def of_typical_site(self, values: Values, expectation: Expectation, xp: Any = np) -> Array:
+        """What the system gives for some rows of the fitted groups or of the population."""
+        numbers = self.by_group(values, xp)
+        places = pd.Index(self.names).get_indexer(expectation.rows.groupby("case").group.first())
+        for name in self.varying:
+            numbers[name] = xp.concatenate([numbers[name], values[name]], axis=-1)[..., places]
+        # The fixed ones stay plain numbers, so that what depends on them alone is computed once.
+        fixed = {name: self.priors[name].lower for name in self.numbers if name not in numbers}
+        return expectation(fixed | numbers, xp) + 0 * values[self.main[0]]
+
+    def of_draws(self, values: Values, expectation: Expectation) -> np.ndarray:
+        """`of_typical_site` for draws (chain, draw, …), a few at a time."""
+        return in_batches(lambda batch: {"value": self.of_typical_site(batch, expectation)}, values)["value"]
+
+    def expected(self, values: Values, xp: Any = np) -> Array:
+        """What the system gives for each row of the data, in its site."""
+        mean = self.of_typical_site(values, self._of_data, xp)
+        if not self.sites:
+            return mean
+        rows = self.data.rows
+        scores = values[_SITE_SCORE][..., np.searchsorted(self.sites, rows.site)]
+        return mean * xp.exp(values[SITE_SD] * scores * ~rows.quantity.isin(RADIOCARBON).to_numpy())
+
+    def variance(self, mean: Array, values: Values, rows: pd.DataFrame, xp: Any = np) -> Array:
+        """The residual variance of some rows, with their ``error`` and ``floor``."""
+        places, distinct = pd.factorize(series_names(rows))
         scatter = sum(values[name] * (places == place) for place, name in enumerate(distinct))
-        size = xp.where(names.isin(RADIOCARBON).to_numpy(), 1.0, mean**2 + rows.floor.to_numpy() ** 2)
+        size = xp.where(rows.quantity.isin(RADIOCARBON).to_numpy(), 1.0, mean**2 + rows.floor.to_numpy() ** 2)
         return rows.error.to_numpy(float) ** 2 + scatter**2 * size
 
+    @cached_property
+    def jars(self) -> Jars | None:
+        """The jars of any cumulative CO₂."""
+        return Jars.of(self.data.rows) if INCREMENTS in self.priors else None
+
     def log_likelihood(self, value: Array, values: Values, xp: Any = np) -> Array:
-        mean = self.expected(values, xp=xp)
-        variance = self._variance(mean, values, xp)
-        return -0.5 * (xp.log(2 * np.pi * variance) + (value - mean) ** 2 / variance)
+        mean = self.expected(values, xp)
+        variance = self.variance(mean, values, self.data.rows, xp)
+        residual = value - mean
+        if self.jars:
+            drift, spread = self.jars.given_earlier(residual, mean, variance, values[INCREMENTS], xp)
+            residual = residual - drift
+            variance = variance + spread
+        return -0.5 * (xp.log(2 * np.pi * variance) + residual**2 / variance)
 
     def simulate(self, values: Values, rng: np.random.Generator) -> np.ndarray:
         mean = self.expected(values)
-        return np.asarray(rng.normal(mean, np.sqrt(self._variance(mean, values))))
+        simulated = np.asarray(rng.normal(mean, np.sqrt(self.variance(mean, values, self.data.rows))))
+        return simulated + self.jars.draw(mean, values[INCREMENTS], rng) if self.jars else simulated
 
     def resimulated(self, values: Values, rng: np.random.Generator) -> Self:
         return replace(self, data=replace(self.data, rows=self.data.rows.assign(value=self.simulate(values, rng))))
+
+    @cached_property
+    def centres(self) -> dict[str, np.ndarray]:
+        """Every quantity at the centre of its prior."""
+        values = {name: np.full(1, prior.quantile(0.5)) for name, prior in self.priors.items()}
+        return values | {name: np.zeros(len(labels)) for name, (_, labels) in self.scores.items()}
 
     @cached_property
     def centring(self) -> dict[str, Centring]:
         """From how well each group's rows alone would fix its parameters, near the priors' centres."""
         if not self.varying:
             return {}
-        values = {name: np.full(1, prior.quantile(0.5)) for name, prior in self.priors.items()}
-        values |= {name: np.zeros(len(self.groups)) for name in self.scores}
-        mean, step = self.expected(values), 1e-4
-        moved = (values | {name: values[name] + step} for name in self.scores)
-        slopes = np.array([self.expected(own) - mean for own in moved]) / step / np.sqrt(self._variance(mean, values))
+        step = 1e-4
+        mean = self.expected(self.centres)
+        moved = [
+            self.expected(self.centres | {f"{name}_score": np.full(len(self.groups), step)}) for name in self.varying
+        ]
+        slopes = (moved - mean) / step / np.sqrt(self.variance(mean, self.centres, self.data.rows))
         weights = []
-        for place in range(len(self.groups)):
-            own = slopes[:, self._sampling.groups == place]
-            weights.append(1 - np.diag(np.linalg.inv(own @ own.T + np.eye(len(own)))))
+        for group in self.groups:
+            of_group = slopes[:, self.data.rows.group == group]
+            weights.append(1 - np.diag(np.linalg.inv(of_group @ of_group.T + np.eye(len(of_group)))))
         by_name = zip(self.varying, np.transpose(weights), strict=True)
         return {f"{name}_score": Centring(name, f"{name}_sd", weight) for name, weight in by_name}
 
-    def of_group(self, values: Values, group: str) -> dict[str, np.ndarray]:
-        """Draws of a group's numbers, or of the population's."""
-        numbers = self.by_group(values) if group in self.groups else {name: values[name] for name in self.numbers}
-        place = self.groups.index(group) if group in self.groups else 0
-        return {name: x[..., place * (name in self.varying)] for name, x in numbers.items()}
+    def temperature_of(self, group: str) -> float | None:
+        """The temperature at which a group's rates are given: that of all its jars, or else the reference."""
+        rows = self.data.rows
+        if TEMPERATURE not in rows:
+            return None
+        temperatures = rows[TEMPERATURE][rows.group == group].unique()
+        return float(temperatures[0]) if len(temperatures) == 1 else self.priors[REFERENCE_TEMPERATURE].lower
+
+    def span(self, group: str) -> tuple[float, float]:
+        """The start, and the last time at which a group, or else any, was sampled."""
+        rows = self.data.rows
+        return self.start, float(self.times(rows[rows.group == group] if group in self.groups else rows).max())
+
+    @cached_property
+    def _with_drivers(self) -> list[str]:
+        """The groups, and the population unless each group has drivers of its own."""
+        return self.groups if self.drivers.groups else self.names
+
+    def _totals(self, values: Values) -> np.ndarray:
+        """The total stock (chain, draw, group, 2) at the start and the last sampling. All groups share one run."""
+        if self._last_totals and self._last_totals[0] is values:
+            return self._last_totals[1]
+        rows = pd.DataFrame(
+            [(group, time) for group in self._with_drivers for time in self.span(group)], columns=["group", "year"]
+        )
+        rows = rows.assign(pool=ALL, quantity=STOCK, age=np.nan)
+        if TEMPERATURE in self.data.rows:
+            rows[TEMPERATURE] = rows.group.map(self.temperature_of)
+        totals = self.of_draws(values, self.expectation(rows))
+        self._last_totals[:] = values, totals.reshape(*totals.shape[:2], -1, 2)
+        return self._last_totals[1]
+
+    def _change(self, values: Values, group: str, is_constant: bool) -> Milestones:
+        """The total at the start and at the last sampling, and its mean change between them."""
+        first, last = self.span(group)
+        if is_constant if self.is_steady else last - first < 1:
+            return {}
+        totals = self._totals(values)[:, :, self._with_drivers.index(group)]
+        unit = self.data.unit
+        if self.is_steady:
+            return {"total_stock": (totals[..., 0], unit)}
+        return {
+            STOCK_CHANGE: ((totals[..., 1] - totals[..., 0]) / (last - first), f"{unit}/yr"),
+            "first_stock": (totals[..., 0], unit),
+            "last_stock": (totals[..., 1], unit),
+        }
+
+    def _steady_state(self, system: DrivenSystem, numbers: Mapping[str, np.ndarray]) -> Milestones:
+        """The stocks and the ages that a constant system tends to."""
+        if not system.is_constant or self.declaration.trapped():
+            return {}
+        numbers = {name: draws[..., None] for name, draws in numbers.items()}
+        start = system.start(numbers, system.spin_up(0))
+        pools = system.constant_pools(numbers, start.input_scale)
+        inert = {name: pools.pop(name).initial for name in self.declaration.inert}
+        zero = 0 * numbers[self.main[0]][..., None]
+        rates = linear.rates(pools) + zero[..., None]
+        inputs = linear.inputs(pools) + zero
+        is_fed = bool(inputs.any())
+        quantities: Milestones = {}
+        if is_fed:
+            stocks = linear.named(pools, linear.solve(-rates, inputs)) | inert
+            stocks["total"] = sum(stocks.values())
+            suffix = "stock" if self.is_steady else "steady_stock"
+            quantities = {
+                f"{name}_{suffix}": ((stock + zero[..., 0])[..., 0], self.data.unit) for name, stock in stocks.items()
+            }
+        # With no input, the transit time is that of the carbon at the start.
+        ages = tracers.ages_of_draws(rates, inputs if is_fed else start.stocks[..., ~system.inert] + zero)
+        return quantities | {
+            name: (x[..., 0], "yr") for name, x in ages.items() if is_fed or name.endswith("transit_time")
+        }
+
+    def parameters_at(self, numbers: Mapping[str, np.ndarray], temperature: float | None) -> Milestones:
+        """The fitted numbers, with the rates as they are at a jar's temperature."""
+        parameters = {name: (numbers[name], self.priors[name].unit) for name in self.main}
+        for pool, q10 in self.declaration.q10s.items() if temperature is not None else ():
+            rate = self.declaration.declared.pools[pool].numbers["k"]
+            if rate in parameters:
+                warmer = self.declaration.value(q10, numbers) ** ((temperature - numbers[REFERENCE_TEMPERATURE]) / 10)
+                parameters[rate] = (numbers[rate] * warmer, self.priors[rate].unit)
+        return parameters
 
     def quantities(self, values: Values, group: str) -> Milestones:
-        numbers, unit = self.of_group(values, group), self.data.unit
-        found = {name: (numbers[name], self.priors[name].unit) for name in self.main}
-        pools, inert = self._pools(numbers)
-        if not self.declaration.trapped():
-            rates, inputs = linear.rates(pools), linear.inputs(pools) + 0 * linear.initial(pools)
-            if is_fed := bool(inputs.any()):
-                stocks = linear.named(pools, linear.solve(-rates, inputs)) | inert
-                steady = "steady_" * self.declaration.has_start
-                found |= {
-                    f"{n}_{steady}stock": (x, unit)
-                    for n, x in (stocks | {"total": sum(stocks.values(), np.zeros(()))}).items()
-                }
-            # With no input, the transit time is that of the carbon at the start.
-            ages = tracers.ages_of_draws(rates, inputs if is_fed else linear.initial(pools) + inputs)
-            found |= {name: (x, "yr") for name, x in ages.items() if is_fed or name.endswith("transit_time")}
-        return found
+        numbers = self.of_group(values, group)
+        temperature = self.temperature_of(group)
+        quantities = self.parameters_at(numbers, temperature)
+        if group not in self._with_drivers:
+            return quantities
+        system = self.driven([group], [] if temperature is None else [temperature])
+        return quantities | self._change(values, group, system.is_constant) | self._steady_state(system, numbers)
 
 
 MODEL = Pools

@@ -6,12 +6,13 @@ eigenvalues and no inverse of B. So a rate of 0 and equal rates are ordinary, an
 
 import itertools
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from bayesc.process.curves import Array
-from bayesc.process.pools.declarations import AgedPool, Disturbance, Hazard, Pool, PoolSystem, Stocks, at, moved
+from bayesc.process.pools.declarations import AIR, AgedPool, Disturbance, Hazard, Pool, PoolSystem, Stocks, at, moved
 
 _TERMS, _SMALL, _DOUBLINGS = 6, 2**-6, 20
 """The terms of the series that is summed where rate × time is small, and how often a tensor's step is halved for it."""
@@ -45,6 +46,8 @@ def named(system: PoolSystem, values: Array) -> Stocks:
 
 def times(matrix: Array, values: Array) -> Array:
     """A matrix times a vector."""
+    if isinstance(matrix, np.ndarray) and isinstance(values, np.ndarray):
+        return np.einsum("...ij,...j->...i", matrix, values)
     return (matrix * values[..., None, :]).sum(axis=-1)
 
 
@@ -62,6 +65,12 @@ def passing(names: Sequence[str], shares: Mapping[str, Mapping[str, Array]]) -> 
     """The matrix whose column for each pool has the shares that it sends to the others."""
     columns = (vector(shares.get(name, {}).get(other, 0.0) for other in names) for name in names)
     return vector(columns)
+
+
+def with_air(pools: Mapping[str, Pool]) -> dict[str, Pool]:
+    """The pools, and after them the air as one more, which collects all that they respire."""
+    passing_on = {name: replace(pool, to={**pool.to, AIR: 1 - sum(pool.to.values())}) for name, pool in pools.items()}
+    return passing_on | {AIR: Pool()}
 
 
 def rates(system: PoolSystem, time: float = 0.0, hazards: Iterable[Hazard] = ()) -> Array:

@@ -18,13 +18,15 @@ from bayesc.process.radiocarbon import MEAN_LIFE, Atmosphere
 class History:
     """Pools with these `rates` and constant `inputs`, some `years` after they held `start`.
 
-    With no `start` they have always been at steady state. Else the carbon of the start counts as new then.
+    With no `start` they have always been at steady state. Else the carbon of the start is as old as in the steady
+    state that held `before`, or with none counts as new.
     """
 
     rates: np.ndarray
     inputs: np.ndarray
     start: np.ndarray | None = None
     years: float = 0.0
+    before: "History | None" = None
 
     def stocks(self, years_ago: float = 0.0) -> np.ndarray:
         """Each pool's stock."""
@@ -38,7 +40,14 @@ class History:
             return solve(-self.rates, self.stocks())
         none, size = 0 * self.inputs, len(self.inputs)
         both = np.block([[self.rates, 0 * self.rates], [np.eye(size), self.rates]])
-        return span(both, self.years).after(np.append(self.start, none), np.append(self.inputs, none))[size:]
+        aged = self.before.carbon_years() if self.before else none
+        return span(both, self.years).after(np.append(self.start, aged), np.append(self.inputs, none))[size:]
+
+    def older_than(self, age: float) -> np.ndarray:
+        """The stocks that entered the system more than so many years ago."""
+        if self.before and age > self.years:
+            return span(self.rates, self.years).after(self.before.older_than(age - self.years), 0 * self.inputs)
+        return span(self.rates, age).after(self.stocks(age), 0 * self.inputs)
 
     def mean_age(self, weights: np.ndarray) -> float:
         """The mean age of carbon, with each pool's counted by its weight. Rates of loss give the transit time."""
@@ -52,18 +61,20 @@ class History:
         half, mean = weights @ self.stocks() / 2, self.mean_age(weights)
 
         def excess_older_than(age: float) -> float:
-            return float(weights @ span(self.rates, age).after(self.stocks(age), 0 * self.inputs) - half)
+            return float(weights @ self.older_than(age) - half)
 
         # No more than half of anything is over twice as old as its mean.
-        oldest = 2 * mean if self.start is None else self.years
+        oldest = 2 * mean if self.start is None or self.before else self.years
         if not mean > 0:
             return mean
         return oldest if excess_older_than(oldest) >= 0 else brentq(excess_older_than, 0, oldest, xtol=1e-12 * mean)
 
-    def radiocarbon(self, atmosphere: Atmosphere, calendar: np.ndarray, start_delta: np.ndarray) -> list[np.ndarray]:
+    def radiocarbon(
+        self, atmosphere: Atmosphere, calendar: np.ndarray, start_ratios: np.ndarray | float = 1.0
+    ) -> list[np.ndarray]:
         """Each pool's stock times (1000 + its Δ¹⁴C), in `calendar` years that rise to the present.
 
-        `start_delta` is the Δ¹⁴C at the start, and NaN for a pool that then had the air's.
+        `start_ratios` has 1 + the Δ¹⁴C/1000 of any `start`.
         """
         decaying = self.rates - np.eye(len(self.inputs)) / MEAN_LIFE
         first = (
@@ -73,10 +84,7 @@ class History:
             [first, *calendar], atmosphere.year[(atmosphere.year > first) & (atmosphere.year < calendar[-1])]
         )
         air = 1000 + np.interp(years, atmosphere.year, atmosphere.delta)
-        if self.start is None:
-            held = [solve(-decaying, self.inputs * air[0])]
-        else:
-            held = [self.start * np.where(np.isnan(start_delta), air[0], 1000 + start_delta)]
+        held = [solve(-decaying, self.inputs * air[0]) if self.start is None else 1000 * self.start * start_ratios]
         over = cache(lambda gap: span(decaying, gap))
         for gap, (earlier, later) in zip(np.diff(years), itertools.pairwise(air), strict=True):
             held.append(over(gap).after(held[-1], self.inputs * earlier, self.inputs * later))

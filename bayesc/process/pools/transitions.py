@@ -9,8 +9,11 @@ import numpy as np
 
 from bayesc.process.curves import Array
 from bayesc.process.pools import linear
+from bayesc.process.radiocarbon import Atmosphere
 
 _TERMS = 6
+_BOMB, _LEVELS, _SAMPLES = 1950, 12, 24
+"""The air is followed yearly from this year. Before, its mean over so many samples holds in spans that double."""
 _SHORT_FOR_ARRAYS, _SHORT_FOR_TENSORS = 2.0**-4, 1.0
 """The rate × time that the series serves. That of a tensor is reached only far out in a prior's tail."""
 
@@ -61,7 +64,8 @@ def by_month(passing: Array, decay: Array, inputs: Array, xp: Any = np) -> Trans
     """RothC's month: each pool loses ``1 − exp(−k/12)``, others get their shares of that, and the inputs come last."""
     lost = -xp.expm1(-decay / 12)
     identity = np.eye(linear.size(passing))
-    return Transition(identity + (passing - identity) * lost[..., None, :], inputs / 12)
+    matrix = identity + (passing - identity) * lost[..., None, :]
+    return Transition(matrix, inputs / 12 + 0 * matrix[..., 0, :1])
 
 
 def joined(steps: Transition, ends: np.ndarray, xp: Any = np) -> Transition:
@@ -79,10 +83,9 @@ def joined(steps: Transition, ends: np.ndarray, xp: Any = np) -> Transition:
         if not has_partner.all():
             alone = steps.at(kept[~has_partner])
             order = np.argsort(np.concatenate([firsts, kept[~has_partner]]))
-            # An input that is the same in all groups may have gained their axis in the product.
-            gains = alone.gains + 0 * merged.gains[..., :1, :]
             merged = Transition(
-                xp.concatenate([merged.matrix, alone.matrix], axis=-3), xp.concatenate([merged.gains, gains], axis=-2)
+                xp.concatenate([merged.matrix, alone.matrix], axis=-3),
+                xp.concatenate([merged.gains, alone.gains], axis=-2),
             ).at(order)
         steps = merged
         runs = runs[kept]
@@ -96,3 +99,20 @@ def stocks_after(start: Array, steps: Transition, count: int, xp: Any = np) -> A
         stocks.append(steps.at(step).after(stocks[-1]))
     stocks[0] = start + 0 * stocks[-1]
     return xp.stack(stocks, axis=-2)
+
+
+def under_history(year: Transition, atmosphere: Atmosphere, end: float, xp: Any = np) -> Array:
+    """The radiocarbon that a `year`, repeated for ever, leaves at the `end`. Its gains are those under air of 0‰."""
+    recent = max(int(np.ceil(end - _BOMB)), 0) + 2
+    levels = np.concatenate([np.repeat(np.arange(_LEVELS - 1, 0, -1), 2), np.zeros(recent, int)])
+    widths = 2.0**levels
+    starts = end - np.cumsum(widths[::-1])[::-1]
+    samples = starts + np.outer((np.arange(_SAMPLES) + 0.5) / _SAMPLES, widths)
+    air = 1 + np.interp(samples, atmosphere.year, atmosphere.delta).mean(axis=0) / 1000
+    spans = [year]
+    while len(spans) < _LEVELS:
+        spans.append(spans[-1].then(spans[-1], xp))
+    held = year.steady_state(xp) * air[0]
+    for level, ratio in zip(levels, air, strict=True):
+        held = linear.times(spans[level].matrix, held) + spans[level].gains * ratio
+    return held

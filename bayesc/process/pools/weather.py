@@ -6,6 +6,7 @@ Weather is (…, year, month), and its first year is the typical one. Temperatur
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
+from typing import Literal
 
 import numpy as np
 
@@ -92,9 +93,9 @@ def yasso(columns: Columns, suffixes: tuple[str, str, str], by_season: bool) -> 
 class Response:
     """A model's `factors`, from the columns of `weather` and the numbers of the `site`, which come with their units.
 
-    The columns in `monthly` must be given for each month, since the response to their mean would be another. If it
-    `steps_by_month`, nothing that arrives in a pool decays in the same month. With no `factors`, the climate is given
-    as a rate factor.
+    The columns in `monthly` must be given for each month, since the response to their mean would be another. With the
+    `step` "month", nothing that arrives in a pool decays in the same month. With "year", all drivers are even over the
+    year. With no `factors`, the climate is given as a rate factor.
     """
 
     title: str
@@ -102,19 +103,21 @@ class Response:
     monthly: tuple[str, ...]
     site: Mapping[str, str]
     factors: Callable[[Columns], dict[str, np.ndarray]] | None
-    steps_by_month: bool = False
+    step: Literal["month", "year"] | None
 
 
 def _yasso(title: str, suffixes: tuple[str, str, str], by_season: bool) -> Response:
     climate = [f"{name}{suffix}" for suffix in suffixes for name in ("beta1", "beta2", "gamma")]
     site = {"diameter": "cm"} | dict.fromkeys([*climate, "phi1", "phi2", "size_exponent"], "1")
     factors = partial(yasso, suffixes=suffixes, by_season=by_season)
-    return Response(title, (TEMPERATURE, PRECIPITATION), (TEMPERATURE,), site, factors)
+    return Response(title, (TEMPERATURE, PRECIPITATION), (TEMPERATURE,), site, factors, "year")
 
 
+_THREE_CLIMATES = ("", "_insoluble", "_humus")
 RESPONSES = {
-    "rothc": Response("RothC", WEATHER, WEATHER[:3], {"clay": "percent", "depth": "cm"}, rothc, steps_by_month=True),
+    "rothc": Response("RothC", WEATHER, WEATHER[:3], {"clay": "percent", "depth": "cm"}, rothc, "month"),
     "yasso07": _yasso("Yasso07", ("", "", ""), by_season=True),
-    "yasso20": _yasso("Yasso20", ("", "_insoluble", "_humus"), by_season=False),
-    "icbm": Response("ICBM", (), (), {}, None),
+    "yasso15": _yasso("Yasso15", _THREE_CLIMATES, by_season=False),
+    "yasso20": _yasso("Yasso20", _THREE_CLIMATES, by_season=False),
+    "icbm": Response("ICBM", (), (), {}, None, None),
 }
