@@ -39,9 +39,8 @@ def sampled():
 
 
 @pytest.mark.slow
-@pytest.mark.xdist_group("examples")
 @pytest.mark.parametrize("name", CALLABLE)
-def test_its_example_runs(name, sampled, monkeypatch, tmp_path, blank_figures):
+def test_its_example_runs(name, sampled, study, monkeypatch, tmp_path, blank_figures):
     kept, run = sampled
 
     def once(models, settings):
@@ -51,6 +50,8 @@ def test_its_example_runs(name, sampled, monkeypatch, tmp_path, blank_figures):
 
     monkeypatch.setattr(fitting, "run", once)
     monkeypatch.setattr("bayesc.api.fitting._described", lambda fit: fit.result if fit.result.title else describe(fit))
+    # The fits that nbp and towers fall back on are those that other tests use too.
+    monkeypatch.setattr("bayesc.api.nbp.Study", lambda seed: study)
     monkeypatch.chdir(tmp_path)
     example = doctest.DocTestParser().get_doctest(inspect.getdoc(CALLABLE[name]), {"bayesc": bayesc}, name, None, None)
     outcome = doctest.DocTestRunner().run(example)
