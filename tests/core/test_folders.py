@@ -186,6 +186,36 @@ def test_an_earlier_releases_result_can_be_replaced(tmp_path, name):
     assert bayesc.load(out).settings["draws"] == 500 and not manifests.changed(out)
 
 
+@pytest.mark.parametrize("kept", [0, 200, None])
+def test_a_fit_whose_manifest_is_lost_is_not_taken_as_whole(fitted, tmp_path, capsys, kept):
+    out = shutil.copytree(fitted, tmp_path / "fit")
+    manifest = out / manifests.MANIFEST
+    if kept is None:
+        manifest.unlink()
+    else:
+        manifest.write_bytes(manifest.read_bytes()[:kept])
+    for use in (bayesc.load, bayesc.report, lambda out: bayesc.fit("fire-interval", FIRES, out=out)):
+        with pytest.raises(InputError, match=r"manifest\.json is damaged or missing"):
+            use(out)
+    assert bayesc.load(shutil.copy(out / "posterior.nc", tmp_path)).summary.equals(bayesc.load(fitted).summary)
+    assert "could not be checked" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="it has no flock, and no modes")
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.EOPNOTSUPP])
+def test_a_drive_without_locks_gets_a_result_with_ordinary_permissions(tmp_path, monkeypatch, code):
+    def refuse(*_):
+        raise OSError(code, "no locks")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    (tmp_path / "plain").mkdir()
+    with folders.staged(tmp_path / "out") as stage:
+        assert stage.parent.stat().st_mode == (tmp_path / "plain").stat().st_mode
+        (stage / "a.csv").write_text("new")
+        manifests.write({"format_version": 4}, stage)
+    assert contents(tmp_path / "out") == {"a.csv": "new"}
+
+
 def test_a_second_run_is_told_that_the_folder_is_in_use(tmp_path):
     with folders.staged(tmp_path) as stage, ThreadPoolExecutor(1) as other:
         with pytest.raises(InputError, match="in use"):
