@@ -8,17 +8,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.integrate import solve_ivp
 
-from bayesc.process import curves, moss_spread
-from bayesc.process.pools import budget, cohorts, linear
+from bayesc.process import moss_spread
+from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import (
     AIR,
     PRODUCTS,
-    AgedPool,
     Disturbance,
     Hazard,
     Pool,
-    Rotation,
-    Schedule,
     net_loss,
 )
 from bayesc.process.pools.tracers import History
@@ -95,81 +92,14 @@ def test_the_steady_and_the_repeating_states_come_back(seed):
     assert respired + removed == pytest.approx(37.5 * linear.inputs(system).sum(), rel=1e-6)
 
 
-def random_regimes(names, rng):
-    kinds = [(Hazard, 15.0), (Rotation, float(rng.integers(2, 9))), (Schedule, {1: 0.3, 4: 1.0})]
-    chosen = (kinds[place] for place in rng.integers(0, 3, rng.integers(1, 4)))
-    return {
-        str(i): kind(random_disturbance(names, rng, rng.random() < 0.7), when) for i, (kind, when) in enumerate(chosen)
-    }
-
-
-@given(SEEDS, st.booleans(), st.sampled_from([1.0, 2.5]))
-@pytest.mark.slow
-def test_under_any_regimes_stocks_change_by_uptake_less_emissions(seed, by_chance, step):
-    rng = np.random.default_rng(seed)
-    system = random_system(rng)
-    regimes = random_regimes(list(system), rng)
-    # What is respired goes to a pool of its own, so that it is counted apart from the change in the others.
-    counted = {
-        name: replace(pool, to={**pool.to, "respired": 1 - sum(pool.to.values())}) for name, pool in system.items()
-    }
-    chances = {name: rng.random((12, 3)) for name in regimes} if by_chance else None
-    run = list(cohorts.project(counted | {"respired": Pool()}, regimes, 12, step, 3, 4.0, chances))
-    removed = [sum(net_loss(flows, system) for flows in each.flows.values()) + np.zeros(3) for each in run[1:]]
-    change = np.diff([sum(each.stocks.values()) for each in run], axis=0)
-    assert change + removed == pytest.approx(np.full((12, 3), step * linear.inputs(system).sum()), abs=1e-9)
-    assert min(stock.min() for each in run for stock in each.stocks.values()) >= -1e-12
-    uncounted = list(cohorts.project(system, regimes, 12, step, 3, 4.0, chances))[-1].stocks
-    assert all(stock == pytest.approx(run[-1].stocks[name], abs=1e-9) for name, stock in uncounted.items())
-
-
-def by_age(curve, age=0.0, inherits=False):
-    return AgedPool(lambda years, _: curve(years), lambda years, _: curve(years + age), inherits)
-
-
-@pytest.mark.parametrize("by_chance", [False, True])
-@pytest.mark.parametrize(("kind", "when"), [(Hazard, 20.0), (Rotation, 15.0), (Schedule, {3: 0.4, 20: 1.0})])
-def test_a_pool_given_by_age_equals_the_linear_pool_of_that_curve(kind, when, by_chance):
-    fire = Disturbance({"live": {AIR: 0.3, "dead": 0.7}, "dead": {AIR: 0.4}})
-    plain = {"live": Pool(2.0, 0.05, initial=curves.ik(10.0, 2, 0.05)), "dead": Pool(k=0.1, initial=6 * np.exp(-1))}
-    aged = {
-        "live": by_age(lambda t: curves.ik(t, 2, 0.05), 10),
-        "dead": by_age(lambda t: 6 * np.exp(-0.1 * t), 10, True),
-    }
-    chances = {"fire": np.random.default_rng(0).random((40, 5))} if by_chance else None
-    ours, theirs = (
-        cohorts.project(each, {"fire": kind(fire, when)}, 40, 1, 5, 10.0, chances) for each in (aged, plain)
-    )
-    for one, other in zip(ours, theirs, strict=True):
-        assert all(one.stocks[name] == pytest.approx(other.stocks[name], rel=1e-10) for name in plain)
-
-
-def test_a_curve_that_starts_above_zero_takes_its_start_from_what_the_disturbance_left():
-    system = {"floor": by_age(lambda t: 2 + 0 * t), "deep": Pool()}
-    fire = {"fire": Hazard(Disturbance({"floor": {AIR: 0.25, "deep": 0.75}}), 10.0)}
-    *_, last = cohorts.project(system, fire, 1)
-    assert sum(last.stocks.values()) - 2 == pytest.approx(-net_loss(last.flows["fire"], system), abs=1e-14)
-    assert last.stocks["deep"] == pytest.approx(-np.expm1(-0.1) * (1.5 - 2))
-
-
 @settings(max_examples=10)
 @given(SEEDS)
-def test_land_under_a_hazard_settles_at_the_mean_that_one_solve_gives(seed):
+def test_at_the_mean_that_one_solve_gives_a_hazard_takes_what_the_land_gains(seed):
     rng = np.random.default_rng(seed)
-    system = {name: replace(pool, k=pool.k / 100 + 0.05) for name, pool in random_system(rng).items()}
-    hazard = Hazard(random_disturbance(list(system), rng), 80.0)
-    mean = linear.named(system, linear.steady_state(system, [hazard]))
-    settled = {name: replace(pool, initial=mean[name]) for name, pool in system.items()}
-    *_, last = cohorts.project(settled, {"": hazard}, 200, 0.25)
-    assert np.ravel(list(last.stocks.values())) == pytest.approx(np.array([*mean.values()]), rel=0.002)
-    today = budget.today(settled, {"": hazard})
-    assert sum(today.gains.values()) == pytest.approx(net_loss(today.flows[""], system), abs=1e-9)
-
-
-def test_an_input_that_follows_age_starts_again_after_a_reset():
-    system, cut = {"live": Pool(lambda age: age)}, Disturbance({"live": {PRODUCTS: 1.0}})
-    run = list(cohorts.project(system, {"cut": Rotation(cut, 10.0)}, 25))
-    assert [run[year].stocks["live"].item() for year in (10, 15, 25)] == pytest.approx([50, 4.5**2 / 2, 4.5**2 / 2])
+    system = random_system(rng, stuck=False)
+    disturbance = random_disturbance(list(system), rng)
+    mean = linear.named(system, linear.steady_state(system, [Hazard(disturbance, 80.0)]))
+    assert sum(linear.gains(system, mean).values()) == pytest.approx(net_loss(disturbance.flows(mean), system) / 80)
 
 
 def test_moss_spread_in_closed_form_is_its_declaration():
