@@ -26,7 +26,7 @@ COMMANDS = {
     "init": Command("Write an editable analysis, with its priors and sample data.", printing.started),
     "check": Command("Show a table as it is understood, as CSV.", printing.table, 2),
     "fit": Command("Fit a hierarchical model to a table.", positional=2, needs_out=True),
-    "predict": Command("Give a fit's stock and rate at any age, and its turnover time, as CSV.", printing.table),
+    "predict": Command("Give a fit's stock and rate at any age or year, as CSV.", printing.table),
     "contrast": Command("Give ratios and differences between the levels of a group or factor, as CSV.", printing.table),
     "plan": Command("Give the width that an interval would have with more plots, as CSV.", printing.plan),
     "draws": Command("Give a fit's draws as CSV, for R's package posterior.", printing.draws),
