@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from bayesc.api.sensitivity import sensitivity
     from bayesc.api.simulation import simulate
     from bayesc.api.soils import accumulation, ages, turnover
+    from bayesc.api.stocks import stocks
     from bayesc.api.study import Study, run
     from bayesc.api.towers import towers
     from bayesc.api.validation import validate
@@ -62,6 +63,7 @@ __all__ = [
     "run",
     "sensitivity",
     "simulate",
+    "stocks",
     "towers",
     "turnover",
     "validate",
@@ -79,6 +81,7 @@ _HOMES = {
     "api.sensitivity": ("sensitivity",),
     "api.simulation": ("simulate",),
     "api.soils": ("accumulation", "ages", "turnover"),
+    "api.stocks": ("stocks",),
     "api.study": ("Study", "run"),
     "api.towers": ("towers",),
     "api.validation": ("validate",),

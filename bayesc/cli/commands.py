@@ -25,6 +25,7 @@ COMMANDS = {
     "run": Command("Run analyses under one report."),
     "init": Command("Write an editable analysis, with its priors and sample data.", printing.started),
     "check": Command("Show a table as it is understood, as CSV.", printing.table, 2),
+    "stocks": Command("Turn tree lists, transects and soil layers into carbon per plot.", needs_out=True),
     "fit": Command("Fit a hierarchical model to a table.", positional=2, needs_out=True),
     "predict": Command("Give a fit's stock and rate at any age or year, as CSV.", printing.table),
     "contrast": Command("Give ratios and differences between the levels of a group or factor, as CSV.", printing.table),

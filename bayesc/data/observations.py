@@ -1,6 +1,6 @@
 """A checked table, ready for any curve."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,8 @@ import pandas as pd
 
 from bayesc.core.errors import counted, listing
 from bayesc.core.findings import restored_finding, stored_finding
+from bayesc.data.shared_errors import SharedError
+from bayesc.process.stand import STOCKS
 
 NEW_GROUP = "new group"
 POPULATION = "population"
@@ -24,7 +26,7 @@ class Observations:
     first, and ``covariate:NAME`` for each of `covariates`; and perhaps ``weight``. `dating` holds what radiocarbon rows
     add: ``ages`` and ``weights`` for each dated row, the ``layers`` and the ``atmosphere``. `site` is the column of the
     sites, and `age_error` the SD of the error in the age of each, in years. Each of `pools` has a scatter of its own,
-    and its rows name their ``plot``.
+    and its rows name their ``plot``. `shared_errors` are those that all rows have in common.
     """
 
     source: str
@@ -40,6 +42,12 @@ class Observations:
     site: str = ""
     age_error: float = 0.0
     pools: list[str] = field(default_factory=list)
+    shared_errors: list[SharedError] = field(default_factory=list)
+
+    @property
+    def stock_pools(self) -> list[str]:
+        """The `pools` that are stocks, and not fluxes."""
+        return [pool for pool in self.pools if pool in STOCKS]
 
     @property
     def factors(self) -> list[str]:
@@ -48,12 +56,14 @@ class Observations:
 
     def stored(self) -> dict[str, Any]:
         """The table as data for JSON."""
-        return vars(self) | {"notes": list(map(stored_finding, self.notes))}
+        notes = list(map(stored_finding, self.notes))
+        return vars(self) | {"notes": notes, "shared_errors": list(map(asdict, self.shared_errors))}
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> "Observations":
-        """The inverse of `stored`."""
-        return replace(cls(**stored), notes=list(map(restored_finding, stored["notes"])))
+        """The inverse of `stored`. Formats 1 to 4 had no shared errors."""
+        errors = [SharedError(**error) for error in stored.get("shared_errors", [])]
+        return replace(cls(**stored), notes=list(map(restored_finding, stored["notes"])), shared_errors=errors)
 
     def understood(self) -> pd.DataFrame:
         """The rows in a form for people: unused columns dropped, the unit added."""

@@ -19,6 +19,7 @@ _FIT_FIGURES = (
 _OF_COMMAND = {
     "run": ("sobol.csv", "published.csv"),
     "landscape": ("draws.nc", "tables/budget.csv"),
+    "stocks": ("stocks.csv", "plot-details.csv"),
     "sensitivity": ("sobol.csv",),
     "nbp": ("draws.nc", "totals.csv", "nbp.nc"),
     "towers": ("draws.nc",),
