@@ -138,7 +138,9 @@ class DrivenSystem:
         return weather
 
     def _edges(self, times: np.ndarray, by_month: bool) -> np.ndarray:
-        """The `times`, and between them every turn of a year or a month."""
+        """The `times`, and between them every turn of a year or a month at which something may change."""
+        if self.is_constant and not by_month:
+            return np.unique(self.rounded(times))
         per_year = 12 if by_month or self._has_months else 1
         turns = np.arange(np.ceil(times[0] * per_year), times[-1] * per_year) / per_year
         return np.unique(self.rounded(np.concatenate([times, turns])))
