@@ -153,7 +153,7 @@ def _ends(item: Any) -> list[float]:
     return [_as_float(end) for end in ends] if isinstance(ends, list | tuple) and ends else [math.nan]
 
 
-type Number = Annotated[Any, PlainValidator(_number)]
+type PoolNumber = Annotated[Any, PlainValidator(_number)]
 type NumberByClass = Annotated[Any, PlainValidator(_by_class)]
 type ShareTable = Annotated[dict[str, Any], PlainValidator(_shares)]
 type Names = Annotated[list[str], PlainValidator(_names)]
@@ -203,11 +203,11 @@ class SystemTable(_Table):
 class PoolTable(_Table):
     """``[pools.NAME]``."""
 
-    input: Number = None
-    k: Number = None
-    initial: Number = None
-    initial_delta14c: Number = None
-    q10: Number = None
+    input: PoolNumber = None
+    k: PoolNumber = None
+    initial: PoolNumber = None
+    initial_delta14c: PoolNumber = None
+    q10: PoolNumber = None
     to: ShareTable = {}
     budget: Literal["soil", "ecosystem"] = "soil"
     input_by_age: Annotated[dict[float, float], PlainValidator(_by_age)] = {}

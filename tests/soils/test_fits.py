@@ -9,6 +9,7 @@ import bayesc
 from bayesc import InputError
 from bayesc.sampling import plain
 from bayesc.sampling.density import evaluate
+from bayesc.sampling.ridges import Ridge
 from benchmarks import soil_trial
 from tests.helpers import CASES, check_of, described, holds
 
@@ -175,3 +176,12 @@ def test_jars_at_three_temperatures_give_a_q10_for_each_pool():
     assert warm.cumulative == pytest.approx(
         bayesc.predict(fit, [0.1], group="25").set_index("quantity")["median"].cumulative
     )
+
+
+def test_a_straightened_ridge_keeps_the_volume_that_its_jacobian_states():
+    rng = np.random.default_rng(0)
+    crest, log_width = rng.normal(0, 0.5, (2, 5, 3)) * [1, 0, 1]
+    ridge = Ridge(1, 0.2, 1.5, crest, log_width)
+    point = rng.normal(size=3)
+    slopes = [(ridge.bent(point + step)[0] - ridge.bent(point - step)[0]) / 2e-6 for step in 1e-6 * np.eye(3)]
+    assert np.log(np.linalg.det(slopes)) == pytest.approx(ridge.bent(point)[1], abs=1e-6)

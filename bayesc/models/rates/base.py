@@ -113,6 +113,11 @@ class RateModel(Model):
         return {}
 
     @property
+    def ridge(self) -> str | None:
+        """A parameter that others can make up for, along a curve. It only guides the sampler's coordinates."""
+        return None
+
+    @property
     def groups(self) -> list[str]:
         return [POPULATION]
 

@@ -38,7 +38,7 @@ from bayesc.priors.systems import REFERENCE_TEMPERATURE, Declaration, read_syste
 from bayesc.process.curves import Array
 from bayesc.process.milestones import Milestones
 from bayesc.process.pools import linear, tracers
-from bayesc.process.pools.weather import TEMPERATURE
+from bayesc.process.pools.weather import RATE_FACTOR, TEMPERATURE
 from bayesc.process.radiocarbon import Atmosphere
 
 STOCK_CHANGE, _SITE_SCORE = "stock_change", "site_score"
@@ -316,6 +316,12 @@ class Pools(RateModel):
             weights.append(1 - np.diag(np.linalg.inv(of_group @ of_group.T + np.eye(len(of_group)))))
         by_name = zip(self.varying, np.transpose(weights), strict=True)
         return {f"{name}_score": Centring(name, f"{name}_sd", weight) for name, weight in by_name}
+
+    @property
+    def ridge(self) -> str | None:
+        """Faster decay and larger inputs give nearly the same stocks."""
+        is_shared = RATE_FACTOR in self.main and RATE_FACTOR not in self.varying
+        return RATE_FACTOR if is_shared and len(self.main) > 1 else None
 
     def temperature_of(self, group: str) -> float | None:
         """The temperature at which a group's rates are given: that of all its jars, or else the reference."""
