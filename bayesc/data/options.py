@@ -175,6 +175,11 @@ class DataOptions(SampleOptions, _Aged, _Measured):
     carbon_per_m3: float | None = _text(COLUMNS, "Turns volumes into carbon: tonnes in the stand for each m³ of stem.")
     oldest: float | None = _text(COLUMNS, 'The upper end of open age ranges such as ">90".')
     pool: str | None = _text(COLUMNS, _POOL_HELP)
+    shared_error: Sequence[str] = _texts(
+        DESIGN,
+        "The SD of an error that all plots share, such as an equation's bias: 10%, or POOL=10% for one pool. A folder "
+        "of bayesc stocks brings its own, which NAME=5% resizes and none removes.",
+    )
 
 
 @record
@@ -251,7 +256,7 @@ class HorizonOptions(SampleOptions, _WithRoles):
 class LayerOptions(HorizonOptions, DataOptions):
     """Dated layers, and any plots that go with them."""
 
-    refuse = ("covariate", "factor", "weight", "age_error")
+    refuse = ("covariate", "factor", "weight", "age_error", "shared_error")
 
     tops_from_bottoms: bool = option(RADIOCARBON, "Start each layer where the one above ends.", default=False)
     density_rule: str = option(
