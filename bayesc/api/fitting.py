@@ -119,6 +119,8 @@ def fit(
     (True, ['feathermoss', 'sphagnum'])
     """
     models = registry.describe(model, data, form, priors, shared, options, family)
+    if refits and not isinstance(models[0], CurveModel):
+        raise InputError(f"--refits is for curves against age, and {models[0].identity[0]} has none. Leave it out.")
     return sample(models, draws, seed, interval, refits if isinstance(models[0], CurveModel) else 0, out)
 
 

@@ -28,6 +28,7 @@ def design(
     if data is None:
         data, usual = registry.example(model, form)
         options = usual | options
+        form = form or registry.forms(model)[0]
     return registry.describe(model, data, form, priors, (), options, family)[0]
 
 

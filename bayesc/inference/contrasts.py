@@ -78,7 +78,10 @@ def _sets_of_factor(fit: CurveFit, by: str) -> list[list[_Side]]:
 
 def _quantities(fit: CurveFit, side: _Side, ages: Sequence[float]) -> list[_Compared]:
     curve = fit.curves.curve(side.group, side.at, adjusted=True)
-    parameters = [(name, np.nan, fit.model.prior_of(name).unit, draws) for name, draws in curve.typical.items()]
+    parameters = [
+        (name, np.nan, fit.model.prior_of(name).unit, draws)
+        for name, draws in fit.model.curve.without_departure(curve.typical).items()
+    ]
     derived = fit.model.curve.milestones(curve.typical) if fit.model.curve.answers else {}
     parameters += [
         (n, np.nan, unit_of(derived[n][1], fit.model.data.unit), derived[n][0]) for n in fit.model.curve.answers

@@ -11,7 +11,7 @@ from bayesc.core.findings import Check
 from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import CurveFit
 from bayesc.models import hierarchy, likelihood
-from bayesc.models.terms import AGE, LEVEL, SCATTER, Term
+from bayesc.models.terms import AGE, DEPARTURE, LEVEL, SCATTER, Term
 
 NAME = "Site and group effects"
 _LEVEL, _MATTERS, _FEWEST, _DRAWS = 0.02, 0.1, 5, 200
@@ -38,7 +38,7 @@ def _patterns(fit: CurveFit, term: Term) -> Iterator[tuple[str, str, int, float,
 def check(fit: CurveFit) -> Check | None:
     """Under the model, the effects over their SD are independent standard normals."""
     rows = []
-    for term in (term for term in fit.model.terms if term.target not in (AGE, SCATTER)):
+    for term in (term for term in fit.model.terms if term.target not in (AGE, DEPARTURE, SCATTER)):
         whose = fit.model.design.groupings[term.dim].name
         label = f"{'the level' if term.target == LEVEL else term.target} by {whose}"
         rows += [(label, *found) for found in _patterns(fit, term)]

@@ -95,6 +95,12 @@ class Fit(Generic[Kind]):
         return self.result.table("summary")[SUMMARY_COLUMNS]
 
     @property
+    def attempt(self) -> dict[str, Any]:
+        """The settings and diagnostics of the run whose draws these are. Formats 1 to 4 kept the last one."""
+        attempts = self.settings["attempts"]
+        return next((record for record in attempts if record.get("kept")), attempts[-1])
+
+    @property
     def interval(self) -> Interval:
         """The interval that its tables use."""
         return Interval(self.settings["interval"])

@@ -9,11 +9,11 @@ import numpy as np
 from bayesc.core import progress, seeds
 from bayesc.inference import dating, idata, loo, outliers, selection
 from bayesc.inference.fit import CurveFit, Fit, require_curve
-from bayesc.models.base import Model
+from bayesc.models.base import Draws, Model
 from bayesc.models.description import CurveModel
 from bayesc.sampling import attempts
 from bayesc.sampling.attempts import Engine
-from bayesc.sampling.nuts import Settings
+from bayesc.sampling.nuts import NoStart, Settings
 
 _STEADY = 1000
 """From so many rows, a fit without its outliers starts from the fit with them. In fewer, one can drag it far off."""
@@ -28,6 +28,17 @@ def _short(engine: Engine) -> Settings:
     return replace(attempts.SHORT, target_accept=first.target_accept, tune=min(first.tune, attempts.SHORT.tune))
 
 
+def _without(
+    engine: Engine, model: Model, rows: Sequence[int], seed: int, label: str | None, near: Draws | None
+) -> Draws | None:
+    """The draws of a short fit without some rows, if it converges. It only serves a check, so it ends no fit."""
+    try:
+        run, records = attempts.sample(engine, model, _short(engine), seed, label, rows, attempts.roughly, near)
+    except NoStart:
+        return None
+    return run.values if records[-1]["passed"] else None
+
+
 def _fit(model: Model, engine: Engine, settings: dict[str, Any]) -> Fit:
     seed = settings["seed"]
     done, tries = attempts.sample(engine, model, engine.first_settings(settings["draws"]), seed, _label(model))
@@ -35,13 +46,11 @@ def _fit(model: Model, engine: Engine, settings: dict[str, Any]) -> Fit:
 
     def refit(row: int) -> np.ndarray | None:
         with progress.bar(f"{_label(model)}: without row {model.observed.row.iloc[row]}", 1):
-            own = seeds.derive(seed, "loo", row)
-            again, record = attempts.sample(
-                engine, model, _short(engine), own, None, [row], attempts.roughly, done.values
-            )
-        return model.pointwise(again.values)[..., row] if record[-1]["passed"] else None
+            again = _without(engine, model, [row], seeds.derive(seed, "loo", row), None, done.values)
+        return model.pointwise(again)[..., row] if again else None
 
-    tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, settings["refits"] if tries[-1]["passed"] else 0)
+    refits = settings["refits"] if tries[-1]["passed"] and settings["draws"] >= attempts.QUICK_LOOK else 0
+    tree["loo"] = loo.pointwise(tree.log_likelihood.value, refit, refits)
     return Fit(model, tree, settings | {"attempts": tries})
 
 
@@ -52,17 +61,26 @@ def _without_outliers(fit: CurveFit, engine: Engine) -> dict[str, Any]:
         return {}
     seed, label = seeds.derive(fit.settings["seed"], "outliers"), f"{_label(fit.model)} without outliers"
     near = fit.values if len(fit.model.data.rows) >= _STEADY else None
-    again, record = attempts.sample(engine, fit.model, _short(engine), seed, label, list(rows), attempts.roughly, near)
-    return {"without_outliers": outliers.changes(fit, rows, again.values)} if record[-1]["passed"] else {}
+    again = _without(engine, fit.model, list(rows), seed, label, near)
+    return {"without_outliers": outliers.changes(fit, rows, again)} if again else {}
 
 
 def run(models: Sequence[Model], settings: dict[str, Any]) -> Fit:
     """Fit a model, or the best of several forms, with the ``draws``, ``seed`` and ``refits`` in `settings`."""
     engines = {model.identity: attempts.engine_for(model) for model in models}
-    fits = [_fit(model, engines[model.identity], settings) for model in models]
-    fit = selection.choose(fits) if len(fits) > 1 else fits[0]
+    fits = []
+    unstarted = []
+    for model in models:
+        try:
+            fits.append(_fit(model, engines[model.identity], settings))
+        except NoStart:
+            unstarted.append(model.identity[1])
+            if len(unstarted) == len(models):
+                raise
+            progress.say(f"{_label(model)}: the sampler found no start, so this form is passed over.")
+    fit = selection.choose(fits, unstarted) if len(models) > 1 else fits[0]
     if "layers" in fit.model.data.dating:
         fit.idata["ages"] = dating.sample(fit.model.data, settings["draws"], settings["seed"])
-    if isinstance(fit.model, CurveModel):
+    if isinstance(fit.model, CurveModel) and settings["draws"] >= attempts.QUICK_LOOK:
         fit.settings |= _without_outliers(require_curve(fit), engines[fit.model.identity])
     return fit

@@ -18,17 +18,6 @@ NAME, IDENTIFIED = "Identifiability", 0.5
 _SHOWN = 0.25
 
 
-def _combination(names: list[str], powers: np.ndarray, distributions: list[str]) -> str:
-    """A direction on the link scales, as a product of powers with the largest set to 1."""
-    terms = {"lognormal": "{}", "logitnormal": "odds({})"}
-    powers = powers / powers[np.abs(powers).argmax()]
-    parts = [
-        terms.get(distributions[i], "exp({})").format(names[i]) + (f"^{powers[i]:.1f}" if powers[i] < 0.95 else "")
-        for i in np.argsort(-np.abs(powers))[: np.count_nonzero(powers)]
-    ]
-    return " × ".join(parts).replace("-", "−")
-
-
 def table(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]]) -> pd.DataFrame:
     """The ``sd_ratio`` of each parameter, then of each combination of those that are not identified alone.
 
@@ -42,8 +31,7 @@ def table(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]]) -> pd.DataFrame:
         variances, directions = np.linalg.eigh(np.cov(scores[loose]))
         for variance, direction in zip(variances, directions.T, strict=True):
             if variance < IDENTIFIED**2:
-                powers = direction * (np.abs(direction) >= _SHOWN) / [priors[i].scale for i in loose]
-                name = _combination([labels[i] for i in loose], powers, [priors[i].distribution for i in loose])
+                name = wording.joined(labels[i] for i in loose[np.abs(direction) >= _SHOWN])
                 rows.append(("combination", name, np.sqrt(variance)))
     found = pd.DataFrame(rows, columns=["kind", "quantity", "sd_ratio"])
     return found.assign(identified=found.sd_ratio < IDENTIFIED)
@@ -53,14 +41,16 @@ def check(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]], whose: str = "") -
     """Say what is identified and what is not."""
     if not drawn:
         return None
-    found, rule = table(fit, drawn), "Identified means that the data at least halve the prior's SD."
-    alone, joint = found[found.kind == "parameter"], found.quantity[found.kind == "combination"]
+    found = table(fit, drawn)
+    alone = found[found.kind == "parameter"]
+    where = f" For the group{whose.removeprefix(' in')}:" if whose else ""
+    rule = "A number counts as fixed by the data if they at least halve its prior SD."
     if alone.identified.all():
-        return Check(NAME, "pass", f"The data identify every parameter{whose}. {rule}", "", found)
-    text = f"Not identified by these data{whose}: {wording.joined(alone.quantity[~alone.identified])}."
-    text += f" Identified: {wording.joined(alone.quantity[alone.identified])}." * bool(alone.identified.any())
-    text += f" Identified only together: {'; '.join(joint)}." * (len(joint) > 0)
-    advice = (
-        "Quote what is identified, and the stocks and fluxes where they were measured. The rest lean on the priors."
-    )
+        return Check(NAME, "pass", f"{where} The data fix every parameter. {rule}".strip(), "", found)
+    text = f"{where} The data say little of {wording.joined(alone.quantity[~alone.identified])}.".strip()
+    if alone.identified.any():
+        text += f" They do fix {wording.joined(alone.quantity[alone.identified])}."
+    for names in dict.fromkeys(found.quantity[found.kind == "combination"]):
+        text += f" They fix the joint effect of {names}, so a change in one can be made up by the rest."
+    advice = "Quote what the data fix, and the stocks and fluxes where they were measured. The rest lean on the priors."
     return Check(NAME, "note", f"{text} {rule}", advice, found)

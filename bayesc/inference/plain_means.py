@@ -53,9 +53,21 @@ def _with_curve(fit: CurveFit) -> Iterator[tuple[str, pd.DataFrame]]:
         )
 
 
+def plot_totals(rows: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
+    """One row for each plot that has each of the `stocks` once, with the sums of its ``value`` and any ``fitted``."""
+    plots = rows[(rows["plot"] != "") & rows.pool.isin(stocks)].groupby("plot")
+    is_whole = (plots.size() == len(stocks)) & (plots.pool.nunique() == len(stocks))
+    summed = [name for name in ("value", "fitted") if name in rows]
+    return plots.first().assign(**plots[summed].sum(), pool="total", sd=np.nan)[is_whole].reset_index()
+
+
 def _with_pools(fit: CurveFit, lots: list[tuple[str, pd.DataFrame]]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The lots, and for a stand each pool over all groups, where a miss that they share shows sooner."""
+    """The lots, and for a stand the plots' totals, and each pool over all groups, where a miss shows sooner."""
     yield from lots
+    if len(stocks := fit.model.curve.stocks) > 1 and fit.model.data.pools:
+        totals = plot_totals(pd.concat(own for _, own in lots), stocks)
+        for group, rows in totals.groupby("group", sort=False):
+            yield "total" if group == POPULATION else f"{group}, total", rows.assign(span=_spans(rows.age))
     if len(lots) > len(fit.model.data.pools) > 0:
         for pool, rows in pd.concat(own for _, own in lots).groupby("pool", sort=False):
             yield f"all groups, {pool}", rows.assign(span=_spans(rows.age))
@@ -116,6 +128,8 @@ def table(fit: CurveFit) -> pd.DataFrame:
 
 def _remedy(fit: CurveFit, missed: pd.DataFrame) -> str:
     model = fit.model
+    if model.definition.departs and not model.curve.departures:
+        return "Leave out --bare-form, so that the mean can follow the rows."
     young = missed[(missed.quantity == STOCK) & (missed.youngest <= model.data.rows.age.quantile(0.1))]
     if "initial" in model.rivals and (young.plain > young.fitted).any():
         return "If a stock survived to age 0, give --form initial."
@@ -143,5 +157,5 @@ def check(fit: CurveFit) -> Check | None:
     ]
     text = f"The fitted curve misses the rows in {len(missed)} of {len(means)} spans of age: {'; '.join(said)}."
     return Check(
-        NAME, "warn", text, f"For those ages, quote the plain means and not the curve. {_remedy(fit, missed)}", means
+        NAME, "warn", text, f"For those ages, quote the sample means and not the curve. {_remedy(fit, missed)}", means
     )

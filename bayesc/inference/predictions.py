@@ -109,40 +109,72 @@ def _total_unit(unit: str) -> tuple[float, str] | None:
     return None
 
 
+def _as_found(
+    fit: CurveFit, curve: MeanCurve, group: str, ages: dict[float, float], is_plot: bool, rng: np.random.Generator
+) -> list[np.ndarray]:
+    """What `at_age` gives, for one stand with its own departure from the mean. `ages` gives the share of each.
+
+    The stand is a new site, and if it `is_plot`, one plot in that site.
+    """
+    form = fit.model.curve
+    middle = sum(age * share for age, share in ages.items())
+    site = fit.curves.new_site(curve, middle, rng)
+    plot = fit.curves.plot_in(site, group, middle, rng) if is_plot else {}
+    residuals = {pool: value - site.stock(middle, pool) for pool, value in plot.items()}
+    total = sum(share * site.total(age) for age, share in ages.items()) + sum(residuals.values())
+    pools = [
+        sum(share * site.stock(age, pool) for age, share in ages.items()) + residuals.get(pool, 0.0)
+        for pool in form.pools
+    ]
+    return [np.asarray(x) for x in (total, *pools, sum(share * site.rate(age) for age, share in ages.items()))]
+
+
+def _ages_of(stand: pd.Series) -> dict[float, float]:
+    """The ages that stand for a range, each with its share."""
+    if not stand.age_high > stand.age:
+        return {float(stand.age): 1.0}
+    nodes, weights = np.polynomial.legendre.leggauss(_RANGE_NODES)
+    return dict(zip(stand.age + (stand.age_high - stand.age) * nodes, weights / 2, strict=True))
+
+
 def for_stands(fit: CurveFit, stands: NewStands, at: At, interval: Interval) -> tuple[pd.DataFrame, list[str]]:
-    """Each stand, then their mean weighted by area, and their total. All are summed draw by draw. Also gives notes."""
-    curves, axis, rows, sums, seen = (
-        fit.curves,
-        fit.model.curve.axis[0],
-        list[dict[str, Any]](),
-        dict[tuple[str, str], Any](),
-        [],
-    )
+    """Each stand's expected values, then the mean weighted by area and the total. Also gives notes.
+
+    Those two are of what the stands hold, so they count each stand's own departure from the mean. A stand with an area
+    departs as a site does, if the fit has sites. Any other departs as a plot does.
+    """
+    curves = fit.curves
+    axis = fit.model.curve.axis[0]
     known = {name.casefold(): name for name in curves.members}
-    weights, rng = stands.rows.area.fillna(1), seeds.generator(fit.settings["seed"], "new stands")
-    nodes, shares = np.polynomial.legendre.leggauss(_RANGE_NODES)
+    has_plots = not fit.model.data.rows.dated.all()
+    weights = stands.rows.area.fillna(1)
+    rng = seeds.generator(fit.settings["seed"], "new stands")
+    rows: list[dict[str, Any]] = []
+    sums: dict[tuple[str, str], Any] = {}
+    seen = []
     for (number, stand), weight in zip(stands.rows.iterrows(), weights / weights.sum(), strict=True):
         try:
-            seen.append(
-                case := curves.checked({**at, **{name: stand[f"covariate:{name}"] for name in stands.covariates}})
-            )
+            case = curves.checked({**at, **{name: stand[f"covariate:{name}"] for name in stands.covariates}})
         except InputError as error:
             raise InputError(f"{stands.source}, row {number}: {error}") from None
+        seen.append(case)
         group = known.get(stand.group.casefold(), NEW_GROUP if stand.group else curves.average)
         curve = curves.curve(group, case, stream=stand.group.casefold())
-        ages = stand.age + (stand.age_high - stand.age) * (nodes if stand.age_high > stand.age else np.zeros(1))
-        share = shares / 2 if len(ages) > 1 else np.ones(1)
+        ages = _ages_of(stand)
+        shares = list(ages.values())
         where = {"group": stand.group or group, axis: stand.age, "row": number, "area_ha": stand.area}
         where |= {_column(fit, name): value for name, value in case.items()}
-        start = len(rows)
-        for parts in zip(*(at_age(fit, curve, age) for age in ages), strict=True):
-            (name, unit, _), draws = parts[0], np.tensordot(share, [part[2] for part in parts], 1)
+        is_plot = has_plots and not (curves.has_sites and stand.area > 0)
+        held = _as_found(fit, curve, group, ages, is_plot, rng)
+        first_row = len(rows)
+        for draws, *by_age in zip(held, *(at_age(fit, curve, age) for age in ages), strict=True):
+            name, unit, _ = by_age[0]
             sums[name, unit] = sums.get((name, unit), 0) + weight * draws
-            rows.append({"quantity": name, "unit": unit} | where | summarise(draws, interval))
-        if not fit.model.data.rows.dated.all():
-            rows[start] |= _plot_ends(
-                curves.new_plot(curve, group, rng.choice(ages, draws.shape, p=share), rng), interval
-            )
+            expected = np.tensordot(shares, [of_age for _, _, of_age in by_age], 1)
+            rows.append({"quantity": name, "unit": unit} | where | summarise(expected, interval))
+        if has_plots:
+            plot_ages = rng.choice(list(ages), expected.shape, p=shares)
+            rows[first_row] |= _plot_ends(curves.new_plot(curve, group, plot_ages, rng), interval)
     where = {"group": "all stands", "area_ha": (area := stands.rows.area.sum(min_count=1))}
     for (name, unit), draws in sums.items():
         rows.append({"quantity": f"mean_{name}", "unit": unit} | where | summarise(draws, interval))

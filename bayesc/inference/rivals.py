@@ -72,8 +72,9 @@ def check(fit: CurveFit) -> Check | None:
         return None
     close = (form for form in better if better[form] < min(better.values()) + _STRONG)
     best = min(close, key=lambda form: (len(rivals[form]), better[form]))
-    text = (
-        f"The form {model.curve.form} misses these data: the form {best} leaves {1 - scores[best][1] / squares:.0%} "
-        "less of the squared misses."
-    )
-    return Check("Form", "warn", text, f"Try --form {best}, or --form auto to weigh them all.")
+    gain = f"the form {best} leaves {1 - scores[best][1] / squares:.0%} less of the squared residuals"
+    advice = f"Try --form {best}, or --form auto to weigh them all."
+    if model.curve.departures:
+        text = f"The mean follows the data by departing from the form {model.curve.form}. With no departure, {gain}."
+        return Check("Form", "note", text, f"The form matters for the parameters, and beyond the data. {advice}")
+    return Check("Form", "warn", f"The form {model.curve.form} misses these data: {gain}.", advice)

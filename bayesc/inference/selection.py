@@ -13,17 +13,18 @@ from bayesc.inference import loo
 from bayesc.inference.fit import Fit
 
 
-def choose(fits: Sequence[Fit]) -> Fit:
+def choose(fits: Sequence[Fit], unstarted: Sequence[str] = ()) -> Fit:
     """The first converged fit that ties with the best, with the comparison in its ``settings["forms"]``.
 
-    The default form comes first, so only clear evidence displaces it. If none converged, all compete.
+    The default form comes first, so only clear evidence displaces it. If none converged, all compete. The forms
+    for which the sampler found no start are listed with those that did not converge.
     """
     by_form = {fit.model.identity[1]: fit for fit in fits}
     converged = {form: fit for form, fit in by_form.items() if fit.settings["attempts"][-1]["passed"]} or by_form
     rows: list[Any] = loo.ranking(converged).to_dict("records")
     worse = {row["fit"] for row in rows if row["verdict"] == "worse"}
     chosen = next(fit for form, fit in converged.items() if form not in worse)
-    rows += [{"fit": form, "verdict": "did not converge"} for form in by_form if form not in converged]
+    rows += [{"fit": form, "verdict": "did not converge"} for form in (*by_form, *unstarted) if form not in converged]
     return replace(chosen, settings=chosen.settings | {"forms": rows})
 
 

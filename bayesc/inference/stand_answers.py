@@ -7,29 +7,29 @@ import pandas as pd
 
 from bayesc.core import wording
 from bayesc.core.findings import Check
-from bayesc.inference import identifiability
+from bayesc.inference import course, identifiability
 from bayesc.inference.fit import CurveFit
 from bayesc.models import likelihood
 from bayesc.process.stand import FLUXES, NPP
 
 NO_DIP, _MOSTLY, _DRAWS = 0.01, 0.5, 500
 """The loss, as a share of the starting total, below which there is no dip to speak of."""
-_CONFLICT = 3.0
+_CONFLICT, _STEPS = 3.0, 25
 
 
 class Answers(NamedTuple):
-    """One group's draws, and the youngest and oldest ages of its rows."""
+    """One group's draws, its total at age 0, and the youngest and oldest ages of its rows.
+
+    `p_no_dip` is the chance that the total does not fall by a share of `NO_DIP` below that of the youngest plots, up to
+    the age of the oldest. The plots say nothing of a dip before them.
+    """
 
     group: str
     draws: dict[str, np.ndarray]
     start: np.ndarray
     youngest: float
     oldest: float
-
-    @property
-    def p_no_dip(self) -> float:
-        """The chance that the total never falls by a share of `NO_DIP`."""
-        return float((self.draws["carbon_debt"] < NO_DIP * self.start).mean())
+    p_no_dip: float
 
     @property
     def p_no_recovery(self) -> float:
@@ -47,15 +47,56 @@ def answers(fit: CurveFit, group: str) -> Answers:
     rows = fit.model.data.rows
     ages = rows[(rows.group == group) | (group not in fit.groups)]
     draws = {name: x for name, _, _, x in fit.quantities(group)}
-    start = fit.model.curve.stock(0.0, fit.parameters(group))
-    return Answers(group, draws, start, ages.age_low.min(), ages.age_high.max())
+    youngest = float(ages.age_low.min())
+    oldest = float(ages.age_high.max())
+    typical = fit.curves.curve(group).typical
+    first, *later = (fit.model.curve.stock(age, typical) for age in np.geomspace(youngest + 1, oldest + 1, _STEPS) - 1)
+    no_dip = np.min(later, axis=0) >= (1 - NO_DIP) * first
+    return Answers(group, draws, fit.model.curve.stock(0.0, typical), youngest, oldest, float(no_dip.mean()))
+
+
+class Difference(NamedTuple):
+    """Draws of one pool, or the total, in a `group` less that in the `reference`, at the age where it is clearest."""
+
+    group: str
+    reference: str
+    pool: str
+    age: float
+    draws: np.ndarray
+
+    @property
+    def clarity(self) -> float:
+        """Its size in its own SDs."""
+        return float(abs(self.draws.mean()) / (self.draws.std() + 1e-300))
+
+
+def differences(fit: CurveFit) -> list[Difference]:
+    """Each group against the first in the file, in each stock and in the total. The clearest come first.
+
+    They are taken at a young, a middle and an old age among those that both groups have.
+    """
+    rows = fit.model.data.rows
+    reference, *others = map(str, rows.group.unique())
+    found = []
+    for group in others:
+        spans = [course.sampled_ages(fit, name) for name in (group, reference)]
+        shared = rows.age[rows.age.between(max(span[0] for span in spans), min(span[1] for span in spans))]
+        if shared.empty:
+            continue
+        ages = np.unique(shared.quantile([0.15, 0.5, 0.85], interpolation="nearest"))
+        ours, theirs = (by_age(fit, name, ages) for name in (group, reference))
+        stocks = fit.model.curve.stocks
+        for pool in [*stocks, "total"] if len(stocks) > 1 else stocks:
+            gaps = (ours[pool] - theirs[pool]).T
+            at_ages = (Difference(group, reference, pool, age, gap) for age, gap in zip(ages, gaps, strict=True))
+            found.append(max(at_ages, key=lambda difference: difference.clarity))
+    return sorted(found, key=lambda difference: -difference.clarity)
 
 
 def by_age(fit: CurveFit, group: str, ages: np.ndarray) -> dict[str, np.ndarray]:
     """Some draws (draw, age) of each stock, of the "total" and of its slope, "nep"; and of any other flux."""
-    curve, form = fit.curves.curve(group), fit.model.curve
-    count = _DRAWS // (4 if curve.spread else 1)
-    curve = curve.map(lambda draws: draws.reshape(-1, 1)[:: max(draws.size // count, 1)])
+    form = fit.model.curve
+    curve = course.thinned(fit.curves.curve(group))
     found = {pool: curve.stock(ages, np.array(place)) for place, pool in enumerate(form.pools)}
     total = np.sum([x for pool, x in found.items() if pool not in FLUXES], axis=0)
     stocks = {pool: x for pool, x in found.items() if pool not in FLUXES} | {"total": total}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, listing, require_choice
-from bayesc.core.findings import Check, Finding
+from bayesc.core.findings import Check
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import DataOptions
 from bayesc.data.tables.chronosequence import read_chronosequence
@@ -42,13 +42,17 @@ class Form(Curve):
     dated, age_of
         For radiocarbon: the curve of dated layers where it differs, and the age at which a stock is reached.
     covaried
-        The parameters that a covariate acts on unless one is named. Default: the first two that are free.
+        The parameters that a covariate acts on unless one is named. Default: every stock, input and rate.
     stated
         Priors that the reader has set. Their parameters are the same in all groups, and the rows do not inform them.
     answers
         Derived quantities that a contrast compares. They can be infinite, and so have no mean over groups.
     signed
         The pools whose values can be negative.
+    balances
+        The pools that follow from the others, and so have no departure of their own.
+    youngest
+        The age of the youngest rows that it was fitted to.
     """
 
     derived: tuple[Callable[[Curve, Parameters], Milestones], ...] = ()
@@ -60,16 +64,26 @@ class Form(Curve):
     stated: Mapping[str, Prior] = field(default_factory=dict)
     answers: tuple[str, ...] = ()
     signed: tuple[str, ...] = ()
+    balances: tuple[str, ...] = ()
+    youngest: float = 0.0
 
     @property
     def parts(self) -> list[tuple[str, str]]:
         """What a prediction calls each of the `pools`, and its unit."""
         return [(pool, VALUE) for pool in self.pools]
 
+    @property
+    def stocks(self) -> list[str]:
+        """The `pools` that are stocks, and not fluxes."""
+        return [pool for pool, (_, unit) in zip(self.pools, self.parts, strict=True) if unit == VALUE]
+
+    def inputs(self, values: Mapping[str, Array]) -> dict[str, np.ndarray]:
+        """The parameters, and any weights of the departures, among `values`."""
+        return {name: np.asarray(values[name]) for name in (*self.parameters, *self.weights) if name in values}
+
     def milestones(self, values: Mapping[str, Array]) -> Milestones:
         """The derived quantities at these parameters."""
-        own = {name: np.asarray(values[name]) for name in self.parameters}
-        return {name: item for derive in self.derived for name, item in derive(self, own).items()}
+        return {name: item for derive in self.derived for name, item in derive(self, self.inputs(values)).items()}
 
 
 @dataclass(frozen=True)
@@ -113,8 +127,11 @@ class Definition:
         What `predict` calls the curve's value.
     checks
         Each takes the rows and each group's parameters, and may return a remark.
-    instead
-        Where no form is named, it takes the rows, and may return a form that suits them better and the reason.
+    starts
+        For a form, those like it whose start is freer, each under words for what it allows. `starts` chooses.
+    departs
+        Whether the mean may depart smoothly from the form. It may not where the form is inverted, or is a process
+        model whose parameters are the result.
     options, read
         The reader's options, and the reader.
     example
@@ -133,7 +150,8 @@ class Definition:
     citation: str = ""
     quantity: str = "stock"
     checks: tuple[Callable[[pd.DataFrame, Mapping[str, Parameters]], Check | None], ...] = ()
-    instead: Callable[[pd.DataFrame], tuple[str, Finding] | None] = lambda rows: None
+    starts: Callable[[Form], Mapping[str, Form]] = lambda form: {}
+    departs: bool = True
     options: type[DataOptions] = DataOptions
     read: Callable[["Definition", Request], tuple[Form, Observations]] = read_plots
     example: Callable[[Form], tuple[pd.DataFrame, dict[str, Any]]] = example_plots

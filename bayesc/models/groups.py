@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 from operator import itemgetter
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -11,22 +11,21 @@ from bayesc.core import seeds
 from bayesc.core.errors import InputError, nearest, require_choice
 from bayesc.data.observations import NEW_GROUP, POPULATION
 from bayesc.data.tables.sheet import key
-from bayesc.models import scatter
+from bayesc.models import hierarchy, scatter, site_pools
 from bayesc.models.base import At, Draws, Quantity
+from bayesc.models.design import SITE_POOL
 from bayesc.models.families.base import ONE_PLOT, Family, Rows
 from bayesc.models.means import MeanCurve
-from bayesc.models.terms import LEVEL, SITE_AGE_EFFECT, of_pool
-from bayesc.process.forms import VALUE, unit_of
-
-if TYPE_CHECKING:
-    from bayesc.models.description import CurveModel
+from bayesc.models.specification import Specification
+from bayesc.models.terms import AGE, LEVEL, SITE_AGE_EFFECT, of_pool
+from bayesc.process.forms import Curve, unit_of
 
 
 @dataclass(frozen=True)
 class Groups:
     """The curves of a posterior, whose `values` are (chain, draw, …)."""
 
-    model: "CurveModel"
+    model: Specification
     values: Draws
     seed: int
 
@@ -115,7 +114,23 @@ class Groups:
         for name, sd in self._spread(0, False).items() if group == NEW_GROUP else ():
             noise = seeds.generator(self.seed, NEW_GROUP + stream, name).standard_normal(sd.shape)
             shifts[name] = shifts.get(name, 0) + sd * noise
-        return replace(mean, typical=mean.shifted(shifts))
+        return replace(mean, typical=mean.shifted(shifts) | self._weights(group, stream))
+
+    def _weights(self, group: str, stream: str) -> Draws:
+        """The weights of a group's departure. A new group draws its own, and others that were not fitted have none."""
+        model = self.model
+        if group in model.groups:
+            by_group = hierarchy.departure_weights(model, self.values, np.array([model.groups.index(group)]))
+            return {name: draws[..., 0] for name, draws in by_group.items()}
+        weights = {}
+        for departure in model.curve.departures:
+            draws = self.values[departure.name]
+            sd = self.values.get(f"{departure.name}_group_sd")
+            if group == NEW_GROUP and sd is not None:
+                rng = seeds.generator(self.seed, NEW_GROUP + stream, departure.name)
+                draws = draws + sd[..., None] * rng.standard_normal(draws.shape)
+            weights |= {name: draws[..., shape] for shape, name in enumerate(departure.weights)}
+        return weights
 
     @property
     def whole(self) -> str:
@@ -130,7 +145,7 @@ class Groups:
         """Those of a typical site. For the average each is its own mean over groups."""
         curve = self._described(group, at)
         means = {name: replace(curve, spread={name: sd}).mean(itemgetter(name)) for name, sd in curve.spread.items()}
-        return {**curve.typical, **means}
+        return self.model.curve.without_departure(curve.typical) | means
 
     def quantities(self, group: str, at: At | None = None) -> list[Quantity]:
         """A group's parameters, then what is derived from them."""
@@ -144,6 +159,11 @@ class Groups:
             if all(name in derived for _, derived in members):
                 named[name] = np.sum([weight * derived[name][0] for weight, derived in members], axis=0), unit
         return [(name, group, unit_of(unit, self.model.data.unit), draws) for name, (draws, unit) in named.items()]
+
+    @property
+    def has_sites(self) -> bool:
+        """Whether the fit tells the differences between sites from those between their plots."""
+        return any(term.dim in ("site", SITE_POOL) and term.target != AGE for term in self.model.terms)
 
     def level_sd(self) -> np.ndarray:
         """The SD of the log of a new site's factor on the curve."""
@@ -161,25 +181,70 @@ class Groups:
         """The SD of the log of a new site's further factor on one pool."""
         return self.values.get(of_pool(pool, "site_sd"), 0.0) if pool else 0.0
 
+    def _factor(self, sd: np.ndarray | float, rng: np.random.Generator) -> np.ndarray:
+        """A log-normal factor for each draw."""
+        centre = -np.square(sd) / 2 if self.model.family.follows_mean else 0.0
+        return np.exp(centre + sd * rng.standard_normal(self.level_sd().shape))
+
+    def new_site(self, mean: MeanCurve, age: float | np.ndarray, rng: np.random.Generator) -> "NewSite":
+        """One site for each draw, with its own parameters and its own factor on each pool."""
+        model = self.model
+        parameters = mean.shifted({name: sd * rng.standard_normal(sd.shape) for name, sd in mean.spread.items()})
+        level = self._factor(self.level_sd(), rng)
+        unshared: Draws = {}
+        factors = {}
+        for pool in model.curve.pools if model.data.pools else [""]:
+            pull = 0.0
+            for earlier, factor in unshared.items():
+                if (slope := self.values.get(site_pools.together(pool, earlier))) is not None:
+                    ratio = site_pools.ratio(model.curve, model.design, model.rough, pool, earlier, age)
+                    pull = pull + slope * ratio * (factor - 1)
+            unshared[pool] = self._factor(self.pool_site_sd(pool), rng)
+            factors[pool] = level * unshared[pool] * scatter.leaning(pull)
+        return NewSite(mean.curve, parameters, factors)
+
+    def plot_in(self, site: "NewSite", group: str, age: float | np.ndarray, rng: np.random.Generator) -> Draws:
+        """One plot for each draw: the value of each of a stand's stocks, or under "" that of a single curve."""
+        model = self.model
+        values: Draws = {}
+        residuals: Draws = {}
+        for pool in model.curve.stocks if model.data.pools else [""]:
+            values[pool] = curve = site.stock(age, pool)
+            if pool in model.design.series:
+                family, parameters, size = self.scatter_of(pool, group, age)
+                pull = sum(
+                    self.values.get(scatter.together(pool, earlier), 0.0) * x for earlier, x in residuals.items()
+                )
+                values[pool] = family.draw(curve * scatter.leaning(pull), parameters, size, rng)
+                residuals[pool] = scatter.residual(values[pool], curve, parameters) / size.wider
+        return values
+
     def new_plot(self, mean: MeanCurve, group: str, age: float | np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """One plot for each draw, in a site of its own. Of several pools, it is their total."""
-        model, shape = self.model, self.level_sd().shape
+        return np.sum(list(self.plot_in(self.new_site(mean, age, rng), group, age, rng).values()), axis=0)
 
-        def factor(sd: np.ndarray | float) -> np.ndarray:
-            return np.exp(sd * rng.standard_normal(shape) - model.family.follows_mean * np.square(sd) / 2)
 
-        parameters = mean.shifted({name: x * rng.standard_normal(x.shape) for name, x in mean.spread.items()})
-        level, total, residuals = factor(self.level_sd()), np.zeros(shape), dict[str, np.ndarray]()
-        stocks = [pool for pool, (_, unit) in zip(model.curve.pools, model.curve.parts, strict=True) if unit == VALUE]
-        for pool in stocks if model.data.pools else [""]:
-            curve = level * mean.curve.stock(age, parameters, np.array(model.curve.pools.index(pool)) if pool else None)
-            if pool not in model.design.series:
-                total += curve
-                continue
-            curve = curve * factor(self.pool_site_sd(pool)) if pool else curve
-            family, own, size = self.scatter_of(pool, group, age)
-            pull = sum(self.values.get(scatter.together(pool, earlier), 0.0) * x for earlier, x in residuals.items())
-            value = family.draw(curve * scatter.leaning(pull), own, size, rng)
-            total += value
-            residuals[pool] = scatter.residual(value, curve, own) / size.wider
-        return total
+@dataclass(frozen=True)
+class NewSite:
+    """Draws of a site that was not sampled: its `parameters`, and its `factors` by pool, or under "" for all."""
+
+    curve: Curve
+    parameters: Draws
+    factors: Draws
+
+    def stock(self, age: float | np.ndarray, pool: str = "") -> np.ndarray:
+        """The site's mean of one pool, or of a single curve."""
+        place = np.array(self.curve.pools.index(pool)) if pool else None
+        return self.factors[pool if pool in self.factors else ""] * self.curve.stock(age, self.parameters, place)
+
+    def total(self, age: float | np.ndarray) -> np.ndarray:
+        """The site's mean of all its stocks."""
+        if "" in self.factors:
+            return self.stock(age)
+        return np.sum([self.stock(age, pool) for pool in self.curve.stocks], axis=0)
+
+    def rate(self, age: float) -> np.ndarray:
+        """The slope of the curve, scaled as the site scales its total."""
+        unscaled = self.curve.stock(age, self.parameters)
+        scale = np.divide(self.total(age), unscaled, out=np.ones(unscaled.shape), where=unscaled != 0)
+        return scale * self.curve.rate(age, self.parameters)

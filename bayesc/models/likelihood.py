@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +16,14 @@ from bayesc.models import hierarchy, scatter
 from bayesc.models.design import Block
 from bayesc.models.families.base import Family, Rows, Scatter
 from bayesc.models.hierarchy import Values
+from bayesc.models.specification import Specification
 from bayesc.models.terms import AGE, LEVEL, SCATTER, of_pool
 from bayesc.process.curves import Array
-
-if TYPE_CHECKING:
-    from bayesc.models.description import CurveModel
 
 _BATCH = 100_000
 
 
-def curve_at(model: "CurveModel", own: Values, rows: np.ndarray, ages: Array, xp: Any = np) -> Array:
+def curve_at(model: Specification, own: Values, rows: np.ndarray, ages: Array, xp: Any = np) -> Array:
     """The curve at the `ages` (row, age) of these rows, from their own parameters."""
     form, table = model.curve, model.data.rows
     own = {name: value[..., None] for name, value in own.items() if name != SCATTER}
@@ -42,7 +40,7 @@ def curve_at(model: "CurveModel", own: Values, rows: np.ndarray, ages: Array, xp
     return mean * own[LEVEL] if LEVEL in own else mean
 
 
-def curve_of(model: "CurveModel", own: Values, block: Block) -> np.ndarray:
+def curve_of(model: Specification, own: Values, block: Block) -> np.ndarray:
     """The curve at each age of a block's rows, from the parameters of the first of each kind."""
     first = block.replicates.first
     return block.replicates.for_all(curve_at(model, own, block.rows[first], block.ages[first]), axis=-2)
@@ -128,7 +126,7 @@ class InTurn:
     `scalars` has the model's `scatter`, each as (…, 1, 1).
     """
 
-    model: "CurveModel"
+    model: Specification
     scalars: Values
     xp: Any = np
     _rows: list[np.ndarray] = field(default_factory=list)
@@ -157,7 +155,7 @@ class InTurn:
         self._residuals.append(cache(lambda: rows.residual(value)))
 
 
-def in_turn(model: "CurveModel", values: Values, given: np.ndarray | None = None) -> Iterator[tuple[Values, Expected]]:
+def in_turn(model: Specification, values: Values, given: np.ndarray | None = None) -> Iterator[tuple[Values, Expected]]:
     """The parameters of each block's kinds of row, and what draws (draw, …) expect of it.
 
     `given` has values (…, row) in place of the observed ones. A block's are read only once it has been yielded.
@@ -172,25 +170,25 @@ def in_turn(model: "CurveModel", values: Values, given: np.ndarray | None = None
         turns.note(rows, given[..., block.rows])
 
 
-def observed(model: "CurveModel", block: Block) -> tuple[np.ndarray, np.ndarray | None]:
+def observed(model: Specification, block: Block) -> tuple[np.ndarray, np.ndarray | None]:
     """A block's values, and its SDs if it has them."""
     value, sd = (model.data.rows[name].to_numpy(float)[block.rows] for name in ("value", "sd"))
     return value, sd if block.published else None
 
 
-def flattened(model: "CurveModel", values: Values, most: int | None = None) -> dict[str, np.ndarray]:
+def flattened(model: Specification, values: Values, most: int | None = None) -> dict[str, np.ndarray]:
     """Draws (chain, draw, …) as (draw, …), evenly thinned to about `most`."""
     step = max(values[model.free[0]].size // most, 1) if most else 1
     return {name: draws.reshape(-1, *draws.shape[2:])[::step] for name, draws in values.items()}
 
 
-def batches(model: "CurveModel", values: Values) -> list[slice]:
+def batches(model: Specification, values: Values) -> list[slice]:
     """A few draws (draw, …) at a time, so that large tables fit in memory."""
     size = math.ceil(_BATCH / sum(block.ages.size for block in model.design.blocks))
     return [slice(start, start + size) for start in range(0, len(values[model.free[0]]), size)]
 
 
-def of_rows(model: "CurveModel", values: Values, compute: Callable[[Expected], np.ndarray]) -> np.ndarray:
+def of_rows(model: Specification, values: Values, compute: Callable[[Expected], np.ndarray]) -> np.ndarray:
     """What `compute` gives for each block under draws (draw, …), as (draw, row)."""
     found = np.empty((len(values[model.free[0]]), len(model.data.rows)))
 
@@ -202,14 +200,14 @@ def of_rows(model: "CurveModel", values: Values, compute: Callable[[Expected], n
     return found
 
 
-def log_likelihood(model: "CurveModel", values: Values) -> np.ndarray:
+def log_likelihood(model: Specification, values: Values) -> np.ndarray:
     """Log likelihood of every row under draws (chain, draw, …); shape (chain, draw, row)."""
     terms = of_rows(model, flattened(model, values), lambda rows: rows.log_density(*observed(model, rows.block)))
     return terms.reshape(*values[model.free[0]].shape, -1)
 
 
 def simulate(
-    model: "CurveModel", values: Values, rng: np.random.Generator, dtype: type = float
+    model: Specification, values: Values, rng: np.random.Generator, dtype: type = float
 ) -> tuple[np.ndarray, np.ndarray]:
     """New values and SDs for every row under draws (chain, draw, …), each of shape (chain, draw, row)."""
     shape, values = values[model.free[0]].shape, flattened(model, values)
@@ -230,6 +228,6 @@ def simulate(
     return new.reshape(*shape, -1), sd.reshape(*shape, -1)
 
 
-def fitted(model: "CurveModel", values: Values) -> np.ndarray:
+def fitted(model: Specification, values: Values) -> np.ndarray:
     """The curve at every row under draws (draw, …), as (draw, row). An uncertain age is weighed by the row itself."""
     return of_rows(model, values, lambda rows: (rows.chances(*observed(model, rows.block)) * rows.curve).sum(axis=-1))

@@ -58,7 +58,9 @@ def read_curve(
     """Read the table, and describe one form of a curve for it."""
     chosen = options_of(definition.options, given, options())
     curve, rows = definition.read(definition, Request(data, form, priors.given, chosen))
-    return specify(definition, curve, rows, priors, chosen, as_list(shared), family)
+    model = specify(definition, curve, rows, priors, chosen, as_list(shared), family, any_form=form is None)
+    chosen.require_used()
+    return model
 
 
 def _noting(model: CurveModel, notes: Sequence[str]) -> CurveModel:
@@ -81,14 +83,6 @@ def _rival_forms(definition: Definition, read: Callable[[str], CurveModel]) -> l
     return [_noting(each, notes) for each in models]
 
 
-def _default_form(definition: Definition, read: Callable[[str | None], CurveModel]) -> CurveModel:
-    """The first form, unless the rows call for another that has priors in their unit."""
-    model = read(None)
-    if (chosen := definition.instead(model.data.rows)) and chosen[0] in model.rivals:
-        return _noting(read(chosen[0]), [chosen[1]])
-    return model
-
-
 def describe(
     model: ModelName,
     data: Source,
@@ -104,7 +98,11 @@ def describe(
         if family or shared:
             raise InputError(f"The model {name} takes no --{'family' if family else 'shared'}. Leave it out.")
         form = require_choice(f"form of {name}", form or kind.forms[0], kind.forms)
-        rate = kind.read(data, form, layered([name], priors), options_of(kind.options, given, options()))
+        layers = layered([name], priors)
+        chosen = options_of(kind.options, given, options())
+        rate = kind.read(data, form, layers, chosen)
+        chosen.require_used()
+        layers.given.require_used()
         if not rate.free:
             raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
         return [rate]
@@ -118,8 +116,11 @@ def describe(
         return read_curve(definition, data, form, layers, shared, family, given)
 
     if form == AUTO and definition.rival_forms:
-        return _rival_forms(definition, read)
-    return [read(form) if form not in (None, AUTO) else _default_form(definition, read)]
+        models = _rival_forms(definition, read)
+    else:
+        models = [read(None if form == AUTO else form)]
+    layers.given.require_used()
+    return models
 
 
 def restore(stored: dict[str, Any]) -> Model:

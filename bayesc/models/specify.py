@@ -1,6 +1,6 @@
 """From a table and the user's choices to a `CurveModel`: its family, its hierarchy and all its priors."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -8,23 +8,25 @@ import numpy as np
 
 from bayesc.core import seeds, wording
 from bayesc.core.errors import InputError, require_choice
-from bayesc.core.findings import warning
+from bayesc.core.findings import as_finding, warning
 from bayesc.data import units
 from bayesc.data.observations import Observations
 from bayesc.data.options import DataOptions
 from bayesc.data.tables.sheet import as_list
 from bayesc.data.tables.treatments import covariate_term
-from bayesc.models import hierarchy, likelihood, scatter, sites
+from bayesc.models import departures, hierarchy, likelihood, scatter, site_pools, sites, starts
 from bayesc.models.definition import Definition, Form
 from bayesc.models.description import CurveModel
 from bayesc.models.design import Design
 from bayesc.models.families import CHOICES, choice
 from bayesc.models.families.base import Family
 from bayesc.models.families.student import Dated, Student
+from bayesc.models.starts import Start
 from bayesc.models.terms import LEVEL, SITE_AGE_EFFECT, of_pool, site_prefix
 from bayesc.priors.distributions import Prior
 from bayesc.priors.files import Priors
-from bayesc.process.forms import FRACTION, VALUE, unit_of
+from bayesc.process.departure import Departure
+from bayesc.process.forms import FRACTION, INPUT, RATE, VALUE, unit_of
 
 FEW_GROUPS = 5
 """With fewer, the data say little of the SD between them."""
@@ -34,9 +36,11 @@ _MAY_BE_ZERO = (
     "between_sites",
     "scatter_cv",
     "scatter_floor",
+    "departure_sd",
+    "departure_group_sd",
     *(f"{stem}_sd" for stem in scatter.SHIFTS.values()),
 )
-_KINDS = ("fraction", "volume", "mass", "content", "factor", "parameter", "treatments")
+_KINDS = ("fraction", "volume", "mass", "content", "factor", "parameter", "treatments", "loss")
 """The variants that the bundled priors are refined by, beside the names of forms and families."""
 
 
@@ -52,16 +56,6 @@ def _linked(priors: Priors, name: str, unit: str, distribution: str, *variants: 
     if prior.fixed and prior.lower == 0 and distribution == "lognormal" and name not in _MAY_BE_ZERO:
         raise InputError(f"The prior of '{name}' is fixed at 0. Use a form without it, or a small positive value.")
     return prior
-
-
-def _measured_start(data: Observations, whole: Prior) -> Prior:
-    """Mass remaining starts whole, unless the rows at time 0 deny that, as they do after a loss in handling."""
-    first = data.rows.value[data.rows.age_high == 0]
-    error = 3 * first.sem() if len(first) > 1 else 0
-    if not abs(first.mean() - whole.lower) > max(error, 0.02 * whole.lower):
-        return whole
-    reason = "The rows at time 0 do not hold the whole starting mass, so they set it."
-    return Prior("lognormal", 0.5 * whole.lower, 1.25 * whole.lower, whole.unit, "weakly informative default", reason)
 
 
 def _dated_top(data: Observations, usual: Prior) -> Prior:
@@ -87,8 +81,6 @@ def _parameter_priors(form: Form, data: Observations, priors: Priors) -> dict[st
         usual = "logitnormal" if unit == FRACTION else "lognormal"
         distribution = str(stated) if stated in ("normal", "logitnormal") else usual
         chosen[name] = _linked(priors, name, unit_of(unit, data.unit), distribution, variant)
-    if form.direction < 0 and (start := chosen.get("initial")) and start.fixed and not priors.given.find("initial"):
-        chosen["initial"] = _measured_start(data, start)
     if data.dating.get("buried") and "lag" in chosen and not priors.given.find("lag", form.form):
         chosen["lag"] = _dated_top(data, chosen["lag"])
     return chosen
@@ -109,6 +101,46 @@ def _require_priors_in_unit(form: Form, data: Observations, priors: Priors) -> N
             f"The values are in {data.unit}, which the priors are not. Check --unit, or give --priors a range for "
             f"{wording.joined(lacking)}."
         )
+
+
+def _weighed_start(start: Start, data: Observations, priors: Priors) -> Iterator[Start]:
+    """Mass remaining starts whole, but rows at time 0 can deny that, as they do after a loss in handling."""
+    whole = start.priors.get("initial")
+    if whole and whole.fixed and not priors.given.find("initial") and (data.rows.age_high == 0).any():
+        reason = "The rows at time 0 do not hold the whole starting mass, so they set it."
+        free = Prior(
+            "lognormal", 0.5 * whole.lower, 1.25 * whole.lower, whole.unit, "weakly informative default", reason
+        )
+        allows = wording.joined(filter(None, [start.allows, "a mass at time 0 that is not the whole"]))
+        yield Start(start.form, start.priors | {"initial": free}, allows)
+
+
+def _freer_starts(
+    definition: Definition, usual: Start, data: Observations, priors: Priors, any_form: bool, named: Collection[str]
+) -> Iterator[Start]:
+    """The starts that could take the place of the usual one. Each keeps the parameters that the user has `named`."""
+    yield from _weighed_start(usual, data, priors)
+    for allows, form in definition.starts(usual.form).items():
+        loses_named = any(name in named and name not in form.parameters for name in usual.form.parameters)
+        is_allowed = any_form or (form.form == usual.form.form and form.parameters != usual.form.parameters)
+        if loses_named or not is_allowed or len(data.rows) <= len(form.parameters):
+            continue
+        with suppress(InputError):  # Its own parameters have no prior in this unit.
+            start = Start(form, _parameter_priors(form, data, priors), allows)
+            yield start
+            yield from _weighed_start(start, data, priors)
+
+
+def _departure_priors(found: Sequence[Departure], by_group: bool, priors: Priors) -> dict[str, Prior]:
+    """The SDs of the departures' weights. One that is fixed at 0 is left out."""
+    chosen = {}
+    for departure in found:
+        for entry in ("departure_sd", "departure_group_sd") if by_group else ("departure_sd",):
+            prior = _linked(priors, entry, "1", "lognormal", departure.pool or None, departure.link)
+            if not prior.upper:
+                break
+            chosen[of_pool(departure.pool, entry)] = prior
+    return chosen
 
 
 def _rivals(definition: Definition, form: Form, data: Observations, priors: Priors) -> dict[str, dict[str, Prior]]:
@@ -138,7 +170,7 @@ def _site_priors(
     ]
     level_only = not family.follows_mean or bool(design.data.pools)
     targets = sites.varying_targets(design, form, free, named, level_only)
-    share = "fraction" if units.factor("fraction", design.data.unit) and len(targets.get("site", ())) > 1 else None
+    share = "fraction" if choice.whole_of(design.data) and len(targets.get("site", ())) > 1 else None
     chosen = {
         f"{site_prefix(target, dim)}_sd": _linked(priors, "between_sites", "1", "lognormal", share)
         if target == LEVEL
@@ -153,16 +185,34 @@ def _site_priors(
             of_pool(pool, "site_sd"): _linked(priors, "between_sites", "1", "lognormal", pool)
             for pool in design.data.pools
         }
+        if not named:
+            del chosen["site_sd"]  # The pools' slopes on each other hold what they share.
+        slope = _linked(priors, site_pools.TOGETHER, "1", "normal")
+        if slope.lower or slope.upper:
+            chosen |= {site_pools.together(*pair): slope for pair in site_pools.pairs(form, design)}
     return chosen
 
 
+def _covaried(form: Form, free: list[str], is_factor: bool) -> list[str]:
+    """What a covariate acts on unless a parameter is named. Kinds of litter or of forest may differ in shape too."""
+    if form.covaried:
+        usual = [name for name in form.covaried if name in free]
+    else:
+        usual = [
+            name for name in free if form.parameters[name] in (VALUE, INPUT, RATE) or (is_factor and name in free[:2])
+        ]
+    return usual or free[:2]
+
+
 def _effects(form: Form, data: Observations, free: list[str], covariates: list[str]) -> list[tuple[str, str]]:
-    effects, usual = [], [name for name in form.covaried if name in free] or free[:2]
+    effects = []
     for text in covariates:
         terms, parameter = covariate_term(text, form, data)
         if parameter and parameter not in free:
             raise InputError(f"--covariate {text} acts on a fixed parameter. Give it a range first.")
-        effects += [(name, term) for term in terms for name in ([parameter] if parameter else usual)]
+        for term in terms:
+            names = [parameter] if parameter else _covaried(form, free, term in data.factors)
+            effects += [(name, term) for name in names]
     return list(dict.fromkeys(effects))
 
 
@@ -235,8 +285,12 @@ def specify(
     options: DataOptions,
     shared: Sequence[str] = (),
     family: str | None = None,
+    any_form: bool = False,
 ) -> CurveModel:
-    """Choose the family, the hierarchy and the priors for `data`. `shared` parameters are the same in all groups."""
+    """Choose the start, the departure, the family, the hierarchy and the priors for `data`.
+
+    `shared` parameters are the same in all groups. With `any_form`, one with a freer start may replace `form`.
+    """
     siblings, design = definition.forms or (form,), Design(data)
     parameters = list(dict.fromkeys(name for sibling in siblings for name in sibling.parameters))
     variants = [
@@ -250,8 +304,28 @@ def specify(
     priors.given.require_known([*parameters, *priors.defaults.entries], variants)
     _require_priors_in_unit(form, data, priors)
     own = _parameter_priors(form, data, priors)
-    if not (free := [name for name, prior in own.items() if not prior.fixed]):
+    if all(prior.fixed for prior in own.values()):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
+    rough_parameters: dict[str, float] = {}
+    start_notes = []
+    found: list[Departure] = []
+    if definition.departs:
+        usual = Start(form, own)
+        on_parameter = (text.rpartition(":")[2] for text in as_list(options.covariate))
+        named = {*shared, *as_list(options.site_varies), *on_parameter, *priors.given.entries}
+        start, rough = starts.choose(usual, _freer_starts(definition, usual, data, priors, any_form, named), design)
+        form, own, _ = start
+        rough_parameters = rough.parameters
+        start_notes = starts.notes(usual, start)
+        if not options.bare_form:
+            found = list(departures.departures(form, own, design, rough))
+    departing_groups = departures.own_groups(design)
+    of_departures = _departure_priors(found, bool(departing_groups), priors)
+    kept = tuple(departure for departure in found if f"{departure.name}_sd" in of_departures)
+    form = replace(form, departures=kept, youngest=float(data.rows.age_low.fillna(0).min()))
+    free = [name for name, prior in own.items() if not prior.fixed]
+    if shared and not design.levels:
+        raise InputError("--shared holds a parameter equal in all groups, and this table has one. Leave it out.")
     for name in shared:
         require_choice("parameter in --shared", name, form.parameters)
     by_pool, notes = _pool_families(family, form, data, priors)
@@ -277,12 +351,27 @@ def specify(
     chosen |= by_site | ({} if by_pool else _scatter_priors(first, data, priors))
     for pool, (_, unit) in ((pool, form.parts[form.pools.index(pool)]) for pool in by_pool):
         chosen |= _scatter_priors(by_pool[pool], data, priors, pool, unit_of(unit, data.unit))
-    chosen |= _uneven_priors(design, priors)
+    chosen |= _uneven_priors(design, priors) | of_departures
     if zero := [name for name, prior in chosen.items() if prior.upper == 0 and "_sd" in name]:
         raise InputError(f"The prior of {zero[0]} is fixed at 0. Use --shared, or leave out --site.")
 
     constraints = {name: priors.get(name) for name in form.ranges}
     rivals = _rivals(definition, form, data, priors)
-    model = CurveModel(form, data, first, chosen, varying, effects, [], constraints, rivals, by_pool)
-    notes += sites.reading(design) + _scale_warning(model)
-    return replace(model, data=replace(data, notes=data.notes + notes))
+    model = CurveModel(
+        form,
+        data,
+        first,
+        chosen,
+        varying,
+        effects,
+        [],
+        constraints,
+        rivals,
+        by_pool,
+        departing_groups,
+        rough_parameters,
+    )
+    notes += start_notes + sites.reading(design) + _scale_warning(model)
+    # A warning that the values run against the usual form does not hold for one that may run either way.
+    earlier = [note for note in data.notes if form.direction or as_finding(note).key != "direction"]
+    return replace(model, data=replace(data, notes=earlier + notes))

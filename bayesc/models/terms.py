@@ -7,6 +7,8 @@ import numpy as np
 
 LEVEL, AGE, SCATTER = "the level", "the age", "the scatter"
 """Targets beside the curve's parameters: factors on a site's whole curve, on its age, and on a row's SD."""
+DEPARTURE = "the departure"
+"""The target of the weights of a departure from the form."""
 SITE_AGE_EFFECT = "site_age_effect"
 
 
@@ -17,7 +19,7 @@ class SharedOut(NamedTuple):
     places: np.ndarray
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Term:
     """Values of one `target` that are pooled over the members of the dimension `dim`.
 

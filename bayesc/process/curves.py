@@ -11,13 +11,15 @@ type Array = Any
 
 HINGE_SHARPNESS = 10.0
 """The lag's corner is rounded over a tenth of the lag, so that its gradient is continuous."""
+_RELEASE_SHARPNESS = 200.0
+"""Trees that are held back and then released turn a sharper corner than moss does."""
 
 
-def after_lag(age: Array, lag: Array, xp: Any = np) -> Array:
+def after_lag(age: Array, lag: Array, xp: Any = np, sharpness: float = HINGE_SHARPNESS) -> Array:
     """Years of growth or decay: a smooth ``max(age − lag, 0)`` that is exactly 0 at age 0."""
-    width = lag / HINGE_SHARPNESS
-    softplus = xp.logaddexp(0.0, age / width - HINGE_SHARPNESS)
-    return width * (softplus - np.logaddexp(0.0, -HINGE_SHARPNESS))
+    width = lag / sharpness
+    softplus = xp.logaddexp(0.0, age / width - sharpness)
+    return width * (softplus - np.logaddexp(0.0, -sharpness))
 
 
 def before_lag(years: np.ndarray, lag: Array) -> np.ndarray:
@@ -82,6 +84,13 @@ def chapman_richards(age: Array, asymptote: Array, k: Array, shape: Array, xp: A
 def regrowth(age: Array, asymptote: Array, k: Array, shape: Array, initial: Array, xp: Any = np) -> Array:
     """`chapman_richards` on top of a stock that survived the disturbance."""
     return initial + chapman_richards(age, asymptote, k, shape, xp)
+
+
+def late_regrowth(
+    age: Array, asymptote: Array, k: Array, shape: Array, initial: Array, lag: Array, xp: Any = np
+) -> Array:
+    """`regrowth` that starts after a lag."""
+    return regrowth(after_lag(age, lag, xp, _RELEASE_SHARPNESS), asymptote, k, shape, initial, xp)
 
 
 def constant(age: Array, initial: Array, xp: Any = np) -> Array:
@@ -155,3 +164,10 @@ def npp_age(age: Array, plateau: Array, peak: Array, timescale: Array, shape: Ar
     """
     scaled = age / timescale
     return plateau * (1 + (peak * power(scaled, shape, xp) - 1) * xp.exp(-scaled))
+
+
+def npp_age_initial(
+    age: Array, plateau: Array, peak: Array, timescale: Array, shape: Array, initial: Array, xp: Any = np
+) -> Array:
+    """`npp_age` that starts from the productivity of the plants that survived."""
+    return npp_age(age, plateau, peak, timescale, shape, xp) + decay(age, initial, 1 / timescale, xp)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from bayesc.process.curves import Array
+from bayesc.process.departure import Departure
 
 VALUE, INPUT, RATE, YEARS, NUMBER, FRACTION = "value", "value/yr", "1/yr", "yr", "1", "fraction"
 _STEP, _STEEPER = 1e-5, 1.01
@@ -20,6 +21,8 @@ class Curve:
     `parameters` gives each one's unit, where "value" stands for the data's unit. A `function` with
     `pools` returns one stock for each. `axis` names what the curve runs along, and its unit. `direction` is 1 for a
     curve that can only rise, and −1 for one that can only fall.
+
+    A fitted curve has `departures` from its form. They act wherever their weights are given beside the parameters.
     """
 
     model: str
@@ -30,15 +33,31 @@ class Curve:
     pools: tuple[str, ...] = ()
     axis: tuple[str, str] = ("age", "yr")
     direction: int = 0
+    departures: tuple[Departure, ...] = ()
+
+    @property
+    def weights(self) -> list[str]:
+        """The names of the weights of all its departures."""
+        return [name for departure in self.departures for name in departure.weights]
+
+    def acting(self, values: Mapping[str, Array]) -> list[Departure]:
+        """The departures whose weights are among `values`."""
+        return [departure for departure in self.departures if departure.weights[0] in values]
+
+    def without_departure(self, values: Mapping[str, Array]) -> dict[str, Array]:
+        """The parameters alone, which give the bare form."""
+        return {name: values[name] for name in self.parameters}
 
     def stock(self, age: Array, values: Mapping[str, Array], pool: Array = None, xp: Any = np) -> Array:
         """Evaluate the curve. `pool` is an index into `pools`; None or −1 means their sum."""
-        result = self.function(age, **{name: values[name] for name in self.parameters}, xp=xp)
-        if not self.pools:
-            return result
-        if pool is None:
-            return sum(result)
-        return sum(xp.where(xp.equal(pool, i) | (pool < 0), part, 0.0) for i, part in enumerate(result))
+        result = self.function(age, **self.without_departure(values), xp=xp)
+        if self.pools and pool is None:
+            result = sum(result)
+        elif self.pools:
+            result = sum(xp.where(xp.equal(pool, i) | (pool < 0), part, 0.0) for i, part in enumerate(result))
+        for departure in self.acting(values):
+            result = departure.applied(result, departure.at(age, values, xp), values, xp)
+        return result
 
     def rate(self, age: Array, values: Mapping[str, Array]) -> np.ndarray:
         """The curve's slope, by a central difference. At age 0 it is the slope just after, past any step.

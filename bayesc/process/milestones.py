@@ -1,6 +1,6 @@
 """Turnover time, half-life, steady state and the like, draw by draw. Each model picks those that suit it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 import numpy as np
 
@@ -13,14 +13,30 @@ type Milestones = dict[str, tuple[np.ndarray, str]]
 _YOUNGEST, _OLDEST = 1e-4, 1e7
 
 
-def first_age(reached: Callable[[np.ndarray], np.ndarray], values: Parameters) -> np.ndarray:
-    """Bisect on log age for where a monotone condition becomes true. It is infinite if that never happens."""
+def first_age(
+    reached: Callable[[np.ndarray], np.ndarray], values: Parameters, stops: Iterable[float] = ()
+) -> np.ndarray:
+    """Bisect on log age for where a condition first becomes true. It is infinite if that never happens.
+
+    The condition may change only once between any two of the ages `stops`, and once after the last.
+    """
     shape = np.broadcast_shapes(*(np.shape(value) for value in values.values()))
-    low, width = np.full(shape, np.log(_YOUNGEST)), np.log(_OLDEST / _YOUNGEST)
+    low = np.full(shape, np.log(_YOUNGEST))
+    high = np.full(shape, np.log(_OLDEST))
+    for stop in (np.log(age) for age in stops if age > _YOUNGEST):
+        high = np.where(reached(np.exp(stop)), np.minimum(high, stop), high)
+        low = np.where(stop < high, stop, low)
     for _ in range(24):
-        width /= 2
-        low = low + width * ~reached(np.exp(low + width))
-    return np.where(low + 1.5 * width < np.log(_OLDEST), np.exp(low + width / 2), np.inf)
+        middle = (low + high) / 2
+        is_reached = reached(np.exp(middle))
+        low = np.where(is_reached, low, middle)
+        high = np.where(is_reached, middle, high)
+    return np.where(high < np.log(_OLDEST), np.exp((low + high) / 2), np.inf)
+
+
+def turns(curve: Curve, values: Parameters) -> list[float]:
+    """Ages between which the curve's departure from its form turns at most once."""
+    return [age for departure in curve.acting(values) for age in departure.ages]
 
 
 def turnover(curve: Curve, values: Parameters) -> Milestones:
@@ -39,7 +55,8 @@ def steady_state(curve: Curve, values: Parameters) -> Milestones:
 
 
 def approach(curve: Curve, values: Parameters) -> Milestones:
-    """The steady state, and the age at which a monotone curve has gone 90% of the way to it."""
+    """The steady state, and the age at which a monotone form has gone 90% of the way to it."""
+    values = curve.without_departure(values)
     if not (derived := steady_state(curve, values)) or curve.axis[1] != YEARS:
         return derived
     steady = derived["steady_state"][0]
@@ -62,6 +79,6 @@ def losses(curve: Curve, values: Parameters) -> Milestones:
     start = curve.stock(np.float64(0), values)
 
     def age_at(left: float) -> tuple[np.ndarray, str]:
-        return first_age(lambda age: curve.stock(age, values) <= left * start, values), YEARS
+        return first_age(lambda age: curve.stock(age, values) <= left * start, values, turns(curve, values)), YEARS
 
     return {"age_at_half": age_at(0.5), "age_at_95": age_at(0.05)}

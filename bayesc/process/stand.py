@@ -2,12 +2,16 @@
 
     live      L = live_initial + live_asymptote (1 − e^(−live_k t))^live_shape
     snags     dS/dt = mortality L − fall_rate S
-    dead wood dW/dt = fall_rate S − dead_wood_k W, or with no snags, mortality L − dead_wood_k W
+    dead wood dW/dt = fall_rate (S + debris_initial e^(−fall_rate t)) − dead_wood_k W
+              or with no snags, mortality L − dead_wood_k W
     floor     dF/dt = litterfall L + other_npp − floor_k F
     soil      soil_initial exp(soil_change (1 − e^(−t/100)))
 
 NEP is the slope of the total, NPP is ``dL/dt + (mortality + litterfall) L + other_npp``, and heterotrophic respiration
-is their difference. With no live_initial or soil_change, each is 0. As a system of pools, it is `as_pools`.
+is their difference. With no live_initial, debris_initial or soil_change, each is 0.
+ As a system of pools, it is `as_pools`.
+
+A fitted stand is a `DepartingStand`: each stock, and NPP, is that of these equations times a smooth factor.
 """
 
 from collections.abc import Callable, Mapping, Sequence
@@ -19,16 +23,22 @@ import numpy as np
 
 from bayesc.process import curves
 from bayesc.process.curves import Array
+from bayesc.process.departure import Departure
 from bayesc.process.pools.declarations import Pool
 
 STOCKS = LIVE, SNAGS, DEAD_WOOD, FLOOR, SOIL = "live", "snags", "dead_wood", "floor", "soil"
 FLUXES = NPP, NEP, RH = "npp", "nep", "rh"
+DEBRIS = "debris_initial"
+"""Dead wood that no pool measures, such as stumps and lodged stems. It joins the logs as fast as snags do."""
+SNAGS_LAG = "snags_lag"
+"""The age about which the first snags appear, where they are trees that died some years after the disturbance."""
 HORIZON, SOIL_YEARS = 500.0, 100.0
 """The oldest age at which a turn or a recovery is sought, and the time scale of any change in the soil."""
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _BEFORE = (1 - _NODES) / 2
 """How long before now each node of a convolution lies, as a share of the age."""
 _AGES, _HALVINGS = np.append(0, np.geomspace(0.25, HORIZON, 36)), 9
+_GOLDEN = (np.sqrt(5) - 1) / 2
 
 
 @dataclass(frozen=True)
@@ -72,7 +82,16 @@ class Stand:
     @cached_property
     def snags(self) -> Array:
         """Standing dead wood."""
-        return self._fed(*(self.values[name] for name in ("snags_initial", "mortality", "fall_rate")))
+        initial, mortality, fall = (self.values[name] for name in ("snags_initial", "mortality", "fall_rate"))
+        if SNAGS_LAG not in self.values:
+            return self._fed(initial, mortality, fall)
+        appeared = 1 / (1 + self.xp.exp(curves.HINGE_SHARPNESS * (1 - self.age / self.values[SNAGS_LAG])))
+        return self._fed(0.0, mortality, fall) + appeared * curves.decay(self._years_standing, initial, fall, self.xp)
+
+    @cached_property
+    def _years_standing(self) -> Array:
+        """How long ago the first snags appeared."""
+        return curves.after_lag(self.age, self.values[SNAGS_LAG], self.xp) if SNAGS_LAG in self.values else self.age
 
     @cached_property
     def dead_wood(self) -> Array:
@@ -84,7 +103,8 @@ class Stand:
         fallen = curves.passed_on(self.age, fall, k, xp)
         kept = curves.passed_on(self._past[0], _with_axis(fall), _with_axis(k), xp)
         years = (-xp.expm1(-fall * self.age) - fallen) / k
-        left = curves.decay(self.age, initial, k, xp) + self.values["snags_initial"] * fallen
+        of_first_snags = self.values["snags_initial"] * curves.passed_on(self._years_standing, fall, k, xp)
+        left = curves.decay(self.age, initial, k, xp) + of_first_snags + self.values.get(DEBRIS, 0.0) * fallen
         return left + mortality * self._remembered(kept) * years
 
     @cached_property
@@ -107,26 +127,87 @@ class Stand:
         return sum(getattr(self, pool) for pool in self.counted)
 
     @cached_property
-    def npp(self) -> Array:
-        """Net primary productivity."""
+    def _growth(self) -> Array:
         asymptote, k, shape = (self.values[f"live_{name}"] for name in ("asymptote", "k", "shape"))
         done = -self.xp.expm1(-k * self.age)
-        growth = asymptote * shape * k * (1 - done) * curves.power(done, shape - 1, self.xp)
+        return asymptote * shape * k * (1 - done) * curves.power(done, shape - 1, self.xp)
+
+    def gain(self, pool: str) -> Array:
+        """The slope of one stock. A stand whose fluxes are fitted has no `DEBRIS` and no `SNAGS_LAG`."""
+        values = self.values
+        if pool == LIVE:
+            return self._growth
+        if pool == SNAGS:
+            return values["mortality"] * self.live - values["fall_rate"] * self.snags
+        if pool == DEAD_WOOD:
+            inflow = values["fall_rate"] * self.snags if "fall_rate" in values else values["mortality"] * self.live
+            return inflow - values["dead_wood_k"] * self.dead_wood
+        if pool == FLOOR:
+            return values["litterfall"] * self.live + values["other_npp"] - values["floor_k"] * self.floor
+        if "soil_change" not in values:
+            return 0 * self.age
+        return self.soil * values["soil_change"] * self.xp.exp(-self.age / SOIL_YEARS) / SOIL_YEARS
+
+    @cached_property
+    def npp(self) -> Array:
+        """Net primary productivity."""
         turnover = self.values["mortality"] + self.values["litterfall"]
-        return growth + turnover * self.live + self.values["other_npp"]
+        return self._growth + turnover * self.live + self.values["other_npp"]
 
     @cached_property
     def rh(self) -> Array:
         """Heterotrophic respiration. What the soil gains is not respired."""
         decay = self.values["dead_wood_k"] * self.dead_wood + self.values["floor_k"] * self.floor
-        if "soil_change" not in self.values:
-            return decay
-        return decay - self.soil * self.values["soil_change"] * self.xp.exp(-self.age / SOIL_YEARS) / SOIL_YEARS
+        return decay - self.gain(SOIL)
 
     @property
     def nep(self) -> Array:
         """Net ecosystem productivity."""
         return self.npp - self.rh
+
+
+@dataclass(frozen=True)
+class DepartingStand:
+    """A stand whose stocks and NPP depart from those of its `form`. The `departures` are by pool.
+
+    The flows between the pools are those of the form. NEP is still the slope of the total, and respiration is what NPP
+    leaves over.
+    """
+
+    form: Stand
+    departures: Mapping[str, Departure]
+
+    def _factor(self, pool: str) -> Array:
+        if pool not in self.departures:
+            return 1.0
+        return self.form.xp.exp(self.departures[pool].at(self.form.age, self.form.values, self.form.xp))
+
+    def __getattr__(self, pool: str) -> Array:
+        """Any of the `STOCKS`, or NPP."""
+        if pool not in (*STOCKS, NPP):
+            raise AttributeError(pool)
+        return getattr(self.form, pool) * self._factor(pool)
+
+    @property
+    def total(self) -> Array:
+        """All the pools that are counted."""
+        return sum(getattr(self, pool) for pool in self.form.counted)
+
+    @cached_property
+    def nep(self) -> Array:
+        """Net ecosystem productivity."""
+        form = self.form
+        nep = form.nep
+        for pool in (pool for pool in form.counted if pool in self.departures):
+            factor = self._factor(pool)
+            slope = self.departures[pool].slope(form.age, form.values, form.xp)
+            nep = nep + (factor - 1) * form.gain(pool) + factor * slope * getattr(form, pool)
+        return nep
+
+    @property
+    def rh(self) -> Array:
+        """Heterotrophic respiration."""
+        return self.npp - self.nep
 
 
 def _with_axis(value: Array) -> Array:
@@ -158,10 +239,13 @@ def _bisected(low: np.ndarray, high: np.ndarray, reached: Callable[[np.ndarray],
     return (low + high) / 2
 
 
-def turning_points(total: Callable[[Array], np.ndarray], reference: Array = None) -> dict[str, np.ndarray]:
+def turning_points(
+    total: Callable[[Array], np.ndarray], reference: Array = None, youngest: float = 0.0
+) -> dict[str, np.ndarray]:
     """The age of the least total, the loss until then, the age at which it regains a reference, and its peak slope.
 
-    With no `reference` it is the total at age 0. An age that lies beyond `HORIZON` is infinite.
+    With no `reference` it is the total at age 0. An age that lies beyond `HORIZON` is infinite. Of a turn before
+    the `youngest` plots, they say only that it lay between 0 and their age, so such draws are spread evenly over that.
     """
     course = np.stack([total(age) for age in _AGES])
     lowest, last = course.argmin(axis=0), len(_AGES) - 1
@@ -175,6 +259,9 @@ def turning_points(total: Callable[[Array], np.ndarray], reference: Array = None
         np.maximum(_AGES[np.maximum(first - 1, 0)], turn), _AGES[first], lambda x: total(x) >= reference
     )
     recovery = np.where(least >= reference, 0.0, np.where(regained.any(axis=0), recovery, np.inf))
+    evenly = (np.arange(1, turn.size + 1).reshape(turn.shape) * _GOLDEN) % 1
+    turn = np.where((turn > 0) & (turn < youngest), youngest * evenly, turn)
+    recovery = np.where(recovery > 0, np.maximum(recovery, turn), 0.0)
     slopes = (np.diff(course, axis=0).T / np.diff(_AGES)).T
     return {
         "sink_age": np.where(lowest == last, np.inf, turn),

@@ -4,13 +4,18 @@ from collections.abc import Callable, Sequence
 from dataclasses import asdict, replace
 from typing import Any, Protocol
 
+import numpy as np
+
 from bayesc.core import progress
 from bayesc.models.base import Draws, Model
 from bayesc.models.description import CurveModel
-from bayesc.sampling.diagnostics import NEARLY, Convergence
-from bayesc.sampling.nuts import FAR_APART, Attempt, Run, Settings, Stopped
+from bayesc.sampling.diagnostics import MAX_R_HAT, MIN_ESS, NEARLY, Convergence
+from bayesc.sampling.nuts import FAR_APART, Attempt, NoStart, Run, Settings, Stopped
 
 ATTEMPTS, _STRICTER = 4, (0.9, 0.98, 0.995, 0.999)
+QUICK_LOOK = 300
+"""With fewer draws a chain than this, a fit is a quick look: one run, with short tuning."""
+_QUICK_TUNE = 200
 SHORT = Settings(draws=500, tune=300, chains=2)
 """For a fit that only serves a check, and passes `roughly`."""
 
@@ -50,6 +55,16 @@ def _stricter(settings: Settings) -> Settings:
     return replace(settings, target_accept=target, tune=max(settings.tune, 800))
 
 
+def _badness(found: Convergence, run: Run) -> float:
+    """How far a run is from the standard. An R-hat of 1.02 counts as much as 200 effective draws, or 0.5% divergent."""
+    shortfalls = [
+        (found.r_hat - 1) / (MAX_R_HAT - 1),
+        MIN_ESS / max(min(found.ess_bulk, found.ess_tail), 1),
+        (found.divergences > 0) + 200 * found.divergences / run.stats.diverging.size,
+    ]
+    return float(np.nan_to_num(np.max(shortfalls), nan=np.inf))
+
+
 def sample(
     engine: Engine,
     model: Model,
@@ -60,35 +75,57 @@ def sample(
     passes: Callable[[Convergence], bool] = lambda found: found.ok,
     near: Draws | None = None,
 ) -> tuple[Run, list[dict[str, Any]]]:
-    """Sample until a run passes its diagnostics, at most four times. Returns the last run and a record of each.
+    """Sample until a run passes its diagnostics, at most four times. Returns the best run and a record of each.
 
     A run that only lacks draws is continued, and keeps them all. After any other failure the next attempt is a whole
-    new run. Once two have plainly failed, no more are made than it takes to have draws to save. `without` leaves rows
-    out, and `near` holds draws of a posterior much like this.
+    new run. Once two have plainly failed, no more are made than it takes to have draws to save. A quick look is one
+    run. `without` leaves rows out, and `near` holds draws of a posterior much like this.
     """
-    attempt, attempts = engine.prepare(model, seed, label, without, near), list[dict[str, Any]]()
-    hopeless, most_draws, after = 0, 4 * settings.draws, None
+    attempt = engine.prepare(model, seed, label, without, near)
+    is_quick = settings.draws < QUICK_LOOK
+    if is_quick:
+        settings = replace(settings, tune=min(settings.tune, _QUICK_TUNE))
+    most_draws = 4 * settings.draws
+    records: list[dict[str, Any]] = []
+    hopeless = 0
+    after = None
+    best: tuple[float, Run, dict[str, Any]] | None = None
     while True:
-        last = len(attempts) + 1 == ATTEMPTS or hopeless >= 2
+        last = is_quick or len(records) + 1 == ATTEMPTS or hopeless >= 2
         record = asdict(settings) | {"adaptation": engine.adaptation, "backend": engine.backend}
+        records.append(record)
         more = replace(settings, draws=settings.draws - after.settings.draws) if after else settings
         try:
-            run, found = attempt(f"attempt {len(attempts) + 1}", more, not last, after)
+            run, found = attempt(f"attempt {len(records)}", more, bool(best) or not last, after)
         except Stopped as reason:
-            attempts.append(record | {"passed": False, "stopped": str(reason)})
-            outcome, hopeless = f"stopped early, as {reason}", hopeless + 1
+            record |= {"passed": False, "stopped": str(reason)}
+            outcome = f"stopped early, as {reason}"
+            hopeless += 1
             settings = _stricter(settings) if reason.diverged else replace(settings, maxdepth=7)
+        except NoStart:
+            if not best:
+                raise
+            record |= {"passed": False, "stopped": "it found no start"}
+            break
         else:
             record |= {"mindepth": run.settings.mindepth, "maxdepth": run.settings.maxdepth}
-            attempts.append(record | asdict(found) | {"passed": passes(found), "continued": after is not None})
-            outcome, hopeless = f"{found}, {found.divergences} divergences", hopeless + (not found.r_hat < FAR_APART)
-            if passes(found) or last or hopeless >= 2:
-                return run, attempts
+            record |= asdict(found) | {"passed": passes(found), "continued": after is not None}
+            if not best or passes(found) or _badness(found, run) <= best[0]:
+                best = _badness(found, run), run, record
+            outcome = f"{found}, {found.divergences} divergences"
+            hopeless += not found.r_hat < FAR_APART
             lacks_draws = not passes(replace(found, divergences=0)) and found.r_hat < FAR_APART
             goes_on = lacks_draws and not found.divergences and found.r_hat < NEARLY and settings.draws < most_draws
             after = run if goes_on else None
-            del run  # Its draws would else stay in memory through a new run.
-            settings = replace(settings, draws=min(2 * settings.draws, most_draws)) if lacks_draws else settings
-            settings = _stricter(settings) if found.divergences else settings
+            del run  # Unless it is the best, its draws would else stay in memory through a new run.
+            if lacks_draws:
+                settings = replace(settings, draws=min(2 * settings.draws, most_draws))
+            if found.divergences:
+                settings = _stricter(settings)
+        if best and (record["passed"] or last or hopeless >= 2):
+            break
         if label:
             progress.say(f"{label}: {outcome}. {'Drawing more' if after else 'Trying again with other settings'}.")
+    _, run, record = best
+    record["kept"] = True
+    return run, records

@@ -12,7 +12,7 @@ Raising a rate, a lag or an SD on its log scale can meet a wall, where the densi
 step diverges. So above a knee, each is sampled on its natural scale instead.
 """
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -20,10 +20,10 @@ import numpy as np
 
 from bayesc.models import hierarchy
 from bayesc.models.hierarchy import Values
-from bayesc.models.terms import LEVEL, Term
+from bayesc.models.terms import DEPARTURE, LEVEL, Term
 from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
-from bayesc.sampling import scatter_coordinates, spread_coordinates
+from bayesc.sampling import departure_coordinates, scatter_coordinates, site_coordinates, spread_coordinates
 from bayesc.sampling.structure import Structure, Tier
 
 type Guess = dict[str, np.ndarray]
@@ -34,7 +34,7 @@ of a plot at the member's ``typical_value``. The arrays named ``bend_…`` descr
 say where a quantity's upper tail begins.
 """
 
-_NO_KNEE = 100.0
+_NO_KNEE, _NO_ROOM = 100.0, 1e12
 
 
 def flat(structure: Structure) -> Guess:
@@ -45,6 +45,7 @@ def flat(structure: Structure) -> Guess:
         "pull": np.zeros((structure.solved, members)),
     }
     factor |= structure.sizes | scatter_coordinates.flat(structure) | spread_coordinates.flat(structure)
+    factor |= departure_coordinates.flat(structure) | site_coordinates.flat(structure)
     factor |= {f"knee_{name}": np.full(structure.shapes[name] or (1,), _NO_KNEE) for name in structure.walled}
     for depth in structure.bent:
         members = len(structure.tiers[depth].members.labels)
@@ -52,31 +53,59 @@ def flat(structure: Structure) -> Guess:
             f"bend_{n}_{depth}": np.zeros((len(structure.targets), members)) for n in ("anchor", "centre", "slope")
         }
         factor |= {f"bend_size_{depth}": np.ones((2, members)), f"bend_mean_{depth}": np.zeros(members)}
+        if structure.on_base(depth):
+            factor[f"bend_room_{depth}"] = np.outer([0, _NO_ROOM, 2], np.ones(members))
     return factor
 
 
-def typical_stocks(structure: Structure, depth: int, vector: Array, held: Values, xp: Any = np) -> Array:
-    """Each member's curve at its typical ages (…, age, member), as its shape changes and its scale does not."""
-    model, bending, scaling = structure.model, structure.bending(depth), structure.bent[depth]
+def member_stocks(
+    structure: Structure, depth: int, vector: Array, held: Values, moving: Collection[str], xp: Any = np
+) -> tuple[Array, Array]:
+    """Each member's curve at its typical ages (…, age, member), as the targets that are `moving` follow the vector.
+
+    It is given as the part that the tier scales, and the base that is there without it.
+    """
+    model, scaling = structure.model, structure.bent[depth]
     parameters: dict[str, Array] = {name: model.prior_of(name).lower for name in model.curve.parameters}
     for i, name in enumerate(structure.targets):
-        change = vector[..., i : i + 1, :] - held[f"bend_centre_{depth}"][i] if name in bending else 0.0
+        change = vector[..., i : i + 1, :] - held[f"bend_centre_{depth}"][i] if name in moving else 0.0
         parameters[name] = inverse_link(model.distribution_of(name), held[f"bend_anchor_{depth}"][i] + change, xp)
     stocks = model.curve.stock(structure.typical_ages[depth], parameters, xp=xp)
-    if not structure.has_base or scaling == LEVEL:
-        return stocks
+    if not structure.on_base(depth):
+        return stocks, 0.0
     doubled = parameters | {scaling: 2 * parameters[scaling]}
-    return model.curve.stock(structure.typical_ages[depth], doubled, xp=xp) - stocks
+    part = model.curve.stock(structure.typical_ages[depth], doubled, xp=xp) - stocks
+    return part, stocks - part
+
+
+def room(structure: Structure, depth: int, vector: Array, held: Values, xp: Any = np) -> Array:
+    """What the base leaves of each member's older stock for the part that is scaled, over what it usually leaves.
+
+    A soil near its steady state needs more input the faster its first stock decays, and its rows then fix that input
+    the more closely.
+    """
+    if not structure.on_base(depth):
+        return 1.0
+    _, base = member_stocks(structure, depth, vector, held, structure.bending(depth), xp)
+    stock, error, usual = (held[f"bend_room_{depth}"][i] for i in range(3))
+    left = (stock - base[..., 1, :]) / error
+    return (left + xp.sqrt(left**2 + 4)) / usual
+
+
+def _tangent(structure: Structure, depth: int, vector: Array, held: Values) -> Array:
+    """The rise of the bend's tangent plane from its centre."""
+    places = map(structure.targets.index, structure.bending(depth))
+    return sum(held[f"bend_slope_{depth}"][i] * (vector[..., i, :] - held[f"bend_centre_{depth}"][i]) for i in places)
 
 
 def bend(structure: Structure, depth: int, vector: Array, held: Values, xp: Any = np) -> Array:
     """The log of the size of each member's curve as its shape changes, less the tangent plane."""
-    plane = held[f"bend_mean_{depth}"]
-    for i in map(structure.targets.index, structure.bending(depth)):
-        plane = plane + held[f"bend_slope_{depth}"][i] * (vector[..., i, :] - held[f"bend_centre_{depth}"][i])
-    sizes = typical_stocks(structure, depth, vector, held, xp) / held[f"bend_size_{depth}"]
+    plane = held[f"bend_mean_{depth}"] + _tangent(structure, depth, vector, held)
+    part, _ = member_stocks(structure, depth, vector, held, structure.bending(depth), xp)
+    sizes = part / held[f"bend_size_{depth}"]
     # Where the curve all but vanishes, the floor of the scatter takes over and the ridge ends.
-    return 0.5 * xp.log((sizes**2).sum(axis=-2) + 0.05**2) - plane
+    size = 0.5 * xp.log((sizes**2).sum(axis=-2) + 0.05**2)
+    return size - xp.log(room(structure, depth, vector, held, xp)) - plane
 
 
 def _tamed(x: Array, knee: Array, xp: Any) -> tuple[Array, Array]:
@@ -154,7 +183,8 @@ class _Walk:
         # The precision is symmetric. Each entry is computed as its mirror image is, so a tape computes it once.
         first, second = np.sort(np.indices((solved, structure.width)), axis=0)
         precision = self.held["precision"][first, second] * weight[..., None, None, :]
-        pull = self.held["pull"] * weight[..., None, :]
+        taken = departure_coordinates.pull_taken(structure, self.spreads, self.held, self.xp)
+        pull = (self.held["pull"] - taken) * weight[..., None, :]
         for depth, tier in enumerate(structure.tiers):
             steps.append([])
             for entry in self._entries(depth):
@@ -162,7 +192,8 @@ class _Walk:
                     steps[-1].append((entry, None, 0.0, 1 / entry.sd**2))
                     continue
                 row, own = precision[..., entry.index, :, :], pull[..., entry.index, :]
-                whole = row[..., entry.index, :] + 1 / entry.sd**2
+                # Rounding in the steps before can leave a precision just below 0.
+                whole = self.xp.abs(row[..., entry.index, :]) + 1 / entry.sd**2
                 gain = row[..., :solved, :] / whole[..., None, :]
                 precision = precision - gain[..., first, :] * row[..., second, :]
                 pull = pull - gain * own[..., None, :]
@@ -184,6 +215,18 @@ class _Walk:
             self.free[key] = root * (step if knee is None else _untamed(step, knee))
         return self.deviations[key]
 
+    def _with_room(
+        self, depth: int, index: int, vector: Array, row: Array, pulled: Array, whole: Array
+    ) -> tuple[Array, Array]:
+        """The pull and precision of a scale whose ridge narrows as its `room` grows."""
+        structure, held = self.structure, self.held
+        narrowing = room(structure, depth, vector, held, self.xp)
+        precision = self.xp.abs(row[..., index, :])
+        ridge = held[f"bend_centre_{depth}"][index] - _tangent(structure, depth, vector, held)
+        to_ridge = precision * (ridge - vector[..., index, :])
+        pulled = narrowing**2 * to_ridge + narrowing * (pulled - to_ridge)
+        return pulled, whole + (narrowing**2 - 1) * precision
+
     def run(self) -> None:
         """Place everything, from the root inward."""
         structure, xp, unit = self.structure, self.xp, np.eye(self.structure.width)[..., None]
@@ -191,10 +234,14 @@ class _Walk:
         for depth, steps in reversed(list(enumerate(self._up()))):
             vector, bent = (array[..., structure.tiers[depth].parents] for array in (vector, bent))
             for entry, row, pull, whole in reversed(steps):
-                if depth in structure.bent and entry is steps[0][0]:  # A member's own bend replaces its parent's.
+                is_bent = depth in structure.bent and entry is steps[0][0]
+                if is_bent:  # A member's own bend replaces its parent's.
                     own = unit[entry.index] * bend(structure, depth, vector - bent, self.held, xp)[..., None, :]
                     vector, bent = vector - bent + own, own
-                mean = 0.0 if row is None else (pull - (row * vector).sum(axis=-2)) / whole
+                pulled = 0.0 if row is None else pull - (row * vector).sum(axis=-2)
+                if is_bent and structure.on_base(depth):
+                    pulled, whole = self._with_room(depth, entry.index, vector, row, pulled, whole)
+                mean = pulled / whole
                 vector = vector + unit[entry.index] * self._place((entry.name, entry.member), mean, whole)[..., None, :]
         for term in structure.crossed:
             if (term.name, 0) not in structure.extras:
@@ -218,7 +265,7 @@ def _by_key(structure: Structure, arrays: Values) -> dict[tuple[str, int | None]
     for name, array in arrays.items():
         if (name, 0) in structure.extras:
             keyed |= {(name, i): array[..., i : i + 1] for i in range(structure.shapes[name][0])}
-        elif name not in (*_spread_names(structure), *(term.name for term in structure.of_scatter)):
+        elif name not in (*_spread_names(structure), *(term.name for term in structure.placed_apart)):
             keyed[name, None] = array if structure.shapes[name] else array[..., None]
     return keyed
 
@@ -258,13 +305,24 @@ def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) ->
         mean, root = scatter_coordinates.placing(structure, term, spreads | shifts, held, xp)
         shifts[term.name] = mean + free[term.name] / root
         log_slopes.append(-xp.log(root))
+    for term in (term for term in model.terms if term.target == DEPARTURE):
+        mean, root = departure_coordinates.placing(structure, term, spreads | shifts, held, xp)
+        shifts[term.name] = mean + free[term.name] / root
+        log_slopes.append(-xp.log(root))
+    if structure.of_site_pools:
+        shifts[structure.of_site_pools.name] = 0 * free[structure.of_site_pools.name]
     (walk := _Walk(structure, held, spreads | shifts, _by_key(structure, free), {}, xp)).run()
     top = {n: natural(n, _by_name(structure, walk.deviations, n, xp)) for n in model.free if n not in spreads}
 
     def deviation(term: Term, sd: Array) -> Array:
         return shifts[term.name] if term.name in shifts else _by_name(structure, walk.deviations, term.name, xp)
 
-    return hierarchy.unfold(model, top | spreads, deviation, xp), walk.log_jacobians + log_slopes + lifts
+    values = hierarchy.unfold(model, top | spreads, deviation, xp)
+    if structure.of_site_pools:
+        name = structure.of_site_pools.name
+        values[name], log_slope = site_coordinates.placed(structure, free[name], values, held, xp)
+        log_slopes.append(log_slope)
+    return values, walk.log_jacobians + log_slopes + lifts
 
 
 def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
@@ -301,4 +359,9 @@ def to_points(structure: Structure, values: Values, held: Values) -> np.ndarray:
     for term in structure.of_scatter:
         mean, root = scatter_coordinates.placing(structure, term, values, held)
         free[term.name] = (values[term.name] - mean) * root
+    for term in (term for term in model.terms if term.target == DEPARTURE):
+        mean, root = departure_coordinates.placing(structure, term, values, held)
+        free[term.name] = (values[term.name] - mean) * root
+    if structure.of_site_pools:
+        free[structure.of_site_pools.name] = site_coordinates.unplaced(structure, values, held)
     return np.column_stack([free[n] if n in free else _by_name(structure, walk.free, n, np) for n in structure.shapes])

@@ -9,8 +9,11 @@ import numpy as np
 
 from bayesc.models.description import CurveModel
 from bayesc.sampling.expression import Expression
+from bayesc.sampling.nuts import NoStart
 from bayesc.sampling.structure import Structure
 from bayesc.sampling.tape_kernel import for_nutpie
+
+_STARTS, _TRIED_STARTS = 64, 128
 
 
 class Density:
@@ -42,13 +45,21 @@ class Density:
 
 
 def starting_from(compiled: Any, points: np.ndarray, jitter: float) -> Any:
-    """Start each chain near one of `points`."""
+    """Start each chain near one of `points`, where the density is finite.
 
-    def start(seed: int) -> np.ndarray:
-        rng = np.random.default_rng(seed)
-        return rng.choice(points) + rng.uniform(-jitter, jitter, points.shape[1])
-
-    return replace(compiled, initial_point_func=start)
+    The starts are tried here, since nutpie can crash the process if one of its chains finds none.
+    """
+    rng = np.random.default_rng(0)
+    starts = []
+    for reach in jitter * np.repeat([1, 0.1, 0], _TRIED_STARTS):
+        start = rng.choice(points) + rng.uniform(-reach, reach, points.shape[1])
+        if np.isfinite(evaluate(compiled, start)[0]):
+            starts.append(start)
+        if len(starts) == _STARTS:
+            break
+    if not starts:
+        raise NoStart
+    return replace(compiled, initial_point_func=lambda seed: np.random.default_rng(seed).choice(starts).copy())
 
 
 def evaluate(compiled: Any, point: np.ndarray) -> tuple[float, np.ndarray]:
@@ -56,4 +67,5 @@ def evaluate(compiled: Any, point: np.ndarray) -> tuple[float, np.ndarray]:
     arrays = np.array(point, float), np.zeros(len(point)), np.zeros(1)
     pointers = (array.ctypes.data_as(ctypes.POINTER(ctypes.c_double)) for array in arrays)
     failed = compiled.compiled_logp_func.ctypes(len(point), *pointers, compiled.user_data.ctypes.data)
+    failed = failed or not np.isfinite(arrays[1]).all()
     return (-np.inf, np.zeros(len(point))) if failed else (arrays[2][0], arrays[1])

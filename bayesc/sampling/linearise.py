@@ -15,11 +15,19 @@ from bayesc.models.families.base import ONE_PLOT
 from bayesc.models.hierarchy import Values
 from bayesc.models.terms import AGE, LEVEL
 from bayesc.priors.distributions import inverse_link, link
-from bayesc.sampling import coordinates, scatter_coordinates, spread_coordinates
+from bayesc.sampling import (
+    coordinates,
+    departure_coordinates,
+    scatter_coordinates,
+    site_coordinates,
+    spread_coordinates,
+)
 from bayesc.sampling.coordinates import Guess
 from bayesc.sampling.structure import Structure
 
 _STEP, _LEAST_SIZE = 1e-5, 1e-5
+_OLDER_ALONE = np.array([[1e6], [1.0]])
+"""Sizes under which only the older typical age counts, since on a base the younger says little of the scale."""
 
 
 def _vectors(structure: Structure, values: Values) -> list[np.ndarray]:
@@ -41,20 +49,24 @@ class _Rows(NamedTuple):
     """What draws say of each row.
 
     `score` and `slope` are (draw, target, row): how its log likelihood, and its curve in units of its SD, change with
-    each target. The others are (draw, row): its score for the log of its SD, and its curve.
+    each target. `by_weight` is that slope for each weight of the departures. The others are (draw, row): its score for
+    the log of its SD, its curve, and that curve in units of its SD.
     """
 
     score: np.ndarray
     slope: np.ndarray
     of_scatter: np.ndarray
     curve: np.ndarray
+    by_level: np.ndarray
+    by_weight: np.ndarray
 
 
 def _rows(structure: Structure, values: Values) -> _Rows:
     model = structure.model
     draws, rows = len(values[model.free[0]]), len(model.data.rows)
     score, slope = np.zeros((2, draws, len(structure.targets), rows))
-    of_scatter, curve = np.zeros((2, draws, rows))
+    of_scatter, curve, by_level = np.zeros((3, draws, rows))
+    by_weight = np.zeros((draws, len(structure.weights), rows))
     for own, here in likelihood.in_turn(model, values):
         block, seen = here.block, likelihood.observed(model, here.block)
         chance, level, weight = here.chances(*seen), here.log_density(*seen), np.exp(block.log_weight)
@@ -62,6 +74,11 @@ def _rows(structure: Structure, values: Values) -> _Rows:
         blur = here.mean - (weight * here.mean).sum(axis=-1, keepdims=True)
         sd = np.sqrt(at_its_age + (weight * blur**2).sum(axis=-1))
         curve[:, block.rows] = (chance * here.mean).sum(axis=-1)
+        by_level[:, block.rows] = curve[:, block.rows] / sd
+        for i, name in enumerate(structure.weights):
+            if not block.pool or name.startswith(block.pool) or block.pool in model.curve.balances:
+                there = replace(here, curve=likelihood.curve_of(model, {**own, name: own[name] + _STEP}, block))
+                by_weight[:, i, block.rows] = (chance * (there.mean - here.mean)).sum(axis=-1) / _STEP / sd
         for i, target in enumerate(structure.targets):
             distribution = model.distribution_of(target)
             moved = {**own, target: inverse_link(distribution, link(distribution, own[target]) + _STEP)}
@@ -71,7 +88,7 @@ def _rows(structure: Structure, values: Values) -> _Rows:
         if here.wider is not None:
             wider = replace(here, wider=here.wider * np.exp(_STEP))
             of_scatter[:, block.rows] = (wider.log_density(*seen) - level) / _STEP
-    return _Rows(*(np.where(np.isfinite(x), x, 0) for x in (score, slope, of_scatter, curve)))
+    return _Rows(*(np.where(np.isfinite(x), x, 0) for x in (score, slope, of_scatter, curve, by_level, by_weight)))
 
 
 def _mean_rows(structure: Structure, values: Values, bend_slopes: np.ndarray | None) -> _Rows:
@@ -103,10 +120,17 @@ def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, 
                 link(model.distribution_of(target), own[target]).mean(0) + 0 * rows
             )
     factor[f"bend_centre_{depth}"] = vector[:, :count].mean(axis=0)
-    stocks = coordinates.typical_stocks(structure, depth, factor[f"bend_centre_{depth}"], factor)
-    sd = np.sqrt(model.family.variance(stocks, {name: np.median(values[name]) for name in model.scatter}, ONE_PLOT))
+    part, base = coordinates.member_stocks(structure, depth, factor[f"bend_centre_{depth}"], factor, ())
+    scatter = {name: np.median(values[name]) for name in model.scatter}
+    sd = np.sqrt(model.family.variance(part + base, scatter, ONE_PLOT))
     # Each age counts as far as the scatter lets it fix the scale.
-    factor[f"bend_size_{depth}"] = sd * np.maximum(np.linalg.norm(stocks / sd, axis=0), _LEAST_SIZE)
+    factor[f"bend_size_{depth}"] = sd * np.maximum(np.linalg.norm(part / sd, axis=0), _LEAST_SIZE)
+    if structure.on_base(depth):
+        factor[f"bend_size_{depth}"] = np.maximum(part[1], _LEAST_SIZE * sd[1]) * _OLDER_ALONE
+        stocks = np.add(*coordinates.member_stocks(structure, depth, vector, factor, structure.targets))[:, 1]
+        error = np.maximum(stocks.std(axis=0), sd[1] / np.sqrt(np.bincount(members.of_row)))
+        factor[f"bend_room_{depth}"] = np.array([stocks.mean(axis=0), error, np.ones(len(error))])
+        factor[f"bend_room_{depth}"][2] = coordinates.room(structure, depth, vector, factor).mean(axis=0)
     level = coordinates.bend(structure, depth, vector, factor)
     steps = _STEP * np.eye(structure.width)[:count, :, None]
     slopes = (
@@ -135,14 +159,22 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: 
     with np.errstate(all="ignore"):
         vectors = _vectors(structure, values)
         bendings = [_bend(structure, depth, values, vectors[depth], factor) for depth in structure.bent]
-        score, slope, of_scatter, curve = _mean_rows(structure, values, bendings[0] if bendings else None)
-        score, slope = (_with_extras(structure, x * weights) for x in (score, slope))
+        rows = _mean_rows(structure, values, bendings[0] if bendings else None)
+        by_level = rows.by_level * weights
+        by_target = site_coordinates.discounted(structure, values, rows.slope * weights, by_level)
+        by_weight = site_coordinates.discounted(structure, values, rows.by_weight * weights, by_level)
+        score = _with_extras(structure, rows.score * weights)
+        slope = _with_extras(structure, by_target)
+        np.add.at(factor["overlap"].T, leaves.of_row, by_weight.T[:, :, None] * slope[:, None, :solved])
         np.add.at(factor["precision"].T, leaves.of_row, slope[:, :, None] * slope[:, None, :solved])
         np.add.at(factor["pull"].T, leaves.of_row, score[:, :solved])
         factor["pull"] += np.einsum("ijm,jm->im", factor["precision"], vectors[0].mean(axis=0))
+        factor["pull"] += np.mean(departure_coordinates.pull_taken(structure, values, factor), axis=0)
         variance = np.exp(np.log(scatter_coordinates.plot_variance(structure, values, factor)).mean(axis=0))
-        factor |= {name: factor[name] * variance for name in ("precision", "pull")}
-        factor |= scatter_coordinates.learnt(structure, values, factor, of_scatter, curve, weights)
+        factor |= {name: factor[name] * variance for name in ("precision", "pull", "overlap")}
+        factor |= scatter_coordinates.learnt(structure, values, factor, rows.of_scatter, rows.curve, weights)
+        factor |= departure_coordinates.learnt(structure, values, factor | {"variance": variance}, by_target, by_weight)
+        factor |= site_coordinates.learnt(structure, values, by_level)
         if knees and len(vectors[0]) > 1:
             factor |= coordinates.knees(structure, values, factor) | spread_coordinates.learnt(structure, factor)
     return factor if all(np.isfinite(array).all() for array in factor.values()) else coordinates.flat(structure)

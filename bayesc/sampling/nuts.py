@@ -22,10 +22,16 @@ _MOST_DIVERGENT, _MOST_STEPS, _MOST_WORK = 0.05, 150, 4e8
 and this many when multiplied by the rows."""
 _KEPT = ["diverging", "energy", "logp", "n_steps", "step_size", "depth", "maxdepth_reached"]
 _RAW: dict[str, Any] = {"progress_bar": False, "blocking": False, "return_raw_trace": True}
-NO_START = (
-    "The sampler found no starting point with a finite likelihood. Check the unit, the priors' ranges and any custom "
-    "formula at the data's ages."
-)
+
+
+class NoStart(InputError):
+    """The sampler could not begin."""
+
+    def __init__(self, detail: str = "") -> None:
+        super().__init__(
+            "The sampler found no values of the parameters under which these rows are possible. Try another --seed or "
+            f"--form; and check that the priors, and any custom formula, allow the rows at their ages. {detail}".strip()
+        )
 
 
 @dataclass(frozen=True)
@@ -91,7 +97,7 @@ def nuts(
             options = asdict(settings) | _RAW | {"adaptation": adaptation, "progress_callback": watch}
             chains = watch.wait(nutpie.sample(compiled, **options, seed=seed), may_stop)
     except RuntimeError as error:
-        raise InputError(f"{NO_START} ({str(error).splitlines()[0]})") from error
+        raise NoStart(str(error).splitlines()[0]) from error
     return _after_tuning(chains)
 
 

@@ -10,14 +10,14 @@ import numpy as np
 from scipy import optimize
 
 from bayesc.core import seeds, sharing
-from bayesc.core.errors import InputError
-from bayesc.models import likelihood
+from bayesc.data.observations import POPULATION
+from bayesc.models import hierarchy, likelihood
 from bayesc.models.base import Draws
 from bayesc.models.description import CurveModel
 from bayesc.sampling import coordinates, diagnostics, linearise, paths, scatter_coordinates
 from bayesc.sampling.density import Density, evaluate, starting_from
 from bayesc.sampling.diagnostics import Convergence
-from bayesc.sampling.nuts import FAR_APART, LOW_RANK_SIZE, NO_START, Attempt, Run, Settings, continued, nuts
+from bayesc.sampling.nuts import FAR_APART, LOW_RANK_SIZE, Attempt, NoStart, Run, Settings, continued, nuts
 from bayesc.sampling.structure import Structure
 
 _STARTS, _NEGLIGIBLE = 4, 7.0
@@ -55,6 +55,7 @@ class Sampler:
     def __init__(self, model: CurveModel) -> None:
         self.density = Density(model)
         self.size, self.many_groups = Structure(model).size, len(model.design.group.labels) >= _MANY_GROUPS
+        self.has_base = Structure(model).has_base and not model.data.pools
         self.adaptation = "diag" if self.size > LOW_RANK_SIZE else "low_rank"
         self.backend = self.density.backend
 
@@ -62,6 +63,8 @@ class Sampler:
         """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run."""
         if self.many_groups:
             return Settings(draws, tune=150)
+        if self.has_base:  # Its ridge ends in a narrow arm, where the first stock is soon gone.
+            return Settings(draws, tune=400, target_accept=0.995)
         return Settings(draws, tune=400, target_accept=0.97 if self.size <= _SMALL else 0.985)
 
     def _depths(self, model: CurveModel, pilots: Sequence[Run], settings: Settings) -> dict[str, int]:
@@ -73,6 +76,22 @@ class Sampler:
         is_slow = any(paths.is_slow(model, pilot) for pilot in pilots)
         return paths.lengthened(pilots[-1], settings.target_accept) if is_slow else {}
 
+    def _usable(
+        self, structure: Structure, learnt: coordinates.Guess, values: Draws, weights: np.ndarray
+    ) -> tuple[coordinates.Guess, Any, np.ndarray]:
+        """Coordinates, their density, and the points of those draws (draw, …) at which it is finite.
+
+        They are the `learnt` ones, unless no draw has a finite density in them. They are then the plain ones.
+        """
+        for factor in (learnt, coordinates.flat(structure)):
+            compiled = self.density.compiled(structure.model, factor | {"weights": weights})
+            with np.errstate(all="ignore"):
+                points = coordinates.to_points(structure, values, factor)
+            is_finite = [np.isfinite(evaluate(compiled, point)[0]) for point in points]
+            if any(is_finite):
+                break
+        return factor, compiled, points[is_finite]
+
     def _climb(self, structure: Structure, start: np.ndarray, weights: np.ndarray) -> tuple[float, Draws]:
         """From one start to a mode, learning the coordinates anew as it nears it.
 
@@ -83,8 +102,8 @@ class Sampler:
         moves = np.concatenate([np.full(shape or 1, name not in held) for name, shape in structure.shapes.items()])
         is_top = np.arange(structure.size) < len(structure.model.free)
         factor, point = coordinates.flat(structure), start * is_top * moves
+        compiled = self.density.compiled(structure.model, factor | {"weights": weights})
         for _ in range(3):
-            compiled = self.density.compiled(structure.model, factor | {"weights": weights})
 
             def downhill(point: np.ndarray, compiled: Any = compiled) -> tuple[float, np.ndarray]:
                 density, gradient = evaluate(compiled, point)
@@ -94,9 +113,12 @@ class Sampler:
                 downhill, point, jac=True, method="L-BFGS-B", options={"maxiter": 200, "ftol": 1e-6}
             )
             values = coordinates.to_values(structure, best.x[None], factor)[0]
-            factor = linearise.factor_at(structure, values, weights) | scatter_coordinates.flat(structure)
-            point = coordinates.to_points(structure, values, factor)[0]
-        return evaluate(self.density.compiled(structure.model, factor | {"weights": weights}), point)[0], values
+            learnt = linearise.factor_at(structure, values, weights) | scatter_coordinates.flat(structure)
+            factor, compiled, points = self._usable(structure, learnt, values, weights)
+            if not len(points):
+                return -np.inf, values
+            point = points[0]
+        return evaluate(compiled, point)[0], values
 
     def modes(self, model: CurveModel, weights: np.ndarray, seed: int) -> list[Draws]:
         """The best modes found from dispersed starts, best first. Chains start from all, so that R-hat can see them."""
@@ -109,7 +131,7 @@ class Sampler:
             climbs += [climb for climb in found if np.isfinite(climb[0])]
             del starts[:wanted]
         if not climbs:
-            raise InputError(NO_START)
+            raise NoStart
         climbs.sort(key=lambda climb: -climb[0])
         return [values for density, values in climbs if density >= climbs[0][0] - _NEGLIGIBLE]
 
@@ -132,13 +154,17 @@ class Sampler:
         # A knee lengthens a tail. Among hundreds of members some chain lingers in one, so many groups have none until
         # divergences have raised the target.
         knees = not self.many_groups or settings.target_accept > Settings.target_accept
-        factor = linearise.factor_at(structure, guides[0], weights, knees)
-        compiled = self.density.compiled(model, factor | {"weights": weights})
+        learnt = linearise.factor_at(structure, guides[0], weights, knees)
         if after:
-            ends = coordinates.to_points(structure, {name: x[:, -1] for name, x in after.values.items()}, factor)
-            points, stats = continued(compiled, ends, settings, seed, self.adaptation, label)
+            begun = {name: draws[:, -1] for name, draws in after.values.items()}
         else:
-            starts = np.vstack([coordinates.to_points(structure, guide, factor) for guide in guides])
+            begun = {name: np.concatenate([guide[name] for guide in guides]) for name in guides[0]}
+        factor, compiled, starts = self._usable(structure, learnt, begun, weights)
+        if len(starts) < (settings.chains if after else 1):
+            raise NoStart
+        if after:
+            points, stats = continued(compiled, starts, settings, seed, self.adaptation, label)
+        else:
             compiled = starting_from(compiled, starts, 0.3)
             points, stats = nuts(compiled, settings, seed, self.adaptation, len(weights), label, may_stop)
         if points.size > _LARGE_TRACE:
@@ -181,8 +207,8 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
     """The worst diagnostics over everything sampled, and over what is derived from it."""
     shape = run.stats.diverging.shape
 
-    def pieces(names: dict[str, str]) -> Iterator[Draws]:
-        arrays = {key: run.values[name].reshape(*shape, -1) for key, name in names.items()}
+    def pieces(arrays: Draws) -> Iterator[Draws]:
+        arrays = {name: draws.reshape(*shape, -1) for name, draws in arrays.items()}
         for start in range(0, max(x.shape[-1] for x in arrays.values()), _PIECE):
             yield {key: x[..., start : start + _PIECE] if x.shape[-1] > 1 else x for key, x in arrays.items()}
 
@@ -194,8 +220,11 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
         varying = (x[..., np.isfinite(x).all(axis=(0, 1)) & (x != x[:1, :1]).any(axis=(0, 1))] for x in derived)
         return [diagnostics.mixing(x) for x in varying if x.size]
 
-    sampled = [part[name] for name in Structure(model).shapes for part in pieces({name: name})]
-    curves = [part for end in ("", "_population") for part in pieces({n: n + end for n in model.curve.parameters})]
+    sampled = [part[name] for name in Structure(model).shapes for part in pieces({name: run.values[name]})]
+    weights = hierarchy.departure_weights(model, run.values, np.arange(len(model.groups)))
+    curves = list(pieces(model.curve.without_departure(run.values) | weights))
+    if len(model.groups) > 1:
+        curves += pieces(model.estimates(run.values, 0).curve(POPULATION).typical)
 
     each = list(itertools.chain(*sharing.in_threads(of_derived, curves), *sharing.in_threads(of_sampled, sampled)))
     return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)

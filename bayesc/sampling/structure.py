@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesc.models.description import CurveModel
 from bayesc.models.design import SITE_POOL, Grouping
-from bayesc.models.terms import AGE, LEVEL, SCATTER, Term, of_pool
+from bayesc.models.terms import AGE, DEPARTURE, LEVEL, SCATTER, Term, of_pool
 
 FLOOR, CV = "scatter_floor", "scatter_cv"
 _NESTED = 0.9
@@ -49,7 +49,7 @@ class Structure:
     @cached_property
     def shapes(self) -> dict[str, tuple[int, ...]]:
         """The shape of every sampled quantity, in the order of the sampler's point."""
-        members = {term.name: (len(self.model.design.groupings[term.dim].labels),) for term in self.model.terms}
+        members = {term.name: (len(self.model.labels[term.dim]),) for term in self.model.terms}
         return {**dict.fromkeys(self.model.free, ()), **members}
 
     @cached_property
@@ -59,8 +59,28 @@ class Structure:
 
     @cached_property
     def terms(self) -> list[Term]:
-        """Those that act on the curve."""
-        return [term for term in self.model.terms if term.target != SCATTER]
+        """Those that act on the curve's parameters, level or age, and are placed by elimination."""
+        return [term for term in self.model.terms if term not in self.placed_apart]
+
+    @cached_property
+    def placed_apart(self) -> list[Term]:
+        """Those of the scatter, the departures and the pools of each site, which have coordinates of their own."""
+        return [term for term in self.model.terms if term.target in (SCATTER, DEPARTURE) or term.dim == SITE_POOL]
+
+    @cached_property
+    def of_site_pools(self) -> Term | None:
+        """The factors on each pool of each site."""
+        return next((term for term in self.model.terms if term.dim == SITE_POOL), None)
+
+    @cached_property
+    def weights(self) -> list[str]:
+        """The names of the departures' weights."""
+        return self.model.curve.weights
+
+    @cached_property
+    def group_of_leaf(self) -> np.ndarray:
+        """The group that holds most rows of each innermost member."""
+        return _placed(self.tiers[0].members, self.model.design.group)[0]
 
     @cached_property
     def of_scatter(self) -> list[Term]:
@@ -77,7 +97,8 @@ class Structure:
     def targets(self) -> list[str]:
         """The free parameters of the curve, and any factor on its level or age."""
         free = [name for name in self.model.curve.parameters if not self.model.prior_of(name).fixed]
-        return list(dict.fromkeys([*free, *(term.target for term in self.terms)]))
+        sloped = [slope.target for slope in self.model.slopes]
+        return list(dict.fromkeys([*free, *(term.target for term in self.terms), *sloped]))
 
     @cached_property
     def tiers(self) -> list[Tier]:
@@ -85,7 +106,7 @@ class Structure:
         groupings = self.model.design.groupings
         dims = [dim for dim in dict.fromkeys(t.dim for t in self.terms) if groupings[dim].of_row.min() >= 0]
         chain: list[str] = []
-        for dim in sorted(dims, key=lambda dim: (-len(groupings[dim].labels), dim not in (SITE_POOL, "cell", "site"))):
+        for dim in sorted(dims, key=lambda dim: (-len(groupings[dim].labels), dim not in ("cell", "site"))):
             if not chain or _placed(groupings[chain[-1]], groupings[dim])[1] >= _NESTED:
                 chain.append(dim)
         root = Grouping("root", ["root"], np.zeros(len(self.model.data.rows), dtype=int))
@@ -144,6 +165,10 @@ class Structure:
         """Whether the curve has a part that `proportional` does not scale, such as a stock that survived."""
         return self._scalings.get(self.proportional or "", False)
 
+    def on_base(self, depth: int) -> bool:
+        """Whether a tier scales only a part of the curve."""
+        return self.has_base and self.bent[depth] != LEVEL
+
     def bending(self, depth: int) -> list[str]:
         """The targets that change the shape of what a tier scales."""
         return [*self.shaping, *[str(self.proportional)] * (self.has_base and self.bent[depth] == LEVEL)]
@@ -158,12 +183,18 @@ class Structure:
 
     @cached_property
     def walled(self) -> list[str]:
-        """For each log-normal parameter that shapes the curve: its innermost term, and its SDs that have no rival."""
+        """For each log-normal parameter that shapes the curve: its innermost term, and its SDs that have no rival.
+
+        On a base, the ridge ends in a wall even with no groups, so the population's value stands in for a term.
+        """
         targets = [name for name in self.shaping if self.model.distribution_of(name) == "lognormal"]
         terms = [term for tier in self.tiers for term in tier.terms if term.target in targets]
         rivals = [term.name for own in self.rival_terms for term in own]
         sds = [str(term.sd) for term in terms if self._has_free_sd(term) and term.name not in rivals]
-        return [*{term.target: term.name for term in reversed(terms)}.values(), *sds]
+        innermost = {term.target: term.name for term in reversed(terms)}
+        if self.has_base:
+            innermost = {name: f"{name}_population" for name in targets} | innermost
+        return [*innermost.values(), *sds]
 
     @cached_property
     def rival_terms(self) -> list[list[Term]]:

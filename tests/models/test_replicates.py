@@ -26,13 +26,14 @@ ROWS["value (kg C/m2)"] = np.sqrt(ROWS.age) * _RNG.gamma(25, 1 / 25, len(ROWS))
     ],
 )
 def test_each_row_has_the_curve_and_the_scatter_of_its_own_design(options, columns):
-    model = described("chapman-richards", ROWS, family="gamma", **options)
+    model = described("chapman-richards", ROWS, "growth", family="gamma", **options)
     (block,), rows = model.design.blocks, model.data.rows
     assert len(block.replicates.first) == len(ROWS[columns].drop_duplicates())
     draws = hierarchy.draw_prior(model, np.random.default_rng(1), (1, 3))
     flat = likelihood.flattened(model, draws)
     own = hierarchy.at_rows(model, flat, np.arange(len(rows)))
     curve = own["asymptote"] * (1 - np.exp(-own["k"] * rows.age.to_numpy())) ** own["shape"] * own.get(LEVEL, 1)
+    curve = curve * np.exp(model.curve.departures[0].at(rows.age.to_numpy(), own))
     assert likelihood.fitted(model, flat) == pytest.approx(curve)
     shift = (flat["scatter_floor"] / flat["scatter_cv"])[:, None]
     shape = model.design.weight / (flat["scatter_cv"][:, None] * own[SCATTER]) ** 2

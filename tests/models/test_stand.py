@@ -92,7 +92,7 @@ def test_a_bad_table_gets_one_clear_error(table, options, message):
 
 
 def test_pools_that_vary_together_keep_their_means():
-    model = read(SMALL)
+    model = read(SMALL, bare_form=True)
     values = {name: np.full((1, 4000), prior.quantile(0.5)) for name, prior in model.priors.items()}
     values = model.completed(values | {"dead_wood_with_live": np.full((1, 4000), -0.6)})
     new, curve = (

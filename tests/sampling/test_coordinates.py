@@ -21,7 +21,9 @@ def test_for_a_normal_linear_model_the_coordinates_are_exactly_standard_normal()
     signed = {"distribution": "normal", "range": [-3, 3]}
     priors = {"curve": {"formula": "a + b * age + c * age ** 2"}, "a": signed, "b": signed, "c": signed}
     priors |= {"between_groups.a": (0.1, 1), "between_groups.b": (0.1, 1), "scatter_cv": 0, "scatter_floor": (2, 8)}
-    model = described("custom", rows, priors=priors, shared=["c"], group=["region", "stand"], covariate="rain")
+    model = described(
+        "custom", rows, priors=priors, shared=["c"], group=["region", "stand"], covariate="rain", bare_form=True
+    )
     structure, weights = Structure(model), np.ones(28)
     draw = likelihood.flattened(model, hierarchy.draw_prior(model, rng, (1, 1)))
     compiled = Density(model).compiled(model, linearise.factor_at(structure, draw, weights) | {"weights": weights})

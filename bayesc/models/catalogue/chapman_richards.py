@@ -1,10 +1,9 @@
 """Sigmoid growth to an asymptote, alone or over decaying legacy carbon (Sun et al. 2004)."""
 
-from bayesc.models import survivors
 from bayesc.models.definition import Definition, Form, plateau
 from bayesc.process import curves
-from bayesc.process.forms import FRACTION, NUMBER, RATE, VALUE
-from bayesc.process.milestones import sigmoid_approach, steady_state
+from bayesc.process.forms import FRACTION, NUMBER, RATE, VALUE, YEARS
+from bayesc.process.milestones import approach, sigmoid_approach, steady_state
 
 _GROWTH = {"asymptote": VALUE, "k": RATE, "shape": NUMBER}
 _LEGACY = _GROWTH | {"initial": VALUE, "fast_share": FRACTION, "k_fast": RATE, "k_slow": RATE}
@@ -19,7 +18,7 @@ LEGACY = Form(
     derived=(steady_state,),
     supplies={"legacy": {name: (name, 1) for name in _LEGACY}},
 )
-DEFINITION = Definition(
+DEFINITION: Definition = Definition(
     "chapman-richards",
     "Chapman–Richards",
     (
@@ -42,8 +41,20 @@ DEFINITION = Definition(
             derived=(sigmoid_approach,),
             direction=1,
         ),
+        Form(
+            "chapman-richards",
+            "lag",
+            curves.late_regrowth,
+            _GROWTH | {"initial": VALUE, "lag": YEARS},
+            "C = asymptote (1 − exp(−k t'))^shape + initial, with t' the age less a lag",
+            derived=(approach,),
+            direction=1,
+        ),
     ),
     citation="sun2004",
     checks=(plateau,),
-    instead=survivors.form_for,
+    starts=lambda form: {
+        "a stock that was there at age 0": DEFINITION.form("initial"),
+        "growth that began late": DEFINITION.form("lag"),
+    },
 )

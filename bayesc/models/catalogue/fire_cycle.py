@@ -62,5 +62,6 @@ DEFINITION = Definition(
     ),
     citation="manies2005",
     read=_read,
+    departs=False,
     command="calibrate",
 )

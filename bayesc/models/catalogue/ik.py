@@ -17,7 +17,7 @@ def _slope(curve: Curve, values: Parameters) -> Milestones:
     return {"slope": (values["initial"] * values["trend"], INPUT)}
 
 
-DEFINITION = Definition(
+DEFINITION: Definition = Definition(
     "ik",
     "I–k",
     (
@@ -73,4 +73,5 @@ DEFINITION = Definition(
     ),
     citation="harden1997",
     checks=(plateau,),
+    starts=lambda form: {"a stock that was there at age 0": DEFINITION.form("initial")},
 )

@@ -83,4 +83,5 @@ DEFINITION = Definition(
     read=_read,
     example=_example,
     rival_forms=False,
+    departs=False,
 )

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,7 @@ from bayesc.process import stand
 from bayesc.process.curves import Array
 from bayesc.process.forms import INPUT, NUMBER, RATE, VALUE, YEARS
 from bayesc.process.milestones import Milestones
-from bayesc.process.stand import DEAD_WOOD, FLOOR, FLUXES, LIVE, NEP, NPP, RH, SNAGS, SOIL, STOCKS
+from bayesc.process.stand import DEAD_WOOD, DEBRIS, FLOOR, FLUXES, LIVE, NEP, NPP, RH, SNAGS, SNAGS_LAG, SOIL, STOCKS
 
 CONSTANT, TREND, REFERENCE = "constant-soil", "soil-trend", "reference"
 ANSWERS = {"sink_age": YEARS, "carbon_debt": VALUE, "recovery_age": YEARS, "peak_nep": INPUT}
@@ -32,8 +33,10 @@ _PARAMETERS: dict[str, tuple[str, Collection[str]]] = {
     "live_initial": (VALUE, ("live_initial",)),
     "mortality": (RATE, (SNAGS, DEAD_WOOD, NPP)),
     "snags_initial": (VALUE, (SNAGS,)),
+    SNAGS_LAG: (YEARS, (SNAGS_LAG,)),
     "fall_rate": (RATE, (SNAGS,)),
     "dead_wood_initial": (VALUE, (DEAD_WOOD,)),
+    DEBRIS: (VALUE, (DEBRIS,)),
     "dead_wood_k": (RATE, (DEAD_WOOD,)),
     "litterfall": (RATE, (FLOOR, NPP)),
     "floor_initial": (VALUE, (FLOOR,)),
@@ -48,12 +51,22 @@ _EQUATIONS = {
     LIVE: "live = live_asymptote (1 − exp(−live_k t))^live_shape",
     "live_initial": "to which the survivors add live_initial",
     SNAGS: "snags start at snags_initial, gain mortality × live and fall at fall_rate",
+    SNAGS_LAG: "the first snags appear only after snags_lag",
     DEAD_WOOD: "dead wood starts at dead_wood_initial, gains {} and decays at dead_wood_k",
+    DEBRIS: "dead wood that no pool measures starts at debris_initial, and joins the logs at fall_rate too",
     FLOOR: "the floor starts at floor_initial, gains litterfall × live + other_npp and decays at floor_k",
     SOIL: "soil = soil_initial{}",
     NPP: "NPP = the growth of live + (mortality + litterfall) × live + other_npp",
     NEP: "NEP is the slope of the total, and heterotrophic respiration is NPP less NEP",
 }
+_COVARIED = (
+    "live_asymptote",
+    "live_k",
+    *(f"{pool}_initial" for pool in STOCKS),
+    "fall_rate",
+    "dead_wood_k",
+    "floor_k",
+)
 _REMEMBERED = 40
 
 
@@ -61,20 +74,22 @@ _REMEMBERED = 40
 class StandForm(Form):
     """Its `pools` are the stocks that make up the total, and then any fluxes."""
 
-    _answers: dict[bytes, dict[str, np.ndarray]] = field(default_factory=dict, compare=False, repr=False)
+    _answers: dict[bytes, dict[str, np.ndarray]] = field(default_factory=dict, init=False, compare=False, repr=False)
 
     @property
     def counted(self) -> list[str]:
         """The pools in the total."""
-        return [pool for pool in self.pools if pool in STOCKS]
+        return self.stocks
 
     @property
     def parts(self) -> list[tuple[str, str]]:
         return [(f"{pool}_stock", VALUE) if pool in STOCKS else (pool, INPUT) for pool in self.pools]
 
-    def at(self, age: Array, values: Mapping[str, Array], xp: Any = np) -> stand.Stand:
+    def at(self, age: Array, values: Mapping[str, Array], xp: Any = np) -> stand.DepartingStand:
         """The stand at these ages."""
-        return stand.Stand(age, {name: values[name] for name in self.parameters}, self.counted, xp)
+        inputs = {name: values[name] for name in (*self.parameters, *self.weights) if name in values}
+        departures = {departure.pool: departure for departure in self.acting(values)}
+        return stand.DepartingStand(stand.Stand(age, inputs, self.counted, xp), departures)
 
     def stock(self, age: Array, values: Mapping[str, Array], pool: Array = None, xp: Any = np) -> Array:
         """Only the pools that are asked for are computed."""
@@ -90,14 +105,16 @@ class StandForm(Form):
         if key not in self._answers:
             if len(self._answers) >= _REMEMBERED:
                 self._answers.clear()
-            self._answers[key] = stand.turning_points(lambda age: self.stock(age, values), values.get(REFERENCE))
+            total = partial(self.stock, values=values)
+            self._answers[key] = stand.turning_points(total, values.get(REFERENCE), self.youngest)
         return self._answers[key]
 
     def milestones(self, values: Mapping[str, Array]) -> Milestones:
-        arrays = np.broadcast_arrays(*(np.asarray(values[name], float) for name in self.parameters))
+        inputs = self.inputs(values)
+        arrays = np.broadcast_arrays(*inputs.values())
         shape = arrays[0].shape
         columns = np.stack(arrays).reshape(len(arrays), -1, shape[-1] if len(shape) > 2 else 1).transpose(2, 0, 1)
-        found = [self._turning_points(dict(zip(self.parameters, column, strict=True))) for column in columns]
+        found = [self._turning_points(dict(zip(inputs, column, strict=True))) for column in columns]
         return {n: (np.stack([own[n] for own in found], axis=-1).reshape(shape), unit) for n, unit in ANSWERS.items()}
 
 
@@ -120,10 +137,11 @@ def _form(parts: Collection[str], stated: Mapping[str, Prior] | None = None) -> 
         parameters,
         _equation(parts),
         tuple(pool for pool in (*STOCKS, *FLUXES) if pool in parts),
-        covaried=("live_asymptote", "live_k", "snags_initial", "dead_wood_initial", "floor_initial", "soil_initial"),
+        covaried=_COVARIED,
         stated=stated or {},
         answers=tuple(ANSWERS),
         signed=(NEP,),
+        balances=(NEP, RH),
     )
 
 
@@ -135,10 +153,30 @@ def _modelled(measured: Sequence[str]) -> list[str]:
     return [*measured, *([LIVE] if NPP in measured else []), *([RH, NEP] if whole else [])]
 
 
-def _has_survivors(data: Observations) -> bool:
-    live = data.rows[data.rows.pool == LIVE]
-    first = live.value[live.age_high == 0]
-    return bool(len(first) and first.median() > 0.05 * live.value.mean())
+def _parts(pools: Sequence[str], parameters: Collection[str]) -> list[str]:
+    """What `_form` takes to make a form with these pools and parameters."""
+    marks = {
+        "soil_change": TREND,
+        "live_initial": "live_initial",
+        DEBRIS: DEBRIS,
+        SNAGS_LAG: SNAGS_LAG,
+        REFERENCE: REFERENCE,
+    }
+    return [*pools, *(part for name, part in marks.items() if name in parameters)]
+
+
+def _starts(form: Form) -> dict[str, Form]:
+    additions = {}
+    if LIVE in form.pools and "live_initial" not in form.parameters:
+        additions["trees that survived"] = ["live_initial"]
+    if SNAGS in form.pools and NEP not in form.pools:
+        with_survivors = {
+            f"{words} and snags that appeared late": [*more, SNAGS_LAG] for words, more in additions.items()
+        }
+        additions |= {"snags that appeared late": [SNAGS_LAG]} | with_survivors
+    return {
+        words: _form(_parts(form.pools, [*form.parameters, *more]), form.stated) for words, more in additions.items()
+    }
 
 
 def _read(definition: Definition, request: Request) -> tuple[Form, Observations]:
@@ -147,7 +185,13 @@ def _read(definition: Definition, request: Request) -> tuple[Form, Observations]
     parts, stated = _modelled(data.pools), {}
     if trend and SOIL not in parts:
         raise InputError(f"--form {TREND} needs rows of soil, and {data.source} has none. Leave it out.")
-    parts += [TREND] * trend + ["live_initial"] * bool(request.priors.find("live_initial") or _has_survivors(data))
+    if trend:
+        parts.append(TREND)
+    # Fluxes close the stand's balance, and so leave no room for wood from outside its pools.
+    if {SNAGS, DEAD_WOOD} <= set(parts) and NEP not in parts:
+        parts.append(DEBRIS)
+    if request.priors.find("live_initial"):
+        parts.append("live_initial")
     if unseen := [pool for pool in STOCKS if pool in parts and pool not in data.pools]:
         if reference and reference.plots:
             raise InputError(f"The total includes {wording.joined(unseen)}, which no plot measures. Give --reference.")
@@ -162,19 +206,23 @@ def _read(definition: Definition, request: Request) -> tuple[Form, Observations]
 
 
 def _restore(saved: Mapping[str, Any]) -> Form:
-    marks = {"soil_change": TREND, "live_initial": "live_initial", REFERENCE: REFERENCE}
-    parts = [*saved["pools"], *(part for name, part in marks.items() if name in saved["parameters"])]
-    return _form(parts, restored_priors(saved["stated"]))
+    return _form(_parts(saved["pools"], saved["parameters"]), restored_priors(saved["stated"]))
 
 
 def _example(form: Form) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Twelve plots with four pools, and NPP on half of them."""
     rows = pd.DataFrame({"age": [2, 4, 7, 11, 16, 22, 30, 40, 55, 75, 100, 140]})
-    rows = rows.assign(live=1.0, dead_wood=1.0, floor=1.0, soil=1.0, npp=np.where(rows.index % 2, 0.2, np.nan))
+    rows = rows.assign(
+        live=10 * np.expm1(-rows.age / 30) ** 2,
+        dead_wood=1.0,
+        floor=1.0,
+        soil=1.0,
+        npp=np.where(rows.index % 2, 0.2, np.nan),
+    )
     return rows, {"unit": "kg C/m2"}
 
 
-_WHOLE = (*STOCKS, *FLUXES, "live_initial")
+_WHOLE = (*STOCKS, *FLUXES, "live_initial", DEBRIS, SNAGS_LAG)
 DEFINITION = Definition(
     "stand",
     "Whole-stand",
@@ -182,6 +230,7 @@ DEFINITION = Definition(
     citation="manies2005",
     options=StandPlotOptions,
     read=_read,
+    starts=_starts,
     example=_example,
     restore=_restore,
 )

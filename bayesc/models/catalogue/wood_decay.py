@@ -26,7 +26,7 @@ def _form(
     return Form("wood-decay", name, function, {"initial": VALUE, "k": RATE} | parameters, equation, **own)
 
 
-DEFINITION = Definition(
+DEFINITION: Definition = Definition(
     "wood-decay",
     "Wood-decay",
     (
@@ -56,4 +56,9 @@ DEFINITION = Definition(
         ),
     ),
     citation="manies2005",
+    starts=lambda form: {
+        "an early loss": DEFINITION.form("leaching"),
+        "a part that was lost fast": DEFINITION.form("two-pool"),
+        "decay that began late": DEFINITION.form("lag"),
+    },
 )

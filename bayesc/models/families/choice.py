@@ -13,6 +13,14 @@ from bayesc.models.families.normal import Normal
 from bayesc.models.families.student import Dated, Student
 from bayesc.priors.files import Priors
 
+_OVER, _MANY_OVER = 1.05, 0.1
+
+
+def whole_of(data: Observations) -> float | None:
+    """The whole, if the values are shares of one. They are not if many lie well above it, as bags with ingrowth do."""
+    whole = units.factor("fraction", data.unit)
+    return whole if whole and (data.rows.value > _OVER * whole).mean() < _MANY_OVER else None
+
 
 def _default(values: np.ndarray, curves: np.ndarray, whole: float | None, priors: Priors) -> tuple[str, str]:
     """A family's name, and the reason if the user might not expect it."""
@@ -45,7 +53,7 @@ def choose(name: str | None, data: Observations, curves: np.ndarray, priors: Pri
         return Dated(tail.lower), []
     values = plots.value.to_numpy(float)
     if name is None:
-        name, reason = _default(values, curves[np.isfinite(curves)], whole, priors)
+        name, reason = _default(values, curves[np.isfinite(curves)], whole_of(data), priors)
         notes = [f"The scatter is that of --family {name}, because {reason}."] if reason else []
     elif name != Student.name and priors.given.find("tail_df") and not data.dating:
         notes = [f"The prior 'tail_df' is not used under --family {name}."]

@@ -10,29 +10,66 @@ from bayesc.core import wording
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Interval, Result, Table
 from bayesc.data.observations import POPULATION
-from bayesc.inference import contrasts, dating, estimates
+from bayesc.inference import contrasts, course, dating, estimates
 from bayesc.inference.fit import CurveFit
 from bayesc.models import sites
 from bayesc.reporting import answers
-from bayesc.reporting.fits import cores, figures, methods
+from bayesc.reporting.fits import cores, departure, figures, methods
 from bayesc.reporting.summaries import parameter_table, quantity_table
 
 _FEW_GROUPS, _MOST_EFFECTS = 4, 6
+_VAGUE = 10
+"""The ratio of an interval's ends from which a rate is not worth quoting."""
+
+
+def _shown(fit: CurveFit) -> list[str]:
+    """The groups that the findings speak of."""
+    return fit.groups if len(fit.groups) <= _FEW_GROUPS else [POPULATION]
+
+
+def _about(fit: CurveFit, group: str, text: str) -> str:
+    if len(fit.groups) == 1 and group == POPULATION:
+        return text[0].upper() + text[1:]
+    return f"For {f'a typical one of the {len(fit.groups)} groups' if group == POPULATION else group}, {text}"
+
+
+def _net_change(fit: CurveFit, group: str) -> list[Finding]:
+    """What the mean does between the youngest rows and the oldest, which holds whatever the parameters are."""
+    if not fit.model.definition.departs or len(set(course.sampled_ages(fit, group))) < 2:
+        return []
+    change = course.net_change(fit, group)
+    unit = fit.model.data.unit
+    axis, axis_unit = fit.model.curve.axis
+    youngest, oldest = (wording.number(age) for age in (change.youngest, change.oldest))
+    first = fit.interval.words(change.first) if np.ptp(change.first) else wording.number(change.first.flat[0])
+    yearly = fit.interval.gains_or_loses(change.yearly, unit, ("a net gain of", "a net loss of"))
+    span = f"from {youngest} to {oldest} years" if axis_unit == "yr" else f"as {axis} goes from {youngest} to {oldest}"
+    text = f"{span} the mean goes from {first} to {fit.interval.words(change.last, unit)}. "
+    text += f"Each {'year' if axis_unit == 'yr' else axis_unit} brings {yearly}."
+    return [Finding(_about(fit, group, text), "net_gain", numbers=fit.interval.of(change.yearly))]
+
+
+def _parameters(fit: CurveFit, group: str) -> Finding:
+    quantities = fit.quantities(group)[: len(fit.model.curve.parameters)]
+    free = [(name, unit, draws) for name, _, unit, draws in quantities if not fit.model.prior_of(name).fixed]
+    shown = wording.joined(f"{name} {fit.interval.words(draws, unit)}" for name, unit, draws in free)
+    text = _about(fit, group, f"the fit gives {shown}.")
+    vague = [name for name, _, draws in free if name in ("I", "k") and _is_vague(draws)]
+    if vague == ["I", "k"]:
+        text += " The rows fix the net gain, but not the input I and the decay rate k apart, so do not quote those."
+    medians = {name: np.median(draws) for name, draws in fit.parameters(group).items()}
+    return Finding(text, "parameters", numbers=medians)
+
+
+def _is_vague(draws: np.ndarray) -> bool:
+    lower, upper = np.quantile(draws, [0.025, 0.975])
+    return bool(upper > _VAGUE * lower)
 
 
 def _findings(fit: CurveFit) -> list[str]:
-    found, curve = [], fit.model.curve
-    for group in fit.groups if len(fit.groups) <= _FEW_GROUPS else [POPULATION]:
-        shown = [
-            f"{name} {fit.interval.words(draws, unit)}"
-            for name, _, unit, draws in fit.quantities(group)[: len(curve.parameters)]
-            if not fit.model.prior_of(name).fixed
-        ]
-        whose = f"Across the {len(fit.groups)} groups" if len(fit.groups) > _FEW_GROUPS else f"For {group}"
-        text = f"{'The fit gives' if fit.groups == [POPULATION] else whose + ','} {wording.joined(shown)}."
-        medians = {name: np.median(draws) for name, draws in fit.parameters(group).items()}
-        found.append(Finding(text, "parameters", numbers=medians))
-    return [*found, Finding(f"Each is a posterior median with its {fit.interval}.", "interval")]
+    changes = [finding for group in _shown(fit) for finding in _net_change(fit, group)]
+    parameters = [_parameters(fit, group) for group in _shown(fit)]
+    return [*changes, *parameters, Finding(f"Each is a posterior median with its {fit.interval}.", "interval")]
 
 
 def _clarity(effect: estimates.CovariateEffect) -> float:
@@ -82,9 +119,9 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     """Word a curve. Its summary is asked for last, since another core may be making it."""
     model = fit.model
     result = Result("", _findings(fit), methods=[methods.curve(fit)], settings={"family": model.family.name})
-    result.citations = [model.definition.citation, "kallioinen2024"]
     dated = dating.dates(fit) if model.data.dating else None
     result.figures = figures.fitted(fit, dated, checks)
+    result += departure.describe(fit, _shown(fit))
     result += comparisons(fit)
     if dated is not None:
         result += cores.describe(fit, dated)
@@ -93,4 +130,6 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
     result.tables.insert(0, parameter_table(main, "Parameters", fit.interval))
+    if dated is None:
+        result.open_with("net_gain", "parameters", figure="curves")
     return result

@@ -16,7 +16,7 @@ from bayesc.models.description import CurveModel
 from bayesc.process.dates import MEASURED
 
 _PANELS, _SERIES, _TOGETHER = 12, 6, 4
-MEANS = " Open diamonds are plain means of spans of age, ± one standard error that allows for sites."
+MEANS = " Open diamonds are sample means over spans of age, ± one standard error that allows for sites."
 
 
 def _pages(fit: CurveFit) -> list[tuple[str, list[str], str]]:

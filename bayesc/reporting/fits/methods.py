@@ -1,16 +1,26 @@
 """The methods of one fit, worded from what was run."""
 
+import re
+
 from bayesc.core import storage, wording
 from bayesc.core.errors import counted
+from bayesc.core.findings import as_finding
 from bayesc.core.records import Result
 from bayesc.inference import checks
 from bayesc.inference.fit import CurveFit, Fit
 from bayesc.models.description import CurveModel
 from bayesc.models.design import SITE_POOL
 from bayesc.models.families.student import Dated
+from bayesc.models.starts import ODDS
 from bayesc.models.terms import AGE, SCATTER, SITE_AGE_EFFECT
 from bayesc.process.dates import MEASURED
+from bayesc.process.departure import FACTOR, LENGTH, LOSS, SUM
 
+_DEPARTING = {
+    FACTOR: "it was the form times exp(d(t))",
+    LOSS: "the form's cumulative decay, −ln(C/initial), was multiplied by exp(d(t))",
+    SUM: "d(t) times the rows' mean absolute value was added to the form",
+}
 _CHECKED = {
     "posterior_predictive": "prior and posterior predictions",
     "totals": "fitted against observed totals",
@@ -48,6 +58,26 @@ def _design(model: CurveModel) -> str:
     return text + " A row's variance was inversely proportional to its weight." * ("weight" in model.data.rows)
 
 
+def _departure(model: CurveModel) -> str:
+    """How the mean could depart from the form."""
+    if not model.curve.departures:
+        return ""
+    pools = wording.joined(wording.spoken(each.pool) for each in model.curve.departures)
+    whose = f"The mean of each pool ({pools})" if pools else "The mean"
+    shapes = counted(max(len(each.weights) for each in model.curve.departures), "principal component")
+    text = (
+        f" {whose} could depart smoothly from that form: {_DEPARTING[model.curve.departures[0].link]}. Here d(t) was "
+        f"a Gaussian process with an estimated SD and a Matérn 5/2 kernel of length {LENGTH} in ln(t + c), where c was "
+        "a fifth of the median sampled age. It was made orthogonal to the form's gradients at a least-squares fit, "
+        f"reduced to {'at most ' if pools else ''}{shapes}, and faded to 0 beyond the oldest rows."
+    )
+    if any(term.name.endswith("departure_group") for term in model.terms):
+        text += (
+            f" Each of {counted(len(model.departing_groups), 'group')} with rows enough added a departure of its own."
+        )
+    return text
+
+
 def rows(fit: Fit) -> str:
     """The data of a rate."""
     return f"We used {counted(len(fit.model.data.rows), 'row')} of {fit.model.data.source}."
@@ -58,7 +88,14 @@ def curve(fit: CurveFit) -> str:
     model, data = fit.model, fit.model.data
     text = f"We fitted the curve {model.curve.equation} to {counted(len(data.rows), 'row')} of {data.source}"
     text += f", leaving out {len(data.left_out):,} for the reasons tabulated." if len(data.left_out) else "."
-    text += _design(model) + ("" if data.rows.dated.all() else f" {model.family.words()}")
+    if any(as_finding(note).key == "survived" for note in data.notes):
+        text += (
+            " We chose this start over the usual one because, in a robust least-squares fit to the same rows, it had "
+            f"over {ODDS:g} times the marginal likelihood."
+        )
+    text += _departure(model) + _design(model) + ("" if data.rows.dated.all() else f" {model.family.words()}")
+    if source := re.fullmatch(r"(\D+)(\d{4})", model.definition.citation):
+        text += f" The form builds on that of {source[1].capitalize()} et al. ({source[2]})."
     if (data.rows.n > 1).any():
         text += " A published mean entered as the mean of its n plots, and its variance as a scaled chi-squared."
     if (~data.rows.dated & (data.rows.age_high > data.rows.age_low)).any():
@@ -83,7 +120,7 @@ def curve(fit: CurveFit) -> str:
 def sampling(fit: Fit, result: Result) -> str:
     """The software, the sampler's settings and diagnostics, and what else was checked."""
     checked = wording.joined(_CHECKED[check.key] for check in result.checks if check.key in _CHECKED)
-    versions, last = storage.package_versions(), fit.settings["attempts"][-1]
+    versions, last = storage.package_versions(), fit.attempt
     fixed = [each["mindepth"] for each in fit.settings["attempts"][:1] if each.get("mindepth")]
     kept = all(each.get("continued") for each in fit.settings["attempts"][1:])
     paths = f", and a first run whose paths were fixed at {2 ** fixed[0] - 1} steps" if fixed and kept else ""

@@ -92,7 +92,6 @@ def describe(fit: Fit) -> Result:
         f"{result.methods[0]} The priors are tabulated with their sources.",
         methods.sampling(fit, result),
     ]
-    result.citations += ["pymc2023", "arviz2019", "vehtari2021", "vehtari2017", "kruschke2021"]
     kept = {key: x for key, x in fit.settings.items() if key not in ("parametrisation", "without_outliers")}
     result.settings = kept | {"model": name, "form": form} | result.settings | {"priors": stored_priors(model.priors)}
     result.settings["data"] = {"source": data.source, "rows": len(data.rows), "sha256": storage.fingerprint(data.rows)}

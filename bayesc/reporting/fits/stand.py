@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -11,36 +12,87 @@ from bayesc.core import wording
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Figure, Result, Table
 from bayesc.data.observations import POPULATION
-from bayesc.inference import stand_answers
+from bayesc.inference import plain_means, stand_answers
 from bayesc.inference.fit import CurveFit
 from bayesc.inference.stand_answers import Answers
 from bayesc.models import scatter, sites
-from bayesc.process.stand import FLUXES, HORIZON, STOCKS
-from bayesc.reporting.fits import curves, methods
+from bayesc.process.stand import FLUXES, HORIZON
+from bayesc.reporting.fits import curves, departure, figures, methods
 from bayesc.reporting.summaries import parameter_table
 
 _MOST_GROUPS, _TABLE_AGES = 6, 5
+_POOL_WORDS = {
+    "live": "live trees",
+    "snags": "snags",
+    "dead_wood": "dead wood",
+    "floor": "the forest floor",
+    "soil": "the soil",
+    "total": "all pools together",
+}
+_AGE_WORDS = {"sink_age": "the turn from source to sink", "recovery_age": "the recovery"}
+
+
+def _sees_no_dip(found: Answers) -> bool:
+    return found.p_no_dip > 0.5 or found.unsampled("sink_age") == "before"
 
 
 def _dip(fit: CurveFit, found: Answers) -> Finding:
-    words, draws, unit = fit.interval.words, found.draws, fit.model.data.unit
+    words = fit.interval.words
+    draws = found.draws
+    unit = fit.model.data.unit
     chance = wording.percent(found.p_no_dip, found.start.size)
-    if found.unsampled("sink_age") == "before":
+    youngest = wording.number(found.youngest)
+    if not found.start.any():
+        text = "the stand has no dip, since the pools that were measured start from nothing."
+    elif _sees_no_dip(found) and found.youngest:
         text = (
-            f"the stand gains carbon from the youngest plots on, at {found.youngest:g} years. Any dip before that was "
-            "not sampled, so its sink_age and carbon_debt come from the priors"
+            f"no dip is seen. The chance that the total does not fall after the youngest plots, at {youngest} years, "
+            f"is {chance}. The plots cannot show what it did before then."
         )
-    elif found.p_no_dip > 0.5:
-        text = f"the stand probably has no dip to speak of: it loses {words(draws['carbon_debt'], unit)} at first"
-    elif np.isinf(np.median(draws["sink_age"])):
-        text = f"the total probably keeps falling, by {words(draws['carbon_debt'], unit)} in all"
+    elif _sees_no_dip(found):
+        text = f"no dip is seen: the chance that the total does not fall is {chance}."
     else:
-        text = f"the stand turns from source to sink at {words(draws['sink_age'])} years"
-        text += f", beyond the oldest plots ({found.oldest:g})" * (found.unsampled("sink_age") == "beyond")
-        text += f", after a loss of {words(draws['carbon_debt'], unit)}"
-    text += f". The chance of no dip is {chance}. NEP peaks at {words(draws['peak_nep'], f'{unit}/yr')}."
+        if np.isinf(np.median(draws["sink_age"])):
+            text = f"the total probably keeps falling, by {words(draws['carbon_debt'], unit)} in all."
+        else:
+            text = f"the stand turns from source to sink at {words(draws['sink_age'])} years of age"
+            if found.unsampled("sink_age") == "beyond":
+                text += f", which is beyond the oldest plots ({wording.number(found.oldest)} years)"
+            text += f", after losing {words(draws['carbon_debt'], unit)}."
+        text += f" The chance of no dip is {chance}."
     numbers = fit.interval.of(draws["sink_age"]) | {"p_no_dip": found.p_no_dip}
     return Finding(_about(found.group, text), "sink_age", numbers=numbers)
+
+
+def _peak(fit: CurveFit, found: Answers) -> Finding:
+    draws = found.draws["peak_nep"]
+    text = f"the stand's fastest yearly gain (its peak NEP) is {fit.interval.words(draws, fit.model.data.unit)}."
+    return Finding(_about(found.group, text), "peak_nep", numbers=fit.interval.of(draws))
+
+
+def _differences(fit: CurveFit) -> list[Finding]:
+    """For each group, the pools in which it differs from the first."""
+    every = stand_answers.differences(fit) if 1 < len(fit.groups) <= _MOST_GROUPS else []
+    findings = []
+    for group in dict.fromkeys(difference.group for difference in every):
+        of_group = [difference for difference in every if difference.group == group]
+        clear = [difference for difference in of_group if fit.interval.excludes(difference.draws, 0)]
+        said = [
+            f"{fit.interval.words(each.draws * np.sign(np.median(each.draws)), fit.model.data.unit)} "
+            f"{'more' if np.median(each.draws) > 0 else 'less'} in {_POOL_WORDS[each.pool]} at "
+            f"{wording.number(each.age)} years"
+            for each in clear
+        ]
+        alike = wording.joined(_POOL_WORDS[each.pool] for each in of_group if each.pool not in {c.pool for c in clear})
+        reference = of_group[0].reference
+        if clear:
+            text = f"Compared with {reference}, {group} holds {wording.joined(said)}."
+            if alike:
+                text += f" No difference is clear in {alike}."
+        else:
+            text = f"No difference between {group} and {reference} is clear, in any pool."
+        findings.append(Finding(text, "pools_differ", numbers={each.pool: np.median(each.draws) for each in clear}))
+    return findings
 
 
 def _about(group: str, text: str) -> str:
@@ -49,19 +101,15 @@ def _about(group: str, text: str) -> str:
 
 def _recovery(fit: CurveFit, found: Answers) -> list[str]:
     reference, ages = found.draws.get("reference"), found.draws["recovery_age"]
-    if reference is None and (found.unsampled("sink_age") == "before" or found.p_no_dip > 0.5):
+    if reference is None and _sees_no_dip(found):
         return []
-    goal = (
-        "its total at age 0"
-        if reference is None
-        else f"the reference of {fit.interval.words(reference, fit.model.data.unit)}"
-    )
+    goal = "the carbon that it held just after the disturbance"
+    if reference is not None:
+        goal = f"the reference stock of {fit.interval.words(reference, fit.model.data.unit)}"
     chance = wording.percent(found.p_no_recovery, ages.size)
-    when = (
-        f"regains {goal} at {fit.interval.words(ages)} years"
-        if np.isfinite(np.median(ages))
-        else f"probably never regains {goal}"
-    )
+    when = f"probably never gets back to {goal}"
+    if np.isfinite(np.median(ages)):
+        when = f"takes {fit.interval.words(ages)} years to get back to {goal}"
     outside = {"before": ", before the youngest plots", "beyond": f", past the oldest plots ({found.oldest:g} years)"}
     text = f"the stand {when}{outside.get(found.unsampled('recovery_age'), '')}."
     text += f" The chance of no recovery within {HORIZON:g} years is {chance}."
@@ -75,7 +123,7 @@ def _sampled_ages(every: list[Answers]) -> Check:
         if place := found.unsampled(name):
             whose.setdefault((name, place), []).append(found.group)
     outside = [
-        f"{name} lies {place} them" + f" in {wording.joined(groups)}" * (groups != [POPULATION])
+        f"{_AGE_WORDS[name]} probably lies {place} them" + f" in {wording.joined(groups)}" * (groups != [POPULATION])
         for (name, place), groups in whose.items()
     ]
     if outside:
@@ -94,8 +142,8 @@ def _answers_table(fit: CurveFit, every: list[Answers]) -> Table:
             about = {"quantity": name, "group": found.group, "unit": unit}
             rows.append(about | fit.interval.of(draws) | {"p_none": chance, "unsampled": place})
     caption = (
-        f"The stand's dip and recovery: medians and {fit.interval}s, the chance of no dip or of no recovery, and "
-        "whether the answer lies before or beyond the sampled ages."
+        f"The stand's dip and recovery: medians and {fit.interval}s; the chance of no dip after the youngest plots, or "
+        "of no recovery; and whether the answer lies before or beyond the sampled ages."
     )
     return Table("answers", caption, pd.DataFrame(rows), main=True)
 
@@ -107,17 +155,35 @@ def _panel(pool: str) -> str:
 def _points(fit: CurveFit, groups: list[str]) -> pd.DataFrame:
     """The rows, and the totals of the plots that have every pool."""
     rows = fit.model.data.rows[fit.model.data.rows.group.isin(groups)]
-    stocks = [pool for pool in fit.model.curve.pools if pool in STOCKS]
-    plots = rows[rows["plot"] != ""].groupby("plot")
-    totals = plots.agg({"group": "first", "age": "first", "value": "sum"})
-    totals = totals[(plots.size() == len(stocks)) & (plots.pool.nunique() == len(stocks))]
-    both = pd.concat([rows, totals.assign(pool="total")], ignore_index=True)
+    both = pd.concat([rows, plain_means.plot_totals(rows, fit.model.curve.stocks)], ignore_index=True)
     error = both.sd / np.sqrt(both.n)
     points = {"panel": both.pool.map(_panel), "series": both.group.replace(POPULATION, ""), "x": both.age}
     return pd.DataFrame(points | {"y": both.value, "y_lower": both.value - error, "y_upper": both.value + error})
 
 
-def _by_age(fit: CurveFit, groups: list[str]) -> Result:
+def _sample_means(fit: CurveFit, groups: list[str], checks: list[Check]) -> list[dict[str, Any]]:
+    """The sample means of each pool and of the total, as the figure takes them."""
+    means = figures.plain_means(checks)
+    shown = []
+    for group, pool in itertools.product(groups, [*fit.model.data.pools, "total"]):
+        series = "" if group == POPULATION else group
+        of_pool = means[means.lot == (f"{group}, {pool}" if series else pool)]
+        about = {"panel": _panel(pool), "series": series}
+        shown += [about | {"x": mean.x, "y": mean.y, "se": mean.se} for mean in of_pool.itertuples()]
+    return shown
+
+
+def _sink_marks(fit: CurveFit, every: list[Answers]) -> list[dict[str, Any]]:
+    """The sink ages that the plots show, in the panels of the total and of its slope."""
+    marks = []
+    for found in (found for found in every if not _sees_no_dip(found) and not found.unsampled("sink_age")):
+        ends = fit.interval.of(np.minimum(found.draws["sink_age"], found.oldest))
+        mark = {"x": ends.pop("median"), "label": "sink age", "series": found.group.replace(POPULATION, "")} | ends
+        marks += [mark | {"panel": _panel(pool)} for pool in ("total", "nep")]
+    return marks
+
+
+def _by_age(fit: CurveFit, groups: list[str], every: list[Answers], checks: list[Check]) -> Result:
     """One figure and one table of pool by age by group."""
     seen, unit, bands, rows = fit.model.data.rows.age, fit.model.data.unit, [], []
     shown = sorted({float(f"{age:.2g}") for age in seen.quantile(np.linspace(0, 1, _TABLE_AGES))})
@@ -131,18 +197,18 @@ def _by_age(fit: CurveFit, groups: list[str]) -> Result:
             bands.append(pd.DataFrame(about | {end: x[: len(grid)] for end, x in own.items()}))
         for place, age in enumerate(shown, start=len(grid)):
             cells = {pool: fit.interval.ends_in_words(*(x[place] for x in own.values())) for pool, own in ends.items()}
-            rows.append(({"group": group} if series else {}) | {"age": f"{age:g}"} | cells)
+            rows.append(({"group": group} if series else {}) | {"age": wording.number(age)} | cells)
     how = f"posterior medians and {fit.interval}s of the mean, in {wording.unit(unit)}, or that per year for fluxes."
     remark = f" Of {len(fit.groups)} groups, those with the most rows are shown." * (len(groups) < len(fit.groups))
     figure = Figure(
         "stand",
-        f"Each pool, the total and NEP by age, over the rows: {how}{remark}",
+        f"Each pool, the total and NEP by age, over the rows: {how}{figures.MEANS}{remark}",
         "bands",
         pd.concat(bands, ignore_index=True),
         "age (yr)",
         wording.with_unit("carbon", unit),
         _points(fit, groups),
-        {"share": False},
+        {"share": False, "means": _sample_means(fit, groups, checks), "marks": _sink_marks(fit, every)},
     )
     table = Table("stand", f"Each pool, the total and NEP by age: {how}{remark}", pd.DataFrame(rows), main=True)
     return Result("", tables=[table], figures=[figure])
@@ -155,7 +221,14 @@ def _method(fit: CurveFit) -> str:
     pools = model.data.pools
     if any(scatter.together(pool, earlier) in model.priors for pool in pools for earlier in pools):
         text += " On each plot, a pool's mean had a slope on the relative residual of each pool before it."
-    return f"{text} The sink age is that of the least total, and the carbon debt is the loss until then."
+    if model.trade_offs:
+        text += (
+            " In each site, a pool's factor had a slope on those of the pools before it, so that they could trade off."
+        )
+    text += " The sink age is that of the least total, and the carbon debt is the loss until then."
+    if model.curve.youngest:
+        text += " A turn before the youngest plots was taken as equally probable at any earlier age."
+    return text
 
 
 def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
@@ -163,15 +236,18 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     sizes = fit.model.data.rows.group.value_counts()
     groups = fit.groups if len(sizes) <= _MOST_GROUPS else list(map(str, sizes.index[:_MOST_GROUPS]))
     every = [stand_answers.answers(fit, group) for group in (fit.groups if groups == fit.groups else [POPULATION])]
-    counted = wording.joined(wording.spoken(pool) for pool in fit.model.curve.pools if pool in STOCKS)
+    counted = wording.joined(_POOL_WORDS[pool] for pool in fit.model.curve.stocks)
     result = Result("", methods=[_method(fit)], settings={"family": fit.model.family.name})
-    result.findings = [finding for found in every for finding in (_dip(fit, found), *_recovery(fit, found))]
+    result.findings = [*_differences(fit)]
+    for found in every:
+        result.findings += [_dip(fit, found), *_recovery(fit, found), _peak(fit, found)]
     result.findings.append(
         Finding(f"The total is of {counted}. Each figure is a posterior median with its {fit.interval}.", "interval")
     )
     own = _sampled_ages(every), stand_answers.fluxes_beside_stocks(fit), stand_answers.identified(fit)
-    result.checks, result.citations = list(filter(None, own)), [fit.model.definition.citation, "kallioinen2024"]
-    result += _by_age(fit, groups) + curves.comparisons(fit)
+    result.checks = list(filter(None, own))
+    result += _by_age(fit, groups, every, checks) + departure.describe(fit, [found.group for found in every])
+    result += curves.comparisons(fit)
     result.findings += [*[own[0].finding()] * (own[0].verdict != "pass"), *sites.reading(fit.model.design)]
     summary = summarised()
     main = summary[summary.parameter.isin(fit.model.curve.parameters) & (summary.sd > 0)]
@@ -180,4 +256,5 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
         _answers_table(fit, every),
         replace(parameter_table(main, "Parameters", fit.interval), main=False),
     ]
+    result.open_with("pools_differ", "sink_age", "recovery_age", figure="stand")
     return result
