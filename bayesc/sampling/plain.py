@@ -17,6 +17,7 @@ from bayesc.sampling import diagnostics, tape, tape_kernel
 from bayesc.sampling.density import starting_from
 from bayesc.sampling.diagnostics import Convergence
 from bayesc.sampling.nuts import LOW_RANK_SIZE, Attempt, Run, Settings, continued, nuts
+from bayesc.sampling.ridges import Ridge
 
 _MANY, _VERY_MANY = 60, 180
 """Numbers of coordinates."""
@@ -42,10 +43,13 @@ def _plain(model: RateModel, points: Array, xp: Any) -> tuple[dict[str, Array], 
     return values, jacobian
 
 
-def compiled(model: RateModel) -> Any:
+def compiled(model: RateModel, ridge: Ridge | None = None) -> Any:
     """The model's log density for nutpie. A point holds each parameter on its link scale, then the members."""
     plain, size = graph.build_rate(model), max(place.stop for place in _places(model).values())
-    values, jacobian = _plain(model, point := pt.tensor("point", shape=(size,)), pt)
+    point = pt.tensor("point", shape=(size,))
+    bent, of_ridge = ridge.bent(point, pt) if ridge else (point, 0.0)
+    values, jacobian = _plain(model, bent, pt)
+    jacobian = jacobian + of_ridge
     given = {plain.rvs_to_values[plain[name]]: x if name in model.scores else x[0] for name, x in values.items()}
     return tape_kernel.for_nutpie(tape.record(graph_replace(plain.logp(), given) + jacobian, point, [], {}), size, [])
 
@@ -80,7 +84,14 @@ class Plain:
         """Chains start about the priors' centres."""
         start = np.zeros((1, self.size))
         start[0, : len(model.free)] = [model.priors[name].location for name in model.free]
-        density = starting_from(compiled(model), start, 0.5)
+        density = compiled(model)
+        ridge = None
+        if model.ridge and self.size <= _MANY:
+            ridge = Ridge.along(density, start[0], model.free.index(model.ridge), model.priors[model.ridge].scale)
+        if ridge:
+            density = compiled(model, ridge)
+            start = ridge.middle * np.eye(self.size)[[ridge.leader]]
+        density = starting_from(density, start, 0.5)
 
         so_far: list[np.ndarray] = []
 
@@ -91,7 +102,7 @@ class Plain:
             else:
                 points, stats = nuts(density, settings, own, self.adaptation, 1, shown, may_stop)
             so_far[:] = [*so_far, points] if after else [points]
-            run = Run(values_at(model, points), stats, settings)
+            run = Run(values_at(model, ridge.bent(points)[0] if ridge else points), stats, settings)
             run = after + run if after else run
             return run, Convergence.worst(diagnostics.mixing(np.concatenate(so_far, axis=1)), run.divergences)
 
