@@ -64,6 +64,12 @@ class _Tracked:
         """Count options as used."""
         self._used.update(names)
 
+    def use_value(self, name: str, value: str, values: Sequence[str]) -> None:
+        """Count one of an option's `values` as used. The option is used when all of them are."""
+        self.use(f"{name}={value}")
+        if all(f"{name}={each}" in self._used for each in values):
+            self.use(name)
+
     def changed(self, **changes: Any) -> Self:
         """A copy with other values. What is used of the copy counts as used of these options."""
         options = copy.copy(self)

@@ -44,6 +44,12 @@ def test_other_ways_to_write_last_fires(table, options):
     assert read(table, **options).plain == pytest.approx(read(PLOTS, sampling_year="surveyed").plain, rel=0.01)
 
 
+def test_a_year_beside_ages_is_no_year_of_fire():
+    plots = pd.DataFrame({"plot": PLOTS.plot_no, "year": 2018, "age": PLOTS.surveyed - PLOTS["fire year"]})
+    assert read(plots).data.label == "age classes"
+    assert read(plots.assign(dated=PLOTS.dated)).plain == pytest.approx(190, abs=1)
+
+
 def test_plots_of_one_burn_count_as_one_fire():
     few = PLOTS[:8]
     assert read(pd.concat([few] * 20), sampling_year="surveyed").events < 1.5 * few.dated.sum()

@@ -10,7 +10,7 @@ import pandas as pd
 from bayesc.core.errors import InputError, counted, listing
 from bayesc.core.findings import warning
 from bayesc.data.tables.fire_columns import FireColumns, require_no_years
-from bayesc.data.tables.sheet import Sheet
+from bayesc.data.tables.sheet import Sheet, key
 
 SPAN_COLUMNS = ["row", "site", "value", "closed", "first", "start", "end"]
 """A span lasts ``value`` years, and a fire may have ``closed`` it. A ``first`` one has a fire at one end at most."""
@@ -63,8 +63,10 @@ def read_last_fires(columns: FireColumns) -> pd.DataFrame:
     A row with no year of fire takes its stand's age.
     """
     sheet = columns.sheet
-    year_column = columns.take("last_fire") or columns.take("year")
     age_column = columns.take("age")
+    year_column = columns.take("last_fire") or columns.take("year")
+    if age_column and key(str(year_column)) == "year" and not columns.named.keys() & {"last_fire", "year"}:
+        year_column = None  # Beside ages, that is as likely the year of sampling.
     timed = [column for column in (year_column, age_column) if column]
     if not timed:
         raise InputError(f"{sheet.source} has no last fires. Give --column last_fire=COL, or age=COL for years since.")

@@ -23,7 +23,7 @@ def _is_last_fires(columns: FireColumns) -> bool:
         return False
     if columns.has("last_fire"):
         return True
-    if not (columns.has("year") and columns.has("site")) or columns.has("start"):
+    if not (columns.has("year") and columns.has("site")) or columns.has("start", "age"):
         return False
     sites = columns.sheet.labels(str(columns.take("site")))
     return sites.is_unique and len(sites) > 1

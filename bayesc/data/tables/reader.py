@@ -112,7 +112,7 @@ def _ignore(sheet: Sheet, names: list[str]) -> None:
     """Take columns out of a sheet. A command may read several tables, so one that has none of them is no fault."""
     for name in filter(sheet.has, names):
         sheet.cells = sheet.cells.drop(columns=sheet.matches(name))
-        sheet.options.use("ignore")
+        sheet.options.use_value("ignore", name, names)
 
 
 def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:

@@ -118,9 +118,9 @@ class Sheet:
         """A note that names the filled columns that were never read. One that looks like a role we lack is refused."""
         unused = [column for column in self.cells if column not in self.usage.read and (self.cells[column] != "").any()]
         for column in unused:
-            name = key(units.split_header(plain_name(column))[0])
+            name = units.split_header(plain_name(column))[0]
             for wanted in self.usage.sought:
-                if looks_like(name, key(wanted)):
+                if looks_like(name, wanted):
                     raise InputError(
                         f"{self.source}, column '{column}' would not be used, but looks like '{wanted}', which the "
                         f"table lacks. If it is that, call it '{wanted}'. If not, give --ignore '{column}'."
@@ -173,7 +173,8 @@ class Sheet:
 
     def column(self, name: str) -> str:
         """The column that the user named. ``cwd+fwd`` makes a new one, of their sum."""
-        is_sum = "+" in name and name not in self.cells and self.has(*name.split("+"))
+        is_header = any("+" in column for column in self._called(name))
+        is_sum = "+" in name and not is_header and self.has(*name.split("+"))
         column = self._add_sum(name) if is_sum else self._only(name)
         self.use(column)
         return column

@@ -25,12 +25,18 @@ def _one_letter_apart(first: str, second: str) -> bool:
 
 
 def looks_like(typed: str, wanted: str) -> bool:
-    """Whether one name is likely a slip for another: its plural or singular, or a letter off. Both are `key`s.
+    """Whether one name is likely a slip for another: its plural or singular, or a letter off.
 
-    Names that differ in a digit, as 'group2' does from 'group', are meant to differ.
+    Names that differ in a digit or in a short word, as 'group2' does from 'group' and 'soil bd' from 'soil sd', are
+    meant to differ.
     """
+    words = re.findall(r"[^\W_]+", wanted.casefold())
+    wanted = "".join(words)
+    typed = re.sub(r"[\W_]", "", typed.casefold())
     if typed == wanted or re.sub(r"\D", "", typed) != re.sub(r"\D", "", wanted):
         return False
     if min(len(typed), len(wanted)) > 2 and (typed == f"{wanted}s" or wanted == f"{typed}s"):
         return True
-    return len(wanted) >= _SHORTEST_WITH_SLIP and typed[:1] == wanted[0] and _one_letter_apart(typed, wanted)
+    if len(wanted) < _SHORTEST_WITH_SLIP or min(map(len, words)) < _SHORTEST_WITH_SLIP - 1:
+        return False
+    return typed[:1] == wanted[0] and _one_letter_apart(typed, wanted)
