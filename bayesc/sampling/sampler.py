@@ -54,8 +54,10 @@ class Sampler:
 
     def __init__(self, model: CurveModel) -> None:
         self.density = Density(model)
-        self.size, self.many_groups = Structure(model).size, len(model.design.group.labels) >= _MANY_GROUPS
-        self.has_base = Structure(model).has_base and not model.data.pools
+        structure = Structure(model)
+        self.size = structure.size
+        self.many_groups = len(model.design.group.labels) >= _MANY_GROUPS
+        self.has_base = any(map(structure.on_base, structure.bent))
         self.adaptation = "diag" if self.size > LOW_RANK_SIZE else "low_rank"
         self.backend = self.density.backend
 
@@ -74,7 +76,8 @@ class Sampler:
         if self.many_groups:
             return paths.cut_short(pilots[-1]) if self.size >= _THOUSANDS else {}
         is_slow = any(paths.is_slow(model, pilot) for pilot in pilots)
-        return paths.lengthened(pilots[-1], settings.target_accept) if is_slow else {}
+        is_large_stand = bool(model.data.pools) and self.size > LOW_RANK_SIZE
+        return paths.lengthened(pilots[-1], settings.target_accept, is_large_stand) if is_slow else {}
 
     def _usable(
         self, structure: Structure, learnt: coordinates.Guess, values: Draws, weights: np.ndarray
@@ -190,7 +193,9 @@ class Sampler:
 
         def attempt(stage: str, settings: Settings, may_stop: bool, after: Run | None) -> tuple[Run, Convergence]:
             depths = self._depths(model, pilots, settings)
-            pilots.clear()  # Any later attempt has plain NUTS.
+            if after and after.settings.mindepth:
+                depths = {"mindepth": after.settings.mindepth, "maxdepth": after.settings.maxdepth}
+            pilots.clear()  # Any new run after this one has plain NUTS.
             run = guided(stage, replace(settings, **depths), may_stop, after)
             return run, convergence(model, run)
 

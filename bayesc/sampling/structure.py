@@ -192,7 +192,7 @@ class Structure:
         rivals = [term.name for own in self.rival_terms for term in own]
         sds = [str(term.sd) for term in terms if self._has_free_sd(term) and term.name not in rivals]
         innermost = {term.target: term.name for term in reversed(terms)}
-        if self.has_base:
+        if any(map(self.on_base, self.bent)):
             innermost = {name: f"{name}_population" for name in targets} | innermost
         return [*innermost.values(), *sds]
 

@@ -1,6 +1,7 @@
 """All of a stand's pools and fluxes at once, joined by their flows. `process.stand` has the equations."""
 
 import hashlib
+import itertools
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -67,6 +68,12 @@ _COVARIED = (
     "dead_wood_k",
     "floor_k",
 )
+_STARTS = {
+    "live_initial": "trees that survived",
+    SNAGS_LAG: "snags that appeared late",
+    DEBRIS: "logs that came from wood which no pool measured",
+}
+"""The parameters that free a stand's start, with what each allows."""
 _REMEMBERED = 40
 
 
@@ -155,27 +162,26 @@ def _modelled(measured: Sequence[str]) -> list[str]:
 
 def _parts(pools: Sequence[str], parameters: Collection[str]) -> list[str]:
     """What `_form` takes to make a form with these pools and parameters."""
-    marks = {
-        "soil_change": TREND,
-        "live_initial": "live_initial",
-        DEBRIS: DEBRIS,
-        SNAGS_LAG: SNAGS_LAG,
-        REFERENCE: REFERENCE,
-    }
+    marks = {"soil_change": TREND} | {name: name for name in (*_STARTS, REFERENCE)}
     return [*pools, *(part for name, part in marks.items() if name in parameters)]
 
 
+def _possible_starts(pools: Collection[str]) -> list[str]:
+    """Fluxes close the stand's balance, and so leave no room for wood that arrives from outside its pools."""
+    is_open = SNAGS in pools and NEP not in pools
+    possible = {"live_initial": LIVE in pools, SNAGS_LAG: is_open, DEBRIS: is_open and DEAD_WOOD in pools}
+    return [name for name in _STARTS if possible[name]]
+
+
 def _starts(form: Form) -> dict[str, Form]:
-    additions = {}
-    if LIVE in form.pools and "live_initial" not in form.parameters:
-        additions["trees that survived"] = ["live_initial"]
-    if SNAGS in form.pools and NEP not in form.pools:
-        with_survivors = {
-            f"{words} and snags that appeared late": [*more, SNAGS_LAG] for words, more in additions.items()
-        }
-        additions |= {"snags that appeared late": [SNAGS_LAG]} | with_survivors
+    """Each set of the possible starts, the smallest first."""
+    unused = [name for name in _possible_starts(form.pools) if name not in form.parameters]
+    sets = (names for size in range(1, len(unused) + 1) for names in itertools.combinations(unused, size))
     return {
-        words: _form(_parts(form.pools, [*form.parameters, *more]), form.stated) for words, more in additions.items()
+        wording.joined(_STARTS[name] for name in names): _form(
+            _parts(form.pools, [*form.parameters, *names]), form.stated
+        )
+        for names in sets
     }
 
 
@@ -187,11 +193,7 @@ def _read(definition: Definition, request: Request) -> tuple[Form, Observations]
         raise InputError(f"--form {TREND} needs rows of soil, and {data.source} has none. Leave it out.")
     if trend:
         parts.append(TREND)
-    # Fluxes close the stand's balance, and so leave no room for wood from outside its pools.
-    if {SNAGS, DEAD_WOOD} <= set(parts) and NEP not in parts:
-        parts.append(DEBRIS)
-    if request.priors.find("live_initial"):
-        parts.append("live_initial")
+    parts += [name for name in _possible_starts(parts) if request.priors.find(name)]
     if unseen := [pool for pool in STOCKS if pool in parts and pool not in data.pools]:
         if reference and reference.plots:
             raise InputError(f"The total includes {wording.joined(unseen)}, which no plot measures. Give --reference.")
@@ -222,7 +224,7 @@ def _example(form: Form) -> tuple[pd.DataFrame, dict[str, Any]]:
     return rows, {"unit": "kg C/m2"}
 
 
-_WHOLE = (*STOCKS, *FLUXES, "live_initial", DEBRIS, SNAGS_LAG)
+_WHOLE = (*STOCKS, *FLUXES, *_STARTS)
 DEFINITION = Definition(
     "stand",
     "Whole-stand",
