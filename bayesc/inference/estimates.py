@@ -97,7 +97,8 @@ def _beside_groups(fit: CurveFit) -> tuple[list[Quantity], list[Quantity]]:
     outer: list[Quantity] = []
     for depth, level in enumerate(model.design.levels[:-1], start=1):
         for name in model.varying:
-            draws, unit = fit.values[f"{name}_level_{depth}"], model.prior_of(name).unit
+            draws = fit.curves.scaled(name, fit.values[f"{name}_level_{depth}"])
+            unit = model.prior_of(name).unit
             outer += [(name, member, unit, draws[..., i]) for i, member in enumerate(level.labels)]
     # A factor's own effects mean something only as differences, which `effects` gives.
     hidden = {

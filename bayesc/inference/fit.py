@@ -1,10 +1,11 @@
 """What every fitted model offers. It is saved in one netCDF file that plain ArviZ opens."""
 
+import copy
 import importlib
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, Generic, cast
+from typing import Any, Generic, Self, cast
 
 import numpy as np
 import pandas as pd
@@ -18,6 +19,7 @@ from bayesc.core.records import Interval, Result
 from bayesc.core.version import FORMAT_VERSION
 from bayesc.data.observations import POPULATION
 from bayesc.inference.summaries import SUMMARY_COLUMNS, is_constant
+from bayesc.models import shared_errors
 from bayesc.models.base import At, Draws, Estimates, Model, Quantity
 from bayesc.models.description import CurveModel
 from bayesc.models.groups import Groups
@@ -113,8 +115,26 @@ class Fit(Generic[Kind]):
 
     @cached_property
     def estimates(self) -> Estimates:
-        """What the draws say of each group."""
-        return self.model.estimates(self.values, self.settings["seed"])
+        """What the draws say of each group, with the errors that plots share."""
+        estimates = self.model.estimates(self.values, self.settings["seed"])
+        return replace(estimates, errors=self.shared_errors) if isinstance(estimates, Groups) else estimates
+
+    @cached_property
+    def shared_errors(self) -> Draws:
+        """The draws (chain, draw) of each error that all plots share, as a multiplier about 1."""
+        return shared_errors.draw(self.model.data.shared_errors, self.values[self.model.free[0]].shape[:2])
+
+    def with_errors(self, draws: Draws) -> Self:
+        """The same posterior under other draws of the shared errors. One that is left out does not act."""
+        other = copy.copy(self)
+        vars(other).update(values=self.values, shared_errors=draws)
+        vars(other).pop("estimates", None)
+        return other
+
+    @property
+    def as_measured(self) -> Self:
+        """The same posterior without the shared errors, to set beside its own rows."""
+        return self.with_errors({}) if self.shared_errors else self
 
     @property
     def curves(self: "Fit[CurveModel]") -> Groups:
@@ -205,9 +225,9 @@ class Fit(Generic[Kind]):
         posterior, columns = self.idata.posterior.dataset, dict[str, np.ndarray]()
         for name, array in posterior.items():
             labels = [f"[{label}]" for label in array[array.dims[2]].values] if array.ndim > 2 else [""]
-            columns |= dict(
-                zip((f"{name}{label}" for label in labels), array.values.reshape(-1, len(labels)).T, strict=True)
-            )
+            draws = cast(Groups, self.estimates).scaled(str(name), array.values) if self.shared_errors else array.values
+            columns |= dict(zip((f"{name}{label}" for label in labels), draws.reshape(-1, len(labels)).T, strict=True))
+        columns |= {f"shared_error[{name}]": draws.ravel() for name, draws in self.shared_errors.items()}
         for group in dict.fromkeys([*self.groups, POPULATION]):
             for name, _, _, draws in self.quantities(group):
                 # A system's posterior holds the population's number, from which a group's own may differ.

@@ -81,6 +81,10 @@ class Form(Curve):
         """The parameters, and any weights of the departures, among `values`."""
         return {name: np.asarray(values[name]) for name in (*self.parameters, *self.weights) if name in values}
 
+    def multipliers(self, factors: Mapping[str, Array]) -> dict[str, Array]:
+        """What to multiply parameters by, so that the curve is ``factors[""]`` times as large."""
+        return {name: factors[""] for name, unit in self.parameters.items() if VALUE in unit}
+
     def milestones(self, values: Mapping[str, Array]) -> Milestones:
         """The derived quantities at these parameters."""
         return {name: item for derive in self.derived for name, item in derive(self, self.inputs(values)).items()}

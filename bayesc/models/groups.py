@@ -1,6 +1,7 @@
 """Whose curve: a fitted group, a level above it, the typical group, a new one, or the average over groups."""
 
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from operator import itemgetter
 from typing import Any
@@ -11,7 +12,7 @@ from bayesc.core import seeds
 from bayesc.core.errors import InputError, nearest, require_choice
 from bayesc.data.observations import NEW_GROUP, POPULATION
 from bayesc.data.tables.sheet import key
-from bayesc.models import hierarchy, scatter, site_pools
+from bayesc.models import hierarchy, scatter, shared_errors, site_pools
 from bayesc.models.base import At, Draws, Quantity
 from bayesc.models.design import SITE_POOL
 from bayesc.models.families.base import ONE_PLOT, Family, Rows
@@ -23,11 +24,21 @@ from bayesc.process.forms import Curve, unit_of
 
 @dataclass(frozen=True)
 class Groups:
-    """The curves of a posterior, whose `values` are (chain, draw, …)."""
+    """The curves of a posterior, whose `values` are (chain, draw, …), under draws of the `errors` that plots share."""
 
     model: Specification
     values: Draws
     seed: int
+    errors: Draws = field(default_factory=dict)
+
+    @cached_property
+    def _multipliers(self) -> Draws:
+        return shared_errors.multipliers(self.model, self.errors)
+
+    def scaled(self, name: str, draws: np.ndarray) -> np.ndarray:
+        """One of the posterior's variables under the `errors`."""
+        multiplier = self._multipliers.get(re.sub(r"_(population|level_\d+)$", "", name))
+        return draws if multiplier is None else (draws.T * np.transpose(multiplier)).T
 
     @cached_property
     def members(self) -> dict[str, tuple[int, int]]:
@@ -114,7 +125,8 @@ class Groups:
         for name, sd in self._spread(0, False).items() if group == NEW_GROUP else ():
             noise = seeds.generator(self.seed, NEW_GROUP + stream, name).standard_normal(sd.shape)
             shifts[name] = shifts.get(name, 0) + sd * noise
-        return replace(mean, typical=mean.shifted(shifts) | self._weights(group, stream))
+        mean = replace(mean, typical=mean.shifted(shifts) | self._weights(group, stream))
+        return shared_errors.scaled(mean, self._multipliers)
 
     def _weights(self, group: str, stream: str) -> Draws:
         """The weights of a group's departure. A new group draws its own, and others that were not fitted have none."""

@@ -7,10 +7,11 @@ from typing import Any
 import pandas as pd
 
 from bayesc.core.errors import InputError, require_choice
+from bayesc.data.field.saved import open_stocks
 from bayesc.data.observations import Observations
 from bayesc.data.options import ReadOptions, options_of
 from bayesc.data.tables.sheet import Source, as_list
-from bayesc.models import catalogue, rates
+from bayesc.models import catalogue, rates, shared_errors
 from bayesc.models.base import Model, restored_priors
 from bayesc.models.definition import AUTO, Definition, Request
 from bayesc.models.description import CurveModel
@@ -56,9 +57,11 @@ def read_curve(
     given: Mapping[str, Any],
 ) -> CurveModel:
     """Read the table, and describe one form of a curve for it."""
-    chosen = options_of(definition.options, given, options())
-    curve, rows = definition.read(definition, Request(data, form, priors.given, chosen))
+    table, provenance = open_stocks(data)
+    chosen = provenance.completed(options_of(definition.options, given, options()))
+    curve, rows = definition.read(definition, Request(table, form, priors.given, chosen))
     model = specify(definition, curve, rows, priors, chosen, as_list(shared), family, any_form=form is None)
+    model = shared_errors.attached(model, provenance, chosen)
     chosen.require_used()
     return model
 

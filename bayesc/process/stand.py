@@ -15,7 +15,7 @@ A fitted stand is a `DepartingStand`: each stock, and NPP, is that of these equa
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -171,16 +171,18 @@ class DepartingStand:
     """A stand whose stocks and NPP depart from those of its `form`. The `departures` are by pool.
 
     The flows between the pools are those of the form. NEP is still the slope of the total, and respiration is what NPP
-    leaves over.
+    leaves over. A stock may also have one of the constant `factors`.
     """
 
     form: Stand
     departures: Mapping[str, Departure]
+    factors: Mapping[str, Array] = field(default_factory=dict)
 
     def _factor(self, pool: str) -> Array:
         if pool not in self.departures:
-            return 1.0
-        return self.form.xp.exp(self.departures[pool].at(self.form.age, self.form.values, self.form.xp))
+            return self.factors.get(pool, 1.0)
+        departure = self.departures[pool].at(self.form.age, self.form.values, self.form.xp)
+        return self.factors.get(pool, 1.0) * self.form.xp.exp(departure)
 
     def __getattr__(self, pool: str) -> Array:
         """Any of the `STOCKS`, or NPP."""
@@ -198,9 +200,9 @@ class DepartingStand:
         """Net ecosystem productivity."""
         form = self.form
         nep = form.nep
-        for pool in (pool for pool in form.counted if pool in self.departures):
+        for pool in (pool for pool in form.counted if pool in self.departures or pool in self.factors):
             factor = self._factor(pool)
-            slope = self.departures[pool].slope(form.age, form.values, form.xp)
+            slope = self.departures[pool].slope(form.age, form.values, form.xp) if pool in self.departures else 0.0
             nep = nep + (factor - 1) * form.gain(pool) + factor * slope * getattr(form, pool)
         return nep
 

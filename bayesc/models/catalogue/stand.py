@@ -24,6 +24,7 @@ from bayesc.process.curves import Array
 from bayesc.process.forms import INPUT, NUMBER, RATE, VALUE, YEARS
 from bayesc.process.milestones import Milestones
 from bayesc.process.stand import DEAD_WOOD, DEBRIS, FLOOR, FLUXES, LIVE, NEP, NPP, RH, SNAGS, SNAGS_LAG, SOIL, STOCKS
+from bayesc.process.stand_scaling import FALL_YIELD, stand_multipliers, without_fall_yield
 
 CONSTANT, TREND, REFERENCE = "constant-soil", "soil-trend", "reference"
 ANSWERS = {"sink_age": YEARS, "carbon_debt": VALUE, "recovery_age": YEARS, "peak_nep": INPUT}
@@ -92,11 +93,19 @@ class StandForm(Form):
     def parts(self) -> list[tuple[str, str]]:
         return [(f"{pool}_stock", VALUE) if pool in STOCKS else (pool, INPUT) for pool in self.pools]
 
+    def multipliers(self, factors: Mapping[str, Array]) -> dict[str, Array]:
+        """Each pool has a factor of its own."""
+        return stand_multipliers(self.parameters, factors)
+
+    def inputs(self, values: Mapping[str, Array]) -> dict[str, np.ndarray]:
+        return super().inputs(values) | ({FALL_YIELD: values[FALL_YIELD]} if FALL_YIELD in values else {})
+
     def at(self, age: Array, values: Mapping[str, Array], xp: Any = np) -> stand.DepartingStand:
         """The stand at these ages."""
-        inputs = {name: values[name] for name in (*self.parameters, *self.weights) if name in values}
+        inputs = {name: values[name] for name in (*self.parameters, *self.weights, FALL_YIELD) if name in values}
+        inputs, factors = without_fall_yield(inputs)
         departures = {departure.pool: departure for departure in self.acting(values)}
-        return stand.DepartingStand(stand.Stand(age, inputs, self.counted, xp), departures)
+        return stand.DepartingStand(stand.Stand(age, inputs, self.counted, xp), departures, factors)
 
     def stock(self, age: Array, values: Mapping[str, Array], pool: Array = None, xp: Any = np) -> Array:
         """Only the pools that are asked for are computed."""

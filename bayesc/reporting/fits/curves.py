@@ -130,6 +130,5 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
     result.tables.insert(0, parameter_table(main, "Parameters", fit.interval))
-    if dated is None:
-        result.open_with("net_gain", "parameters", figure="curves")
+    result.open_with("net_gain", "parameters", "accumulation", figure="curves")
     return result

@@ -16,6 +16,7 @@ from bayesc.models.base import stored_priors
 from bayesc.models.description import CurveModel
 from bayesc.models.rates.fire_interval import FireInterval
 from bayesc.models.rates.turnover import Turnover
+from bayesc.reporting import shared_errors
 from bayesc.reporting.fits import curves, figures, fire_interval, methods, pools, stand, turnover
 from bayesc.reporting.summaries import parameter_table, prior_table
 
@@ -75,13 +76,13 @@ def describe(fit: Fit) -> Result:
     model, data = fit.model, fit.model.data
     name, form, title = model.identity
     summary = estimates.summary(fit)
-    result = Result(f"{title} fit ({form}) to {data.source}", checks=checks.run_all(fit))
+    result = Result(f"{title} fit ({form}) to {data.source}", checks=checks.run_all(fit.as_measured))
     result += (_WORDS.get(name) or _WORDS.get(type(model), _plain_words))(fit, lambda: summary, result.checks)
     caption = f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE)."
     labels = {key: " ".join(part for part in model.label(key) if part != POPULATION) for key in model.priors}
     priors = prior_table((labels[key], prior) for key, prior in model.priors.items())
     result.tables += [Table("summary", caption, summary), priors]
-    result += _left_out(data)
+    result += shared_errors.of_fit(data) + _left_out(data)
     used, *remarks = map(as_finding, data.account())
     warnings = [remark for remark in remarks if remark.severity == "warn"]
     result.findings = _with_checks(result, fit) + warnings

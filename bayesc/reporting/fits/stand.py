@@ -244,11 +244,13 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     result.findings.append(
         Finding(f"The total is of {counted}. Each figure is a posterior median with its {fit.interval}.", "interval")
     )
-    own = _sampled_ages(every), stand_answers.fluxes_beside_stocks(fit), stand_answers.identified(fit)
+    own = _sampled_ages(every), stand_answers.fluxes_beside_stocks(fit), stand_answers.identified(fit.as_measured)
     result.checks = list(filter(None, own))
     result += _by_age(fit, groups, every, checks) + departure.describe(fit, [found.group for found in every])
     result += curves.comparisons(fit)
-    result.findings += [*[own[0].finding()] * (own[0].verdict != "pass"), *sites.reading(fit.model.design)]
+    if own[0].verdict != "pass" and not all(map(_sees_no_dip, every)):
+        result.findings.append(own[0].finding())
+    result.findings += sites.reading(fit.model.design)
     summary = summarised()
     main = summary[summary.parameter.isin(fit.model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group.isin([*(found.group for found in every)])]
