@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from nsvb import tables
+from nsvb import estimators, tables
 
 from bayesc.data.field.coefficients import bundled
 from bayesc.process.field import ground, heights, trees
@@ -71,6 +71,14 @@ def test_us_trees():
     assert douglas_fir()[0] == pytest.approx(1625.05, abs=0.01)
 
 
+def test_rot_and_repeated_sizes_give_what_the_package_gives_tree_by_tree():
+    listed = pd.DataFrame({"spcd": [316, 202, 316, 316], "dbh (in)": [9, 20, 9, 9], "cull (%)": [0, 15, 40, 100]})
+    result = run(trees=listed.assign(plot="A", height_ft=60), equations="nsvb")
+    woody = result.table("stocks").live[0] - result.table("plot-details")["foliage (Mg C/ha)"][0]
+    pounds = [estimators.carbon_content(code, dbh, 60, cull=cull) for code, dbh, cull in listed.to_numpy().tolist()]
+    assert 1000 * woody == pytest.approx(POUND * sum(pounds), rel=1e-5)
+
+
 def test_a_province_takes_its_divisions_coefficients():
     assert douglas_fir(division="242Ab")[0] == pytest.approx(1626.47, abs=0.01)
 
@@ -115,6 +123,7 @@ def test_roots():
         ("plot,area\nA,400", "count", 3, 75),
         ("plot,age\nA,5", "stems/ha", 12, 12),
         ("plot,age\nA,5", "stems_ha", 12, 12),
+        ("plot,age\nA,5", "expansion (stems/ha)", 12, 12),
         ("plot,age\nA,5", "TPA", 10, 24.71),
     ],
 )

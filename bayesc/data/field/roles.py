@@ -51,7 +51,7 @@ ROLES = {
     "division": _role("division, ecodivision, ecosubcd, ecoprovince", by_plot=True),
     "planted": _role("planted, stdorgcd", by_plot=True),
     # Wood
-    "transect": _role("transect, line, transect id, transect no"),
+    "transect": _role("transect, line, transect id, transect no, line id"),
     "length": _role("transect length, line length, length", "m", by_plot=True),
     "transects": _role("transects, lines, n transects", by_plot=True),
     "fine_length": _role("fine length, fine transect length", "m", by_plot=True),
@@ -71,7 +71,9 @@ ROLES = {
     "frame_area": _role("frame area, core area", "cm2", by_plot=True, loose="area"),
     "carbon": _role("carbon, organic carbon, percent c, pct c, %c, c%, soc, toc, oc, c", "percent"),
     "floor_carbon": _role("floor carbon", "percent"),
-    "stones": _role("stones, coarse fragments, rock fragments, stone content, stone, rocks, gravel", "percent", True),
+    "stones": _role(
+        "stones, coarse fragments, rock fragments, stone content, stone, rocks, rock, gravel", "percent", True
+    ),
     "organic_matter": _role("organic matter, loi, om, som", "percent"),
     "bedrock": _role("bedrock"),
 }

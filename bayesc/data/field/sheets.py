@@ -34,7 +34,7 @@ def spelling(label: str) -> str:
 @functools.cache
 def split_header(header: str) -> tuple[str, str | None]:
     """A header's name and unit."""
-    name, unit = units.split_header(header)
+    name, unit = units.split_header(re.sub(r"(?i)(?<=[(\[])(stems|trees|n) ?(?=/|per )", "1", header))
     if unit is None and (parts := _SHORT_UNIT.fullmatch(header)):
         name = parts[1]
         unit = units.tidy((parts[2] or parts[3]).lower())

@@ -71,7 +71,7 @@ def _status(sheet: FieldSheet) -> pd.Series:
     status = status.fillna(sheet.flags("alive").map({1: _LIVE, 0: _DEAD}))
     has_decay = _stated_decay(sheet).notna() & (sheet.own_labels("decay") != "")
     sheet.warn("live_with_decay", has_decay & (status == _LIVE), "live tree", "the decay class of {} is not used.")
-    if status.isna().any():
+    if status.isna().any() and (status.notna().any() or has_decay.any()):
         rule = "dead if they have a decay class, and live otherwise" if has_decay.any() else "live"
         sheet.note("no_status", f"Trees with no status are taken as {rule}.")
     return status.fillna(has_decay.map({True: _DEAD, False: _LIVE}))
@@ -241,5 +241,7 @@ def read_trees(source: Source, plots: Plots, equations: Equations) -> TreeList:
     states_breaks = any(map(sheet.column, ("broken", "broken_height")))
     states_deaths = plots.is_inventory or any(map(sheet.column, ("status", "dead", "alive", "decay")))
     if not states_deaths:
-        sheet.note("no_snags", "No column tells dead trees from live ones, so snags count as not measured.")
+        sheet.note(
+            "no_snags", "No column tells dead trees from live ones, so all are live, and snags count as not measured."
+        )
     return TreeList(sheet, trees, measured, states_breaks, states_deaths)

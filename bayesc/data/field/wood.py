@@ -105,7 +105,7 @@ def _logs(sheet: FieldSheet, is_log: pd.Series, usual_species: str, us_codes: bo
     measured = sheet.numbers("log_density")[is_log]
     names = species.recorded_names(sheet)[is_log]
     if ((names == "") & measured.isna()).any():
-        sheet.note("log_species", f"Logs with no species take the wood of {usual_species}.")
+        sheet.note("log_species", f"Logs with no species are taken as {usual_species}.")
     matches = species.match_species(sheet, names.replace("", usual_species), None, us_codes)
     logs = names.replace("", usual_species).to_frame("species").join(matches, on="species")
     decay = decay_classes(sheet, measured.isna(), "log").clip(lower=1)

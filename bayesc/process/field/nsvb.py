@@ -39,25 +39,37 @@ def _damage(trees: pd.DataFrame) -> dict[str, np.ndarray]:
     }
 
 
-def weigh(trees: pd.DataFrame) -> pd.DataFrame:
-    """Each tree's dry ``mass`` above ground in kg, the ``foliage`` within that, and its ``carbon_fraction``.
+def _whole(trees: pd.DataFrame) -> np.ndarray:
+    """The woody mass and the foliage of unbroken live trees, in pounds.
 
-    The package's reductions for rot, decay and broken tops are slow, so only damaged trees go through them.
+    The package works tree by tree, and a large list repeats its sizes, so each size is weighed once. Mass falls in a
+    straight line with the share that is rotten.
     """
-    is_damaged = (trees.decay > 0) | (trees.cull > 0) | trees.broken_height.notna()
-    sound = trees[~is_damaged]
-    damaged = trees[is_damaged]
+    size = trees.groupby(["equation", "dbh", "height", "division", "planted"], sort=False).ngroup()
+    sizes = _sizes(trees[~size.duplicated()])
+    woody = estimators.total_aboveground_biomass(**sizes)[size]
+    if trees.cull.any():
+        all_rotten = estimators.agb_predicted_reduced(**sizes, cull=100.0)[size]
+        woody -= (woody - all_rotten) * trees.cull.to_numpy() / 100
+    return np.column_stack([woody, estimators.total_foliage_dry_weight(**sizes)[size]])
+
+
+def _damaged(trees: pd.DataFrame) -> np.ndarray:
+    """As `_whole`, for dead or broken trees."""
+    state = _sizes(trees) | _damage(trees)
+    # The package warns that a broken tree with no crown ratio takes the mean one, which is the published rule.
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        woody = estimators.agb_predicted_reduced(**state, cull=trees.cull.to_numpy())
+        return np.column_stack([woody, estimators.total_foliage_dry_weight_reduced(**state)])
+
+
+def weigh(trees: pd.DataFrame) -> pd.DataFrame:
+    """Each tree's dry ``mass`` above ground in kg, the ``foliage`` within that, and its ``carbon_fraction``."""
+    is_damaged = (trees.decay > 0) | trees.broken_height.notna()
     pounds = pd.DataFrame(np.nan, trees.index, ["woody", "foliage"])
-    if len(sound):
-        sizes = _sizes(sound)
-        pounds.loc[~is_damaged, "woody"] = estimators.total_aboveground_biomass(**sizes)
-        pounds.loc[~is_damaged, "foliage"] = estimators.total_foliage_dry_weight(**sizes)
-    if len(damaged):
-        state = _sizes(damaged) | _damage(damaged)
-        # It warns that a broken tree with no crown ratio takes the mean one, which is the published rule.
-        with warnings.catch_warnings(action="ignore", category=UserWarning):
-            pounds.loc[is_damaged, "woody"] = estimators.agb_predicted_reduced(**state, cull=damaged.cull.to_numpy())
-            pounds.loc[is_damaged, "foliage"] = estimators.total_foliage_dry_weight_reduced(**state)
+    for which, weighed in ((~is_damaged, _whole), (is_damaged, _damaged)):
+        if which.any():
+            pounds.loc[which] = weighed(trees[which])
     return pd.DataFrame(
         {
             "mass": KG_IN_POUND * (pounds.woody + pounds.foliage),
