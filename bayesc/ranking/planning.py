@@ -3,9 +3,12 @@
 Each of many posterior draws is taken as the truth in turn. The new plots' mean at each age, and their scatter, are
 simulated from it, and the posterior is reweighted by how well each draw predicts those. Where too few draws would keep
 their weight, only part of the evidence reweights them, and the rest moves them by an ensemble Kalman step.
+
+New plots are measured as the old ones were, so they say nothing of the errors that all plots share.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,6 +22,8 @@ from bayesc.inference import predictions
 from bayesc.inference.fit import CurveFit
 
 _TRUTHS, _DRAWS, _ENOUGH, _MOST_AGES = 200, 4000, 400, 20
+NEAR_ENOUGH = 1.1
+"""An interval that is within this factor of its limit has little to gain from more plots."""
 _SCATTER_NOISE = 2.5
 """The variance of the log of a sample variance, times its degrees of freedom: 2 for normal plots, more for skewed."""
 
@@ -31,6 +36,7 @@ class Aim:
     unit: str
     draws: np.ndarray
     index: np.ndarray
+    rests_on_plots_alone: bool = False
 
 
 def whose(fit: CurveFit, group: str | None) -> str:
@@ -53,7 +59,7 @@ def of_fit(fit: CurveFit, group: str, quantity: str | None, age: float | None) -
         named, default = {name: (unit, draws) for name, unit, draws in at_age}, at_age[0][0]
     name = require_choice("--quantity", quantity or (default if default in named else next(iter(named))), named)
     unit, draws = named[name]
-    return Aim(name if age is None else f"{name} at age {age:g}", unit, draws.ravel(), np.arange(draws.size))
+    return Aim(name if age is None else f"{name} at age {age:g}", unit, draws.ravel(), np.arange(draws.size), True)
 
 
 def _plots_at(fit: CurveFit, group: str, age: float, pool: str) -> np.ndarray:
@@ -107,6 +113,37 @@ def _widths(
     return np.array(widths)
 
 
+class _Limit(NamedTuple):
+    """The `width` that shared errors leave an interval with any number of plots.
+
+    With about so many `plots` in all, like those that were fitted, it would come within a tenth of that.
+    """
+
+    width: float
+    plots: float
+
+
+def _limit(fit: CurveFit, group: str, aim: Aim, interval: Interval) -> _Limit:
+    """The part of the aim's spread that follows the errors that plots share, by regression on their draws."""
+    is_finite = np.isfinite(aim.draws)
+    draws = aim.draws[is_finite]
+    is_logged = (draws > 0).all()
+    response = np.log(draws) if is_logged else draws
+    errors = np.log([each.ravel()[aim.index[is_finite]] for each in fit.shared_errors.values()]).T
+    errors -= errors.mean(axis=0)
+    explained = errors @ np.linalg.lstsq(errors, response - response.mean())[0]
+    by_chance = errors.shape[1] * response.var() / len(response)
+    shared_variance = max(explained.var() - by_chance, 0.0)
+    if not shared_variance:
+        return _Limit(0.0, np.inf)
+    remaining = np.median(response) + explained * np.sqrt(shared_variance / explained.var())
+    width = _width(np.exp(remaining) if is_logged else remaining, np.ones(len(remaining)), interval)
+    rows = fit.model.data.rows
+    rows = rows[rows.group == group] if group in fit.groups else rows
+    plots_now = rows.groupby("pool").n.sum().max()
+    return _Limit(width, plots_now * (response.var() - shared_variance) / ((NEAR_ENOUGH**2 - 1) * shared_variance))
+
+
 def designs(
     fit: CurveFit, group: str, aim: Aim, count: int, ages: list[float], interval: Interval, seed: int
 ) -> pd.DataFrame:
@@ -124,7 +161,7 @@ def designs(
     if not 0 < (now := _width(draws, np.ones(len(draws)), interval)) < np.inf:
         raise InputError(f"The interval of {aim.name} has no finite width to narrow. Give another --quantity.")
     series, rows = fit.model.design.series, []
-    plots = np.stack([_plots_at(fit, group, float(age), pool)[:, index] for age in ages for pool in series])
+    plots = np.stack([_plots_at(fit.as_measured, group, float(age), pool)[:, index] for age in ages for pool in series])
     shares = {f"{age:g}": count * np.equal(ages, age) for age in ages}
     if 1 < len(ages) <= count:
         shares[", ".join(shares)] = np.bincount(np.arange(count) % len(ages))
@@ -143,4 +180,9 @@ def designs(
         "width_high",
         "shrinks_by_percent",
     ]
-    return pd.DataFrame(rows, columns=columns)
+    table = pd.DataFrame(rows, columns=columns)
+    if fit.shared_errors:
+        limit = _limit(fit, group, aim, interval)
+        table["width_limit"] = min(limit.width, now)
+        table["plots_near_limit"] = np.round(limit.plots) if aim.rests_on_plots_alone else np.nan
+    return table

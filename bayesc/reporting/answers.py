@@ -8,7 +8,7 @@ from bayesc.core.errors import counted
 from bayesc.core.findings import Check, Finding, as_finding
 from bayesc.core.records import Figure, Interval, Result, Table
 from bayesc.inference.fit import CurveFit
-from bayesc.ranking.planning import Aim
+from bayesc.ranking.planning import NEAR_ENOUGH, Aim
 
 _CARRIED = ("convergence", "plateau", "few_groups", "form", "totals", "plain_means", "sampled_ages")
 
@@ -79,6 +79,24 @@ def contrasts(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame, interval
     return result
 
 
+def _shared_limit(design: pd.Series) -> Finding:
+    """How far more plots can go against the errors that they share."""
+    width = f"{wording.number(design.width_limit, 2)} {wording.unit(design.unit)}".strip()
+    if design.width_limit * NEAR_ENOUGH >= design.width_now:
+        text = (
+            f"More plots would no longer help: the errors that all plots share keep the interval {width} wide. Test "
+            "the equations instead, on felled trees or weighed samples."
+        )
+    elif design.width_limit < 0.15 * design.width_now:
+        text = "The errors that all plots share hardly reach this quantity."
+    else:
+        text = f"No number of plots would bring it below {width}, because of the errors that all plots share."
+        if np.isfinite(design.plots_near_limit):
+            text += f" More would no longer help beyond about {wording.number(design.plots_near_limit, 1)} in all."
+    numbers = {"width": design.width_limit, "plots": design.plots_near_limit}
+    return Finding(text, "plan.shared_errors", numbers=numbers)
+
+
 def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Interval, seed: int) -> Result:
     """A table of designs for further plots."""
     ranked, name = table.sort_values("width", kind="stable"), wording.spoken(aim.name)
@@ -99,6 +117,8 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
             "plan",
         )
     ]
+    if "width_limit" in table:
+        findings.append(_shared_limit(best))
     if len(table) > 1:
         findings.append(
             Finding(

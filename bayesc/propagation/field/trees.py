@@ -22,7 +22,8 @@ _THICKEST_SPLIT = 60
 class TreeStocks:
     """The `trees` with their ``carbon`` in Mg C/ha, the sums `by_plot`, any height curves, and the rule for `roots`.
 
-    A tree's ``height_source`` is "measured", "curve" or "none". It ``is_outside`` if beyond its equation's range.
+    A tree's ``height_source`` is "measured", "curve", "none" or "not needed". It ``is_outside`` if its diameter is
+    beyond its equation's range.
     """
 
     trees: pd.DataFrame
@@ -167,6 +168,8 @@ def tree_stocks(tree_list: TreeList, equations: Equations, live_carbon: float) -
     else:
         trees = trees.join(_weigh(trees, equations, live_carbon))
         _require_heights(tree_list, trees.mass.isna(), equations.kind)
+        uses_height = trees.equation.isin(equations.table.species[equations.table.c.notna()])
+        trees["height_source"] = trees.height_source.where(uses_height, "not needed")
     if options.carbon_fraction is not None:
         if not 0.3 <= options.carbon_fraction <= 0.7:
             raise InputError(f"--carbon-fraction is {options.carbon_fraction:g}. Give a share such as 0.47.")
