@@ -43,6 +43,7 @@ def alternatives(study: bayesc.Study) -> dict[str, dict[str, Any]]:
         "Trumbore & Harden's k": {"deep": None, "priors": published},
         "the paper's k and open ledger": {"deep": None},
         "default prior of the fire interval": {"fire": study.fit_of("fire_interval", variant="default-prior")},
+        "fire every 70 to 150 years": {"fire": None},
         "stand ages as single fires": {"fire": study.fit_of("fire_interval", variant="single-fires")},
         "moss without a lag": {"surface": no_lag},
         "both moss forms, by weight": {"tied": no_lag},
@@ -120,10 +121,12 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     choices: dict[str, Any] = inputs(study) | {"alternatives": alternatives(study)}
     result = bayesc.landscape(**choices, years=100, scenarios=SCENARIOS, seed=study.seed)
     result += moved(result, study.result_of("landscape"), study.fit_of("fire_interval")) + three_models(study)
-    first: tuple[str, ...] = ("budget.soil", "contributions", "ranking.soil_nbp", "ranking.inputs", "alternatives.soil")
-    first += ("projection.soil", "projection.scenarios", "responses.soil_nbp", "fire_interval", "independent_fires")
-    result.lead_with(*first)
-    result.title, result.lead = "The Thompson landscape", len(first)
+    first = ["budget.soil", "ranking.soil_nbp", "terms.soil", "contributions", "prior_share.soil_nbp", "ranking.inputs"]
+    first += ["alternatives.soil", "projection.soil", "projection.scenarios", "responses.soil_nbp", "fire_interval"]
+    result.lead_with(*first, "independent_fires")
+    result.open_with("budget.soil", "ranking.soil_nbp", figure="sobol")
+    result.title = "The Thompson landscape"
+    result.lead = len(first) + 1
     return result
 
 

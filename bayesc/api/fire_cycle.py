@@ -5,8 +5,9 @@ from dataclasses import replace
 from typing import Any
 
 from bayesc.api.documented import public
+from bayesc.api.fire_ranges import MEASURED, fire_factors, fire_ranges
 from bayesc.api.fitting import FitSource, Folder, load, sample, saved
-from bayesc.api.landscape import MEASURED, Scenarios, fire_factors, fire_ranges, read_scenarios
+from bayesc.api.landscape_choices import Scenarios
 from bayesc.api.offers import Chosen, one_group
 from bayesc.api.rankings import ranked
 from bayesc.core.errors import InputError
@@ -21,7 +22,7 @@ from bayesc.priors.files import Priors, PriorSource, layered
 from bayesc.propagation import factors
 from bayesc.propagation import fire_cycle as cycle
 from bayesc.propagation.factors import Factor
-from bayesc.propagation.scenarios import LANDSCAPE_ONLY, RAMP
+from bayesc.propagation.scenarios import read_scenarios
 from bayesc.ranking import conditional
 from bayesc.reporting import fire_cycle_result
 
@@ -148,7 +149,7 @@ def fire_cycle(
     """
     layers, fit = cycle_priors(priors), None if calibration is None else load(calibration)
     changes, variant = (
-        read_scenarios(scenarios, (*LANDSCAPE_ONLY, RAMP)),
+        read_scenarios(scenarios or {}),
         next(iter(fire_ranges(layers, fire_range).values())),
     )
     fires = [] if fire is None else [load(fire)]

@@ -10,8 +10,9 @@ import pandas as pd
 from bayesc.api import nbp, scripts
 from bayesc.api.documented import public
 from bayesc.api.fire_cycle import cycle_priors, rank_cycle
+from bayesc.api.fire_ranges import MEASURED, fire_factors, fire_ranges
 from bayesc.api.fitting import FitSource, Folder, load, saved
-from bayesc.api.landscape import MEASURED, fire_factors, fire_ranges, landscape
+from bayesc.api.landscape import landscape
 from bayesc.api.offers import Offered, one_group
 from bayesc.api.rankings import ranked
 from bayesc.api.study import Study

@@ -10,22 +10,29 @@ from bayesc.core import resources
 from bayesc.core.errors import InputError, require_choice
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.strata import read_strata
-from bayesc.models.base import Draws
 from bayesc.models.catalogue.chapman_richards import LEGACY
-from bayesc.priors.files import layered
+from bayesc.priors.files import read_priors
 from bayesc.process import fire_cycle
 from bayesc.process.moss_spread import declared_flux
 from bayesc.process.pools import linear
-from bayesc.propagation import binding, projection
 from bayesc.propagation.fire_cycle import PARAMETERS
-from bayesc.propagation.ledger import DEEP_BALANCE, SOIL
-from bayesc.propagation.names import FLUX, STOCK, Key, Output
-from bayesc.propagation.scenarios import LANDSCAPE_ONLY, RAMP, Scenario
+from bayesc.propagation.landscape import binding
+from bayesc.propagation.landscape.binding import Inputs
+from bayesc.propagation.landscape.growth.base import SOIL
+from bayesc.propagation.landscape.growth.curves import FACTORS, SeparateCurves
+from bayesc.propagation.landscape.parameters import Medians
+from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.names import FLUX, STOCK, Output
 from bayesc.propagation.settings import FixedRows, SetValues, numbers
 
 STUDY_AREA = 733.0
 """km² of the Thompson study area, of which the strata leave out lakes and rock."""
 _UPLAND = ("jack pine", "feathermoss", "mixed mosses", "sphagnum")
+_WETLANDS = ("fen", "collapse bog")
+_LANDSCAPE_CHANGES = ("age", "years_ago", "burnt_share", "fire_emission", "warming", "q10", "ramp_years")
+_LANDSCAPE_CHANGES += ("deep_k_factor",)
+_NEVER = 1e300
+"""A fire interval that stands for no fire."""
 _SUN = {
     "initial": 25.11,
     "fast_share": 0.3,
@@ -49,46 +56,54 @@ def published_rates(*names: str) -> dict[str, dict[str, dict[str, Any]]]:
     return {name: {label: {"value": value} | source for label, value in table[name].items()} for name in names}
 
 
+def _paper_priors(given: SetValues) -> tuple[dict[str, float], dict[str, Any]]:
+    """The paper's numbers as --set names them; and the settings, with any for all classes spelt out for each."""
+    rates = _table("rapalee_rates").set_index("class").rename(columns=lambda column: column.split()[0])
+    defaults = {f"{name}.{label}": x for name in ("I", "k", "deep_input", "deep_k") for label, x in rates[name].items()}
+    defaults |= {f"k.{label}": rates.k["wetland"] for label in _WETLANDS}
+    del defaults["I.wetland"], defaults["k.wetland"]
+    defaults |= {"fire_interval": 100.0, "npp": 1.0, "surface_burnt": 0.7}
+    settings = dict(given)
+    if any(name.partition(".")[0] == "deep_balance" for name in settings):
+        balance = settings.pop("deep_balance", 1.0)
+        defaults |= {f"deep_balance.{label}": 1.0 for label in _UPLAND}
+        settings = {f"deep_balance.{label}": balance for label in _UPLAND} | settings
+    if "deep_k" in settings:
+        end = require_choice("deep_k (for one class, set deep_k.CLASS)", str(settings.pop("deep_k")), ("low", "high"))
+        defaults |= {f"deep_k.{label}": k for label, k in rates[f"deep_k_{end}"].items()}
+    return defaults, settings
+
+
 def _landscape(given: SetValues) -> FixedRows:
-    strata = read_strata(resources.bundled("datasets", "rapalee_strata"), ReadOptions())
-    is_balanced = any(name.partition(".")[0] == DEEP_BALANCE for name in given)
-    balances = {DEEP_BALANCE: {label: {"value": 1} for label in _UPLAND}} if is_balanced else {}
-    priors = layered(["landscape"], published_rates("I", "k", "deep_input", "deep_k") | balances)
-    landscape = binding.bind(strata, {}, priors)
-    values = {key: prior.lower for factor in landscape.factors for key, prior in factor.priors.items()}
-    values |= {"fire_interval": 100.0, "npp": 1.0, "surface_burnt": 0.7}
-    # --set knows a class's inputs as deep_k.CLASS, or I.CLASS.
-    keys = {".".join(filter(None, (key.parameter or key.name, key.member))): key for key in map(Key.of, values)}
-    given = dict(given)
-    if DEEP_BALANCE in given:
-        given = dict.fromkeys((f"{DEEP_BALANCE}.{label}" for label in _UPLAND), given.pop(DEEP_BALANCE)) | given
-    if "deep_k" in given:
-        column = "deep_k_" + require_choice(
-            "deep_k (for one class, set deep_k.CLASS)", str(given.pop("deep_k")), ("low", "high")
-        )
-        values |= {Key("deep_k", label): k for label, k in _table("rapalee_rates").set_index("class")[column].items()}
-    changes = (*LANDSCAPE_ONLY, "warming", "q10", RAMP)
-    chosen = numbers(
-        {name: values[key] for name, key in keys.items()} | dict.fromkeys([*changes, "years"]),
-        given,
-        ["warming"],
-        ["surface_burnt"],
-        ["fire_interval"],
-    )
-    scenario = Scenario.of("--set", {name: chosen[name] for name in changes if name in given})
-    point: Draws = {key: np.array(chosen[name]) for name, key in keys.items()}
-    if "years" in given and scenario.burnt_share is not None:
+    defaults, settings = _paper_priors(given)
+    others = dict.fromkeys([*_LANDSCAPE_CHANGES, "years"])
+    chosen = numbers(defaults | others, settings, ["warming"], ["surface_burnt"], ["fire_interval"])
+    changes = {name: chosen[name] for name in _LANDSCAPE_CHANGES if name in settings}
+    if "years" in settings and "burnt_share" in changes:
         raise InputError("--set burnt_share describes one year, so it cannot go with years. Leave one out.")
-    years = projection.checked_years(chosen["years"], [scenario], "--set years")
-    found = landscape.evaluate(point if scenario.ramp_years else scenario.apply(point))
-    area = strata.rows.area.sum()
-    rows: FixedRows = [(name, value, name.unit) for name, value in found.items()]
-    rows += [("soil_nep_over_study_area", found[Output(SOIL, "nep")] * area / STUDY_AREA, FLUX), ("area", area, "km2")]
+    if "ramp_years" in changes and "years" not in settings:
+        raise InputError("ramp_years changes things through time. Give --set years.")
+    years = binding.checked_years(chosen["years"], "--set years")
+
+    chosen["fire_interval"] = min(chosen["fire_interval"], _NEVER)
+    priors = read_priors({name: chosen[name] for name in defaults}, "--set")
+    strata = read_strata(resources.bundled("datasets", "rapalee_strata"), ReadOptions())
+    source = SeparateCurves(dict.fromkeys(FACTORS, ()), priors)
+    landscape = binding.bind(strata, source, Inputs([priors], scenarios={"--set": changes}, years=years))
+    ledger = Batch(landscape, Medians(landscape.parameters), landscape.clock(years)).run("--set")
+
+    outputs = {name: values[0] for name, values in ledger.first_year().items()}
+    del outputs[Output(SOIL, "stock")]
+    area = landscape.inventory.area
+    rows: FixedRows = [(name, value, name.unit) for name, value in outputs.items()]
+    rows += [
+        ("soil_nep_over_study_area", outputs[Output(SOIL, "nep")] * area / STUDY_AREA, FLUX),
+        ("area", area, "km2"),
+    ]
     if years:
-        last = {name: x[-1, 0] for name, x in projection.project(landscape, point, years, scenario).items()}
-        rows += [("soil_nbp_mean", last[Output(SOIL, "nbp_mean")], FLUX)]
-        rows += [("soil_nbp_last_year", last[Output(SOIL, "nbp")], FLUX)]
-        rows += [(f"{pool}_stock_after_years", last[Output(pool, "stock")], STOCK) for pool in landscape.pools]
+        rows.append(("soil_nbp_mean", ledger.mean_gain(landscape.pools)[-1, 0], FLUX))
+        rows.append(("soil_nbp_last_year", ledger.net_gain(landscape.pools)[-1, 0], FLUX))
+        rows += [(f"{pool}_stock_after_years", ledger.stock([pool])[-1, 0], STOCK) for pool in landscape.pools]
     return rows
 
 

@@ -1,7 +1,10 @@
 """Which fit, and which of its groups, speaks for a class."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from bayesc.core.errors import InputError, listing
 from bayesc.data import units
@@ -10,9 +13,10 @@ from bayesc.inference.fit import Fit, require_curve
 from bayesc.models import registry
 from bayesc.models.base import Draws
 from bayesc.models.definition import Supply
-from bayesc.propagation.growth import geometric_mean
 
 _OLDEST_STAND = 1000
+_DRY_MASS = re.compile(r"(?i)mass|weight|\b(dry|agb|bgb|d[mw]|som|loi)\b|organic matter")
+_CARBON = re.compile(r"(?i)carbon|\b(c|[stp]?oc|agc)\b")
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,13 @@ class Offer:
     fit: Fit
     label: str | None = None
     group: str | None = None
+
+
+def geometric_mean(parts: Sequence[np.ndarray]) -> np.ndarray:
+    """Of the draws of some groups that are mixed."""
+    if len(parts) == 1:
+        return parts[0]
+    return np.prod(np.maximum(parts, 0), axis=0) ** (1 / len(parts))
 
 
 def _group_called(fit: Fit, label: str) -> str | None:
@@ -77,10 +88,19 @@ def require_used(offers: Iterable[Offer], used: list[Fit], labels: Iterable[str]
             raise InputError(f"{option}: {what} {verb} a class ({listing(labels, 30)}). Give {option} CLASS=FIT:GROUP.")
 
 
+def stock_unit(fit: Fit) -> str:
+    """A fit's unit. One that names no substance is of dry matter if the fitted column is called a mass, not carbon."""
+    unit = fit.model.data.unit
+    label = fit.model.data.label.replace("_", " ")
+    if " " in unit or _CARBON.search(label) or not _DRY_MASS.search(label):
+        return unit
+    return unit.replace("/", " DM/", 1)
+
+
 def to_carbon(fit: Fit, option: str) -> float:
     """The number that turns a fit's stocks into kg C/m²."""
     model = require_curve(fit, option).model
-    unit = model.data.unit
+    unit = stock_unit(fit)
     if (scale := units.factor(unit, "kg C/m2")) is None or model.curve.axis != ("age", "yr"):
         raise InputError(
             f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age."

@@ -11,9 +11,6 @@ from bayesc.inference import informativeness
 from bayesc.models.base import Draws
 from bayesc.propagation.factors import Factor, Target
 
-_BACKGROUNDS = 2
-"""The points at which the other factors are held. At their centre alone, a factor may have no effect."""
-
 
 def evaluate(target: Target, values: Draws, outputs: Sequence[str] | None) -> Draws:
     """Run the target. One NaN would make every index 0, so it is refused, with the inputs that gave it."""
@@ -40,25 +37,24 @@ def _stacked(target: Target, values: Draws, outputs: Sequence[str] | None) -> np
 
 
 def of_draws(target: Target, outputs: Sequence[str] | None) -> Draws:
-    """For each factor with draws, the outputs at each of them, as (output, background, draw)."""
-    from scipy.stats import qmc
+    """For each factor with draws, the outputs at each of them, as (output, draw).
 
-    held = target.values_at(qmc.Sobol(target.width, seed=0).random(_BACKGROUNDS))
+    The other factors are held at a point that is drawn at random. At their centre, a factor may have no effect.
+    """
+    held = target.values_at(np.random.default_rng(0).uniform(0.2, 0.8, (1, target.width)))
     effects = {}
     for factor in (factor for factor in target.factors if factor.draws):
         values = {key: x.repeat(factor.size) for key, x in held.items()}
-        values |= {key: np.tile(x.ravel(), _BACKGROUNDS) for key, x in factor.draws.items()}
-        effects[factor.name] = _stacked(target, values, outputs).reshape(-1, _BACKGROUNDS, factor.size)
+        effects[factor.name] = _stacked(target, values | {key: x.ravel() for key, x in factor.draws.items()}, outputs)
     return effects
 
 
-def order(effect: np.ndarray) -> np.ndarray:
+def order(effects: np.ndarray) -> np.ndarray:
     """The draws from the least effect to the greatest.
 
     So sorted, they stay whole and equally likely, but the outputs are smooth along their side of the unit cube. A Sobol
     sequence then needs far fewer points.
     """
-    effects = effect.reshape(-1, effect.shape[-1])
     spread = effects.std(axis=1, keepdims=True)
     matters = spread > 1e-9 * np.abs(effects).max(axis=1, keepdims=True)
     scores = matters * (effects - effects.mean(axis=1, keepdims=True)) / (spread + 1e-300)
@@ -77,8 +73,7 @@ def restricted(target: Target, places: Mapping[str, np.ndarray]) -> Target:
 def _share_of_draws(factor: Factor, effect: np.ndarray) -> np.ndarray:
     if factor.fit is None:
         return np.full(len(effect), float(not factor.posterior))
-    weights = effect.var(axis=-1) + 1e-300
-    return np.average(informativeness.prior_share(factor.fit, effect), axis=1, weights=weights)
+    return informativeness.prior_share(factor.fit, effect)
 
 
 def prior_shares(target: Target, outputs: Sequence[str] | None, effects: Draws, seed: int) -> Draws:
@@ -87,7 +82,7 @@ def prior_shares(target: Target, outputs: Sequence[str] | None, effects: Draws, 
     Where it has several parts, each counts by the variance that redrawing it alone would add.
     """
     rng, shares = seeds.generator(seed, "prior shares"), dict[str, np.ndarray]()
-    first, second = (target.values_at(rng.random((4096, target.width))) for _ in range(2))
+    first, second = (target.values_at(rng.random((1024, target.width))) for _ in range(2))
     usual = _stacked(target, first, outputs)
 
     def moved_by(keys: Mapping[str, object]) -> np.ndarray:

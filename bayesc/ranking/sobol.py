@@ -2,7 +2,7 @@
 
 Intervals come from independently scrambled copies of the design. SALib's bootstrap treats the points as
 independent, which a Sobol sequence is not, and needs many times as many runs for the same width. Each copy has its own
-stretches of every posterior's chains, so the copies differ by the error of that finite sample too.
+stretch of every posterior's chains, so the copies differ by the error of that finite sample too.
 """
 
 import functools
@@ -16,12 +16,12 @@ import pandas as pd
 from bayesc.core import progress, seeds
 from bayesc.core.errors import InputError
 from bayesc.models.base import Draws
-from bayesc.propagation.factors import Target, evidence
+from bayesc.propagation.factors import Factor, Target, evidence
 from bayesc.ranking import effects
 
 REPLICATES, _RESAMPLES = 12, 1000
 TOLERANCE = 0.02
-_SIZES = [2**power for power in range(8, 15)]
+_SIZES = [2**power for power in range(6, 15)]
 _STALLED = 0.8
 """An interval that keeps this much of its width when N doubles is as narrow as the posterior sample allows."""
 _MOST_ERRORS = np.sqrt(1 / 0.05)
@@ -68,17 +68,19 @@ def _layout(count: int, pairs: bool) -> np.ndarray:
     return (block != block[0]).astype(int)
 
 
-def design(halves: Sequence[Target], size: int, seed: int, done: int = 0, pairs: bool = True) -> Draws:
+def design(target: Target, size: int, seed: int, done: int = 0, pairs: bool = True) -> Draws:
     """The factors' values in SALib's design, for the base points from `done` to `size`.
 
     SALib fills its design cell by cell, which is too slow at this size. Here its two matrices are turned into values
-    first, each by one of the `halves`, and then mixed.
+    first, and then mixed. Each column of the second matrix takes the values of the first's, in its own order. Otherwise
+    one of them could hold a far draw that the other lacks, and a first-order index could come out well above 1.
     """
     from scipy.stats import qmc
 
-    target = halves[0]
-    matrices = np.split(qmc.Sobol(2 * target.width, seed=seed).random(size)[done:], 2, axis=-1)
-    first, second = (half.values_at(matrix) for half, matrix in zip(halves, matrices, strict=True))
+    points, other_points = np.split(qmc.Sobol(2 * target.width, seed=seed).random(size)[done:], 2, axis=-1)
+    ranks = other_points.argsort(axis=0).argsort(axis=0)
+    first = target.values_at(points)
+    second = target.values_at(np.take_along_axis(np.sort(points, axis=0), ranks, axis=0))
     layout, place = _layout(len(target.groups), pairs), {name: i for i, name in enumerate(target.groups)}
     return {
         key: np.column_stack([first[key], second[key]]).take(layout[:, place.get(factor.ranked_as, 0)], axis=1).ravel()
@@ -87,11 +89,16 @@ def design(halves: Sequence[Target], size: int, seed: int, done: int = 0, pairs:
     }
 
 
+def _by_first_input(factor: Factor) -> np.ndarray:
+    return np.argsort(next(iter(factor.draws.values())).ravel(), kind="stable")
+
+
 def _stretches(target: Target, of_draws: Draws, seed: int) -> list[Target]:
-    """Two targets for each copy of the design, which between them have each draw once."""
-    count, places = 2 * REPLICATES, {}
+    """A target for each copy of the design. Between them they have each draw once."""
+    count, places = REPLICATES, {}
     for factor in (factor for factor in target.factors if factor.draws):
-        order, stretch = effects.order(of_draws[factor.name]), np.arange(factor.size) * count // factor.size
+        order = effects.order(of_draws[factor.name]) if of_draws else _by_first_input(factor)
+        stretch = np.arange(factor.size) * count // factor.size
         if next(iter(factor.draws.values())).ndim == 1:  # A table's rows may have been sorted.
             stretch = seeds.generator(seed, "stretches", factor.name).permutation(stretch)
         places[factor.name] = [order[stretch[order] == i] if factor.size >= count else order for i in range(count)]
@@ -163,23 +170,25 @@ def indices(
     seed: int,
     pairs: bool = True,
     tolerance: float = TOLERANCE,
-    most: int = _SIZES[-1],
+    points: tuple[int, int] = (256, _SIZES[-1]),
+    with_priors: bool = True,
 ) -> dict[str, Indices]:
     """Double N until every index is known to within `tolerance`, or as well as it can be. Nothing is clipped.
 
-    Each copy of the design has at `most` so many base points.
+    Each copy of the design has between so many base `points`. Unless it is `with_priors`, the target is not run on
+    each draw of each posterior, and the prior shares are left out.
     """
     if len(target.groups) < 2:
         raise InputError("A ranking needs two or more factors that vary. Give ranges, not fixed values.")
-    of_draws = effects.of_draws(target, outputs)
+    of_draws = effects.of_draws(target, outputs) if with_priors else {}
     stretches = _stretches(target, of_draws, seed)
     runs: list[list[Draws]] = [[] for _ in range(REPLICATES)]
     done, before = 0, np.inf
-    for size in (size for size in _SIZES if size <= most):
+    for size in (size for size in _SIZES if points[0] <= size <= points[1]):
         with progress.bar(f"Sobol indices, N = {size * REPLICATES:,}", REPLICATES) as report:
             for copy, parts in enumerate(runs):
                 # A longer Sobol sequence starts with the shorter one, whose runs are kept.
-                fresh = design(stretches[2 * copy : 2 * copy + 2], size, seeds.derive(seed, "sobol", copy), done, pairs)
+                fresh = design(stretches[copy], size, seeds.derive(seed, "sobol", copy), done, pairs)
                 parts.append(effects.evaluate(target, fresh, outputs))
                 report(copy + 1)
         joined = {name: np.array([np.hstack([part[name] for part in parts]) for parts in runs]) for name in runs[0][0]}
@@ -188,7 +197,8 @@ def indices(
         if widest <= tolerance or (widest > _STALLED * before and _rests_on_draws(target, found)):
             break
         done, before = size, widest
-    shares = np.array(list(effects.prior_shares(target, outputs, of_draws, seed).values()))
-    for item, own in zip(found.values(), shares.T, strict=True):
-        item.factors["prior_share"] = np.where(item.factors.ST > 0, own, item.factors.evidence == "prior")
+    if with_priors:
+        shares = np.array(list(effects.prior_shares(target, outputs, of_draws, seed).values()))
+        for item, share in zip(found.values(), shares.T, strict=True):
+            item.factors["prior_share"] = np.where(item.factors.ST > 0, share, item.factors.evidence == "prior")
     return {name: replace(item, tolerance=tolerance) for name, item in found.items()}

@@ -15,8 +15,8 @@ from bayesc.core.version import FORMAT_VERSION, __version__
 from bayesc.data.grids.landscapes import Mapped
 from bayesc.data.grids.rasters import Grid, Window
 from bayesc.data.grids.stands import Stands
-from bayesc.propagation import pixels, soil_maps
-from bayesc.propagation.managed import maps as managed_maps
+from bayesc.propagation import pixels
+from bayesc.propagation.landscape import maps as landscape_maps
 
 _OVERVIEW_SIDE = 400
 _HELD_BACK = 2**25
@@ -47,8 +47,11 @@ NBP = Layout(
     "Net biome productivity",
     {n: (text, "1" if n == "p_sink" else "g m-2 year-1") for n, text in pixels.MAPS.items()},
 )
-SOIL = Layout("soil.nc", "Soil stocks and fluxes", soil_maps.MAPS)
-ECOSYSTEM = Layout("ecosystem.nc", "Stocks and fluxes of all pools", managed_maps.MAPS)
+
+
+def of_budget(budget: str) -> Layout:
+    """The maps of a landscape."""
+    return Layout(f"{budget}.nc", f"Stocks and fluxes of the {budget}", landscape_maps.layers(budget))
 
 
 @contextmanager

@@ -15,6 +15,30 @@ NAMES |= {"deep_carbon": "deep carbon", "deep_from_wood": "the wood-derived shar
 _SETTINGS = {name: f"With the {name} range of fire intervals" for name in ("regional", "literature")}
 _SETTINGS |= {f"calibrated, {name}": f"Once calibrated, with the {name} range" for name in _SETTINGS}
 _SETTINGS |= {"calibrated, measured": "Once calibrated, with the measured fire interval"}
+_FACTORS = {
+    "fire_interval": "the fire interval",
+    "deep_k": "the deep soil's decay rate k",
+    "soil_k": "the soil's decay rate k",
+    "deep_balance": "how near the deep soil is to balance",
+    "deep_input": "the input to the deep soil",
+    "deep_stock": "the size of the deep stock",
+    "deep_fit": "the fit of the deep soil",
+    "surface_curve": "the growth of the surface layer",
+    "surface_prior": "the assumed growth of the surface layer",
+    "surface_burnt": "the share of the surface layer that burns",
+    "surface_k": "the surface layer's decay rate",
+    "tree_curve": "the growth of the trees",
+    "wood_decay": "the fit of dead wood",
+    "wood_k": "the decay rate of dead wood",
+    "stand_fit": "the fit of the stand",
+    "pools_fit": "the fit of the pools",
+    "calibration": "the calibrated fire cycle",
+    "strata": "the errors of the strata",
+    "products": "the uses of the harvested wood",
+    "humified_share": "the share of decay that enters the soil",
+    "growth": "tree growth",
+    "mortality": "tree mortality",
+}
 _CLASSIC = ("deep_k", "fire_interval", "npp")
 _DOUBTFUL, _FIRST_PLACES = 0.05, 3
 """Among the first places, overlapping intervals that are wider than this show doubt, and not a tie."""
@@ -36,10 +60,20 @@ def rows_of(found: Indices, target: str, scenario: str) -> pd.DataFrame:
     return found.ordered.assign(target=target, scenario=scenario)[SOBOL_COLUMNS]
 
 
+def factor_name(factor: str) -> str:
+    """A factor in a sentence."""
+    if factor.endswith("_shares"):
+        return f"the shares of carbon that {wording.spoken(factor.removesuffix('_shares'))} moves"
+    return _FACTORS.get(factor, wording.spoken(factor))
+
+
 def in_order(table: pd.DataFrame) -> str:
-    """Sorted factors with their total index."""
-    tiers = [[f"{wording.spoken(row.factor)} ({row.ST:.2f})" for row in tier.itertuples()] for tier in _tiers(table)]
-    return ", then ".join(f"a tie of {wording.joined(tier)}" if tier[1:] else tier[0] for tier in tiers)
+    """Sorted factors, each with its total index as a share of the variance."""
+    said = []
+    for tier in _tiers(table):
+        names = [f"{factor_name(str(row.factor))} ({row.ST:.0%})" for row in tier.itertuples()]
+        said.append(f"a tie of {wording.joined(names)}" if names[1:] else names[0])
+    return "; then ".join(said)
 
 
 def _places(table: pd.DataFrame) -> dict[str, int]:
@@ -48,36 +82,38 @@ def _places(table: pd.DataFrame) -> dict[str, int]:
     return {factor: 1 + int((lower > top).sum()) for factor, top in zip(table.factor, upper, strict=True)}
 
 
-def _finding(output: str, by_scenario: Mapping[str, Indices]) -> Finding:
+def _notable(indices: Indices) -> pd.DataFrame:
+    """The factors that a sentence names: the first three, any other large one, and deep k, the fire interval and NPP."""
+    table = indices.ordered
+    is_first = table.factor.isin(table.factor[:_FIRST_PLACES]) & (table.ST >= 0.005)
+    return table[table.factor.isin(_CLASSIC) | is_first | (table.ST >= 0.1)]
+
+
+def _findings(output: str, by_setting: Mapping[str, Indices]) -> list[Finding]:
+    """The ranking of one output; how much of it rests on priors; and how another setting changes it."""
     name = NAMES.get(output, output)
-    if any(found.factors.ST.isna().any() for found in by_scenario.values()):
-        return Finding(f"The indices of {name} are undefined: it does not vary.", f"ranking.{output}")
-    main = next(iter(by_scenario.values()))
+    if any(indices.factors.ST.isna().any() for indices in by_setting.values()):
+        return [Finding(f"The indices of {name} are undefined: it does not vary.", f"ranking.{output}")]
+    (setting, main), *others = by_setting.items()
     numbers = {"variance": float(main.factors.variance.iloc[0]), "prior_share": main.prior_share}
-    on_priors = (
-        f"Its variance is {wording.number(numbers['variance'], 2)}, of which {main.prior_share:.0%} rests on priors, "
-        "counting those that the data did not move."
-    )
-    sentences, places = [f"What drives the uncertainty of {name}, by total Sobol index?"], list[dict[str, int]]()
-    for scenario, found in by_scenario.items():
-        table = found.ordered
-        order = in_order(table[table.factor.isin(_CLASSIC) | table.factor.isin(table.factor[:3]) | (table.ST >= 0.05)])
-        sentences.append(f"{_SETTINGS.get(scenario, 'In order')}: {order}.")
-        sentences += [on_priors] * (not places)
-        places.append(_places(table))
-    if len(places) == 2:
-        before, after = places
+    opening = f"{_SETTINGS[setting]}, the" if setting in _SETTINGS else "The"
+    text = f"{opening} uncertainty in {name} comes from, by share of its variance: {in_order(_notable(main))}."
+    findings = [Finding(text, f"ranking.{output}", numbers=numbers)]
+    text = f"Priors, and not data, decide {main.prior_share:.0%} of the uncertainty in {name}."
+    findings.append(Finding(text, f"prior_share.{output}", numbers=numbers))
+
+    before = _places(main.ordered)
+    for setting, indices in others:
+        text = f"{_SETTINGS.get(setting, setting)}, the order for {name} is {in_order(_notable(indices))}."
         risen = [
-            f"{wording.spoken(f)} rises from place {before[f]} to {place}"
-            for f, place in after.items()
-            if place < min(before[f], 4)
+            f"{factor_name(factor)} rises from place {before[factor]} to {place}"
+            for factor, place in _places(indices.ordered).items()
+            if place < min(before.get(factor, 0), _FIRST_PLACES + 1)
         ]
-        sentences.append(
-            f"So the range changes the ranking: {wording.joined(risen)}."
-            if risen
-            else "No factor clearly rises within the first three places."
-        )
-    return Finding(" ".join(sentences), f"ranking.{output}", numbers=numbers)
+        if risen:
+            text += f" So the range changes the ranking: {wording.joined(risen)}."
+        findings.append(Finding(text, f"other_range.{output}"))
+    return findings
 
 
 def _in_doubt(found: Indices) -> pd.DataFrame:
@@ -116,7 +152,7 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
     )
     result = Result(
         "Sensitivity",
-        [_finding(output, own) for output, own in found.items()],
+        [finding for output, by_setting in found.items() for finding in _findings(output, by_setting)],
         sobol=table.to_dict("records"),
     )
     result.tables = [
@@ -133,9 +169,9 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
             pairs,
         ),
     ]
-    drawn = table.dropna().assign(
-        panel=lambda t: t.target.map(lambda o: NAMES.get(o, str(o)).removeprefix("the ")) + ", " + t.scenario
-    )
+    drawn = table.dropna().assign(panel=lambda t: t.target.map(lambda o: NAMES.get(o, str(o)).removeprefix("the ")))
+    if drawn.scenario.nunique() > 1:
+        drawn["panel"] += ", " + drawn.scenario
     if len(drawn):
         caption = (
             "Sobol indices with 95% intervals: "

@@ -10,6 +10,7 @@ from bayesc.inference import loo
 
 STRATA = pd.DataFrame({"class": ["feathermoss"], "area (km2)": 1, "age": 40, "deep_stock (kg/m2)": 10})
 PRIORS = {"I": 0.08, "k": 0.01, "deep_k": (0.0009, 0.0011), "npp": 1, "surface_burnt": 0.7, "fire_interval": (80, 200)}
+PRIORS["deep_input"] = 0
 FAST = {"deep_k": (0.003, 0.03)}
 
 

@@ -49,14 +49,30 @@ def test_the_design_and_the_estimates_are_salibs():
     problem = {"num_vars": 4, "names": list("wxyz"), "bounds": [[0, 1]] * 4, "groups": list("aabc")}
     unit = Prior("uniform", 0, 1)
     factors = [Factor(keys, "", dict.fromkeys(keys, unit)) for keys in ("wx", "y", "z")]
-    points = np.column_stack(list(sobol.design([Target(factors, dict)] * 2, 64, 5).values()))
-    assert np.array_equal(points, salib_design.sample(problem, 64, seed=5))
+    points = np.column_stack(list(sobol.design(Target(factors, dict), 64, 5).values()))
+    assert points == pytest.approx(salib_design.sample(problem, 64, seed=5), abs=1 / 64)
+    first, *_, second = np.swapaxes(points.reshape(64, -1, 4), 0, 1)
+    assert np.array_equal(np.sort(first, axis=0), np.sort(second, axis=0))
     output = points[:, 0] * points[:, 2] + points[:, 1] + points[:, 3] ** 2
     theirs = salib_analysis.analyze(problem, output, seed=1)
     found = sobol.partial_variances(output - output.mean(), 3)
     assert found[1:] / output.reshape(64, -1)[:, [0, -1]].var() == pytest.approx(
         [*theirs["S1"], *theirs["ST"], *theirs["S2"][np.triu_indices(3, 1)]]
     )
+
+
+def test_a_long_tail_gives_no_index_above_one_and_intervals_hold_the_exact_values():
+    """For a sum of independent terms, each index is that term's share of the variance."""
+    held = []
+    for seed in range(10):
+        draws = np.random.default_rng(seed).lognormal(0, 1.2, (4, 1000))
+        factors = [Factor("fit", "", draws={"x": draws}), from_priors("other", Prior("normal", -1.5, 1.5))]
+        found = sobol.indices(Target(factors, lambda x: {"y": x["x"] + x["other"]}), None, seed)["y"].factors
+        variances = np.array([draws.var(), (1.5 / 1.96) ** 2])
+        exact = variances / variances.sum()
+        assert found.S1.max() < 1.02
+        held += [*(abs(found.S1 - exact) <= found.S1_conf), *(abs(found.ST - exact) <= found.ST_conf)]
+    assert np.mean(held) >= 0.95
 
 
 def test_seed_zero_is_a_seed():
@@ -103,10 +119,10 @@ def test_a_swap_between_tied_factors_is_no_change_of_ranking():
             for each in totals
         )
         found = (sobol.Indices(table, pd.DataFrame(columns=["factor", "with", "S2"]), 1024) for table in tables)
-        return ranking_result._finding("y", dict(zip(("regional", "literature"), found, strict=True)))
+        return " ".join(ranking_result._findings("y", dict(zip(("regional", "literature"), found, strict=True))))
 
-    assert "a (0.60), then a tie of b (0.20) and c (0.20)." in finding(*[[0.6, 0.204, 0.2]] * 2)
-    assert "No factor clearly rises" in finding([0.6, 0.205, 0.2], [0.6, 0.2, 0.205])
+    assert "a (60%); then a tie of b (20%) and c (20%)." in finding(*[[0.6, 0.204, 0.2]] * 2)
+    assert "rises" not in finding([0.6, 0.205, 0.2], [0.6, 0.2, 0.205])
     assert "c rises from place 2 to 1" in finding([0.6, 0.205, 0.2], [0.3, 0.1, 0.6])
 
 

@@ -99,7 +99,8 @@ class Mapped:
         )
         if "deep_stock" in self.layers:
             rows["deep_stock"] = carbon[keys] / area[keys]
-        return replace(self.legend, rows=rows.assign(patch=rows.index), notes=self.legend.notes + self.notes)
+        given = [*self.legend.given, *self.layers.keys() & {"deep_stock"}]
+        return replace(self.legend, rows=rows.assign(patch=rows.index), given=given, map_notes=self.notes)
 
 
 def open_maps(classes: object, options: MapOptions, unit: str | None, stack: ExitStack) -> Mapped:

@@ -1,5 +1,6 @@
 """A landscape's table of strata: area, class, stand age and deep stock."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,7 +17,7 @@ from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source
 
 YES, NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
-_RANGE_STEPS, _MOST_STEPS = 5, 300
+_MOST_STEPS = 300
 UNCERTAIN = ("area", "age", "deep_stock")
 _ERRORS = {"sd": ("sd", "se"), "low": ("low", "lower", "min"), "high": ("high", "upper", "max")}
 
@@ -25,12 +26,28 @@ _ERRORS = {"sd": ("sd", "se"), "low": ("low", "lower", "min"), "high": ("high", 
 class Strata:
     """`rows` has ``row``, ``class``, ``area`` (km²), ``age``, ``deep_stock`` and ``surface_stock`` (kg/m²),
     ``surface`` and ``deep`` (the names to look up), ``burns``, ``tree_share``, the ``patch`` that burns together,
-    and any ``_sd``, ``_low`` and ``_high`` of the `UNCERTAIN` columns. The `sheet` may also have a fit's covariates."""
+    and any ``_sd``, ``_low`` and ``_high`` of the `UNCERTAIN` columns.
+
+    `given` names the optional columns that the user has filled. The `sheet` may also have a fit's covariates.
+    """
 
     source: str
     rows: pd.DataFrame
-    notes: list[str]
     sheet: Sheet
+    given: list[str]
+    map_notes: Sequence[str] = ()
+
+    def area_unit(self, given: str | None) -> str:
+        """That of the user's areas, or km² for maps."""
+        if given:
+            return units.require(given, "--area-unit")
+        return (self.sheet.has("area") and self.sheet.unit(self.sheet.column("area"))) or "km2"
+
+    def account(self) -> list[str]:
+        """What was left out or is in doubt, in sentences. Ask once the fits have read their columns."""
+        self.sheet.finish()
+        left_out = left_out_lines(pd.DataFrame(self.sheet.left_out, columns=["row", "reason"]))
+        return [*left_out, *self.sheet.notes, *self.map_notes]
 
 
 def measured(sheet: Sheet, column: str | None, unit: str, given: str | None = None, option: str = "") -> pd.Series:
@@ -112,12 +129,6 @@ def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: b
     rows = rows.join(_with_errors(sheet, column, "deep_stock", "kg C/m2", unit, "--unit"))
     if column:
         sheet.refuse(rows.deep_stock.isna(), column, "is missing. Give the deep stock, or 0 for none.")
-    elif not has_deep:
-        sheet.notes.append(
-            warning(
-                "no_deep_stock", "there is no column 'deep_stock', so the budget leaves out the loss from deep soil."
-            )
-        )
     rows["surface_stock"] = measured(sheet, sheet.choose(None, ("surface stock",)), "kg C/m2", unit, "--unit")
     rows["surface"], rows["deep"] = _names(sheet, "surface", rows["class"]), _names(sheet, "deep", rows["class"])
     rows["burns"], column = burning(sheet), sheet.choose(None, ("tree share",))
@@ -138,21 +149,19 @@ def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: b
         sheet.refuse(
             ~rows.salvage.between(0, 1), column, "is not a share of the killed trees, from 0 to 1. Correct it."
         )
-    return rows.fillna({"deep_stock": 0.0}).assign(patch=rows.index)
+    return rows.assign(patch=rows.index)
 
 
 def _strata(sheet: Sheet, rows: pd.DataFrame) -> Strata:
-    notes = left_out_lines(pd.DataFrame(sheet.left_out, columns=["row", "reason"])) + sheet.notes
-    return Strata(sheet.source, rows.rename_axis("row").reset_index(), notes, sheet)
+    given = [name for name in ("deep_stock", "surface_stock", "salvage") if rows.get(name, pd.Series()).notna().any()]
+    given += [name for name in ("surface", "deep") if (rows[name] != rows["class"]).any()]
+    if sheet.has("tree share"):
+        given.append("tree_share")
+    return Strata(sheet.source, rows.rename_axis("row").reset_index(), sheet, given)
 
 
-def read_strata(
-    source: Source, options: ReadOptions, area_unit: str | None = None, unit: str | None = None, yearly: bool = False
-) -> Strata:
-    """Read strata. One with a surface stock needs no age.
-
-    One with an age range is spread evenly over it: in a few steps, or if `yearly`, in one for each year.
-    """
+def read_strata(source: Source, options: ReadOptions, area_unit: str | None = None, unit: str | None = None) -> Strata:
+    """Read strata. One with a surface stock needs no age. One with a range of ages is spread evenly over its years."""
     sheet = read_sheet(source, options, ["area"])
     limits.enforce("strata", len(sheet.cells), "Merge strata of one class and age.")
     area_column = sheet.need(None, ("area",), "the area", "Call it 'area (km2)' or 'area (ha)'")
@@ -173,9 +182,7 @@ def read_strata(
         rows.age.isna() & rows.surface_stock.isna(), age_column, "is missing. Give an age, or a steady surface_stock."
     )
     sheet.refuse(cells.high.notna() & rows.age_low.notna(), age_column, "is a range already. Give its error as age_sd.")
-    parts = (
-        np.ceil((cells.high - cells.value).clip(upper=_MOST_STEPS).fillna(1)).astype(int) if yearly else _RANGE_STEPS
-    )
+    parts = np.ceil((cells.high - cells.value).clip(upper=_MOST_STEPS).fillna(1)).astype(int)
     steps = pd.Series(np.where(cells.high > cells.value, parts, 1), rows.index)
     rows[list(areas)] = areas.div(steps, axis=0)
     rows = rows.assign(span=(cells.high - cells.value).fillna(0), steps=steps).loc[rows.index.repeat(steps)]

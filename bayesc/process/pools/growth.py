@@ -1,0 +1,221 @@
+"""How undisturbed land grows, and what that makes of one step of time.
+
+Growth is a `course` of stocks by age, with the `rates` at which any departure from that course fades. A fitted curve, a
+whole stand and a system of pools all come to this. One step then takes the stocks x at the age a to
+
+    carry x + course(a + step) − carry course(a)
+
+where carry is exp(rates × step). The last two terms are the yield: what an empty stand of that age would gain.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from bayesc.process.pools import linear
+
+NO_POOL = -1
+
+
+class Ageing(NamedTuple):
+    """A `pool` whose rate depends on the stand's age, as that of wood does if it is not exponential.
+
+    `decay` is the rate summed since age 0, and `exposed` the part of the pool that a disturbance can reach. Both are
+    (draw, kind, age). The pool's own entry among the rates is 0.
+    """
+
+    pool: int
+    decay: np.ndarray
+    exposed: np.ndarray
+
+    def at(self, places: np.ndarray) -> "Ageing":
+        """The same at some of its ages."""
+        if self.pool == NO_POOL:
+            return self
+        return Ageing(self.pool, self.decay.take(places, axis=-1), self.exposed.take(places, axis=-1))
+
+
+NO_AGEING = Ageing(NO_POOL, np.zeros((0, 0, 0)), np.zeros((0, 0, 0)))
+
+
+@dataclass(frozen=True)
+class Growth:
+    """Undisturbed land of several kinds, under several draws.
+
+    Attributes
+    ----------
+    rates
+        (draw, kind, pool, pool): the matrix B of ``dx/dt = u + B x``.
+    course
+        (draw, kind, pool, age): stocks that undisturbed land could have at each age.
+    sheltered
+        (draw, kind, pool): what a fit found to survive the start of a new stand, and so no such disturbance reaches.
+    ageing
+        Any pool whose rate depends on age.
+    """
+
+    rates: np.ndarray
+    course: np.ndarray
+    sheltered: np.ndarray
+    ageing: Ageing = NO_AGEING
+    _spans: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
+
+    def of_kinds(self, places: np.ndarray) -> "Growth":
+        """That of some of the kinds."""
+        ageing = self.ageing
+        if ageing.pool != NO_POOL:
+            ageing = Ageing(ageing.pool, ageing.decay[:, places], ageing.exposed[:, places])
+        return Growth(self.rates[:, places], self.course[:, places], self.sheltered[:, places], ageing)
+
+    def over(self, years: int) -> tuple[np.ndarray, np.ndarray]:
+        """`over_years` at these rates."""
+        if years not in self._spans:
+            self._spans[years] = over_years(self.rates, years)
+        return self._spans[years]
+
+
+class Transition(NamedTuple):
+    """In each step, stocks x become ``carry x + uptake yields[age] + added``.
+
+    Each array is (draw, kind, …). Where the next axis is the step, its last place holds for all later steps.
+
+    Attributes
+    ----------
+    carry, uptake
+        (step, pool, pool). The uptake is the identity until warming or a change of inputs alters the yields.
+    added
+        (step, pool): gains that do not depend on age.
+    yields
+        (pool, age).
+    ageing
+        Here its decay is that within a step.
+    ageing_pace
+        (step): what multiplies that decay.
+    sheltered
+        As in `Growth`.
+    """
+
+    carry: np.ndarray
+    uptake: np.ndarray
+    added: np.ndarray
+    yields: np.ndarray
+    ageing: Ageing
+    ageing_pace: np.ndarray
+    sheltered: np.ndarray
+
+
+def _is_diagonal(matrices: np.ndarray) -> bool:
+    return np.count_nonzero(matrices) == np.count_nonzero(np.diagonal(matrices, axis1=-2, axis2=-1))
+
+
+def _from_diagonal(diagonal: np.ndarray) -> np.ndarray:
+    size = diagonal.shape[-1]
+    matrices = np.zeros((*diagonal.shape[:-1], size * size))
+    matrices[..., :: size + 1] = diagonal
+    return matrices.reshape(*diagonal.shape, size)
+
+
+def over_years(rates: np.ndarray, years: float) -> tuple[np.ndarray, np.ndarray]:
+    """What is left after some years of the stocks at their start, and of a constant input: two matrices."""
+    if _is_diagonal(rates):
+        losses = np.maximum(-np.diagonal(rates, axis1=-2, axis2=-1), 1e-300)
+        lost = -np.expm1(-losses * years)
+        return _from_diagonal(1 - lost), _from_diagonal(lost / losses)
+    span = linear.span(rates, years)
+    return np.eye(rates.shape[-1]) + span.change, span.steady
+
+
+def _inverse(matrices: np.ndarray) -> np.ndarray:
+    if _is_diagonal(matrices):
+        return _from_diagonal(1 / np.diagonal(matrices, axis1=-2, axis2=-1))
+    return np.linalg.inv(matrices)
+
+
+def course_of(
+    rates: np.ndarray,
+    initial: np.ndarray,
+    inputs: np.ndarray,
+    by_age: Sequence[Mapping[float, float]],
+    ages: np.ndarray,
+) -> np.ndarray:
+    """A system's stocks (draw, kind, pool, age) at some whole `ages`, from its `initial` ones at age 0.
+
+    For each pool, `by_age` may have what multiplies its input at some ages. That is straight between them, and level
+    beyond.
+    """
+    level_from = int(np.ceil(max((age for table in by_age for age in table), default=0)))
+    years = np.arange(level_from + 1)
+    multiples = np.array([np.interp(years, list(table or [0]), list(table.values() or [1])) for table in by_age]).T
+    spans = [linear.span(rates, 1.0)]
+    while 2 ** len(spans) <= np.diff(ages, prepend=0).max():
+        spans.append(linear.doubled(spans[-1]))
+    carries = [np.eye(rates.shape[-1]) + span.change for span in spans]
+    level_gains = [span.steady @ (inputs * multiples[-1])[..., None] for span in spans]
+
+    course = np.empty((*rates.shape[:-1], len(ages)))
+    stocks = np.broadcast_to(initial, rates.shape[:-1])[..., None]
+    age = 0
+    for place, wanted in enumerate(ages):
+        while age < min(wanted, level_from):
+            rise = multiples[age + 1] - multiples[age]
+            gains = (
+                spans[0].steady @ (inputs * multiples[age])[..., None] + spans[0].rising @ (inputs * rise)[..., None]
+            )
+            stocks = carries[0] @ stocks + gains
+            age += 1
+        while age < wanted:
+            power = int(wanted - age).bit_length() - 1
+            stocks = carries[power] @ stocks + level_gains[power]
+            age += 2**power
+        course[..., place] = stocks[..., 0]
+    return course
+
+
+@dataclass(frozen=True)
+class Forcing:
+    """What changes from step to step. Each array broadcasts to (draw, kind, step, pool).
+
+    Attributes
+    ----------
+    pace
+        What multiplies each pool's rate, as warming does.
+    productivity
+        What multiplies each pool's input.
+    inputs
+        Further inputs a year, which do not depend on age.
+    """
+
+    pace: np.ndarray
+    productivity: np.ndarray
+    inputs: np.ndarray
+
+
+def transition(growth: Growth, forcing: Forcing, now: np.ndarray, later: np.ndarray, step: int) -> Transition:
+    """The transition at the ages whose places in the course are `now`. One `step` later they are at `later`."""
+    usual_carry, usual_intake = growth.over(step)
+    carried = usual_carry @ growth.course.take(now, axis=-1)
+    ageing = growth.ageing.at(now)
+    if ageing.pool != NO_POOL:
+        ageing = ageing._replace(decay=growth.ageing.decay.take(later, axis=-1) - ageing.decay)
+        carried[:, :, ageing.pool] *= np.exp(-ageing.decay)
+    yields = growth.course.take(later, axis=-1) - carried
+
+    carry = usual_carry[:, :, None]
+    intake = usual_intake[:, :, None]
+    uptake = np.broadcast_to(np.eye(carry.shape[-1]), carry.shape)
+    if (forcing.pace != 1).any():
+        carry, intake = over_years(growth.rates[:, :, None] * forcing.pace[..., None, :], step)
+    if (forcing.pace != 1).any() or (forcing.productivity != 1).any():
+        intake = intake * forcing.productivity[..., None, :]
+        uptake = intake @ _inverse(usual_intake)[:, :, None]
+
+    added = np.einsum("dkspq,dksq->dksp", intake, forcing.inputs)
+    ageing_pace = np.broadcast_to(forcing.pace[..., ageing.pool], (*carry.shape[:2], forcing.pace.shape[-2]))
+    return Transition(*map(dense, (carry, uptake, added, yields)), ageing, dense(ageing_pace), dense(growth.sheltered))
+
+
+def dense(array: np.ndarray) -> np.ndarray:
+    """An array in the one layout that the compiled loops take, so that they are compiled only once."""
+    return np.require(array, float, ["C_CONTIGUOUS", "WRITEABLE"])

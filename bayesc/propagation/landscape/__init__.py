@@ -1,0 +1,1 @@
+"""One path from strata to stocks, fluxes and net biome productivity, whatever the pools come from."""

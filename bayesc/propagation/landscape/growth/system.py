@@ -1,0 +1,125 @@
+"""A landscape of a declared system of pools, whose numbers come from its file or from a fit of it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from bayesc.core.errors import InputError
+from bayesc.core.findings import Check
+from bayesc.inference.fit import Fit
+from bayesc.models.rates.pools import Pools
+from bayesc.priors.files import PriorFile, Priors
+from bayesc.priors.systems import Declaration
+from bayesc.process import stand
+from bayesc.process.pools import linear
+from bayesc.process.pools.growth import Growth
+from bayesc.propagation.landscape.courses import Basis, Courses
+from bayesc.propagation.landscape.growth import declared
+from bayesc.propagation.landscape.growth.base import ECOSYSTEM, NPP, DeepPool, Source, Starts, stand_matrices
+from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.plans import laid_over
+from bayesc.propagation.names import Key
+from bayesc.propagation.sources import Offer
+
+_ALL, _FACTOR = "all", "pools_fit"
+_DEEP_NAMES = ("deep", "soil")
+
+
+def fitted_system(offers: Sequence[Offer]) -> tuple[PriorFile, str]:
+    """The file and the unit of the system that some fits are of."""
+    models = []
+    for offer in offers:
+        if not isinstance(offer.fit.model, Pools):
+            raise InputError(f"--system takes a system file or a fit of pools, not the {offer.fit.result.title}.")
+        models.append(offer.fit.model)
+    if any(model.file.system.pools.keys() != models[0].file.system.pools.keys() for model in models):
+        raise InputError("The fits given to --system hold different pools. Fit the same system in each.")
+    return models[0].file, models[0].declaration.unit
+
+
+class DeclaredPools(Source):
+    """The system in `file` has its stocks in `unit`. Any `offers` are fits of it."""
+
+    def __init__(self, file: PriorFile, unit: str, offers: Sequence[Offer], given: PriorFile) -> None:
+        if given.system.pools.keys() - file.system.pools.keys():
+            raise InputError("With --system the pools are those of its file. Leave [pools] out of the priors.")
+        self.unit = unit
+        self._scale = declared.carbon_scale(unit)
+        self._offers = offers
+        self.pools = list(file.system.pools)
+        self.defaults = laid_over(stand_matrices(self.pools, file), file)
+        declaration = self._baseline = Declaration(Priors(self.defaults, given), unit)
+        declaration.check_pools()
+
+        self.trees = stand.LIVE if stand.LIVE in self.pools else None
+        self.other_pools = stand.STOCKS if self.trees else ()
+        self.budgets = {ECOSYSTEM: self.pools}
+        self.deep = self._deep_pool(declaration)
+        self.warming = declared.warming_pools(declaration)
+        self.columns = ["deep", "deep_stock", "salvage"] if self.deep else ["salvage"]
+        self.numbers = [*declaration.of_pools, *declaration.general]
+        self.fits = [offer.fit for offer in offers]
+        self._fitted: list[tuple[str, Fit, np.ndarray]] = []
+
+    def _deep_pool(self, declaration: Declaration) -> DeepPool | None:
+        """The pool called deep or soil; or else the dead pool that decays most slowly, but does decay."""
+        pools = declaration.pools(declaration.medians)
+        decaying = [name for name, pool in pools.items() if pool.k > 0 and name != self.trees]
+        named = [name for name in _DEEP_NAMES if name in pools]
+        if not named and not decaying:
+            return None
+        name = named[0] if named else min(decaying, key=lambda name: pools[name].k)
+        rate = declaration.declared.pools[name].numbers["k"]
+        return DeepPool(name, Request(rate, "1/yr"), has_own_inputs=True)
+
+    def bind(self, courses: Courses) -> Starts:
+        kinds = courses.inventory.kinds
+        for place in range(len(kinds)):
+            if self._offers:
+                self._supply(courses, place)
+            else:
+                courses.basis.append(Basis(place, _ALL))
+        courses.require_used(self._offers, _ALL, "--system")
+        if self.deep and self.deep.name not in _DEEP_NAMES and courses.inventory.has_deep_stocks:
+            text = f"The strata's deep stock is taken to be that of {self.deep.name}, the system's slowest pool."
+            courses.remarks.add(Check("Deep pool", "note", text, "To choose another, call it deep or soil."))
+
+        spun = np.tile(np.isin(self.pools, declared.spun_pools(self._baseline)), (len(kinds), 1))
+        return Starts(np.zeros_like(spun), spun, steady=not declared.has_start(self._baseline))
+
+    def _supply(self, courses: Courses, place: int) -> None:
+        """Let a fit give one kind its numbers. One that the user has set since is theirs."""
+        chosen = courses.require_choice(self._offers, place, "--system")
+        if len(chosen) > 1:
+            raise InputError(f"{courses.inventory.where(place)}: a system takes one group, not a mix. Name one.")
+        fit, group = chosen[0]
+        group = fit.estimates.name(group)
+        assert isinstance(fit.model, Pools)
+        draws = {}
+        for name, values in fit.model.of_group(fit.values, group).items():
+            key = Key(name, f"{fit.settings['fingerprint'][:12]} {group}")
+            draws[key] = values
+            courses.parameters.supply(name, place, key, replaces=self.defaults.find(name))
+            self._fitted.append((name, fit, values.ravel()))
+        courses.parameters.use(_FACTOR, fit, draws)
+        courses.basis.append(Basis(place, _ALL, fit, group))
+
+    def growth(self, numbers: Numbers, ages: np.ndarray) -> Growth:
+        declaration = Declaration(numbers.plan.priors, self.unit)
+        values = declared.declared_numbers(declaration, numbers)
+        if self.deep and numbers.parameters.is_supplied(self.deep.rate.name):
+            values[self.deep.rate.name] = numbers.get(self.deep.rate)
+        pools = declaration.pools(values)
+        rates = linear.rates(pools) + np.zeros((*numbers.shape, 1, 1))
+        size = self._scale * numbers.get(NPP, absent=1.0)
+        course = declared.declared_course(declaration, pools, rates, ages)
+        course *= size[..., None, None]
+        return Growth(rates, course, sheltered=np.zeros(course.shape[:-1]))
+
+    def processes(self) -> dict[str, list[tuple[Fit, np.ndarray]]]:
+        by_pool: dict[str, list[tuple[Fit, np.ndarray]]] = {}
+        for name, fit, draws in self._fitted:
+            pools = [pool for pool in self.pools if name.startswith(f"{pool}_")]
+            process = f"the pool {max(pools, key=len)}" if pools else name
+            by_pool.setdefault(process, []).append((fit, draws))
+        return by_pool

@@ -1,0 +1,195 @@
+"""Draws through a landscape: its start, which all scenarios share, and each scenario's steps from there."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from bayesc.core import sharing
+from bayesc.models.base import Draws
+from bayesc.process.pools import stepper
+from bayesc.process.pools.growth import Forcing, Growth, Transition, dense, transition
+from bayesc.process.pools.regimes import HAZARD
+from bayesc.process.pools.spin_up import LongRun, spin_up
+from bayesc.propagation.landscape import deep_soil, disturbances
+from bayesc.propagation.landscape.deep_soil import DeepStart
+from bayesc.propagation.landscape.disturbances import Regime
+from bayesc.propagation.landscape.land import Clock, Land
+from bayesc.propagation.landscape.ledger import Ledger
+from bayesc.propagation.landscape.model import Landscape
+from bayesc.propagation.landscape.parameters import COUNT, Numbers, Request
+from bayesc.propagation.scenarios import BASELINE
+
+_CELLS = 1_500_000
+"""About so many numbers of the largest array are worked on at a time."""
+
+
+@dataclass(frozen=True)
+class Start:
+    """The `land` with its `carbon` (draw, kind, pool, cohort), and the start of its `deep` pool."""
+
+    land: Land
+    carbon: np.ndarray
+    deep: DeepStart | None
+
+
+class Batch:
+    """Some draws of a landscape, with their values as (draw)."""
+
+    def __init__(self, landscape: Landscape, values: Draws, clock: Clock) -> None:
+        self.landscape = landscape
+        self.values = values
+        self.clock = clock
+        self.baseline = Numbers(landscape.parameters, BASELINE, values, set())
+        self.growth = landscape.source.growth(self.baseline, clock.course_ages)
+        self._growth_numbers = set(self.baseline.asked)
+        self.land = Land.of(landscape.inventory, values, landscape.plans[BASELINE].changes, clock)
+
+    def numbers(self, scenario: str) -> Numbers:
+        """A scenario's."""
+        return replace(self.baseline, scenario=scenario)
+
+    @cached_property
+    def regimes(self) -> list[Regime]:
+        """The baseline's."""
+        return self.landscape.disturbances.regimes(self.baseline, self.land)
+
+    @cached_property
+    def past_regimes(self) -> list[Regime]:
+        """Those of the spin-up."""
+        return self.landscape.disturbances.of_the_past(self.baseline, self.land, self.regimes)
+
+    @cached_property
+    def long_run(self) -> LongRun | None:
+        """The spin-up under the baseline, if any pool needs one."""
+        among = self.landscape.spun_kinds
+        if not among.size:
+            return None
+        past = disturbances.stacked(self.past_regimes, self.baseline, 1)
+        return spin_up(self.growth, past, self.clock.course_ages, self.landscape.spun, self.clock.starting_ages, among)
+
+    def start_of(self, land: Land, scenario: str = BASELINE) -> Start:
+        """The stocks of some land. A pool with a measured or fitted stock starts there, and any other is spun up."""
+        stocks = self.growth.course[..., : self.clock.starting_ages]
+        if self.long_run is not None:
+            is_fitted = self.landscape.starts.fitted[..., None]
+            stocks = np.where(is_fitted, stocks, self.long_run.stocks)
+        area = land.area[:, :, None]
+        carbon = area * land.clock.of_cohorts(stocks, land.ahead[:, :, None])
+
+        deep = self.landscape.deep
+        if deep is None:
+            return Start(land, carbon, None)
+        rates = -self.growth.rates[..., deep.place, deep.place]
+        deep_start = deep.start(self.numbers(scenario), land, rates, self.long_run, carbon[:, :, deep.place])
+        carbon[:, :, deep.place] = deep_start.carbon
+        return Start(land, carbon, deep_start)
+
+    @cached_property
+    def start(self) -> Start:
+        """The baseline's."""
+        return self.start_of(self.land)
+
+    def _start(self, scenario: str) -> Start:
+        """A scenario starts as the baseline does, unless it sets the ages. It may have another deep input."""
+        changes = self.landscape.plans[scenario].changes
+        start = self.start
+        if changes.age is not None or changes.years_ago:
+            start = self.start_of(Land.of(self.landscape.inventory, self.values, changes, self.clock))
+        if self.landscape.parameters.differ(scenario, deep_soil.INPUTS):
+            start = replace(start, deep=self.start_of(start.land, scenario).deep)
+        return start
+
+    def _growth(self, scenario: str) -> Growth:
+        numbers = self.numbers(scenario)
+        has_other_pools = numbers.plan.file.system.pools != self.baseline.plan.file.system.pools
+        if has_other_pools or self.landscape.parameters.differ(scenario, self._growth_numbers):
+            return self.landscape.source.growth(numbers, self.clock.course_ages)
+        return self.growth
+
+    def _forcing(self, scenario: str, start: Start) -> Forcing:
+        """Warming, a change of productivity and the deep input. A ramp takes each evenly to its end, and then stays."""
+        numbers = self.numbers(scenario)
+        changes = numbers.plan.changes
+        pools = self.landscape.pools
+        done = np.ones(1)
+        if changes.ramp_years and (changes.warming or changes.npp_factor != 1):
+            done = np.minimum(self.clock.midpoints / changes.ramp_years, 1)
+
+        pace = np.ones((1, 1, 1, len(pools)))
+        if changes.warming:
+            pace = np.ones((*numbers.shape, len(done), len(pools)))
+            for pool in self.landscape.source.warming:
+                q10 = numbers.get(Request(f"{pool}_q10", "1"), absent=changes.q10)
+                pace[..., pools.index(pool)] = q10[..., None] ** (changes.warming * done / 10)
+        productivity = (1 + (changes.npp_factor - 1) * done)[None, None, :, None]
+
+        inputs = np.zeros((1, 1, 1, len(pools)))
+        if start.deep and self.landscape.deep:
+            inputs = start.deep.inputs[..., None] * np.equal(pools, self.landscape.deep.pool.name)
+        return Forcing(pace, productivity, inputs)
+
+    def transition(self, scenario: str, start: Start) -> Transition:
+        """A scenario's steps of growth, at the clock's ages."""
+        clock = start.land.clock
+        return transition(
+            self._growth(scenario), self._forcing(scenario, start), clock.now, clock.later, clock.step_years
+        )
+
+    def run(self, scenario: str, uniforms: Mapping[str, np.ndarray] | None = None) -> Ledger:
+        """A scenario's expectation. With `uniforms` (draw, step) for each hazard, one history of them instead."""
+        if scenario in self.landscape.quantiles:
+            fixed = {key: np.full(len(self.values[COUNT]), x) for key, x in self.landscape.quantiles[scenario].items()}
+            return Batch(self.landscape, self.values | fixed, self.clock)._run(scenario, uniforms)
+        return self._run(scenario, uniforms)
+
+    def _run(self, scenario: str, uniforms: Mapping[str, np.ndarray] | None) -> Ledger:
+        numbers = self.numbers(scenario)
+        start = self._start(scenario)
+        regimes = self.regimes if scenario == BASELINE else self.landscape.disturbances.regimes(numbers, start.land)
+        if uniforms is not None:
+            patches = self.landscape.patches
+            oldest = float(self.clock.ages[-1])
+            regimes = [
+                disturbances.by_chance(regime, uniforms[regime.name], patches, oldest)
+                if regime.timing == HAZARD
+                else regime
+                for regime in regimes
+            ]
+        return self.step(numbers, start, self.transition(scenario, start), regimes)
+
+    def step(self, numbers: Numbers, start: Start, steps: Transition, regimes: list[Regime]) -> Ledger:
+        """Carry some land through the steps of its own clock."""
+        clock = start.land.clock
+        shape = *numbers.shape, clock.cohorts
+        area, ahead = (dense(np.broadcast_to(array, shape)) for array in (start.land.area, start.land.ahead))
+        cohorts = stepper.Cohorts(area, ahead, dense(start.carbon))
+        stack = disturbances.stacked(regimes, numbers, clock.steps)
+        tallies = stepper.run(cohorts, steps, stack, clock.ages, clock.step_years, clock.steps)
+        return Ledger(self.landscape, numbers, start.land, regimes, tallies)
+
+
+def in_batches[K](
+    landscape: Landscape, values: Draws, clock: Clock, compute: Callable[[Batch], Mapping[K, np.ndarray]]
+) -> dict[K, np.ndarray]:
+    """Outputs (…, draw), from as many draws at a time as fit in a little memory, on every core."""
+    flat = {key: draws.reshape(-1, *draws.shape[values[COUNT].ndim :]) for key, draws in values.items()}
+    inventory = landscape.inventory
+    pools = len(landscape.pools)
+    by_kind = pools * max(len(clock.course_ages), clock.steps * pools)
+    by_row = len(inventory.rows) if inventory.uncertain else inventory.patches.max() + 1
+    most = max(_CELLS // max(len(inventory.kinds) * by_kind, by_row), 4)
+    count = len(flat[COUNT])
+    cores = sharing.cores()
+    size = math.ceil(count / (cores * math.ceil(count / most / cores)))
+
+    def of_part(first: int) -> Mapping[K, np.ndarray]:
+        return compute(Batch(landscape, {key: draws[first : first + size] for key, draws in flat.items()}, clock))
+
+    first_draw = {key: draws[:1] for key, draws in flat.items()}
+    # One draw first fills the tables of the fitted curves, which the threads then only read.
+    landscape.source.growth(Numbers(landscape.parameters, BASELINE, first_draw, set()), clock.course_ages)
+    parts = sharing.in_threads(of_part, range(0, count, size))
+    return {name: np.concatenate([part[name] for part in parts], axis=-1) for name in parts[0]}

@@ -1,0 +1,1 @@
+"""A landscape's numbers as findings, tables, figures and methods."""

@@ -1,0 +1,166 @@
+"""What a reader of a landscape's budget must be told of its inputs."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from bayesc.core import wording
+from bayesc.core.findings import Check
+from bayesc.core.records import Result, Table
+from bayesc.data.tables.strata import UNCERTAIN
+from bayesc.inference.fit import require_curve
+from bayesc.priors.distributions import Prior
+from bayesc.propagation import factors, sources
+from bayesc.propagation.landscape.budget import Budget
+from bayesc.propagation.landscape.deep_soil import DEEP_STOCK_FACTOR, STEADY
+from bayesc.propagation.landscape.legacy import Legacy
+from bayesc.propagation.landscape.model import Landscape
+from bayesc.propagation.landscape.parameters import COUNT
+from bayesc.reporting.landscape import words
+from bayesc.reporting.summaries import prior_table
+
+_FAR = 1.5
+"""Stands that are this many times as old as the oldest plot are beyond the data."""
+_LARGE_LEGACY = 0.1
+"""The part of the fitted stock at age 0 by which that left by the disturbances may differ without a word."""
+
+
+def priors_of(landscape: Landscape) -> dict[str, Prior]:
+    """Every prior in use, by its key."""
+    return {key: prior for factor in landscape.factors for key, prior in factor.priors.items() if key != COUNT}
+
+
+def _label(landscape: Landscape, place: int | None) -> str:
+    return "all" if place is None else landscape.inventory.kinds[place].label
+
+
+def _basis(landscape: Landscape) -> Table:
+    rows = [
+        (_label(landscape, place), pool, f"{fit.result.title}: {group}" if fit else "prior only")
+        for place, pool, fit, group in landscape.courses.basis
+    ]
+    frame = pd.DataFrame(dict.fromkeys(rows).keys(), columns=["class", "pool", "basis"])
+    return Table("basis", "Where each class's rates come from.", frame)
+
+
+def _held_fixed(landscape: Landscape) -> Table:
+    """The inputs that have no error."""
+    rows = [
+        (words.input_name(key), f"{wording.number(prior.lower, 4)} {wording.unit(prior.unit)}".strip(), prior.source)
+        for key, prior in priors_of(landscape).items()
+        if prior.fixed
+    ]
+    inventory = landscape.inventory
+    exact = [name for name in UNCERTAIN if name not in inventory.uncertain]
+    measured = landscape.deep.measured if landscape.deep else []
+    if all(landscape.parameters.entry(DEEP_STOCK_FACTOR.name, place) for place in measured):
+        exact = [name for name in exact if name != "deep_stock"]
+    if any(kind.surface_stock is not None for kind in inventory.kinds):
+        exact.append("surface_stock")
+    if landscape.source.trees and "tree_share" in landscape.source.columns and "tree_share" in inventory.strata.given:
+        exact.append("tree_share")
+    rows += [(name, "each stratum's", "the strata") for name in exact]
+    caption = "Inputs that are held fixed. Their errors are in no interval and no ranking."
+    return Table("held-fixed", caption, pd.DataFrame(rows, columns=["input", "value", "source"]))
+
+
+def _unsteady(budget: Budget) -> Iterator[Check]:
+    said = []
+    for label, draws in budget.balances.items():
+        ratio = round(float(np.nanmedian(draws)), 2)
+        if not STEADY[0] <= ratio <= STEADY[1]:
+            said.append(f"{'drain' if ratio < 1 else 'swell'} that of {label} to {ratio:.0%} of its stock")
+    if said:
+        text = (
+            f"The deep soil was taken to be near a steady state, but in time its inputs would {wording.joined(said)}."
+        )
+        advice = "Check deep_balance, deep k, the deep stocks and the shares that disturbances bury."
+        yield Check("Unsteady deep soil", "warn", text, advice)
+
+
+def _oldest_reached(landscape: Landscape, place: int) -> float:
+    """The greatest age of one kind's land in any scenario. A rotation, or an area each year, keeps it from ageing."""
+    inventory = landscape.inventory
+    rows = inventory.rows[(inventory.places == inventory.origins[place]) & (inventory.rows.area > 0)]
+    now = float(rows.age.fillna(0).max()) if len(rows) else 0.0
+    reached = [now]
+    for plan in landscape.plans.values():
+        renewing = [name for name, declared in plan.active.items() if declared.resets_age is not False]
+        rotations = [
+            plan.written_median(f"{name}_age") or 0 for name in renewing if plan.timed.get(name) in ("age", "area")
+        ]
+        reached.append(min([now + landscape.years, *rotations]))
+    return max(reached)
+
+
+def _beyond_the_data(landscape: Landscape) -> Iterator[Check]:
+    beyond: dict[tuple[str, float], float] = {}
+    for place, _, fit, group in landscape.courses.curves_used:
+        assert fit is not None and place is not None
+        rows = fit.model.data.rows
+        seen = float(rows.age_high[(rows.group == group) | (group not in fit.groups)].max())
+        reached = _oldest_reached(landscape, place)
+        if reached > _FAR * seen:
+            key = fit.result.title, seen
+            beyond[key] = max(reached, beyond.get(key, 0))
+    if beyond:
+        ends = wording.joined(f"{seen:.0f} years in the {title}" for title, seen in beyond)
+        text = f"Some stands reach {max(beyond.values()):.0f} years, but the plots end at {ends}."
+        yield Check("Extrapolation", "warn", text, "Beyond the plots, carbon follows the form of the curves, not data.")
+
+
+def _fitted_curves(landscape: Landscape) -> Iterator[Check]:
+    """Doubts about what the fitted curves are means of."""
+    for fit in {id(basis.fit): basis.fit for basis in landscape.courses.curves_used if basis.fit}.values():
+        title = fit.result.title
+        if not require_curve(fit).model.family.follows_mean:
+            text = f"The {title} has Student-t errors, so on skewed plots its curve is below their mean."
+            yield Check("Not a mean", "warn", text, "Fit it again under the default --family.")
+        if " C" not in (unit := sources.stock_unit(fit)):
+            substance = "dry mass, of which half is carbon" if " DM" in unit else "all carbon"
+            text = f"The {title} is of '{fit.model.data.label}' in {fit.model.data.unit}, taken to be {substance}."
+            yield Check("Carbon or dry mass", "note", text, "Write 'kg C/m2' for carbon, and 'kg DM/m2' for dry mass.")
+
+
+def _on_priors_alone(landscape: Landscape) -> Iterator[Check]:
+    for pool in landscape.pools:
+        bases = (basis for basis in landscape.courses.basis if basis.pool == pool and not basis.fit)
+        if classes := dict.fromkeys(_label(landscape, basis.place) for basis in bases):
+            text = f"The rates of {words.pool_name(pool)} rest on priors alone for {wording.joined(classes)}."
+            yield Check("Prior-only classes", "note", text, "Give a fit for them, if you have data.")
+
+
+def _legacy(landscape: Landscape, legacy: Legacy | None) -> Iterator[Check]:
+    if legacy is None or abs(legacy.left - legacy.fitted) <= _LARGE_LEGACY * legacy.fitted:
+        return
+    unit, scale = words.stock_unit(landscape)
+    text = (
+        f"The disturbances leave about {wording.number(scale * legacy.left, 2)} {wording.unit(unit)} in "
+        f"{wording.joined(map(words.pool_name, legacy.pools))}, where the fitted stands began with "
+        f"{wording.number(scale * legacy.fitted, 2)}. That {'raises' if legacy.flux > 0 else 'lowers'} this year's NBP "
+        f"by about {wording.number(abs(legacy.flux), 2)} g C/m²/yr, an effect which fades as the dead pools adjust."
+    )
+    advice = (
+        "If the plots followed disturbances like these, set the shares in the disturbance matrix to agree with them."
+    )
+    yield Check("Legacy carbon", "warn", text, advice)
+
+
+def describe(landscape: Landscape, budget: Budget, legacy: Legacy | None) -> Result:
+    """The tables of the inputs, and any doubts about them. A warning is a finding too."""
+    fixed = _held_fixed(landscape)
+    priors = prior_table((words.input_name(key), prior) for key, prior in priors_of(landscape).items())
+    checks = [
+        *factors.unconverged(landscape.fits),
+        *_unsteady(budget),
+        *landscape.remarks,
+        *_beyond_the_data(landscape),
+        *_legacy(landscape, legacy),
+        *_fitted_curves(landscape),
+        *_on_priors_alone(landscape),
+    ]
+    if len(fixed.frame):
+        checks.append(Check("Held fixed", "note", f"These inputs have no error: {wording.joined(fixed.frame.input)}."))
+    warnings: list[str] = [check.finding() for check in checks if check.verdict == "warn"]
+    return Result("", warnings, [_basis(landscape), priors, fixed], checks=checks)
