@@ -29,8 +29,16 @@ STUDY_AREA = 733.0
 """km² of the Thompson study area, of which the strata leave out lakes and rock."""
 _UPLAND = ("jack pine", "feathermoss", "mixed mosses", "sphagnum")
 _WETLANDS = ("fen", "collapse bog")
-_LANDSCAPE_CHANGES = ("age", "years_ago", "burnt_share", "fire_emission", "warming", "q10", "ramp_years")
-_LANDSCAPE_CHANGES += ("deep_k_factor",)
+_LANDSCAPE_CHANGES = (
+    "age",
+    "years_ago",
+    "burnt_share",
+    "fire_emission",
+    "warming",
+    "q10",
+    "ramp_years",
+    "deep_k_factor",
+)
 _NEVER = 1e300
 """A fire interval that stands for no fire."""
 _SUN = {

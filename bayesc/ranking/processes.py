@@ -1,8 +1,8 @@
 """How far knowing one input would narrow an answer, also for inputs that depend on each other.
 
-Sobol indices need independent factors, so a joint posterior is one factor. But ``Var(E[Y | block]) / Var(Y)`` is defined
-for any block of its parameters, such as those of wood decay. It is the share of the variance that knowing the block would
-remove, and a regression on the draws estimates it.
+Sobol indices need independent factors, so a joint posterior is one factor. But ``Var(E[Y | block]) / Var(Y)`` is
+defined for any block of its parameters, such as those of wood decay. It is the share of the variance that knowing the
+block would remove, and a regression on the draws estimates it.
 """
 
 import itertools

@@ -83,7 +83,7 @@ def _places(table: pd.DataFrame) -> dict[str, int]:
 
 
 def _notable(indices: Indices) -> pd.DataFrame:
-    """The factors that a sentence names: the first three, any other large one, and deep k, the fire interval and NPP."""
+    """The factors that a sentence names: the first three, any other large one, deep k, the fire interval and NPP."""
     table = indices.ordered
     is_first = table.factor.isin(table.factor[:_FIRST_PLACES]) & (table.ST >= 0.005)
     return table[table.factor.isin(_CLASSIC) | is_first | (table.ST >= 0.1)]

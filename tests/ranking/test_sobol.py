@@ -7,7 +7,7 @@ from SALib.sample import sobol as salib_design
 import bayesc
 from bayesc import InputError
 from bayesc.priors.distributions import Prior
-from bayesc.propagation.factors import Factor, Target
+from bayesc.propagation.factors import Factor, Target, from_priors
 from bayesc.ranking import conditional, sobol
 from bayesc.reporting import ranking_result
 

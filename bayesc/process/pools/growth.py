@@ -213,7 +213,9 @@ def transition(growth: Growth, forcing: Forcing, now: np.ndarray, later: np.ndar
 
     added = np.einsum("dkspq,dksq->dksp", intake, forcing.inputs)
     ageing_pace = np.broadcast_to(forcing.pace[..., ageing.pool], (*carry.shape[:2], forcing.pace.shape[-2]))
-    return Transition(*map(dense, (carry, uptake, added, yields)), ageing, dense(ageing_pace), dense(growth.sheltered))
+    return Transition(
+        dense(carry), dense(uptake), dense(added), dense(yields), ageing, dense(ageing_pace), dense(growth.sheltered)
+    )
 
 
 def dense(array: np.ndarray) -> np.ndarray:

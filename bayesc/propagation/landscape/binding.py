@@ -161,7 +161,7 @@ def _plan_spin_up(landscape: Landscape, trial: Batch) -> None:
     for regime in trial.past_regimes:
         comes = (regime.limits[0, :, SHARE] > 0) & np.isfinite(regime.when[0, :, 0])
         landscape.renewed |= comes & regime.resets
-        has_mild_hazard |= regime.timing == HAZARD and not regime.resets and comes.any()
+        has_mild_hazard |= regime.timing == HAZARD and not regime.resets and bool(comes.any())
         turning_ages += [*regime.limits[0, :, MIN_AGE], *regime.limits[0, :, MAX_AGE]]
         if regime.timing == ROTATION:
             turning_ages += list(1.5 * regime.when[0, :, 0])

@@ -94,7 +94,7 @@ class DeepSoil:
         for key in draws:
             name = self.pool.rate.name if key.name == DEEP_K.name else key.name
             self._parameters.supply(name, place, key, replaces=self._parameters.entry(name, place))
-        self._parameters.use(factor, fit, dict(draws))
+        self._parameters.use(factor, fit, draws)
         courses.basis.append(Basis(place, self.pool.name, fit, group))
 
         oldest = self._inventory.rows.age[self._inventory.rows.deep == label].max()

@@ -1,7 +1,7 @@
 """What the baseline's disturbances leave in the dead pools, beside what the fitted stands began with.
 
-A fitted pool starts on its curve. If the disturbances to come leave more in it than the plots' own did, even a landscape
-whose ages are in balance gains carbon for some decades. That is a real gain only if the disturbances do differ so.
+A fitted pool starts on its curve. If the disturbances to come leave more in it than the plots' own did, even
+land whose ages are in balance gains carbon for some decades. That gain is real only if the disturbances do differ so.
 """
 
 from dataclasses import replace

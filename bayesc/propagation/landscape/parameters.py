@@ -4,7 +4,7 @@ A number is looked up by its name for each kind of land. It comes from a fit if 
 plan's entry for that class. The first lookup of a prior registers it, so a trial run finds all that a landscape needs.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -59,7 +59,7 @@ class Parameters:
         """The fits in use."""
         return list({index_key(fit): fit for _, fit, _ in self._uses}.values())
 
-    def use(self, factor: str, fit: Fit, draws: Draws | None = None) -> None:
+    def use(self, factor: str, fit: Fit, draws: Mapping[Any, np.ndarray] | None = None) -> None:
         """Rank a fit as `factor`, with any `draws` that follow from it."""
         shape = fit.values[fit.model.free[0]].shape[:2]
         index = np.arange(np.prod(shape)).reshape(shape)

@@ -163,8 +163,8 @@ def require_severity(landscape: Landscape, numbers: Numbers) -> None:
     if shortest < _FREQUENT_FIRE:
         raise InputError(
             f"Fires every {wording.number(shortest)} years seldom kill a stand, but by default each fire kills every "
-            "tree. How severe are they? Give fire_severity, the share of the burnt area on which the stand is replaced: "
-            "fire_severity = 0.1, say, or 1 if each does."
+            "tree. How severe are they? Give fire_severity, the share of the burnt area on which the stand is "
+            "replaced: fire_severity = 0.1, say, or 1 if each does."
         )
 
 

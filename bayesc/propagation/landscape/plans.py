@@ -182,7 +182,7 @@ class Plan:
     @cached_property
     def disturbance_numbers(self) -> dict[str, str]:
         """The name of each number that a disturbance has or could have, with the name of that disturbance."""
-        numbers = {}
+        numbers: dict[str, str] = {}
         for name, declared in self.file.system.disturbances.items():
             numbers |= {f"{name}_{key}": name for key in (*TIMINGS, *LIMITS)}
             numbers |= {share: name for row in declared.shares.values() for share in row.values() if share != REST}

@@ -18,7 +18,7 @@ _CHANGES = tuple(vars(Changes()))
 
 def _flat(settings: Mapping[str, Any], numbers: Collection[str]) -> dict[str, Any]:
     """TOML reads ``fire_interval.pine = 20`` as a table by class. Here it is one key again."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in settings.items():
         if key in numbers and isinstance(value, Mapping) and not value.keys() & {"range", "value"}:
             flat |= {f"{key}.{label}": number for label, number in value.items()}

@@ -39,7 +39,7 @@ class Question(NamedTuple):
 
     @property
     def name(self) -> str:
-        """Its name in ``sobol.csv``, as in ``soil_nbp_50yr``, ``soil_nbp_change`` or ``total_stock_10yr_difference``."""
+        """Its name in ``sobol.csv``, as in ``soil_nbp_50yr`` or ``total_stock_10yr_difference``."""
         if self.budget == TOTAL:
             return f"total_stock_{self.years}yr_difference"
         span = f"_{self.years}yr" if self.years else ""

@@ -73,8 +73,8 @@ def _start(landscape: Landscape) -> Iterator[str]:
     if deep and deep.balanced:
         classes = dict.fromkeys(landscape.inventory.kinds[place].deep for place in deep.balanced)
         yield (
-            f"For {wording.joined(classes)}, the long-run input to {words.pool_name(deep.pool.name)} was its decay rate "
-            "times its stock, times a balance factor near 1. Disturbances and other pools supplied a part of that, and "
+            f"For {wording.joined(classes)}, the long-run input to {words.pool_name(deep.pool.name)} was its decay "
+            "rate times its stock, times a balance factor near 1. Disturbances and other pools supplied a part of that, and "
             "the rest, never below 0, arrived every year."
         )
 
@@ -151,7 +151,7 @@ def _changes(landscape: Landscape, values: Draws, scenario: str, interval: Inter
 
 
 def _projection(landscape: Landscape) -> Iterator[str]:
-    yield f"Each draw was projected {counted(landscape.years, 'year')} ahead, with its whole distribution of stand ages."
+    yield f"Each draw was projected {counted(landscape.years, 'year')} ahead, with the whole distribution of ages."
     if any("interval" in plan.timed.values() for plan in landscape.plans.values()):
         patches = f"each of {landscape.patches} equal patches was" if landscape.patches > 1 else "all the land was"
         yield (

@@ -49,7 +49,7 @@ def _advice(question: Question, gains: pd.DataFrame) -> str:
         f"To narrow {_subject(question)} most, learn more of {factor_name(str(best.factor))}: knowing that exactly "
         f"would make the interval {best.shrinks_by_percent}% narrower."
     )
-    worthwhile = [row for row in others[:5] if row.shrinks_by_percent >= _WORTH_MEASURING]  # type: ignore[operator]
+    worthwhile = [row for row in others[:5] if row.shrinks_by_percent >= _WORTH_MEASURING]
     if worthwhile:
         said = wording.joined(f"{factor_name(str(row.factor))} ({row.shrinks_by_percent}%)" for row in worthwhile)
         text += f" Next {'come' if worthwhile[1:] else 'comes'} {said}."
@@ -75,8 +75,8 @@ def describe_next(gains: Mapping[Question, pd.DataFrame], interval: Interval) ->
         numbers = dict(zip(rows.factor, rows.shrinks_by_percent, strict=True))
         result.findings.append(Finding(_advice(question, rows), key, numbers=numbers))
     result.methods = [
-        "The gain from knowing an input was taken from the share of the variance that it explains: its first-order Sobol "
-        "index or, for a process within one fit, the adjusted R² of a quadratic regression on its posterior draws."
+        "The gain from knowing an input was taken from the share of the variance that it explains: its first-order "
+        "Sobol index or, for a process within one fit, the adjusted R² of a quadratic regression on its draws."
         if table.factor.isin(_process_names(gains)).any()
         else "The gain from knowing an input was taken from its first-order Sobol index."
     ]

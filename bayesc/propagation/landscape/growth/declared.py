@@ -45,7 +45,7 @@ def spun_pools(declaration: Declaration) -> list[str]:
 
 
 def has_start(declaration: Declaration) -> bool:
-    """Whether a system says how it starts at age 0. The stock of a pool that neither gains nor decays does not count."""
+    """Whether a system says how it starts at age 0. A pool that neither gains nor decays does not count."""
     at_medians = declaration.pools(declaration.medians)
     pools = declaration.declared.pools
     active = (pools[name] for name, pool in at_medians.items() if pool.k or pool.input)
