@@ -36,6 +36,7 @@ _FACTORS = {
     "strata": "the errors of the strata",
     "products": "the uses of the harvested wood",
     "humified_share": "the share of decay that enters the soil",
+    "shared_errors": "the errors that all plots share, such as an equation's bias",
     "growth": "tree growth",
     "mortality": "tree mortality",
 }

@@ -11,14 +11,16 @@ from bayesc.core import wording
 from bayesc.core.errors import InputError, listing
 from bayesc.core.findings import Check
 from bayesc.data.observations import POPULATION
+from bayesc.data.shared_errors import SharedError
 from bayesc.inference import loo
 from bayesc.inference.fit import Fit, require_curve
 from bayesc.models.base import Draws
 from bayesc.models.means import MeanCurve
+from bayesc.priors.distributions import Z95, Prior
 from bayesc.propagation import factors, sources
 from bayesc.propagation.factors import Factor
 from bayesc.propagation.landscape.inventory import Remarks
-from bayesc.propagation.landscape.parameters import Parameters, index_key
+from bayesc.propagation.landscape.parameters import COUNT, Parameters, index_key
 from bayesc.propagation.names import Key
 from bayesc.propagation.sources import Offer
 
@@ -27,6 +29,7 @@ type Course = Callable[[Draws, np.ndarray], np.ndarray]
 type Quantity = Callable[[MeanCurve, float], np.ndarray]
 """Gives a quantity as (draw, …), from a fit's curve and one age."""
 
+SHARED_ERRORS = "shared_errors"
 _YEARLY, _SPACING = 24, 1.09
 """A curve is computed at each age up to the first, and then at ages that grow by the second."""
 
@@ -43,6 +46,11 @@ class Basis(NamedTuple):
     group: str = ""
 
 
+def _error_key(error: SharedError) -> Key:
+    """Fits that name the same error share one draw of it."""
+    return Key(SHARED_ERRORS, error.name, f"(SD {error.sd:.3g})")
+
+
 @functools.lru_cache(maxsize=64)
 def _spline(ages: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
     """Some knots, and the matrix that turns values there into those of their cubic spline at the `ages`."""
@@ -55,7 +63,7 @@ def _spline(ages: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
 
 @dataclass
 class FittedCurve:
-    """One group's mean `curve` at some covariates. Its `scale` turns the fit's unit into kg C/m²."""
+    """One group's mean `curve` at some covariates, as it was measured. Its `scale` turns that into kg C/m²."""
 
     fit: Fit
     curve: MeanCurve
@@ -65,6 +73,13 @@ class FittedCurve:
     def parameter(self, name: str, values: Draws) -> np.ndarray:
         """That of a typical site."""
         return self.curve.typical[name][values[index_key(self.fit)]]
+
+    def size(self, values: Draws, pool: str = "") -> np.ndarray:
+        """What turns one pool's fitted stock into kg C/m², with the errors that all its plots share."""
+        size = np.full(len(values[COUNT]), self.scale)
+        for error in self.fit.model.data.shared_errors:
+            size *= error.factor(values[_error_key(error)], pool)
+        return size
 
     def at(self, quantity: Quantity, values: Draws, ages: np.ndarray) -> np.ndarray:
         """A quantity as (draw, …, age). It is worked out once for all the fit's draws, at the knots of a spline."""
@@ -103,9 +118,11 @@ class Curves:
         chosen = values[self.form_key]
         return np.stack(by_form)[chosen, np.arange(len(chosen))]
 
-    def stocks(self, values: Draws, ages: np.ndarray, quantity: Quantity = MeanCurve.stock) -> np.ndarray:
-        """In kg C/m², as (draw, …, age)."""
-        return self.pick(values, lambda member: member.scale * member.at(quantity, values, ages))
+    def stocks(
+        self, values: Draws, ages: np.ndarray, quantity: Quantity = MeanCurve.stock, pool: str = ""
+    ) -> np.ndarray:
+        """One pool's, in kg C/m², as (draw, age)."""
+        return self.pick(values, lambda member: member.size(values, pool)[:, None] * member.at(quantity, values, ages))
 
 
 class Courses:
@@ -171,13 +188,17 @@ class Courses:
                 self.remarks.add(Check("Covariates", "warn", text, advice))
         key = index_key(fit), group, tuple(covariates.items())
         if key not in self._members:
-            curves = require_curve(fit, option).curves
+            curves = require_curve(fit, option).as_measured.curves
             try:
                 checked = curves.checked(covariates) if covariates else {}
             except InputError as error:
                 raise InputError(f"{self.inventory.where(place)}: {error}") from None
             curve = curves.curve(group, checked).map(np.ravel)
             self._members[key] = FittedCurve(fit, curve, sources.to_carbon(fit, option))
+            for error in fit.model.data.shared_errors:
+                ends = np.exp([-Z95 * error.sd, Z95 * error.sd]).tolist()
+                prior = Prior("lognormal", ends[0], ends[1], "1", error.source, error.reason)
+                self.parameters.priors.setdefault(SHARED_ERRORS, {})[_error_key(error)] = prior
         if require_curve(fit).model.varying and fit.estimates.name(group) == POPULATION:
             text = f"The curve of {self.inventory.kinds[place].label} is that of a typical group, and not a mean."
             self.remarks.add(Check("Not a mean", "warn", text, "Name the group 'average' in place of 'population'."))

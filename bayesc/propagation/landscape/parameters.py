@@ -6,7 +6,7 @@ plan's entry for that class. The first lookup of a prior registers it, so a tria
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 

@@ -10,6 +10,7 @@ from bayesc.core.records import Interval
 from bayesc.models.base import Draws
 from bayesc.priors.system_files import REST
 from bayesc.process.pools.declarations import AIR, PRODUCTS
+from bayesc.propagation.landscape.courses import SHARED_ERRORS
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT, Numbers, Request
 from bayesc.propagation.landscape.plans import Changes
@@ -74,8 +75,8 @@ def _start(landscape: Landscape) -> Iterator[str]:
         classes = dict.fromkeys(landscape.inventory.kinds[place].deep for place in deep.balanced)
         yield (
             f"For {wording.joined(classes)}, the long-run input to {words.pool_name(deep.pool.name)} was its decay "
-            "rate times its stock, times a balance factor near 1. Disturbances and other pools supplied a part of that, and "
-            "the rest, never below 0, arrived every year."
+            "rate times its stock, times a balance factor near 1. Disturbances and other pools supplied a part of "
+            "that, and the rest, never below 0, arrived every year."
         )
 
 
@@ -182,6 +183,10 @@ def methods(landscape: Landscape, values: Draws, interval: Interval) -> list[str
         sentences.append(f"Each stratum's {errors} had its stated error, independently of the others'.")
     if any(Key.of(key).name == "npp" for key in values):
         sentences.append("A factor near 1, the land's productivity over that of the sampled stands, scaled all growth.")
+    if any(Key.of(key).name == SHARED_ERRORS for key in values):
+        sentences.append(
+            "Each error that the plots share was drawn once, and multiplied all the stocks that it acts on."
+        )
     sentences += _start(landscape)
 
     disturbed = []

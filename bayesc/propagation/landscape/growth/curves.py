@@ -252,7 +252,7 @@ class SeparateCurves(Source):
     @staticmethod
     def _log_wood(wood: Curves, values: Draws, ages: np.ndarray) -> np.ndarray:
         def of(member: FittedCurve) -> np.ndarray:
-            return np.log(member.scale) + member.at(_log_stock, values, ages)
+            return np.log(member.size(values))[:, None] + member.at(_log_stock, values, ages)
 
         return wood.pick(values, of, in_logs=True)
 

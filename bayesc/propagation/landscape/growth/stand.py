@@ -21,7 +21,7 @@ from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import Pool
 from bayesc.process.pools.growth import Growth
 from bayesc.process.stand import DEAD_WOOD, FLOOR, LIVE, SNAGS, SOIL
-from bayesc.propagation.landscape.courses import Course, Courses, Curves
+from bayesc.propagation.landscape.courses import Course, Courses, Curves, FittedCurve
 from bayesc.propagation.landscape.growth.base import (
     ECOSYSTEM,
     LEAST_RATE,
@@ -45,7 +45,7 @@ _PROCESSES = {
     "growth": (LIVE,),
     "mortality": ("mortality",),
     "snag fall": (SNAGS, "fall_rate"),
-    "wood decay": (DEAD_WOOD,),
+    "wood decay": (DEAD_WOOD, stand.DEBRIS),
     "the floor": (FLOOR, "litterfall", "other_npp"),
     "the soil": (SOIL,),
 }
@@ -114,11 +114,20 @@ class WholeStand(Source):
         pools = self._linear_pools(numbers)
         rates = linear.rates(pools) + np.zeros((*numbers.shape, 1, 1))
         npp = numbers.get(NPP, absent=1.0)
-        stocks = {curves: curves.stocks(numbers.values, ages, _pool_stocks) for curves in set(self._curves)}
+        stocks = {curves: self._stocks(curves, numbers.values, ages) for curves in set(self._curves)}
         course = np.zeros((*numbers.shape, len(self.pools), ages.size))
         for place, curves in enumerate(self._curves):
             course[:, place, : len(self._above)] = npp[:, place, None, None] * stocks[curves][:, : len(self._above)]
         return Growth(rates, course, sheltered=course[..., 0] * np.equal(self.pools, LIVE))
+
+    def _stocks(self, curves: Curves, values: Draws, ages: np.ndarray) -> np.ndarray:
+        """The fitted pools, as (draw, pool, age)."""
+
+        def of(member: FittedCurve) -> np.ndarray:
+            sizes = np.column_stack([member.size(values, pool) for pool in self._fitted])
+            return sizes[..., None] * member.at(_pool_stocks, values, ages)
+
+        return curves.pick(values, of)
 
     def _rate(self, name: str, numbers: Numbers) -> np.ndarray:
         """A fitted rate. A turnover that no measured pool identifies has its prior, if anything depends on it."""
@@ -162,6 +171,6 @@ def _soil_stock(curve: MeanCurve, age: float) -> np.ndarray:
 
 def _soil_course(curves: Curves) -> Course:
     def course(values: Draws, ages: np.ndarray) -> np.ndarray:
-        return curves.stocks(values, ages, _soil_stock)
+        return curves.stocks(values, ages, _soil_stock, SOIL)
 
     return course
