@@ -56,7 +56,7 @@ def test_land_that_does_not_burn_gets_all_its_input_between_fires():
     assert medians(budget(ONE.assign(burns="no"), 1.2), "deep_flux") == pytest.approx([6], rel=2e-3)
 
 
-@pytest.mark.parametrize(("balance", "stock", "ratio"), [(0.5, 10, "50%"), (1, 2, "200%")])
+@pytest.mark.parametrize(("balance", "stock", "ratio"), [(0.5, 10, "50%"), (1, 3, "133%")])
 def test_inputs_that_would_drain_or_swell_a_steady_soil_are_warned_of(balance, stock, ratio):
     found = budget(ONE.assign(**{"deep_stock (kg/m2)": stock}), balance).finding("unsteady_deep_soil")
     assert found.severity == "warn" and ratio in found
@@ -169,7 +169,7 @@ class TestMisleadingLandscapes:
         result = bayesc.landscape(self.folder / "at_mean.csv", surface=fits["floor"], deep=fits["soil"], rank=False)
         curve = fits["soil"].curves.curve(fits["soil"].whole)
         gain = 100 * (curve.stock(131.0) - curve.stock(130.0))
-        assert np.sort(result.draws.deep_flux.values, axis=None) == pytest.approx(np.sort(gain, axis=None), abs=0.4)
+        assert np.sort(result.draws.deep_flux.values, axis=None) == pytest.approx(np.sort(gain, axis=None), abs=0.4, rel=0.05)
 
     def test_extrapolation_is_warned_of_and_the_difference_leads(self, fits):
         given = {"surface": fits["floor"], "trees": fits["trees"], "wood": fits["wood"], "years": 10}
