@@ -12,12 +12,13 @@ def fit(study: bayesc.Study, form: str = "lag") -> bayesc.Fit:
 
 def analyse(study: bayesc.Study) -> bayesc.Result:
     main = fit(study)
-    result = bayesc.Result(
-        "Moss carbon after fire",
-        [text for text in main.result.findings if getattr(text, "key", "") == "parameters"],
-        shown=["lag"],
-        lead=0,
-    )
+    words = bayesc.Interval().words
+    findings = [
+        f"Once it has regrown, {moss} takes in {words(main.draws('I', moss), 'kg C/m2/yr')}, and its carbon decays at "
+        f"a rate k of {words(main.draws('k', moss))} a year."
+        for moss in main.groups
+    ]
+    result = bayesc.Result("Moss carbon after fire", findings, shown=["lag"], lead=0)
     questions = {
         "lag-or-none": {"lag": main, "no lag": fit(study, "no-lag")},
         "constant-or-declining": {"constant decay": main, "declining decay": fit(study, "declining-lag")},

@@ -257,6 +257,7 @@ class Result:
         joined = {name: value + getattr(other, name) for name, value in vars(self).items() if type(value) is list}
         for name in ("methods", "citations"):
             joined[name] = list(dict.fromkeys(joined[name]))
+        joined["opening"] = list(self.opening if self.findings else other.opening)
         draws = other.draws if self.draws is None else self.draws
         return Result(self.title, **joined, lead=self.lead, settings=other.settings | self.settings, draws=draws)
 

@@ -158,9 +158,9 @@ def compare(fits: Mapping[str, Fit]) -> Result:
     require_comparable(fits)
     table = ranking(fits)
     best, *rest = table.to_dict("records")
-    findings = [_against(best["fit"], row) for row in rest]
+    findings: list[str] = [_against(best["fit"], row) for row in rest]
     meaning = "The score (elpd) measures how well a fit predicts each row when that row is left out."
-    findings.append(Finding(f"{meaning} {TIE_RULE}", "interval"))
+    findings.append(Finding(f"{meaning} {TIE_RULE}", "score"))
     count = counted(len(next(iter(fits.values())).model.data.rows), "row")
     caption = f"Expected log predictive density (elpd) of {count}, each left out in turn. {TIE_RULE}"
     result = Result(f"Comparison: {' against '.join(fits)}", findings, [Table("comparison", caption, table, main=True)])
@@ -174,7 +174,7 @@ def compare(fits: Mapping[str, Fit]) -> Result:
         "density (elpd), from leave-one-out cross-validation with Pareto-smoothed importance sampling (Vehtari et al. "
         f"2017). {TIE_RULE}"
     ]
-    result.opening = ["tie", "better"]
+    result.opening = ["tie", "better", "score"]
     if doubtful := list(table.fit[table.unreliable_rows > 0]):
         text = f"The elpd of {listing(doubtful)} rests on rows with too high a Pareto k."
         result.checks.append(Check("Comparison", "warn", text, "Fit again with more --refits."))

@@ -40,6 +40,7 @@ OF_CHECK = {
     "totals": "Does the fit give the same total as the measurements?",
     "scatter": "Is the residual error of the right size at all ages?",
     "plain_means": "Does the fitted curve pass through the sample means?",
+    "course": "Does the fitted system follow each series through time?",
     "form": "Would another form of curve fit clearly better?",
     "outliers": "Does the answer hinge on a few unusual rows?",
     "prior_beside_posterior": "Which estimates did the data inform, and which repeat their priors?",

@@ -63,11 +63,17 @@ class Section:
         return [as_finding(text) for text in self.result.findings if text not in failed]
 
     def pictures(self, main: bool = True) -> list[Picture]:
-        """Its main figures, followed by those of the parts that it shows; or its further figures."""
+        """Its main figures, with those of the parts that it shows; or its further figures."""
         pictures = [Picture(figure, self.folder, self.link) for figure in self.result.figures if figure.main == main]
-        for name in self.result.shown if main else ():
-            pictures += self.parts[name].pictures()
-        return pictures
+        if not main:
+            return pictures
+        of_parts = [picture for name in self.result.shown for picture in self.parts[name].pictures()]
+        return pictures + of_parts if self.result.opening else of_parts + pictures
+
+    def cautions(self) -> list[Finding]:
+        """Its own cautions, and the warnings of the parts that it shows."""
+        of_parts = [caution for name in self.result.shown for caution in self.parts[name].cautions()]
+        return _cautions(self.result) + [caution for caution in of_parts if caution.severity == "warn"]
 
     def failures(self) -> list[str]:
         """The failed checks here and in all parts."""
@@ -77,7 +83,7 @@ class Section:
         return in_parts if in_parts and self.is_run else here + in_parts
 
 
-def cautions(result: Result) -> list[Finding]:
+def _cautions(result: Result) -> list[Finding]:
     """What a reader must know to trust a result: its warnings, and then the notes of checks among its findings."""
     findings = [as_finding(text) for text in result.findings]
     warnings = [finding for finding in findings if finding.severity == "warn"]
@@ -118,7 +124,7 @@ def _template(name: str) -> jinja2.Template:
     loader = jinja2.FileSystemLoader(Path(__file__).with_name("templates"))
     rules: dict[str, Any] = {"undefined": jinja2.StrictUndefined, "trim_blocks": True, "lstrip_blocks": True}
     environment = jinja2.Environment(loader=loader, autoescape=True, **rules)
-    environment.globals.update(for_print=cells.for_print, meanings=meanings, cautions=cautions)
+    environment.globals.update(for_print=cells.for_print, meanings=meanings)
     return environment.get_template(name)
 
 

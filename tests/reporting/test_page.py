@@ -42,6 +42,12 @@ def test_long_findings_and_failures_do_not_push_the_picture_down(tmp_path):
     assert all(text in (tmp_path / "out" / "report.html").read_text(encoding="utf-8") for text in findings)
 
 
+def test_a_sum_of_results_opens_as_its_first_with_findings_does():
+    added = Result("", ["A detail.", Finding("Theirs.", "theirs")], opening=["theirs"])
+    assert (Result("Mine", ["Mine."]) + added).answer[0] == "Mine."
+    assert (Result("Only a title") + added).answer == ["Theirs."]
+
+
 def test_a_printed_result_says_each_thing_once():
     failed = Check("Convergence", "fail", "The chains disagree.", "Raise --draws.")
     text = str(Result("Mine", ["Twice.", "Twice.", failed.finding()], checks=[failed, failed]))
