@@ -49,6 +49,7 @@ validation: .venv/.libcbm
 	$(BIN)/python -m benchmarks.towers
 	$(BIN)/python -m benchmarks.plain_means
 	$(BIN)/python -m benchmarks.other_models
+	$(BIN)/python -m benchmarks.form_error
 	$(BIN)/python -m benchmarks.stand_coverage 60
 	$(BIN)/python -m benchmarks.calibration 50
 	$(BIN)/python -m benchmarks.real_tables $(TABLES)

@@ -27,13 +27,14 @@ def _linked(fit: Fit, name: str) -> np.ndarray:
 
 
 def convergence(fit: Fit) -> Check:
-    """R-hat, effective sample sizes and divergences of the last attempt, over derived quantities too."""
-    *earlier, last = attempts = fit.settings["attempts"]
+    """R-hat, effective sample sizes and divergences of the attempt that was kept, over derived quantities too."""
+    attempts = fit.settings["attempts"]
+    last = fit.attempt
     found = Convergence(*(last[name] for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")))
     suffix = " over all parameters and derived quantities" + ("" if found.divergences else ", with no divergences")
     lengthened = sum(bool(attempt.get("continued")) for attempt in attempts)
-    if repeated := len(earlier) - lengthened:
-        suffix += f", after {counted(repeated, 'run')} that failed and was repeated whole with other settings"
+    if repeated := len(attempts) - 1 - lengthened:
+        suffix += f", in the best of {counted(repeated + 1, 'run')} with different settings"
     if last.get("continued"):
         suffix += f"; the chains were continued to {last['draws']:,} draws each, as fewer fell short"
     check = found.check("Convergence", suffix)
@@ -49,9 +50,9 @@ def convergence(fit: Fit) -> Check:
         "adaptation",
         "passed",
     ]
-    table = pd.DataFrame(attempts).fillna({"stopped": "", "continued": False})
-    first += [name for name in table if name not in ("continued", "mindepth")]
-    first += [name for name in ("continued", "mindepth") if name in table]
+    table = pd.DataFrame(attempts).fillna({"stopped": "", "continued": False, "kept": False})
+    first += [name for name in table if name not in ("continued", "mindepth", "kept")]
+    first += [name for name in ("continued", "mindepth", "kept") if name in table]
     return Check(check.name, check.verdict, check.text, check.advice, table[list(dict.fromkeys(first))])
 
 

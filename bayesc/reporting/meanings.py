@@ -25,6 +25,7 @@ _OF_COLUMN = {
     "shift": "The shift is how far the data moved the estimate, in prior SDs.",
     "moved": "A parameter counts as moved if its SD fell by 15%, or its centre shifted by half a prior SD.",
     "likelihood": "Each figure is how far an estimate moves when the prior or the likelihood is raised to a power.",
+    "kept": "Each row is one run of the sampler. The best was kept.",
     "divergences": "A divergence is a step that the sampler could not follow; there should be none.",
     "width": "The width is that of the interval to expect after the new plots are measured.",
     "uniformity_p": "A low uniformity p means that the true values fell unevenly in their posteriors.",

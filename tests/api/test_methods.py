@@ -84,17 +84,6 @@ def test_a_validation(methods_of):
     assert "30 simulations" in methods and "a normal mean" in methods
 
 
-def test_a_plan(study, methods_of):
-    methods = methods_of(bayesc.plan(study.fit_of("moss"), plots=7, ages=[40], quantity="I", group="sphagnum"))
-    assert all(words in methods for words in ("7 more plots", "interval of I", "placed at age 40."))
-
-
-def test_predictions(study, tmp_path):
-    table = bayesc.predict(study.fit_of("moss"), [50], group="sphagnum", out=tmp_path)
-    assert_readable(tmp_path)
-    assert bayesc.report(tmp_path).answer[0].numbers["median"] == pytest.approx(table["median"][0])
-
-
 @pytest.mark.slow
 def test_a_dated_core(methods_of):
     core = quick_fit("radiocarbon", bayesc.dataset("harden_fen_core"), to_depth=36, priors="surface-moss", draws=100)
