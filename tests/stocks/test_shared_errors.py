@@ -123,6 +123,12 @@ def test_a_prior_replaces_an_error():
     assert "carbon_fraction" not in errors
 
 
+def test_a_stand_invents_no_snags_where_none_were_found():
+    trees = pd.read_csv(bayesc.dataset("made_up_trees")).query("status == 'live'")
+    data = described("stand", bayesc.stocks(**made_up(), trees=trees, equations="canada")).data
+    assert data.pools == ["live"]
+
+
 def test_the_inventory_is_fitted_by_its_own_design():
     data = described("chapman-richards", run(CONDITIONS, trees=TALLY, equations="nsvb"), value="live").data
     assert (list(data.rows.age), data.site, data.unit) == ([60, 2], "fia_plot", "Mg C/ha")

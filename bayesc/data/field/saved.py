@@ -13,7 +13,7 @@ from bayesc.core.records import Result
 from bayesc.data import units
 from bayesc.data.options import DataOptions
 from bayesc.data.shared_errors import SharedError
-from bayesc.data.tables.sheet import Source, key
+from bayesc.data.tables.sheet import Source, as_list, key
 
 POOLS = ("live", "roots", "snags", "dead_wood", "floor", "soil")
 UNIT, TABLE, KEY = "Mg C/ha", "stocks", "plot_stocks"
@@ -46,9 +46,14 @@ class Provenance:
         by_key = {key(pool): pool for pool in self.means}
         return [by_key[key(part)] for part in column.split("+") if key(part) in by_key]
 
+    def empty_pools(self, options: DataOptions) -> list[str]:
+        """The pools that are 0 on every plot, and that no option asks for. A stand would take them from its priors."""
+        asked = " ".join(as_list(vars(options).get("column")))
+        return [pool for pool, mean in self.means.items() if not (mean or options.peek("value") or pool in asked)]
+
     def completed[T: DataOptions](self, options: T) -> T:
         """A fit's options, with the unit and the design of the table wherever the user gave none."""
-        defaults = {name: column for name, column in self.design.items() if options.peek(name) is None}
+        defaults: dict[str, Any] = {name: column for name, column in self.design.items() if options.peek(name) is None}
         if options.peek("burn_year"):
             defaults.pop("time", None)
         value = options.peek("value")
@@ -57,6 +62,8 @@ class Provenance:
             if given and units.factor(units.require(given, "--unit"), UNIT) != 1:
                 raise InputError(f"The stocks are in {UNIT}, and --unit says {given}. Leave it out.")
             defaults["unit"] = UNIT
+        if empty := self.empty_pools(options):
+            defaults["ignore"] = [*as_list(options.peek("ignore")), *empty]
         return options.changed(**defaults)
 
     def errors_of(self, columns: Mapping[str, str]) -> list[SharedError]:
