@@ -15,6 +15,7 @@ LIMITS = {
     "strata": 5_000,
     "kinds of land": 500,
     "pools": 40,
+    "groups × steps of a fitted system": 200_000,
     "scenarios": 30,
     "years of a stand's age": 2_000,
     "zones": 500,
