@@ -4,13 +4,15 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core import wording
-from bayesc.core.errors import counted
+from bayesc.core.errors import InputError, counted
 from bayesc.core.findings import Check, Finding, as_finding
 from bayesc.core.records import Figure, Interval, Result, Table
+from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import CurveFit
 from bayesc.ranking.planning import NEAR_ENOUGH, Aim
 
 _CARRIED = ("convergence", "plateau", "few_groups", "form", "totals", "plain_means", "sampled_ages")
+_MOST_DRAWN = 24
 
 
 def _carried(fit: CurveFit) -> list[Check]:
@@ -18,30 +20,63 @@ def _carried(fit: CurveFit) -> list[Check]:
     return [check for check in fit.result.checks if check.key in _CARRIED]
 
 
+def _case(row: pd.Series, axis: str) -> str:
+    """What a row of predictions is for: its group or stand, its age and any covariates."""
+    parts = ["the population" if row.group == POPULATION else str(row.group)]
+    if pd.notna(row.get("row")):
+        parts.insert(0, f"row {row['row']:.0f}")
+    covariates = row.iloc[row.index.get_loc("plot_upper") + 1 :].drop(["row", "area_ha"], errors="ignore").dropna()
+    parts += [f"{name} {value}" for name, value in covariates.items() if not str(name).startswith("mcse_")]
+    if pd.notna(row[axis]):
+        parts.append(f"{axis} {wording.number(row[axis])}")
+    return ", ".join(parts)
+
+
+def _predicted(row: pd.Series, axis: str) -> Finding:
+    ends = {name: row[name] for name in ("median", "lower", "upper")}
+    value = Interval.ends_in_words(**ends, unit=row.unit)
+    return Finding(f"For {_case(row, axis)}, the {wording.spoken(row.quantity)} is {value}.", "predicted", numbers=ends)
+
+
 def predictions(fit: CurveFit, table: pd.DataFrame, notes: list[str], interval: Interval) -> Result:
-    """A table of predictions."""
+    """A table of predictions. It opens with any totals over new stands, or else with its first quantity."""
+    axis = fit.model.curve.axis[0]
+    if table.empty:
+        raise InputError(f"This curve has nothing to predict but its value. Give the {axis} to predict at with --ages.")
+    first = table[table.quantity == table.quantity.iloc[0]]
+    totals = table[table.quantity.str.startswith("total_") & table[axis].isna()]
+    findings: list[str] = [_predicted(row, axis) for _, row in (totals if len(totals) else first).head(3).iterrows()]
+    findings.append(Finding(f"Each figure is a posterior median, with its {interval} in brackets.", "interval"))
+    findings += [as_finding(note, "predictions") for note in notes]
+    result = Result(f"Predictions from the {fit.result.title}", findings, checks=_carried(fit), opening=["predicted"])
     caption = f"Predictions of the mean, with {interval}s. The plot's ends hold one new plot in a new site."
-    tables = [Table("predictions", caption, table, True)]
-    return Result(
-        f"Predictions from the {fit.result.title}",
-        [as_finding(note, "predictions") for note in notes],
-        tables,
-        checks=_carried(fit),
-    )
+    result.tables = [Table("predictions", caption, table, True)]
+    drawn = first.head(_MOST_DRAWN)
+    frame = drawn[["median", "lower", "upper"]].assign(label=[_case(row, axis) for _, row in drawn.iterrows()])
+    name = wording.spoken(first.quantity.iloc[0])
+    caption = f"The predicted {name}: median and {interval} of the mean."
+    if len(first) > len(drawn):
+        caption += f" The first {len(drawn)} of {len(first)} are shown."
+    result.figures = [Figure("predictions", caption, "intervals", frame, wording.with_unit(name, first.unit.iloc[0]))]
+    result.methods = [
+        f"Predictions were computed from each posterior draw of the {fit.result.title}, and are given as medians with "
+        f"{interval}s. The range of one plot also includes the residual error and any random effect of a new site."
+    ]
+    return result
 
 
 def _unclear(stocks: pd.DataFrame) -> str:
     """Parameters trade off, so two curves can differ where no one parameter clearly does."""
     apart = stocks[(stocks.lower > 1) | (stocks.upper < 1)]
     if apart.empty:
-        return "These data do not show a difference, nor rule out one of that size."
+        return "these data do not show a difference, but allow any within the intervals"
     row = apart.loc[(np.log(apart["median"]).abs() / np.log(apart.upper / apart.lower)).idxmax()]
     ratio = Interval.ends_in_words(row["median"], row.lower, row.upper)
-    return f"None is clear alone, but the curves differ: the {row.quantity} at age {row.age:g} is {ratio} times."
+    return f"no one parameter clearly differs, but the {row.quantity} at age {row.age:g} is {ratio} times as large"
 
 
 def contrast_findings(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame) -> list[str]:
-    """One sentence for each pair of levels: its ratios, and which are clearly not 1. `stocks` has the curves'."""
+    """For each pair of levels: what clearly differs, and then the ratios. `stocks` has the curves'."""
     findings, draws = list[str](), fit.values[fit.model.free[0]].size
     ratios, answers = table[table.kind == "ratio"], fit.model.curve.answers
     if answers:  # A stand has too many parameters for one sentence.
@@ -50,14 +85,15 @@ def contrast_findings(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame) 
     for (level, reference), rows in ratios.groupby(["level", "reference"], sort=False):
         parts, clear = [], []
         for row in rows.itertuples():
-            name = f"{row.quantity}" if pd.isna(row.age) else f"the {row.quantity} at age {row.age:g}"
-            parts.append(f"{name} is {Interval.ends_in_words(row.median, row.lower, row.upper)} times")
+            name = wording.spoken(row.quantity) if pd.isna(row.age) else f"the {row.quantity} at age {row.age:g}"
+            parts.append(f"{Interval.ends_in_words(row.median, row.lower, row.upper)} for {name}")
             if not row.lower <= 1 <= row.upper:
                 sure = wording.percent(max(row.p_greater, 1 - row.p_greater), draws)
                 clear.append(f"{name} is {'higher' if row.lower > 1 else 'lower'} (probability {sure})")
         own = stocks[(stocks.level == level) & (stocks.reference == reference)]
-        verdict = f"So {wording.joined(clear)}." if clear else _unclear(own)
-        findings.append(Finding(f"For {level}, {wording.joined(parts)} that for {reference}. {verdict}", "contrast"))
+        verdict = wording.joined(clear) or _unclear(own)
+        text = f"For '{level}' against '{reference}', {verdict}. The ratio is {wording.joined(parts)}."
+        findings.append(Finding(text, "contrast"))
     return findings
 
 
@@ -109,11 +145,10 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
     now = f"{wording.number(best.width_now, 2)} {wording.unit(aim.unit)}".strip()
     findings: list[str] = [
         Finding(
-            f"The {interval} of {name} is {now} wide. With {counted(best.plots, 'more plot')}{place} "
-            f"{where(best)}, expect "
-            f"{wording.number(best.width, 2)} ({wording.number(best.width_low, 2)} to "
-            f"{wording.number(best.width_high, 2)} "
-            f"in eight cases of ten), which is {max(best.shrinks_by_percent, 0):.0f}% narrower.",
+            f"The {100 * interval.mass:g}% interval of {name} is now {now} wide. Measuring "
+            f"{counted(best.plots, 'more plot')}{place} {where(best)} should make it about "
+            f"{max(best.shrinks_by_percent, 0):.0f}% narrower. Its width would then be {wording.number(best.width, 2)} "
+            f"(in eight cases of ten, {wording.number(best.width_low, 2)} to {wording.number(best.width_high, 2)}).",
             "plan",
         )
     ]
@@ -122,7 +157,8 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
     if len(table) > 1:
         findings.append(
             Finding(
-                f"That design buys most. Plots {where(worst)} buy least: {max(worst.shrinks_by_percent, 0):.0f}%.",
+                f"Of the {len(table)} designs tried, that one buys most. Plots {where(worst)} help least, and narrow "
+                f"the interval by {max(worst.shrinks_by_percent, 0):.0f}%.",
                 "plan.worst",
             )
         )
@@ -149,8 +185,10 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
         ],
         _carried(fit),
         [
-            "For each design, further plots in new sites were simulated under posterior draws, and the posterior was "
-            "updated on their means and scatter by importance weights and an ensemble Kalman step."
+            f"We estimated how far {counted(best.plots, 'more plot')}, each in a new site, would narrow the {interval} "
+            f"of {name} in the {fit.result.title}. The plots were placed {wording.joined(frame.label)}. For each "
+            "design, measurements were simulated from posterior draws, and the posterior was updated on their means "
+            "and residual error by importance weights and an ensemble Kalman step."
         ],
         settings={"seed": seed, "interval": interval.mass},
     )
