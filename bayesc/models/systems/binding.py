@@ -15,7 +15,8 @@ from bayesc.priors.systems import FACTOR, REFERENCE_TEMPERATURE, Declaration
 from bayesc.process.pools.weather import RATE_FACTOR, TEMPERATURE
 
 
-def _wanted(declaration: Declaration) -> Wanted:
+def wanted_by(declaration: Declaration) -> Wanted:
+    """The columns that can drive a system."""
     response = declaration.response
     weather = list(response.weather) if response else []
     if declaration.q10s and TEMPERATURE not in weather:
@@ -35,7 +36,7 @@ def drivers_for(
     declaration: Declaration, source: Source, options: ReadOptions | None = None, group_names: Sequence[str] = ()
 ) -> Drivers:
     """Read the columns of a table that can drive a system."""
-    return read_drivers(source, _wanted(declaration), options, group_names)
+    return read_drivers(source, wanted_by(declaration), options, group_names)
 
 
 def later_drivers(
@@ -46,7 +47,7 @@ def later_drivers(
     group_names: Sequence[str] = (),
 ) -> Drivers:
     """Read drivers to lay over those of a fit, whose start is settled. A table with no years holds from this `year`."""
-    drivers = read_drivers(source, replace(_wanted(declaration), climate=()), options, group_names)
+    drivers = read_drivers(source, replace(wanted_by(declaration), climate=()), options, group_names)
     if not drivers.dated:
         for name in filter(declaration.is_initial, drivers.typical):
             raise InputError(f"{drivers.source} gives {name}, but the start is that of the fit. Take that column out.")
