@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from bayesc import Check, Figure, Finding, Interval, Result, Table
-from bayesc.core import wording
+from bayesc.cli import printing
+from bayesc.core import progress, wording
 from bayesc.reporting import bibliography, output, tables
 from tests.reports import words_before_picture
 
@@ -52,6 +53,13 @@ def test_a_printed_result_says_each_thing_once():
     failed = Check("Convergence", "fail", "The chains disagree.", "Raise --draws.")
     text = str(Result("Mine", ["Twice.", "Twice.", failed.finding()], checks=[failed, failed]))
     assert text.count("Twice.") == text.count("The chains disagree.") == 1
+
+
+def test_the_terminal_does_not_repeat_a_warning_that_it_gave_early(capsys):
+    progress.say("12 rows.\nWarning: the unit looks wrong.")
+    printing.report(Result("Mine", ["It is a sink.", "Warning: the unit looks wrong."]), {})
+    printed = "".join(capsys.readouterr())
+    assert printed.count("the unit looks wrong") == printed.count("It is a sink.") == 1
 
 
 @given(st.floats(-1e15, 1e15), st.floats(0, 1e3))
