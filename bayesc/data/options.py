@@ -367,10 +367,3 @@ def options_of[T: ReadOptions](
 
 def _is_default(item: Field[Any], value: Any) -> bool:
     return isinstance(value, str | float | int | Sequence | None) and value in (item.default, [])
-
-
-def require_unset(options: ReadOptions, used: type[ReadOptions], purpose: str) -> None:
-    """Refuse any option that is set, and is not among those `used`."""
-    for name, item in declared(type(options)).items():
-        if name not in declared(used) and not _is_default(item, getattr(options, name)):
-            raise InputError(f"--{name.replace('_', '-')} is not {purpose}. Leave it out.")

@@ -12,6 +12,7 @@ import bayesc
 from bayesc import InputError
 from bayesc.core.pairs import read_pairs
 from bayesc.data import units
+from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.usage import looks_like
 from tests.helpers import CASES
 
@@ -142,6 +143,11 @@ def test_rows_may_have_standard_errors_or_deviations():
 )
 def test_a_unit_at_the_end_of_a_name(header, unit):
     assert units.split_header(header)[1] == unit
+
+
+def test_a_row_of_titles_over_names_that_could_be_units(write):
+    path = write("Details,Values\nyear,area (ha)\n2027,120.5\n2028,1300\n")
+    assert list(read_sheet(path, expected=["area"]).cells) == ["year", "area (ha)"]
 
 
 def dates_of(name, **options):

@@ -51,14 +51,20 @@ def _describes(row: list[Any], header: list[Any]) -> bool:
     return len(words) > max(sum(name != "" for name in header) * 0.75, 1)
 
 
-def _named_above(rows: list[tuple[int, list[Any]]], start: int, expected: list[str]) -> int:
-    """The row of names over any rows of descriptions: the nearest with an `expected` column."""
+def _row_of_names(rows: list[tuple[int, list[Any]]], start: int, expected: list[str]) -> int:
+    """The nearest row with an `expected` column: over any rows of descriptions, or under a row of titles."""
     wanted = set(map(key, expected))
+
+    def has_names(row: list[Any]) -> bool:
+        return any({key(as_text(cell)), key(units.split_header(as_text(cell))[0])} & wanted for cell in row)
+
     for place in range(start, max(start - 4, -1), -1):
-        if any({key(as_text(cell)), key(units.split_header(as_text(cell))[0])} & wanted for cell in rows[place][1]):
+        if has_names(rows[place][1]):
             between = (row for _, row in rows[place + 1 : start + 1])
             return place if all(_unit_row(row) or _describes(row, rows[place][1]) for row in between) else start
-    return start
+    # Names such as 'year' can pass for a row of units.
+    below = rows[start + 1][1]
+    return start + 1 if _unit_row(below) and has_names(below) else start
 
 
 def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected: list[str]) -> Sheet:
@@ -66,7 +72,7 @@ def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected
     cleaned = enumerate(([texts[cell] if cell in texts else cleaned_cell(cell) for cell in row] for row in grid), 1)
     rows = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
     if options.header_row is None:
-        start = None if (widest := _find_header(rows)) is None else _named_above(rows, widest, expected)
+        start = None if (widest := _find_header(rows)) is None else _row_of_names(rows, widest, expected)
     else:
         start = next((i for i, (number, _) in enumerate(rows) if number == options.header_row), None)
     if start is None:
