@@ -90,3 +90,14 @@ def test_a_dated_core(methods_of):
     methods = methods_of(core)
     assert "IntCal20 (Reimer" in methods and "parallel tempering" in methods and "SHCal" not in methods
     assert "kg C/m²/yr" in core.result.finding("accumulation")
+
+
+def test_a_plan(study, methods_of):
+    methods = methods_of(bayesc.plan(study.fit_of("moss"), plots=7, ages=[40], quantity="I", group="sphagnum"))
+    assert all(words in methods for words in ("7 more plots", "interval of I", "placed at age 40."))
+
+
+def test_predictions(study, tmp_path):
+    table = bayesc.predict(study.fit_of("moss"), [50], group="sphagnum", out=tmp_path)
+    assert_readable(tmp_path)
+    assert bayesc.report(tmp_path).answer[0].numbers["median"] == pytest.approx(table["median"][0])
