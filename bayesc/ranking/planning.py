@@ -7,6 +7,7 @@ their weight, only part of the evidence reweights them, and the rest moves them 
 New plots are measured as the old ones were, so they say nothing of the errors that all plots share.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,12 +31,16 @@ _SCATTER_NOISE = 2.5
 
 @dataclass(frozen=True)
 class Aim:
-    """The quantity whose interval is to narrow. `index` says which of the fit's draws each of its `draws` rests on."""
+    """The quantity whose interval is to narrow. `index` says which of the fit's draws each of its `draws` rests on.
+
+    `errors` has the draws of each error that plots share, which go with them one by one.
+    """
 
     name: str
     unit: str
     draws: np.ndarray
     index: np.ndarray
+    errors: Sequence[np.ndarray] = ()
     rests_on_plots_alone: bool = False
 
 
@@ -59,7 +64,9 @@ def of_fit(fit: CurveFit, group: str, quantity: str | None, age: float | None) -
         named, default = {name: (unit, draws) for name, unit, draws in at_age}, at_age[0][0]
     name = require_choice("--quantity", quantity or (default if default in named else next(iter(named))), named)
     unit, draws = named[name]
-    return Aim(name if age is None else f"{name} at age {age:g}", unit, draws.ravel(), np.arange(draws.size), True)
+    label = name if age is None else f"{name} at age {age:g}"
+    errors = [each.ravel() for each in fit.shared_errors.values()]
+    return Aim(label, unit, draws.ravel(), np.arange(draws.size), errors, rests_on_plots_alone=True)
 
 
 def _plots_at(fit: CurveFit, group: str, age: float, pool: str) -> np.ndarray:
@@ -129,7 +136,7 @@ def _limit(fit: CurveFit, group: str, aim: Aim, interval: Interval) -> _Limit:
     draws = aim.draws[is_finite]
     is_logged = (draws > 0).all()
     response = np.log(draws) if is_logged else draws
-    errors = np.log([each.ravel()[aim.index[is_finite]] for each in fit.shared_errors.values()]).T
+    errors = np.log([each[is_finite] for each in aim.errors]).T
     errors -= errors.mean(axis=0)
     explained = errors @ np.linalg.lstsq(errors, response - response.mean())[0]
     by_chance = errors.shape[1] * response.var() / len(response)
@@ -181,7 +188,7 @@ def designs(
         "shrinks_by_percent",
     ]
     table = pd.DataFrame(rows, columns=columns)
-    if fit.shared_errors:
+    if aim.errors:
         limit = _limit(fit, group, aim, interval)
         table["width_limit"] = min(limit.width, now)
         table["plots_near_limit"] = np.round(limit.plots) if aim.rests_on_plots_alone else np.nan
