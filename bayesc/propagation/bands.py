@@ -45,7 +45,7 @@ def moss_fluxes(priors: Mapping[str, Prior], seed: int) -> Draws:
 def _legacy(curve: MeanCurve, scale: float) -> tuple[Draws, Draws]:
     by_age = curve.map(lambda draws: draws[..., None])
     total = scale * by_age.stock(LEGACY_AGES)
-    new = scale * by_age.mean(lambda parameters: LEGACY.stock(LEGACY_AGES, {**parameters, "initial": 0.0}))
+    new = scale * by_age.mean(lambda parameters: curve.curve.stock(LEGACY_AGES, {**parameters, "initial": 0.0}))
     low = {"age_at_minimum": LEGACY_AGES[total.argmin(axis=-1)], "minimum": total.min(axis=-1)}
     return {"total": total, "legacy": total - new, "new": new}, low | {
         "loss_at_minimum": total[..., 0] - low["minimum"]
