@@ -14,12 +14,13 @@ from bayesc.data.observations import NEW_GROUP, POPULATION
 from bayesc.data.tables.sheet import key
 from bayesc.models import hierarchy, scatter, shared_errors, site_pools
 from bayesc.models.base import At, Draws, Quantity
+from bayesc.models.definition import Form
 from bayesc.models.design import SITE_POOL
 from bayesc.models.families.base import ONE_PLOT, Family, Rows
 from bayesc.models.means import MeanCurve
 from bayesc.models.specification import Specification
 from bayesc.models.terms import AGE, LEVEL, SITE_AGE_EFFECT, of_pool
-from bayesc.process.forms import Curve, unit_of
+from bayesc.process.forms import unit_of
 
 
 @dataclass(frozen=True)
@@ -134,7 +135,7 @@ class Groups:
         if group in model.groups:
             by_group = hierarchy.departure_weights(model, self.values, np.array([model.groups.index(group)]))
             return {name: draws[..., 0] for name, draws in by_group.items()}
-        weights = {}
+        weights: Draws = {}
         for departure in model.curve.departures:
             draws = self.values[departure.name]
             sd = self.values.get(f"{departure.name}_group_sd")
@@ -213,7 +214,7 @@ class Groups:
                     pull = pull + slope * ratio * (factor - 1)
             unshared[pool] = self._factor(self.pool_site_sd(pool), rng)
             factors[pool] = level * unshared[pool] * scatter.leaning(pull)
-        return NewSite(mean.curve, parameters, factors)
+        return NewSite(model.curve, parameters, factors)
 
     def plot_in(self, site: "NewSite", group: str, age: float | np.ndarray, rng: np.random.Generator) -> Draws:
         """One plot for each draw: the value of each of a stand's stocks, or under "" that of a single curve."""
@@ -240,7 +241,7 @@ class Groups:
 class NewSite:
     """Draws of a site that was not sampled: its `parameters`, and its `factors` by pool, or under "" for all."""
 
-    curve: Curve
+    curve: Form
     parameters: Draws
     factors: Draws
 

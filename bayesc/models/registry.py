@@ -1,6 +1,7 @@
 """Every model by name, be it a curve of the `catalogue` or one of the `rates`. Nothing here loads PyMC."""
 
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -70,8 +71,11 @@ def _noting(model: CurveModel, notes: Sequence[str]) -> CurveModel:
     return replace(model, data=replace(model.data, notes=[*model.data.notes, *notes]))
 
 
-def _rival_forms(definition: Definition, read: Callable[[str], CurveModel]) -> list[CurveModel]:
-    """Each form that suits the table, with a note on each that does not."""
+def _rival_forms(definition: Definition, read: Callable[[str | None], CurveModel]) -> list[CurveModel]:
+    """Each form that suits the table, with a note on each that does not.
+
+    The one whose start the rows call for comes first, since a departure from any form can mimic it and tie.
+    """
     models, refused = [], {}
     for name in (each.form for each in definition.forms):
         try:
@@ -82,6 +86,9 @@ def _rival_forms(definition: Definition, read: Callable[[str], CurveModel]) -> l
         raise next(iter(refused.values()))
     if pooled := [each for each in models if each.curve.pools]:
         return pooled  # The other forms would take the pools for one stock.
+    with suppress(InputError):
+        called_for = read(None).curve.form
+        models.sort(key=lambda model: model.curve.form != called_for)
     notes = [f"The form {name} was not tried. {error}" for name, error in refused.items()]
     return [_noting(each, notes) for each in models]
 

@@ -94,4 +94,5 @@ class Departure:
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> Self:
         """The inverse of `stored`."""
-        return cls(**stored | {name: np.array(stored[name]) for name in ("knots", "coefficients")})
+        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in ("knots", "coefficients")}
+        return cls(**stored | arrays)

@@ -17,14 +17,16 @@ PLAIN = plots(lambda t: np.exp(-0.4 * t), np.linspace(0.3, 5, 30), 0.05, unit="f
 
 @pytest.mark.slow
 def test_a_wrong_form_is_flagged_with_the_forms_to_try():
-    text = str(bayesc.fit("wood-decay", LAGGED, refits=0, draws=200))
-    assert "misses these data" in text.splitlines()[1] and "Try --form lag, or --form auto" in text.splitlines()[1]
+    fit = bayesc.fit("wood-decay", LAGGED, form="exponential", bare_form=True, refits=0, draws=200)
+    flagged = fit.result.finding("form")
+    assert flagged.severity == "warn" and "misses these data" in flagged and "Try --form lag, or --form auto" in flagged
 
 
 @pytest.mark.slow
 def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch, one_attempt):
     LAGGED.to_csv(tmp_path / "wood.csv", index=False)
     command = "fit", "wood-decay", tmp_path / "wood.csv", "--form", "auto", "--refits", 0, "--out", tmp_path / "fit"
+    command = *command, "--bare-form"
     done = cli(*command)
     assert done.status == 0 and "chose the form lag. It predicts left-out rows better than" in done.out
     assert "The form snags was not tried" in done.err
@@ -46,14 +48,14 @@ def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch, one_
 
 @pytest.mark.slow
 def test_auto_keeps_the_default_when_it_is_true_and_draws_what_a_plain_fit_would(one_attempt):
-    auto, plain = (bayesc.fit("wood-decay", PLAIN, form=form, refits=0) for form in ("auto", None))
+    auto, plain = (bayesc.fit("wood-decay", PLAIN, form=form, refits=0, bare_form=True) for form in ("auto", None))
     assert "chose the form exponential" in str(auto)
     pd.testing.assert_frame_equal(auto.summary, plain.summary)
 
 
 @pytest.mark.slow
 def test_an_unconverged_form_is_listed_and_never_chosen():
-    fits = [bayesc.fit("wood-decay", LAGGED, form=form, refits=0) for form in ("exponential", "lag")]
+    fits = [bayesc.fit("wood-decay", LAGGED, form=form, refits=0, bare_form=True) for form in ("exponential", "lag")]
     fits[1].settings["attempts"][-1]["passed"] = False
     chosen = selection.choose(fits)
     assert chosen.model.curve.form == "exponential"
@@ -67,8 +69,9 @@ def test_auto_tries_only_the_forms_that_suit_the_table():
 
     stocks = plots(np.sqrt, range(1, 13))
     assert tried("wood-decay", stocks.assign(pool=["standing", "downed"] * 6)) == ["snags"]
-    assert tried("ik", stocks, ["lag"]) == ["lag", "declining-lag"]
-    assert tried("npp-age", plots(np.sqrt, range(1, 13), unit="g C/m2/yr")) == ["chen"]
+    assert tried("ik", stocks.assign(group=["a", "b"] * 6), ["lag"]) == ["lag", "declining-lag"]
+    assert set(tried("npp-age", plots(np.sqrt, range(1, 13), unit="g C/m2/yr"))) == {"chen", "initial"}
+    assert tried("wood-decay", LAGGED)[0] == "lag"
     with pytest.raises(bayesc.InputError, match="unit"):
         tried("ik", stocks.set_axis(["age", "value"], axis=1))
 

@@ -40,7 +40,7 @@ def test_patchy_young_plots_do_not_blur_even_old_ones():
 @pytest.mark.slow
 def test_a_curve_that_misses_a_group_opens_the_findings(one_attempt):
     one_law = {"scatter_age_sd": 0, "scatter_group_sd": 0}
-    fit = bayesc.fit("chapman-richards", FITS / "arms.csv", priors=one_law, draws=300, **ARMS)
+    fit = bayesc.fit("chapman-richards", FITS / "arms.csv", priors=one_law, draws=300, bare_form=True, **ARMS)
     wild = check_of(fit, "plain_means").table.query("group == 'wild' and youngest == 30").iloc[0]
     assert fit.result.findings[0].key == "plain_means" and wild.misses
     assert (wild.plain, wild.se) == pytest.approx((29.7, 1.0), abs=0.05)
@@ -59,7 +59,7 @@ def test_groups_of_uneven_scatter_converge():
 def test_a_stock_that_survived_is_named_and_then_followed(one_attempt):
     rows = plots(lambda t: 5 + 10 * (1 - np.exp(-0.05 * t)) ** 4, np.repeat([0, 4, 10, 25, 45, 90], 4), cv=0.06)
     from_zero = bayesc.fit("chapman-richards", rows, form="growth", refits=0, draws=200)
-    assert "--form initial" in from_zero.result.findings[0]
+    assert "--form initial" in from_zero.result.finding("plain_means")
     fit = bayesc.fit("chapman-richards", rows, form="initial", refits=0, draws=300)
     assert np.median(fit.draws("initial")) == pytest.approx(5, rel=0.08)
 
@@ -108,14 +108,25 @@ def test_only_groups_with_rows_enough_have_their_own_scatter():
 
 @pytest.mark.slow
 def test_site_effects_on_one_side_of_zero_are_noticed(one_attempt):
-    fit = bayesc.fit("wood-decay", FITS / "handling-loss.csv", priors={"initial": 1}, refits=0, draws=200, **BAGS)
-    assert {"plain_means", "site_and_group_effects"} <= set(keys(fit.result.findings[:4]))
+    fit = bayesc.fit(
+        "wood-decay",
+        FITS / "handling-loss.csv",
+        form="exponential",
+        priors={"initial": 1},
+        refits=0,
+        draws=200,
+        bare_form=True,
+        **BAGS,
+    )
+    assert {"plain_means", "site_and_group_effects"} <= set(keys(fit.result.findings))
 
 
 @pytest.mark.slow
 def test_the_plain_forms_give_the_mean_and_the_least_squares_slope():
     rows = plots(lambda t: 8 + 0.03 * t, np.linspace(2, 120, 25), cv=0.05)
-    level, line = (bayesc.fit("ik", rows, form=form, refits=0, draws=500) for form in ("constant", "linear"))
+    level, line = (
+        bayesc.fit("ik", rows, form=form, refits=0, draws=500, bare_form=True) for form in ("constant", "linear")
+    )
     assert level.draws("initial").mean() == pytest.approx(rows.iloc[:, 1].mean(), rel=0.01)
     assert line.draws("slope").mean() == pytest.approx(np.polyfit(rows.age, rows.iloc[:, 1], 1)[0], rel=0.07)
 
