@@ -39,7 +39,7 @@ def saved(result: Result, out: Folder | None, fit: Fit | None = None) -> Result:
     if out is not None:
         from bayesc.reporting import output
 
-        with progress.bar(f"Writing {out}", 1, ticking=False):
+        with progress.bar(f"Writing {out}", 1):
             output.save(result, Path(out), fit)
     return result
 
@@ -55,6 +55,8 @@ def sample(
 ) -> Fit:
     """Sample a model, or the forms to choose among, and save the fit, unless `out` already holds the same one."""
     model = models[0]
+    if model.obstacle:
+        raise InputError(model.obstacle)
     rows, pools = len(model.data.rows), len(model.data.pools) or 1
     if draws < _FEWEST_DRAWS or (refits or 0) < 0:
         raise InputError(f"--draws must be {_FEWEST_DRAWS} or more, and --refits 0 or more. Correct them.")

@@ -53,8 +53,8 @@ def _in_log(label: str, total: int) -> Callable[[float], None]:
 
 
 @contextmanager
-def bar(label: str, total: int, ticking: bool = True) -> Iterator[Callable[[float], None]]:
-    """Show a bar, and yield the function that sets how much is done. One that is not `ticking` needs no thread."""
+def bar(label: str, total: int) -> Iterator[Callable[[float], None]]:
+    """Show a bar, and yield the function that sets how much is done."""
     if "ipykernel" in sys.modules and hasattr(sys.modules["IPython"].get_ipython(), "kernel"):
         with _in_notebook(label, total) as report:
             yield report
@@ -63,6 +63,6 @@ def bar(label: str, total: int, ticking: bool = True) -> Iterator[Callable[[floa
         yield _in_log(label, total)
         return
     columns = TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    with Progress(*columns, console=console, transient=True, auto_refresh=ticking) as progress:
+    with Progress(*columns, console=console, transient=True) as progress:
         task = progress.add_task(label, total=total)
         yield lambda done: progress.update(task, completed=done)

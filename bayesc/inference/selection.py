@@ -47,8 +47,8 @@ def describe(fit: Fit) -> Result:
     caption = f"Expected log predictive density (elpd) of each form, with each row left out in turn. {loo.TIE_RULE}"
     method = (
         f"We compared the forms {wording.joined(table.form)} by leave-one-out cross-validation, and kept the first, in "
-        f"bayesc's order of preference, that converged and tied with the best. {loo.TIE_RULE} All intervals are conditional on "
-        "that form."
+        f"bayesc's order of preference, that converged and tied with the best. {loo.TIE_RULE} All intervals are "
+        "conditional on that form."
     )
     return Result(
         "",

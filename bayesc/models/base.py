@@ -105,6 +105,11 @@ class Model(ABC):
         return name, POPULATION
 
     @property
+    def obstacle(self) -> str | None:
+        """Why it cannot be fitted as it stands, though its table can be read and checked."""
+        return None
+
+    @property
     def has_point_mass(self) -> bool:
         """Whether zeros have a probability, and not a density."""
         return False

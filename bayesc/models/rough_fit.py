@@ -21,8 +21,10 @@ from bayesc.priors.distributions import Prior, inverse_link
 _MOST_ROWS, _MOST_GROUPS = 600, 20
 _GROUP_SD = 0.4
 """The SD of a parameter between groups, or for one SD of a covariate, as a share of that of its prior."""
-_KNEES = np.array([0.1, 0.01, 0.03, 0.3, 3.0])
+_KNEES = np.array([0.1, 0.001, 0.01, 0.03, 0.3, 3.0])
 """As shares of a pool's larger values. A fit begins with the first."""
+_LEAST_KNEE_WITH_ZEROS = 0.01
+"""Zeros are the more probable the lower the knee is, whatever the other rows say."""
 _TAIL = 4.0
 _STARTS = ((0.0, 0.0), (1.0, 1.0), (-1.0, -1.0), (1.0, -1.0), (-1.0, 1.0))
 """The standard scores from which the parameters start, in turn."""
@@ -118,7 +120,8 @@ class _Problem:
         curve = self.curve(point)
         total = 0.0
         for rows, larger in zip(self.series.values(), self.larger, strict=True):
-            knees = larger * shares[:, None]
+            least = 0.0 if self.value[rows].all() else _LEAST_KNEE_WITH_ZEROS
+            knees = larger * np.maximum(shares, least)[:, None]
             squares = self._misfits(curve, knees)[:, rows] ** 2
             count = self.count[rows]
             # The parameters use up some of the rows.
