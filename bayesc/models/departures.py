@@ -22,7 +22,7 @@ _KEPT_VARIANCE, _ROWS_FOR_SHAPE = 0.995, 3
 _KNOTS_IN_LENGTH = 3
 _OFFSET = 0.2
 """The offset, as a share of the median of the ages that were sampled."""
-_SLACK = 0.05
+_SLACK = 0.01
 """A parameter whose prior SD moves the mean less than a departure of this size does is hardly a constraint."""
 _UNSAMPLED = 0.15
 """The weight of all ages, beside that of the rows, in ranking the shapes."""

@@ -106,6 +106,8 @@ def attached[M: Specification](model: M, provenance: Provenance, options: DataOp
     names = {pool or column: pool for pool, column in columns.items()}
     errors = with_stated(provenance.errors_of(columns), as_list(options.shared_error), names)
     notes = list(data.notes)
+    for pool in provenance.empty_pools(options):
+        notes.append(Finding(f"The pool {pool} is 0 on every plot, and is left out.", "empty_pool"))
     if provenance.design:
         used = filter(options.peek, provenance.design)
         given = " ".join(f"--{name.replace('_', '-')} {options.peek(name)}" for name in used)

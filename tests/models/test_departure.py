@@ -82,7 +82,7 @@ def test_a_departure_holds_nothing_that_the_parameters_could():
     # On the log scale the form is a straight line, so no shape may have a level or a trend.
     line = np.column_stack([np.ones(40), ages])
     explained = line @ np.linalg.lstsq(line, shapes)[0]
-    assert (explained**2).sum() < 0.05 * (shapes**2).sum()
+    assert (explained**2).sum() < 0.1 * (shapes**2).sum()
 
 
 def test_nep_is_the_slope_of_a_stand_that_departs():

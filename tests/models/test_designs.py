@@ -136,10 +136,9 @@ def test_bad_questions_name_their_remedy(crossed, gradient):
 
 
 @pytest.mark.slow
-def test_the_default_names_leaching_which_then_gives_the_truth():
-    plain, fit = (quick_fit("wood-decay", CASES / "leaching.csv", form=form) for form in (None, "leaching"))
-    assert plain.ok and "--form leaching" in check_of(plain, "form").advice
-    assert fit.ok and not check_of(fit, "form")
+def test_the_default_finds_leaching_and_gives_the_truth():
+    fit = quick_fit("wood-decay", CASES / "leaching.csv")
+    assert fit.ok and fit.model.curve.form == "leaching" and not check_of(fit, "form")
     assert holds(fit.draws("leached"), 0.28) and holds(fit.draws("k"), 0.6) and holds(fit.draws("age_at_half"), 0.61)
 
 
