@@ -195,6 +195,11 @@ def test_coarse_and_fine_wood_each_take_their_own_length():
     assert details["coarse_wood (Mg C/ha)"][0] == pytest.approx(2.548, abs=0.0005)
 
 
+def test_a_line_with_only_fine_wood_was_empty_of_logs():
+    listed = "plot,transect,size class,count,species,diameter,decay,length\nA,1,,,95,37.41657,3,50\nA,2,10h,20,,,,10"
+    assert run(wood=listed).table("plot-details")["coarse_wood (Mg C/ha)"][0] == pytest.approx(2.548, abs=0.0005)
+
+
 def test_floor():
     assert pool("floor", layers="plot,dry mass,frame area,carbon\nA,120,400,45") == pytest.approx(13.5)
 

@@ -201,6 +201,12 @@ def test_the_plots_columns_come_through_unchanged():
     assert list(stocks.floor) == [20, 30]
 
 
+def test_decimal_commas_become_points_and_codes_stay():
+    plots = 'plot,area,elevation,code\nA,400,"1.250,5",1.10\nB,400,"980,25",1.1'
+    stocks = run(plots, trees=SPRUCE, decimal="comma", **CANADA).table("stocks")
+    assert (list(stocks.elevation), list(stocks.code)) == ([1250.5, 980.25], ["1.10", "1.1"])
+
+
 @pytest.fixture(scope="module")
 def clean():
     return bayesc.stocks(**made_up("trees", "wood", "layers"), **CANADA)

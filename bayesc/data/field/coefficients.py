@@ -15,8 +15,13 @@ from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source
 from bayesc.process.field.trees import PARTS, TOTAL
 
-NSVB, CANADA, CHAVE, OWN = "nsvb", "canada", "chave", "own"
-SOFTWOOD, HARDWOOD, ANY = "softwood", "hardwood", "*"
+NSVB = "nsvb"
+CANADA = "canada"
+CHAVE = "chave"
+OWN = "own"
+SOFTWOOD = "softwood"
+HARDWOOD = "hardwood"
+ANY = "*"
 TERMS = ["a", "b", "c", "density_power", "stress_slope", "curvature"]
 _DIAMETERS = {NSVB: (2.54, 145.0), CANADA: (0.0, 60.0), CHAVE: (5.0, 212.0)}
 """The diameters of the trees that were weighed, in cm. The Canadian papers' is a judgement of where they grow few."""

@@ -12,8 +12,11 @@ SITE = "fia_plot"
 """The column that the stocks gain, which stays the same over the visits to a plot."""
 SHARE = "CONDPROP_UNADJ"
 _PLOT_NUMBER = ("STATECD", "UNITCD", "COUNTYCD", "PLOT")
-_FOREST, _LIVE, _DEAD = 1, 1, 2
-_MICROPLOT_TREES, _MACROPLOT_TREES = 74.965282, 0.999188
+_FOREST = 1
+_LIVE = 1
+_DEAD = 2
+_MICROPLOT_TREES = 74.965282
+_MACROPLOT_TREES = 0.999188
 """The trees an acre that one stands for on the four microplots, and on the four macroplots."""
 _ACRES_IN_HECTARE = 2.4710538146716534
 

@@ -17,7 +17,8 @@ _FLOOR = re.compile(
 )
 """The names of horizons that are forest floor."""
 _SOIL = re.compile(r"[abce]{1,2}[a-z]?\d?|.*(soil|mineral).*")
-_MOST_CARBON, _DENSEST = 65, 2.65
+_MOST_CARBON = 65
+_DENSEST = 2.65
 """No organic matter has more carbon, in per cent; and no soil is denser than its minerals, in g/cm³."""
 
 

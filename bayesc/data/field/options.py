@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from bayesc.data.options import COLUMNS, ReadOptions, option, record
 
-TREES, SOIL = "Trees and wood", "Floor and soil"
+TREES = "Trees and wood"
+SOIL = "Floor and soil"
 
 
 @record

@@ -41,6 +41,14 @@ def _key_columns(table: FieldSheet) -> list[str]:
     return columns
 
 
+def _with_decimal_point(cell: object) -> object:
+    """A cell of a column with decimal commas. A point is dropped only where it marks thousands."""
+    if not isinstance(cell, str):
+        return cell
+    has_thousands = re.fullmatch(r"-?[1-9]\d{0,2}(\.\d{3})+(,\d+)?", cell)
+    return (cell.replace(".", "") if has_thousands else cell).replace(",", ".")
+
+
 def _as_value(cell: object) -> object:
     """A cell as a number, where that would be written as the cell is; so plot 007 and plot 1.10 stay text."""
     if not isinstance(cell, str) or not re.fullmatch(r"-?(0|[1-9]\d{0,14})(\.\d+)?", cell):
@@ -159,9 +167,7 @@ class Plots:
             filled = cells.dropna()
             is_numeric = name not in self.key_columns and filled.map(numbers.looks_numeric).all()
             if is_numeric and sheet.decimal(name) == ",":
-                cells = cells.map(
-                    lambda cell: as_text(cell).replace(".", "").replace(",", ".") if isinstance(cell, str) else cell
-                )
+                cells = cells.map(_with_decimal_point)
             values = cells.map(_as_value).infer_objects()
             is_name = values.dtype.kind != "f" or values.nunique() < cells.nunique()
             if is_name:

@@ -10,9 +10,12 @@ from bayesc.data.field.plots import Plots
 from bayesc.data.field.sheets import FieldSheet, quantity
 from bayesc.process.field.trees import basal_area, stems_by_area, stems_by_prism
 
-_LEAST_AREA, _GREATEST_FACTOR = 2, 10
+_LEAST_AREA = 2
+_GREATEST_FACTOR = 10
 """With no unit, a smaller area in m² is likely in hectares or acres, and a larger prism factor in ft²/acre."""
-_DENSE, _TOO_DENSE, _SPARSE = 150, 300, 0.2
+_DENSE = 150
+_TOO_DENSE = 300
+_SPARSE = 0.2
 """Basal areas in m²/ha: of a plot that is named, of a median plot that is refused, and of a densest that is named."""
 
 

@@ -16,7 +16,9 @@ from bayesc.data.shared_errors import SharedError
 from bayesc.data.tables.sheet import Source, as_list, key
 
 POOLS = ("live", "roots", "snags", "dead_wood", "floor", "soil")
-UNIT, TABLE, KEY = "Mg C/ha", "stocks", "plot_stocks"
+UNIT = "Mg C/ha"
+TABLE = "stocks"
+KEY = "plot_stocks"
 """The pools' unit, the table's name, and the key of its `Provenance` in a manifest or in a DataFrame's ``attrs``."""
 
 

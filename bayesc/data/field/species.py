@@ -14,7 +14,9 @@ from bayesc.data.field.coefficients import ANY, CANADA, HARDWOOD, NSVB, OWN, SOF
 from bayesc.data.field.sheets import FieldSheet, spelling
 from bayesc.data.tables.sheet import key
 
-ANY_SOFTWOOD, ANY_HARDWOOD, ANY_TREE = 299, 998, 999
+ANY_SOFTWOOD = 299
+ANY_HARDWOOD = 998
+ANY_TREE = 999
 _WOODLAND_GROUP = "10"
 
 

@@ -16,7 +16,9 @@ from bayesc.data.field.sheets import FieldSheet
 from bayesc.data.tables.sheet import Source
 from bayesc.process.field.heights import BREAST_HEIGHT
 
-_LIVE, _DEAD, _GONE = "live", "dead", "gone"
+_LIVE = "live"
+_DEAD = "dead"
+_GONE = "gone"
 _STATUS = (
     dict.fromkeys(("live", "l", "alive", "a", "living"), _LIVE)
     | dict.fromkeys(("dead", "d", "snag", "standingdead", "deadstanding"), _DEAD)
@@ -25,9 +27,11 @@ _STATUS = (
 _DECAY = {str(number): number for number in range(6)} | {"i": 1, "ii": 2, "iii": 3, "iv": 4, "v": 5}
 _USUAL_DECAY = 2
 _MOST_STRESS = 3
-_THICKEST, _TALLEST = 1200, 120
+_THICKEST = 1200
+_TALLEST = 120
 """No tree is larger, in cm and m."""
-_USUAL_SLENDERNESS, _ANY_SLENDERNESS = (0.15, 1.7), (0.08, 3.5)
+_USUAL_SLENDERNESS = (0.15, 1.7)
+_ANY_SLENDERNESS = (0.08, 3.5)
 """Metres above breast height for each cm of diameter: the median of a tree list, and any one live tree."""
 
 

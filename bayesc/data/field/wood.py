@@ -8,7 +8,7 @@ import pandas as pd
 from nsvb.tables import REF_SPECIES
 
 from bayesc.core import wording
-from bayesc.core.errors import InputError
+from bayesc.core.errors import InputError, listing
 from bayesc.data.field import species
 from bayesc.data.field.coefficients import NSVB, bundled, decay_multipliers
 from bayesc.data.field.plots import Plots
@@ -17,7 +17,8 @@ from bayesc.data.field.trees import decay_classes
 from bayesc.data.tables.sheet import Source, key
 
 COARSE = "coarse"
-_THICKEST, _THICKEST_USUAL = 500, 90
+_THICKEST = 500
+_THICKEST_USUAL = 90
 """Diameters in cm above which a log, and a sheet's median log, must be in another unit."""
 
 
@@ -45,59 +46,60 @@ def _size_class(label: str) -> str:
     return COARSE if key(label) in ("", COARSE, "cwd", "log") else label
 
 
-def _line_lengths(sheet: FieldSheet, plots: Plots, size_class: pd.Series) -> pd.Series:
-    """For each row, the length of all its plot's lines on which its size class was tallied, the empty ones too."""
-    is_coarse = size_class == COARSE
-    line = sheet.labels("transect")
-    own = sheet.own_numbers("length")
-    own = own.where(is_coarse, sheet.own_numbers("fine_length").fillna(own))
-    lines = pd.DataFrame({"plot": sheet.plot, "size_class": size_class, "line": line, "length": own}).loc[sheet.rows]
-    first = lines.groupby(["plot", "size_class", "line"]).length.transform("first")
+def _listed_lengths(sheet: FieldSheet, lines: pd.DataFrame) -> pd.Series:
+    """For each row, the mean length that the sheet gives its plot's lines of its size class. One row may give it."""
+    stated = sheet.own_numbers("length")
+    stated = stated.where(lines.size_class == COARSE, sheet.own_numbers("fine_length").fillna(stated))
+    of_class = [lines["plot"], lines.size_class]
+    of_line = stated.groupby([*of_class, lines.line]).transform("first")
     sheet.refuse(
-        own.notna() & (own != first),
+        stated.notna() & (stated != of_line),
         "length",
         "differs from the length that an earlier row gives this line. Name each line in a column 'transect'; or if "
         f"these are lengths of logs, give --ignore '{sheet.column('length')}'.",
     )
-    lines["length"] = first
-    distinct = lines.drop_duplicates(["plot", "size_class", "line"])
-    by_class = distinct.groupby(["plot", "size_class"]).length
-    summed = by_class.sum().where(by_class.count() == by_class.size())
-    listed = pd.Series(summed.reindex(pd.MultiIndex.from_frame(lines[["plot", "size_class"]])).to_numpy(), lines.index)
-    sheet.refuse(
-        first.isna() & (lines.groupby(["plot", "size_class"]).length.transform("count") > 0),
-        "length",
-        "is missing for this line. Give it.",
-    )
+    mean = of_line.mask(lines.duplicated()).groupby(of_class).transform("mean")
+    sheet.refuse(of_line.isna() & mean.notna(), "length", "is missing for this line. Give it.")
+    return mean
 
+
+def _named_lines(lines: pd.DataFrame) -> pd.Series:
+    """How many lines the sheet names for each row's plot and class. A line with only fine wood was empty of logs."""
+    of_class = lines.groupby(["plot", "size_class"]).line.transform("nunique")
+    of_plot = lines.line.where(lines.line != "").groupby(lines["plot"]).transform("nunique")
+    return of_class.mask((lines.size_class == COARSE) & (lines.line != ""), of_plot)
+
+
+def _line_lengths(sheet: FieldSheet, plots: Plots, size_class: pd.Series) -> pd.Series:
+    """For each row, the length of all its plot's lines on which its size class was tallied, the empty ones too."""
+    is_coarse = size_class == COARSE
+    lines = pd.DataFrame({"plot": sheet.plot, "size_class": size_class, "line": sheet.labels("transect")})
+    listed = _listed_lengths(sheet, lines)
     of_plot = sheet.plot_numbers("length").where(is_coarse, sheet.plot_numbers("fine_length"))
     count = sheet.plot_numbers("transects")
-    named = lines.groupby(["plot", "size_class"]).line.transform("nunique")
+    named = _named_lines(lines)
     sheet.refuse(count < named, "transects", "is fewer than the lines that the wood names. Correct it.")
     sheet.refuse_rows(
         listed.isna() & of_plot.notna() & count.isna() & (named > 1),
         "is in a plot with several lines, so its length could be that of one or of all. Give the length of each, and "
         f"their number in a column 'transects' of {plots.table.sheet.source}, or by --set transects=N.",
     )
-    # Where the plot's number of lines is known, those that the sheet lacks were empty.
-    total = (listed / named * count).fillna(listed).fillna(of_plot * count.fillna(1))
-    sheet.refuse_rows(
-        ~(total > 0) & is_coarse, "has no line length above 0. Add a column 'length', or give --set length=M."
-    )
-    sheet.refuse_rows(~(total > 0), "has no line length above 0. Add a column 'length', or give --set fine_length=M.")
+    total = listed.fillna(of_plot) * count.fillna(named)
+    problem = "has no line length above 0. Add a column 'length', or give --set {}=M."
+    sheet.refuse_rows(~(total > 0) & is_coarse, problem.format("length"))
+    sheet.refuse_rows(~(total > 0), problem.format("fine_length"))
     return total
 
 
-def _sound_wood(code: int) -> tuple[float, ...]:
-    """A species' density, its carbon fraction as a log, and any density multipliers of its own by decay class."""
-    row = REF_SPECIES[code]
-    generic = REF_SPECIES[species.ANY_SOFTWOOD if species.is_softwood(code) else species.ANY_HARDWOOD]
-    ratios = [float(row[f"CWD_DECAY_RATIO{number}"] or "nan") for number in range(1, 6)]
-    return (
-        float(row["WOOD_SPGR_GREENVOL_DRYWT"]),
-        float(row["DWM_CARBON_RATIO"] or generic["DWM_CARBON_RATIO"]),
-        *ratios,
-    )
+def _listed(code: int, name: str) -> float:
+    """A number from the US inventory's table of species, or NaN where it has none."""
+    return float(REF_SPECIES[code][name] or "nan")
+
+
+def _carbon_fraction(code: int) -> float:
+    """That of a species' downed wood, or else that of any softwood or hardwood."""
+    generic = species.ANY_SOFTWOOD if species.is_softwood(code) else species.ANY_HARDWOOD
+    return _listed(code if REF_SPECIES[code]["DWM_CARBON_RATIO"] else generic, "DWM_CARBON_RATIO")
 
 
 def _logs(sheet: FieldSheet, is_log: pd.Series, usual_species: str, us_codes: bool) -> pd.DataFrame:
@@ -106,13 +108,16 @@ def _logs(sheet: FieldSheet, is_log: pd.Series, usual_species: str, us_codes: bo
     names = species.recorded_names(sheet)[is_log]
     if ((names == "") & measured.isna()).any():
         sheet.note("log_species", f"Logs with no species are taken as {usual_species}.")
-    matches = species.match_species(sheet, names.replace("", usual_species), None, us_codes)
-    logs = names.replace("", usual_species).to_frame("species").join(matches, on="species")
+    names = names.replace("", usual_species)
+    matches = species.match_species(sheet, names, None, us_codes)
+    if renamed := [f"{row.Index} as {row.read_as}" for row in matches.itertuples() if row.Index != row.read_as]:
+        sheet.note("log_names", f"Species are read thus: {listing(renamed, 20)}.")
+    logs = names.to_frame("species").join(matches, on="species")
     decay = decay_classes(sheet, measured.isna(), "log").clip(lower=1)
-    wood = np.array([_sound_wood(code) for code in matches.equation])[matches.index.get_indexer(logs.species)]
-    multiplier = pd.Series(wood[np.arange(len(logs)), 1 + decay], logs.index)
-    multiplier = multiplier.fillna(decay_multipliers(logs.is_softwood, decay).log_density)
-    return logs.assign(density=measured.fillna(wood[:, 0] * multiplier), carbon_fraction=wood[:, 1])
+    by_species = [_listed(code, f"CWD_DECAY_RATIO{number}") for code, number in zip(logs.equation, decay, strict=True)]
+    multiplier = pd.Series(by_species, logs.index).fillna(decay_multipliers(logs.is_softwood, decay).log_density)
+    sound = logs.equation.map(lambda code: _listed(code, "WOOD_SPGR_GREENVOL_DRYWT"))
+    return logs.assign(density=measured.fillna(sound * multiplier), carbon_fraction=logs.equation.map(_carbon_fraction))
 
 
 def _check_diameters(sheet: FieldSheet, diameter: pd.Series) -> None:
@@ -176,21 +181,19 @@ def read_wood(source: Source, plots: Plots, usual_species: int, kind: str | None
     sheet.refuse(~is_coarse & mean_square.isna(), "size_class", problem)
     density = sheet.numbers("log_density")
     sheet.refuse(density > 1.5, "log_density", "is denser than wood. Correct it, or give --unit log_density=kg/m3.")
-    usual = species.with_coefficients(usual_species)
+    fine_density = fine.density.fillna(bundled("fine_wood").density.mean())
     pieces = pd.DataFrame(
         {
             "plot": sheet.plot,
             "size_class": size_class,
             "squared_diameters": mean_square.fillna(0) * count.fillna(1) * fine.tilt.fillna(1),
             "length": _line_lengths(sheet, plots, size_class),
-            "density": sheet.own_numbers("log_density")
-            .fillna(fine.density)
-            .fillna(bundled("fine_wood").density.mean()),
-            "carbon_fraction": _sound_wood(int(usual.equation))[1],
+            "density": sheet.own_numbers("log_density").fillna(fine_density),
+            "carbon_fraction": _carbon_fraction(usual_species),
         }
     )
     if is_log.any():
-        logs = _logs(sheet, is_log, usual.read_as, us_codes=kind in (NSVB, None))
+        logs = _logs(sheet, is_log, species.latin_name(usual_species), us_codes=kind in (NSVB, None))
         pieces = logs.combine_first(pieces)
     is_listed = plots.has_rows_in(sheet.plot)
     for name, members in pieces.groupby("size_class"):

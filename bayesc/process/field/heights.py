@@ -11,7 +11,8 @@ FEWEST = 10
 """The heights that a curve needs. A species with fewer takes the curve of all species."""
 ALL_SPECIES = "all species"
 _MOST = 5000
-_LOWEST, _HIGHEST = np.log([1, 0.002, 0.5]), np.log([120, 1, 3])
+_LOWEST = np.log([1, 0.002, 0.5])
+_HIGHEST = np.log([120, 1, 3])
 
 
 @dataclass(frozen=True)
