@@ -131,16 +131,19 @@ class Drivers:
     def beyond(self, year: float) -> list[str]:
         """Say what holds after the last year, for a run that ends at the start of this `year`."""
         notes = []
-        for table in self.tables:
+        for place, table in enumerate(self.tables):
             if not table.source or table.last_year is None or year <= table.last_year + 1:
                 continue
             count = min(table.last_year + 1 - (table.first_year or 0), REPEATED_YEARS)
-            repeated = [name for name in table.dated if name in _REPEATED and count > 1]
-            held = [name for name in table.dated if name not in repeated]
+            replaced = {name for later in self.tables[place + 1 :] for name in later.dated}
+            names = [name for name in table.dated if name not in replaced]
+            repeated = [name for name in names if name in _REPEATED and count > 1]
+            held = [name for name in names if name not in repeated]
             parts = []
             if repeated:
                 parts.append(f"the weather of its last {count} years is repeated")
             if held:
                 parts.append(f"{listing(held)} {'stays' if len(held) == 1 else 'stay'} as in that year")
-            notes.append(f"{table.source} ends in {table.last_year}. After that, {', and '.join(parts)}.")
+            if parts:
+                notes.append(f"After {table.last_year}, the last year of {table.source}, {', and '.join(parts)}.")
         return notes

@@ -114,7 +114,7 @@ def cases_of(
             try:
                 layers.append(replace(later_drivers(model.declaration, row, from_year), source=""))
             except InputError as error:
-                raise InputError(str(error).replace("the DataFrame, row 1, column", "--at")) from None
+                raise InputError(str(error).replace("the table of drivers, row 1, column", "--at")) from None
         cases.append(Case(chosen, chosen.get(TEMPERATURE) if has_jars else None, tuple(layers)))
     return cases, notes
 
@@ -265,7 +265,9 @@ def trajectories(
     model = fit.model
     times = np.linspace(model.start, max(end, model.span(POPULATION)[1]), _POINTS)
     if np.ptp(times) > 5:
-        times = np.unique(np.append(model.start + np.floor(times - model.start), times[-1]))
+        times = np.unique(
+            np.append(model.start + np.floor(times - model.start), [times[-1], model.span(POPULATION)[1]])
+        )
     rows = []
     for group in groups:
         for case in with_jars(model, group, cases):

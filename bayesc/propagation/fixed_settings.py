@@ -99,7 +99,7 @@ def _changes(system: DrivenSystem, clock: Clock) -> frozenset[str]:
     declaration = system.declaration
 
     def is_change(name: str) -> bool:
-        is_climate = name == RATE_FACTOR and declaration.response is not None and not system.has_weather
+        is_climate = name == RATE_FACTOR and declaration.response is not None
         if declaration.is_of_site(name) or is_climate:
             return False
         if declaration.has_total and name.endswith(INPUT):

@@ -51,14 +51,20 @@ def _projection(table: pd.DataFrame) -> list[str]:
 def _trajectory_figure(fit: Fit[Pools], trajectories: pd.DataFrame, interval: Interval) -> Figure:
     model = fit.model
     origin = 0 if has_calendar(model) else model.start
-    names = trajectories.group if len(fit.groups) > 1 else ""
-    series = (names + ", " + trajectories.case).str.strip(", ")
-    bands = trajectories[["median", "lower", "upper"]].assign(panel="", series=series, x=trajectories.time - origin)
+    has_cases = trajectories.case.nunique() > 1
+
+    def placed(groups: pd.Series, cases: Any, times: pd.Series) -> pd.DataFrame:
+        """Groups share a panel, unless each has several cases to compare."""
+        names = groups if len(fit.groups) > 1 else ""
+        return pd.DataFrame(
+            {"panel": names if has_cases else "", "series": cases if has_cases else names, "x": times - origin}
+        )
+
+    bands = placed(trajectories.group, trajectories.case, trajectories.time)
+    bands = bands.join(trajectories[["median", "lower", "upper"]])
     rows = model.data.rows.query("pool == 'all' and quantity == 'stock'")
     rows = rows[rows.group.isin(trajectories.group)]
-    # The measurements take the colour of their group's first case.
-    first_case = series.groupby(trajectories.group).first()
-    points = pd.DataFrame({"panel": "", "series": rows.group.map(first_case), "x": model.times(rows) - origin})
+    points = placed(rows.group, trajectories.case.iloc[0], model.times(rows))
     points = points.assign(y=rows.value, y_lower=rows.value - rows.error, y_upper=rows.value + rows.error)
     caption = f"The total stock, as its posterior median and {interval}, with any measurements of it."
     x_label = "year" if has_calendar(model) else "years since the start"

@@ -57,10 +57,7 @@ def test_after_the_last_year_inputs_stay_and_the_weather_repeats(capsys):
     assert simulated("pools", system=ONE, drivers=drivers, year=2006).soil_stock == pytest.approx(
         after_two * np.exp(-0.4)
     )
-    assert (
-        "ends in 2002. After that, the weather of its last 2 years is repeated, and soil_input stays"
-        in capsys.readouterr().err
-    )
+    assert "of drivers, the weather of its last 2 years is repeated, and soil_input stays" in capsys.readouterr().err
 
 
 def test_a_unit_in_the_heading_is_converted():

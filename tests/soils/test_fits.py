@@ -33,8 +33,9 @@ def test_a_falling_stock_is_never_fitted_by_a_steady_state():
 def test_a_named_system_needs_its_climate_unless_that_is_fitted():
     options = {"system": "rothc", "quantity": "stock", "value": "stock (Mg C/ha)"}
     with pytest.raises(InputError, match="needs the climate"):
-        described("pools", SOILS / "stock-header.csv", free="inputs", **options)
-    assert len(described("pools", SOILS / "stock-header.csv", free="rate_factor", **options).data.rows) == 3
+        bayesc.fit("pools", SOILS / "stock-header.csv", free="inputs", **options)
+    assert len(bayesc.check("pools", SOILS / "stock-header.csv", free="inputs", **options)) == 3
+    assert described("pools", SOILS / "stock-header.csv", free="rate_factor", **options).obstacle is None
 
 
 def test_calendar_years_and_standard_errors_are_read_and_a_misspelt_column_is_refused():

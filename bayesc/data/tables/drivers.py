@@ -247,6 +247,8 @@ def read_drivers(
 ) -> Drivers:
     """Read a table of drivers. Its column of groups is called group, treatment, or one of `group_names`."""
     sheet = read_sheet(source, options, ["year", "month", *wanted.weather, *wanted.numbers])
+    if isinstance(source, pd.DataFrame):
+        sheet.source = "the table of drivers"
     months = _months(sheet)
     layout = _layout(sheet, months, group_names)
     columns = _columns(sheet, wanted)

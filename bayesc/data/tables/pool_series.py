@@ -64,7 +64,7 @@ def _quantities(sheet: Sheet, options: SeriesOptions, value_column: str) -> pd.S
     if re.search("14c|c14", name):
         implied = None
     labels, column = _labels(sheet, options.quantity, "quantity", implied, QUANTITIES)
-    if not column and not options.quantity:
+    if not column and not options.quantity and name != implied:
         sheet.notes.append(f"By its name, '{value_column}' is read as the quantity {implied}.")
     quantity = labels.map(key).map(_SPELLINGS)
     _refuse(sheet, quantity.isna(), labels, column, "a quantity", QUANTITIES)

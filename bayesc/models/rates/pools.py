@@ -18,6 +18,7 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError
+from bayesc.core.findings import warning
 from bayesc.data.drivers import Drivers
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import SeriesOptions
@@ -84,10 +85,15 @@ class Pools(RateModel):
         parts = specify(source, read_system(table, name), priors, options)
         model = cls(form, parts.data, parts.priors, table, parts.drivers, parts.chosen, parts.changes)
         model.declaration.check_pools()
-        system = model.expectation(model.data.rows).system
-        system.require_climate("A fit", frozenset(model.main))
-        system.check()
+        model._of_data.system.check()
+        if model.obstacle:
+            notes = [*model.data.notes, warning("no_climate", model.obstacle)]
+            return replace(model, data=replace(model.data, notes=notes))
         return model
+
+    @property
+    def obstacle(self) -> str | None:
+        return self._of_data.system.lack_of_climate("A fit", frozenset(self.main))
 
     @classmethod
     def example(cls, form: str) -> tuple[pd.DataFrame, dict[str, Any]]:

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bayesc.data.drivers import INPUT, Drivers
-from bayesc.models.systems.binding import under
+from bayesc.core.errors import InputError
+from bayesc.data.drivers import Drivers
+from bayesc.models.systems.binding import changes_at_start, under
 from bayesc.models.systems.driven import DrivenSystem, Numbers
 from bayesc.priors.files import PriorFile, Priors
 from bayesc.priors.systems import FACTOR, Declaration
 from bayesc.process.pools import transitions
 from bayesc.process.pools.transitions import Transition
-from bayesc.process.pools.weather import RATE_FACTOR
 
 _MOST_MATRICES = 100_000
 """Of draws × months, at a time."""
@@ -40,15 +40,11 @@ def _by_draw(values: Numbers) -> dict[str, np.ndarray]:
 def of_group(declaration: Declaration, drivers: Drivers, group: str, chosen: Iterable[str] = ()) -> DrivenSystem:
     """A system under one group's drivers, checked. The `chosen` numbers are those that the user has set or fitted."""
     names = frozenset(chosen) & declaration.settable.keys()
-    later = (name for name in names if not declaration.is_of_site(name) and name != RATE_FACTOR)
-    changes = frozenset(
-        name for name in later if name in drivers.typical or (declaration.has_total and name.endswith(INPUT))
-    )
+    changes = frozenset(changes_at_start(declaration, drivers, names, declaration.has_total))
     usual = replace(declaration, priors=Priors(declaration.priors.defaults, PriorFile())).including(names)
-    system = DrivenSystem(
-        under(declaration, drivers), drivers.for_groups([group]), frozenset(names), changes, usual.medians
-    )
-    system.require_climate("A landscape")
+    system = DrivenSystem(under(declaration, drivers), drivers.for_groups([group]), names, changes, usual.medians)
+    if lack := system.lack_of_climate("A landscape"):
+        raise InputError(lack)
     system.check()
     return system
 

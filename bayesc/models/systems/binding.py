@@ -1,12 +1,12 @@
 """A table of drivers, read for a declared system and laid under it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from bayesc.core.errors import InputError
-from bayesc.data.drivers import Drivers
+from bayesc.data.drivers import INPUT, Drivers
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.drivers import Wanted, read_drivers
 from bayesc.data.tables.sheet import Source
@@ -77,3 +77,16 @@ def under(declaration: Declaration, drivers: Drivers) -> Declaration:
                 typical[name]["distribution"] = "normal"
     entries = defaults.entries | read_priors(typical, drivers.source).entries
     return replace(declaration, priors=Priors(replace(defaults, entries=entries), declaration.priors.given))
+
+
+def changes_at_start(declaration: Declaration, drivers: Drivers, chosen: Iterable[str], has_total: bool) -> list[str]:
+    """The `chosen` numbers of a fit or a landscape that hold only from the start on.
+
+    These are the factors on single numbers, those that the typical year gives otherwise, and inputs after a total.
+    """
+    later = (name for name in sorted(chosen) if not declaration.is_of_site(name) and name != RATE_FACTOR)
+    return [
+        name
+        for name in later
+        if name.endswith(FACTOR) or name in drivers.typical or (has_total and name.endswith(INPUT))
+    ]

@@ -344,8 +344,8 @@ class DrivenSystem:
             for name, pool in pools.items()
         }
 
-    def require_climate(self, what: str, fitted: frozenset[str] = frozenset()) -> None:
-        """Refuse a named system that is given no weather and no rate factor, since it would describe no place."""
+    def lack_of_climate(self, what: str, fitted: frozenset[str] = frozenset()) -> str | None:
+        """Why a named system with no weather and no rate factor, which describes no place, will not do for `what`."""
         response = self.declaration.response
         rates = {
             pool.numbers["k"]
@@ -354,9 +354,9 @@ class DrivenSystem:
         }
         has_factor = RATE_FACTOR in (*self.chosen, *self.drivers.names) or rates <= fitted
         if response is None or self.has_weather or has_factor:
-            return
+            return None
         weather = f"--drivers a table of {listing(response.weather)} by month, or " if response.weather else ""
-        raise InputError(
+        return (
             f"{what} needs the climate of the site, and {response.title} has been given none. Give {weather}a "
             f"{RATE_FACTOR}: as a number or a range in --priors, or as a column of --drivers."
         )

@@ -7,14 +7,14 @@ import pandas as pd
 
 from bayesc.core import wording
 from bayesc.core.errors import InputError, listing, require_choice
-from bayesc.data.drivers import FIRST_CALENDAR_YEAR, INPUT, Drivers
+from bayesc.data.drivers import FIRST_CALENDAR_YEAR, Drivers
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import SeriesOptions
 from bayesc.data.tables import pool_series
 from bayesc.data.tables.pool_series import ALL, CUMULATIVE, PLUS, RESPIRATION, RESPIRED, STOCK
 from bayesc.data.tables.sheet import Source, as_list
 from bayesc.models.systems import freeing
-from bayesc.models.systems.binding import drivers_for, under
+from bayesc.models.systems.binding import changes_at_start, drivers_for, under
 from bayesc.priors.distributions import LINKED, Prior
 from bayesc.priors.files import PriorFile, Priors
 from bayesc.priors.systems import FACTOR, REFERENCE_TEMPERATURE, TOTAL_INITIAL, Declaration
@@ -63,10 +63,13 @@ def _start(data: Observations, drivers: Drivers, given: float | None, has_state:
     raise InputError("The system starts from initial stocks, and the table has calendar years. Give --start YEAR.")
 
 
-def _refuse_trends(data: Observations) -> None:
+def _refuse_trends(data: Observations, has_total: bool) -> None:
     """Refuse a steady state for a stock that clearly rises or falls."""
     from scipy import stats
 
+    remedy = "Fit the input since the start by --free inputs, or set it in --priors; or give --drivers that change."
+    if not has_total:
+        remedy = f"Fit the start by --free {TOTAL_INITIAL}, or give initial stocks. {remedy}"
     rows = data.rows[data.rows.quantity == STOCK]
     series = rows.groupby(["group", "pool"], sort=False)
     for (group, pool), stocks in series:
@@ -93,8 +96,7 @@ def _refuse_trends(data: Observations) -> None:
             )
             raise InputError(
                 f"{data.source}: {whose} {'rises' if slope > 0 else 'falls'} from {first} to {last}, so it is not at "
-                f"the steady state that this system assumes. Fit the start too, by --free {TOTAL_INITIAL}, with the "
-                "input since then as a range or a number in --priors; or give initial stocks, or --drivers that change."
+                f"the steady state that this system assumes. {remedy}"
             )
 
 
@@ -123,9 +125,7 @@ def _numbers(
         if not numbers[name].fixed and name in drivers.dated and not name.endswith(FACTOR):
             median = float(numbers[name].quantile(0.5))
             numbers[name] = replace(numbers[name], distribution="fixed", lower=median, upper=median)
-            notes.append(
-                f"{name} is not fitted, since {drivers.source} gives it. --free {name}{FACTOR} would scale it."
-            )
+            notes.append(f"{name} is not fitted, since {drivers.source} gives it. To scale it, fit {name}{FACTOR}.")
     return numbers, chosen | {name for name, prior in numbers.items() if not prior.fixed}, notes
 
 
@@ -202,14 +202,9 @@ def specify(source: Source, file: PriorFile, priors: Priors, options: SeriesOpti
         drivers = replace(drivers, first_year=int(start))
     changes = []
     if has_state or start is not None or drivers.dated:
-        later = (name for name in sorted(chosen) if not declaration.is_of_site(name) and name != RATE_FACTOR)
-        changes = [
-            name
-            for name in later
-            if name.endswith(FACTOR) or name in drivers.typical or (has_total and name.endswith(INPUT))
-        ]
+        changes = changes_at_start(declaration, drivers, chosen, has_total)
     if not (declaration.has_start or drivers.dated or changes):
-        _refuse_trends(data)
+        _refuse_trends(data, has_total)
         if options.start is not None and not has_total:
             raise InputError(
                 "--start is for a system with initial stocks or drivers, and this one is at steady state. Leave it out."

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core import wording
-from bayesc.core.errors import counted, listing
+from bayesc.core.errors import counted
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Figure, Result, Table
 from bayesc.data.observations import POPULATION
-from bayesc.data.tables.pool_series import unit_of
+from bayesc.data.tables.pool_series import RESPIRATION, unit_of
 from bayesc.inference import pool_series
 from bayesc.inference.fit import Fit
 from bayesc.inference.pool_predictions import has_calendar
@@ -106,7 +106,8 @@ def _figure(fit: Fit[Pools]) -> Figure:
 
     def placed(table: pd.DataFrame) -> pd.DataFrame:
         names = table.pool.replace("all", "all pools") + ": " + table.quantity.map(_WORDS)
-        panels = list(map(wording.with_unit, names, unit_of(table, fit.model.data.unit)))
+        units = unit_of(table, fit.model.data.unit)
+        panels = list(map(wording.with_unit, names, units.str.replace("/yr", "/day") if in_days else units))
         series = table.group.replace(POPULATION, "")
         if TEMPERATURE in table:
             warmth = table[TEMPERATURE].map("{:g} °C".format)
@@ -114,8 +115,12 @@ def _figure(fit: Fit[Pools]) -> Figure:
             series = (series.where(~is_named, "") + ", " + warmth).str.removeprefix(", ")
         return pd.DataFrame({"panel": panels, "series": series, "x": table[axis] * (365.25 if in_days else 1)})
 
-    bands = placed(courses).join(courses[["median", "lower", "upper"]])
-    points = placed(rows).assign(y=rows.value, y_lower=rows.value - rows.error, y_upper=rows.value + rows.error)
+    def scale(table: pd.DataFrame) -> np.ndarray:
+        return np.where(in_days & (table.quantity == RESPIRATION), 1 / 365.25, 1)
+
+    bands = placed(courses).join(courses[["median", "lower", "upper"]].mul(scale(courses), axis=0))
+    ends = pd.DataFrame({"y": rows.value, "y_lower": rows.value - rows.error, "y_upper": rows.value + rows.error})
+    points = placed(rows).join(ends.mul(scale(rows), axis=0))
     shown = points.panel.unique()[:_MOST_PANELS]
     caption = f"What the system gives, as its posterior median and {fit.interval}, over the rows ± their stated errors."
     bands = bands[bands.panel.isin(shown)]
@@ -144,12 +149,12 @@ def _system_method(model: Pools) -> str:
         state = "It started from the steady state of the typical year."
     text = f"We fitted {system}, to {counted(len(model.data.rows), 'row')} of {model.data.source}. {state}"
     if drivers.names:
-        text += f" {drivers.source} gave {listing(drivers.names, 20)}"
+        text += f" We took {wording.joined(drivers.names)} from {drivers.source}"
         text += f", for {drivers.first_year} to {drivers.last_year}." if drivers.dated else ", alike in every year."
     if declaration.response and not set(WEATHER) & set(drivers.names):
         text += " The climate acted through the rates alone, in continuous time."
     if model.changes:
-        text += f" {wording.joined(model.changes)} took effect at the start."
+        text += f" The values of {wording.joined(model.changes)} held from the start on, and not before."
     if TEMPERATURE in (*model.data.rows, *drivers.names) and declaration.q10s:
         reference = declaration.medians[REFERENCE_TEMPERATURE]
         text += f" Each rate was multiplied by its Q10 to the power (T − {reference:g} °C)/10."
