@@ -26,7 +26,7 @@ from bayesc.models.systems.specify import SITE_SD
 from bayesc.process.pools.weather import TEMPERATURE
 
 TOTAL_STOCK, PROJECTED_CHANGE = "total_stock", "projected_change"
-_MOST_YEARS, _POINTS = 5000, 40
+_MOST_YEARS, _POINTS, _DECIMALS = 5000, 40, 12
 
 
 class Predicted(NamedTuple):
@@ -176,7 +176,8 @@ def through_time(
     expectation = model.expectation(pd.concat([rows, anchors], ignore_index=True), case.later)
     if case.later:
         expectation.system.check()
-    draws = model.of_draws(values, expectation)
+    # What a century leaves of a fast pool is no more than rounding.
+    draws = model.of_draws(values, expectation).round(_DECIMALS)
     # A running total's error depends on how often its jar was sampled.
     is_measured = (rows.floor.notna() & (rows.quantity != CUMULATIVE)).to_numpy()
     plots = np.full(draws[..., :-2].shape, np.nan)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from bayesc.core import resources
+from bayesc.core import limits, resources
 from bayesc.core.errors import InputError, listing, nearest, require_choice
 from bayesc.data import units
 from bayesc.data.drivers import INPUT
@@ -396,6 +396,7 @@ class Declaration:
 
     def check_pools(self) -> None:
         """Refuse unknown pools, shares above 1, and numbers that cannot be meant."""
+        limits.enforce("pools", len(self.declared.pools), "Join pools that have the same rate.")
         for name, pool in self.declared.pools.items():
             self._check_pool(name, pool)
             if self.unit.endswith(("/yr", "/month", "/week", "/day", "/s")):

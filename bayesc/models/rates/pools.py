@@ -17,6 +17,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from bayesc.core import limits
 from bayesc.core.errors import InputError
 from bayesc.core.findings import warning
 from bayesc.data.drivers import Drivers
@@ -86,6 +87,8 @@ class Pools(RateModel):
         model = cls(form, parts.data, parts.priors, table, parts.drivers, parts.chosen, parts.changes)
         model.declaration.check_pools()
         model._of_data.system.check()
+        remedy = "Give the drivers by year, or select fewer groups with --where."
+        limits.enforce("groups × steps of a fitted system", len(model.groups) * model._of_data.step_count, remedy)
         if model.obstacle:
             notes = [*model.data.notes, warning("no_climate", model.obstacle)]
             return replace(model, data=replace(model.data, notes=notes))

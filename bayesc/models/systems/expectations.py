@@ -142,10 +142,15 @@ class Expectation:
         is_changed = declaration.has_total or (self.system.changes and not declaration.has_start)
         return self.system.is_constant and not is_changed
 
+    @property
+    def step_count(self) -> int:
+        """How many steps the system takes. Closed forms take none."""
+        return 0 if self._is_closed else len(self._period.years)
+
     def _in_pieces(self, numbers: Numbers) -> np.ndarray:
         """`_step_by_step` for draws (draw, case), a few at a time, so that the steps' matrices stay small."""
         count = max((len(x) for x in numbers.values() if np.ndim(x) > 1), default=0)
-        size = max(_MOST_MATRICES // len(self._period.years), 1)
+        size = max(_MOST_MATRICES // self.step_count, 1)
         if count <= size:
             return self._step_by_step(numbers, np)
         pieces = []
