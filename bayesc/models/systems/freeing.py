@@ -8,6 +8,7 @@ from bayesc.core.errors import InputError, require_choice
 from bayesc.data.drivers import INPUT
 from bayesc.priors.distributions import Prior, inverse_link, link
 from bayesc.priors.files import Priors
+from bayesc.priors.system_files import REST
 from bayesc.priors.systems import FACTOR, TOTAL_INITIAL, Declaration
 from bayesc.process.pools.weather import RATE_FACTOR
 
@@ -16,14 +17,20 @@ _WIDTH = 3.0
 
 
 def _of_kind(declaration: Declaration, kind: str) -> list[str]:
-    """The rates, the inputs or the shares. Of inputs that follow from formulas, these are the inputs in them."""
+    """The rates, the inputs or the shares. An input that follows from other inputs gives those."""
     pools = declaration.declared.pools.values()
     if kind == "shares":
-        return [entry for pool in pools for entry in pool.to.values() if entry in declaration.parameters]
-    entries = [pool.numbers.get("k" if kind == "rates" else "input") for pool in pools]
-    names = [entry for entry in entries if entry in declaration.parameters]
-    sources = (source for entry in entries if entry in declaration.formulas for source in declaration.sources(entry))
-    return [*filter(None, names), *(source for source in sources if source.endswith(INPUT))]
+        entries = [entry for pool in pools for entry in pool.to.values() if entry != REST]
+    else:
+        key = "k" if kind == "rates" else "input"
+        entries = [pool.numbers[key] for pool in pools if key in pool.numbers]
+    if not entries:
+        raise InputError(f"--free {kind}: the system has none. Leave it out, or give a number a range in --priors.")
+    names = []
+    for entry in entries:
+        inputs = [source for source in declaration.sources(entry) if kind == "inputs" and source.endswith(INPUT)]
+        names += inputs or [entry]
+    return names
 
 
 def _around(value: float, unit: str, source: str) -> Prior | None:
