@@ -224,7 +224,7 @@ class Pools(RateModel):
                     if name in numbers
                 }
                 pools = system.pools(numbers, period, np.ones(1)).values()
-                fastest = max(fastest, *(float(np.asarray(pool.k).max()) for pool in pools))
+                fastest = max(fastest, *(float(np.max(pool.k)) for pool in pools))
         # A group's rates can lie beyond the population's.
         rates_vary = any(not name.endswith(("_input", "_initial")) for name in self.varying)
         return 10 * fastest if rates_vary else fastest
@@ -240,7 +240,7 @@ class Pools(RateModel):
             start = min(np.floor(rows.time.min()), np.inf if system.drivers.start is None else system.drivers.start)
         system = replace(system, fastest=self._fastest(system, np.append(rows.time, start)))
         lowest = {name: float(self.priors[name].quantile(1e-3)) for name in self.numbers}
-        rates = [np.asarray(pool.k).mean() for pool in system.pools(lowest, system.spin_up(start)).values()]
+        rates = [np.mean(pool.k) for pool in system.pools(lowest, system.spin_up(start)).values()]
         memory = 20 / min((rate for rate in rates if rate > 0), default=1.0)
         atmosphere = self.data.dating.get("atmosphere")
         return Expectation(system, rows, start, float(memory), Atmosphere(**atmosphere) if atmosphere else None)

@@ -425,7 +425,7 @@ class DrivenSystem:
         spin_up = self.spin_up(0.0)
         medians = self.declaration.medians
         for name, pool in self.pools(medians, spin_up).items():
-            if name not in self.declaration.inert and not np.atleast_1d(np.asarray(pool.k)).any(axis=-1).all():
+            if name not in self.declaration.inert and not np.atleast_1d(pool.k).any(axis=-1).all():
                 raise InputError(
                     f"'{name}' does not decay in any month of the typical year, so there is no steady state to start "
                     "from. Check the weather and the rate factors, or give the pools initial stocks."
