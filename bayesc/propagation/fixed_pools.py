@@ -89,16 +89,20 @@ class _Run:
 
     @cached_property
     def start(self) -> Start:
+        """The start without disturbances."""
+        self.system.check_start()
         return self.system.start(self.declaration.medians, self.system.spin_up(self.clock.start))
 
     @cached_property
     def inert(self) -> Stocks:
         """The stocks that never change."""
-        return {name: self.start.stocks[0, self.system.names.index(name)] for name in self.declaration.inert}
+        pools = self.system.constant_pools(self.declaration.medians, is_spin_up=True)
+        return {name: float(np.squeeze(pools[name].initial)) for name in self.declaration.inert}
 
     def constant_pools(self, is_spin_up: bool = False) -> dict[str, Pool]:
         """The pools that turn over, from the start on or before it."""
-        pools = self.system.constant_pools(self.declaration.medians, self.start.input_scale, is_spin_up)
+        input_scale = self.start.input_scale if self.declaration.has_total else 1.0
+        pools = self.system.constant_pools(self.declaration.medians, input_scale, is_spin_up)
 
         def single(number: Any) -> float:
             return float(np.squeeze(number))
@@ -137,8 +141,11 @@ class _Run:
         history = History(linear.rates(pools, hazards=hazards), linear.inputs(pools), years=self.clock.years or 0.0)
         if self.declaration.has_start:
             return replace(history, start=self.start.stocks[0, ~self.system.inert])
+        self.declaration.require_steady_state(hazards)
         if not (self.system.changes or self.declaration.has_total):
             return history
+        if not hazards:
+            self.system.check_start()
         earlier = self.constant_pools(is_spin_up=True)
         before = History(linear.rates(earlier, hazards=hazards), linear.inputs(earlier))
         if self.declaration.has_total:
@@ -190,12 +197,11 @@ class _Run:
         period = system.period(edges, by_month=True)
         start_ratios = system.radiocarbon_at_start(values, self.clock.start, atmosphere)
         carbon = system.course(values, self.start, period, edges)[0]
-        held = system.course(
-            values, replace(self.start, stocks=self.start.stocks * start_ratios), period, edges, atmosphere
-        )[0]
-        for time, now, later in zip(
-            times, *(np.searchsorted(edges, system.rounded(years + x)) for x in (0, 1)), strict=True
-        ):
+        start = replace(self.start, stocks=self.start.stocks * start_ratios)
+        held = system.course(values, start, period, edges, atmosphere)[0]
+        nows = np.searchsorted(edges, years)
+        laters = np.searchsorted(edges, system.rounded(years + 1))
+        for time, now, later in zip(times, nows, laters, strict=True):
             stocks = dict(zip(system.names, carbon[now], strict=False))
             respiration = carbon[later, -1] - carbon[now, -1]
             respired = _ratio(held[later, -1] - held[now, -1], respiration)
@@ -208,9 +214,10 @@ class _Run:
         """Land of age 0 at the start, year by year. Respiration is at the mean rates of the year that begins."""
         system = self.system
         values = self.declaration.medians
+        input_scale = self.start.input_scale
         steps = annual(system, values, self.clock.start, count + 1)
         period = system.period(self.clock.start + np.arange(count + 2))
-        pools = system.pools(values, period, self.start.input_scale)
+        pools = system.pools(values, period, input_scale)
         losses = linear.respiration(pools, period.years[:, None]).reshape(-1, len(pools))
         losses = np.add.reduceat(
             losses, np.searchsorted(period.edges, system.rounded(self.clock.start + np.arange(count + 1)))

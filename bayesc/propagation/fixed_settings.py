@@ -104,7 +104,11 @@ def _changes(system: DrivenSystem, clock: Clock) -> frozenset[str]:
             return False
         if declaration.has_total and name.endswith(INPUT):
             return True
-        return clock.years is not None and (system.drivers.start is None or name.endswith(FACTOR))
+        if clock.years is None:
+            return False
+        # Drivers with years are themselves the change. But no soil was ever built up by an input of 0.
+        is_stopped = name.endswith(INPUT) and declaration.medians[name] == 0
+        return system.drivers.start is None or name.endswith(FACTOR) or name in system.drivers.typical or is_stopped
 
     return frozenset(filter(is_change, system.chosen))
 
@@ -161,7 +165,7 @@ def prepared(source: SystemSource, given: SetValues, table: Source | None) -> tu
         chosen = frozenset(numbers.keys() & usual.settable.keys())
         system = DrivenSystem(declaration, drivers.for_groups([group]), chosen, usual=usual.medians)
         systems[group] = replace(system, changes=_changes(system, clock))
-        systems[group].check()
+        systems[group].check_drivers()
     for note in _notes(systems[group], clock):
         progress.say(note)
     return systems, clock

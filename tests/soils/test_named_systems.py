@@ -56,6 +56,8 @@ def test_rothc_follows_the_official_code_through_seven_changes():
 def test_a_setting_is_a_change_from_the_start_but_the_soil_is_the_same_before_it():
     assert rothc(**SITE, plant_input=3, years=50).total_stock == pytest.approx(66.13061, abs=1e-3)
     assert rothc(**SITE, plant_input_factor=1.5, years=10).total_stock == pytest.approx(60.14635, abs=1e-3)
+    dated_weather = YEARS.drop(columns="plant_input")
+    assert rothc(dated_weather, plant_input=0, years=0).total_stock == rothc(dated_weather, years=0).total_stock
     assert rothc(None, dpm_input=0, rpm_input=0, years=10).total_stock == pytest.approx(11.45, abs=0.005)
 
 

@@ -79,6 +79,12 @@ def test_the_long_run_under_a_hazard_and_under_a_rotation():
     assert pools(cut, live_initial=0, years=100).live_stock == pytest.approx(100 * -np.expm1(-0.02 * 40))
 
 
+def test_a_pool_that_only_a_disturbance_empties_has_a_long_run_mean():
+    trees = {"pools": {"live": {"input": 2, "k": 0}}, "disturbances": {"fire": {"live": {"air": 1}}}}
+    assert pools(trees, fire_interval=50).live_stock == pytest.approx(100)
+    assert pools(trees, fire_age=50).live_stock == pytest.approx(50)
+
+
 def test_an_inert_pool_adds_to_the_stock_and_the_radiocarbon_but_not_the_ages():
     found = pools({"pools": ONE["pools"] | {"char": {"k": 0, "initial": 25}}})
     assert found[["total_stock", "mean_age", "char_delta14c"]].tolist() == pytest.approx([125, 50, -1000])

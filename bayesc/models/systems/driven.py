@@ -362,7 +362,12 @@ class DrivenSystem:
         )
 
     def check(self) -> None:
-        """Refuse drivers that are incomplete, that repeat a chosen number, or that leave no state to start from."""
+        """`check_drivers` and `check_start`."""
+        self.check_drivers()
+        self.check_start()
+
+    def check_drivers(self) -> None:
+        """Refuse drivers that are incomplete or repeat a chosen number, and numbers that would have no effect."""
         declaration = self.declaration
         drivers = self.drivers
         response = declaration.response
@@ -387,9 +392,6 @@ class DrivenSystem:
             )
         if declaration.has_start and declaration.has_total:
             raise InputError(f"The system has initial stocks and a {TOTAL_INITIAL}. Keep one of the two.")
-        if not declaration.has_start:
-            declaration.require_steady_state()
-            self._require_start()
 
     @cached_property
     def idle(self) -> dict[str, str]:
@@ -420,8 +422,11 @@ class DrivenSystem:
                 f"{self.drivers.source}, column '{name}' would have no effect, since {self.idle[name]}. Take it out."
             )
 
-    def _require_start(self) -> None:
-        """Refuse a typical year in which nothing decays, or one that cannot hold the measured total."""
+    def check_start(self) -> None:
+        """Refuse a typical year that has no steady state, or one that cannot hold the measured total."""
+        if self.declaration.has_start:
+            return
+        self.declaration.require_steady_state()
         spin_up = self.spin_up(0.0)
         medians = self.declaration.medians
         for name, pool in self.pools(medians, spin_up).items():
