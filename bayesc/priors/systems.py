@@ -27,7 +27,7 @@ TOTAL_INITIAL = "total_initial"
 REFERENCE_TEMPERATURE = "reference_temperature"
 FACTOR = "_factor"
 _TRACE = 1e-9
-"""An input too small to matter beside a real one."""
+"""An input or a rate too small to matter beside a real one."""
 
 
 type SystemSource = str | Path | Mapping[str, Any]
@@ -252,14 +252,18 @@ class Declaration:
     def with_trace_inputs(self, pools: Mapping[str, Pool]) -> dict[str, Pool]:
         """Pools that all hold some carbon at steady state, so that each has a Δ¹⁴C there even in a fallow or a jar.
 
-        The trace enters those that no other pool feeds, or else the first.
+        The trace enters those that no other pool feeds, or else the first. Each also decays by a trace, in case its
+        typical year is frozen.
         """
         fed = {place for name, pool in pools.items() for place in pool.to if place != name}
         active = [name for name in pools if name not in self.inert]
         entries = [name for name in active if name not in fed] or active[:1]
-        traces = {name: _TRACE if name in entries else _TRACE**2 for name in active}
-        inputs: dict[str, Array] = {name: pool.input for name, pool in pools.items()}
-        return {name: replace(pool, input=inputs[name] + traces.get(name, 0.0)) for name, pool in pools.items()}
+        traced = dict(pools)
+        for name in active:
+            given: Array = pools[name].input
+            trace = _TRACE if name in entries else _TRACE**2
+            traced[name] = replace(pools[name], input=given + trace, k=pools[name].k + _TRACE)
+        return traced
 
     def pools(self, values: Mapping[str, Any], xp: Any = np) -> dict[str, Pool]:
         """The declared pools at these values, with any rate factor, and at the reference temperature."""
