@@ -64,3 +64,31 @@ class BurntShare:
         """Random shares."""
         burnt = rng.gamma(self.a, size=size) + 1e-300
         return np.maximum((burnt / (burnt + rng.gamma(self.b, size=size))) ** self.power, 1e-300)
+
+
+@dataclass(frozen=True)
+class UnboundedShare:
+    """The generalised gamma itself, on which fits of formats 3 and 4 were made. It can pass 1."""
+
+    log_mean: Array
+    sd: Array
+    shape: Array
+    xp: Any
+
+    @property
+    def _location(self) -> Array:
+        a = 1 / self.shape**2
+        power = self.sd / self.shape
+        return self.log_mean - _log_rising(a, power, self.xp) + power * self.xp.log(a)
+
+    def log_density(self, share: Array, is_whole: np.ndarray) -> Array:
+        """The log density of shares, whole or not."""
+        xp = self.xp
+        a = 1 / self.shape**2
+        score = xp.minimum(self.shape * (xp.log(share) - self._location) / self.sd, 200.0)
+        return a * (score - xp.exp(score) + xp.log(a)) - log_gamma(a, xp) + xp.log(self.shape / self.sd / share)
+
+    def draw(self, rng: np.random.Generator, size: tuple[int, ...]) -> np.ndarray:
+        """Random shares."""
+        variate = rng.gamma(1 / self.shape**2, self.shape**2, size) + 1e-300
+        return np.exp(self._location + self.sd / self.shape * np.log(variate))

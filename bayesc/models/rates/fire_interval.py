@@ -17,11 +17,13 @@ import pandas as pd
 
 from bayesc.core.errors import InputError
 from bayesc.data.fire_records import read_fires
+from bayesc.data.observations import Observations
 from bayesc.data.options import FireOptions
 from bayesc.data.tables.fires import CLASSES, LAST, YEARLY
 from bayesc.data.tables.sheet import Source
 from bayesc.models.rates.base import RateModel, Values, chosen_priors
-from bayesc.models.rates.burnt_share import WHOLE, BurntShare, log_gamma
+from bayesc.models.rates.burnt_share import WHOLE, BurntShare, UnboundedShare, log_gamma
+from bayesc.priors.distributions import Prior
 from bayesc.priors.files import Priors
 from bayesc.process.curves import Array
 from bayesc.process.milestones import Milestones
@@ -32,7 +34,9 @@ _FURTHER = np.geomspace(1e-4, 300, 48)
 
 @dataclass(frozen=True)
 class FireInterval(RateModel):
-    """The exponential form is the Weibull one with a shape of 1."""
+    """The exponential form is the Weibull one with a shape of 1. Only fits of formats 3 and 4 are not `bounded`."""
+
+    bounded: bool = True
 
     name = "fire-interval"
     title = "Fire interval"
@@ -55,6 +59,13 @@ class FireInterval(RateModel):
         if zero := [name for name, prior in chosen.items() if not prior.upper]:
             raise InputError(f"The prior of '{zero[0]}' is fixed at 0. Give a positive value.")
         return cls(form, data, chosen)
+
+    def stored(self) -> dict[str, Any]:
+        return super().stored() | {"bounded": self.bounded}
+
+    @classmethod
+    def restore(cls, stored: dict[str, Any], data: Observations, priors: dict[str, Prior]) -> Self:
+        return cls(stored["form"], data, priors, stored.get("bounded", False))
 
     @classmethod
     def example(cls, form: str) -> tuple[pd.DataFrame, dict[str, Any]]:
@@ -147,7 +158,7 @@ class FireInterval(RateModel):
         scale, shape = self._weibull(values, np)
         return np.exp(-((times / scale) ** shape))
 
-    def _shares(self, values: Values, xp: Any) -> tuple[Array, BurntShare]:
+    def _shares(self, values: Values, xp: Any) -> tuple[Array, BurntShare | UnboundedShare]:
         """For each span: the log chance of no fire, and the distribution of the share burnt if there is any.
 
         Fire must come at least as often as if each one burnt everything. `fire_years` is the yearly chance beyond that,
@@ -158,13 +169,17 @@ class FireInterval(RateModel):
             log_spared = xp.log1p(-xp.minimum(end / values["fire_interval"], WHOLE))
         else:
             log_spared = xp.minimum(self._log_older(end, values, xp) - self._log_older(start, values, xp), -1e-12)
-        log_none = log_spared + self._at_risk * (end - start) * xp.log1p(-values["fire_years"] * (1 - 1e-12))
+        log_none = (end - start) * xp.log1p(-values["fire_years"] * (1 - 1e-12))
+        if self.bounded:
+            log_none = log_spared + self._at_risk * log_none
         some = -xp.expm1(log_none)
         # A span that holds several years of fire varies less than one such year does.
         fire_years = (end - start) * -xp.expm1(log_none / (end - start)) / some
         sd = xp.sqrt(xp.log1p(xp.expm1(xp.minimum(values["size_sd"], 15.0) ** 2) / fire_years))
-        log_mean = xp.minimum(xp.log(-xp.expm1(log_spared) / some), -1e-6)
-        return log_none, BurntShare.with_mean(log_mean, sd, values["size_shape"], xp)
+        log_mean = xp.log(-xp.expm1(log_spared) / some)
+        if not self.bounded:
+            return log_none, UnboundedShare(log_mean, sd, values["size_shape"], xp)
+        return log_none, BurntShare.with_mean(xp.minimum(log_mean, -1e-6), sd, values["size_shape"], xp)
 
     def log_likelihood(self, value: Array, values: Values, xp: Any = np) -> Array:
         rows = self.data.rows

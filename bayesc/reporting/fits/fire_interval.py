@@ -35,10 +35,8 @@ def _method(model: FireInterval) -> str:
     elif model.is_timed:
         text = f"Intervals were {law}, and open ones were right-censored."
     else:
-        text = (
-            "The share burnt in each span of years was 0, or else generalised beta between 0 and 1, with a mean set by "
-            "the fire interval."
-        )
+        law = "generalised beta between 0 and 1" if model.bounded else "generalised gamma"
+        text = f"The share burnt in each span of years was 0, or else {law}, with a mean set by the fire interval."
     if model.dispersion > 1:
         text += (
             f" The log likelihood was divided by {model.dispersion:.2f}, the dispersion of the counts of fires, to "
