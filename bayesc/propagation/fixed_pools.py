@@ -18,7 +18,6 @@ from bayesc.priors.systems import Declaration, SystemSource
 from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import AIR, PRODUCTS, Flows, Hazard, Pool, Regime, Rotation, Schedule, Stocks
 from bayesc.process.pools.tracers import History
-from bayesc.process.pools.transitions import Transition
 from bayesc.process.radiocarbon import Atmosphere
 from bayesc.propagation.fixed_rotations import disturbed_years
 from bayesc.propagation.fixed_settings import Clock, prepared
@@ -222,8 +221,8 @@ class _Run:
         losses = np.add.reduceat(
             losses, np.searchsorted(period.edges, system.rounded(self.clock.start + np.arange(count + 1)))
         )
-        years = map(Transition, steps.years.matrix[0, :count], steps.years.gains[0, :count])
-        course = [(steps.start[0], {}), *disturbed_years(pools, self.regimes, steps.start[0], years)]
+        years = steps.years.matrix[0, :count], steps.years.gains[0, :count]
+        course = [(steps.start[0], {}), *disturbed_years(pools, self.regimes, steps.start[0], *years)]
         for (stocks, flows), lost in zip(course, losses, strict=True):
             yield self.balance(linear.named(pools, stocks), lost @ stocks, flows)
 
@@ -280,7 +279,7 @@ class _Run:
         }
         notes = [f"{text}: {listing(sorted(names))}." for text, names in lists.items() if names]
         if self.is_stepped:
-            notes.append("Disturbances fall at the start of their year, and Δ¹⁴C and ages are not given.")
+            notes.append("Under these disturbances, Δ¹⁴C and ages are not given.")
         if declaration.has_start and self.clock.years is None:
             notes.append("This is the start. To go on from it, add --set years=N.")
         return notes

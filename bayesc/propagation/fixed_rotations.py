@@ -1,46 +1,67 @@
-"""One system under rotations and schedules, year by year from age 0."""
+"""One system under rotations and schedules, year by year from age 0: a landscape of one stand."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from bayesc.process.pools import linear
+from bayesc.process.pools import linear, stepper
 from bayesc.process.pools.declarations import Flows, Hazard, Pool, Regime, Rotation
-from bayesc.process.pools.transitions import Transition
+from bayesc.process.pools.growth import NO_AGEING, Transition, dense
+from bayesc.process.pools.regimes import HAZARD, ROTATION, SCHEDULE, Regimes
+
+_NO_LIMITS = (1.0, 1.0, 0.0, np.inf)
 
 
-def _disturbed_share(regime: Regime, year: int, ages: np.ndarray) -> np.ndarray:
-    """The share of the land of each age that is disturbed at the start of a year."""
+def _timing(regime: Regime, years: int) -> tuple[int, float, np.ndarray]:
+    """How a regime is timed, its interval or age, and its extent in each year."""
     if isinstance(regime, Hazard):
-        return np.full(len(ages), -np.expm1(-1 / np.asarray(regime.interval)))
+        return HAZARD, regime.interval, np.ones(years)
     if isinstance(regime, Rotation):
-        return 1.0 * (ages >= regime.age) * (regime.disturbance.resets_age | (ages < regime.age + 1))
-    spared = np.prod([1 - share for due, share in regime.shares.items() if year <= due < year + 1])
-    return np.full(len(ages), 1 - spared)
+        return ROTATION, regime.age, np.ones(years)
+    spared = np.ones(years)
+    for year, share in regime.shares.items():
+        spared[int(year) : int(year) + 1] *= 1 - share
+    return SCHEDULE, np.inf, 1 - spared
+
+
+def _as_arrays(pools: Mapping[str, Pool], regimes: list[Regime], years: int) -> Regimes:
+    timings, when, extents = zip(*(_timing(regime, years) for regime in regimes), strict=True)
+    return Regimes(
+        timing=np.array(timings, dtype=np.int64),
+        resets=np.array([regime.disturbance.resets_age for regime in regimes]),
+        becomes=np.zeros((len(regimes), 1), dtype=np.int64),
+        when=dense(np.reshape(when, (-1, 1, 1, 1))),
+        limits=dense(np.tile(_NO_LIMITS, (len(regimes), 1, 1, 1))),
+        extent=dense(np.array(extents)[:, None]),
+        jumps=dense(np.array([linear.jump(pools, regime.disturbance) for regime in regimes])[:, None, None]),
+    )
 
 
 def disturbed_years(
-    pools: Mapping[str, Pool], regimes: Mapping[str, Regime], start: np.ndarray, years: Iterable[Transition]
+    pools: Mapping[str, Pool], regimes: Mapping[str, Regime], start: np.ndarray, carry: np.ndarray, gains: np.ndarray
 ) -> Iterator[tuple[np.ndarray, dict[str, Flows]]]:
-    """For each year, the stocks at its end, and what each disturbance moved at its start."""
-    areas = np.ones(1)
-    stocks = start[None]
-    for year, growth in enumerate(years):
-        flows = {}
-        for name, regime in regimes.items():
-            share = _disturbed_share(regime, year, np.arange(len(areas)))
-            disturbed = share[:, None] * stocks
-            flows[name] = regime.disturbance.flows(linear.named(pools, disturbed.sum(axis=0)))
-            left = disturbed + linear.times(linear.jump(pools, regime.disturbance), disturbed)
-            stocks = stocks - disturbed
-            if regime.disturbance.resets_age:
-                stocks[0] += left.sum(axis=0)
-                cleared = share @ areas
-                areas = areas * (1 - share)
-                areas[0] += cleared
-            else:
-                stocks += left
-        grown = linear.times(growth.matrix, stocks) + areas[:, None] * growth.gains
-        stocks = np.vstack([np.zeros(len(pools)), grown])
-        areas = np.append(0.0, areas)
-        yield stocks.sum(axis=0), flows
+    """For each year, the stocks at its end, and what each disturbance moved in it.
+
+    Undisturbed, a year takes the stocks x to ``carry[year] x + gains[year]``.
+    """
+    years, size = gains.shape
+    if not years:
+        return
+    ages = np.append(0, np.arange(years + 1))
+    transition = Transition(
+        carry=dense(carry[None, None]),
+        uptake=np.zeros((1, 1, 1, size, size)),
+        added=dense(gains[None, None]),
+        yields=np.zeros((1, 1, size, len(ages))),
+        ageing=NO_AGEING,
+        ageing_pace=np.ones((1, 1, 1)),
+        sheltered=np.zeros((1, 1, size)),
+    )
+    stand = stepper.Cohorts(np.ones((1, 1, 1)), np.zeros((1, 1, 1)), dense(start[None, None, :, None]))
+    tallies = stepper.run(stand, transition, _as_arrays(pools, list(regimes.values()), years), ages, 1, years)
+    for year in range(years):
+        flows = {
+            name: regime.disturbance.flows(linear.named(pools, disturbed[0, year, 0]))
+            for (name, regime), disturbed in zip(regimes.items(), tallies.disturbed, strict=True)
+        }
+        yield tallies.stocks[0, year + 1, 0], flows

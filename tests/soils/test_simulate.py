@@ -79,6 +79,12 @@ def test_the_long_run_under_a_hazard_and_under_a_rotation():
     assert pools(cut, live_initial=0, years=100).live_stock == pytest.approx(100 * -np.expm1(-0.02 * 40))
 
 
+def test_a_rotation_cuts_at_the_moment_its_age_is_reached():
+    cut = ONE | {"disturbances": {"harvest": {"age": 12, "live": {"products": 1}}}}
+    rows = pools(cut, live_initial=0, years=12)
+    assert [rows.live_stock, rows.harvest_to_products] == pytest.approx([0, 100 * -np.expm1(-0.24)], abs=1e-9)
+
+
 def test_a_pool_that_only_a_disturbance_empties_has_a_long_run_mean():
     trees = {"pools": {"live": {"input": 2, "k": 0}}, "disturbances": {"fire": {"live": {"air": 1}}}}
     assert pools(trees, fire_interval=50).live_stock == pytest.approx(100)
