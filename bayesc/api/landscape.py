@@ -82,6 +82,7 @@ def landscape(
     fire: FitSource | None = None,
     npp: FitSource | None = None,
     tied: Offered = None,
+    drivers: Source | None = None,
     years: int | None = None,
     priors: PriorSource = None,
     fire_range: str | None = None,
@@ -129,6 +130,9 @@ def landscape(
     tied
         A fit of another form to the same rows as a curve or a stand. Both are then used, by their weights
         in cross-validation, and the form is ranked as a factor.
+    drivers
+        A table by year, and perhaps by month and class. Any landscape takes npp_factor, rate_factor, POOL_k_factor and
+        fire_interval_factor from it, and a system its weather and inputs too.
     alternatives
         NAME:CHOICE=VALUE,…, as in wide:priors=wide.toml. The budget and the ranking are repeated with other strata,
         priors, fire_range or fits in place of the main ones. The value none leaves one out.
@@ -156,7 +160,7 @@ def landscape(
     reading = options_of(MapOptions, options)
     mass = Interval(interval)
     fits = {"surface": surface, "trees": trees, "wood": wood, "deep": deep, "fire": fire, "npp": npp, "tied": tied}
-    choices = Choices(stand=stand, system=system, priors=priors, fire_range=fire_range, **fits)
+    choices = Choices(stand=stand, system=system, drivers=drivers, priors=priors, fire_range=fire_range, **fits)
     with ExitStack() as stack:
         maps = open_maps(strata, reading, reading.unit, stack) if rasters.split(strata) else None
         table = maps.survey() if maps else read_strata(strata, reading, reading.area_unit, reading.unit)

@@ -9,6 +9,7 @@ from bayesc.api.fire_ranges import MEASURED, fire_ranges
 from bayesc.api.fitting import FitSource, load
 from bayesc.api.offers import Offered, offers
 from bayesc.core.errors import InputError
+from bayesc.data.tables.sheet import Source as Table
 from bayesc.data.tables.strata import Strata
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import PriorFile, Priors, PriorSource, read_priors
@@ -51,6 +52,7 @@ class Choices:
     fire: Any = None
     npp: Any = None
     tied: Offered = None
+    drivers: Table | None = None
     priors: PriorSource = None
     fire_range: str | None = None
 
@@ -76,7 +78,8 @@ class Choices:
         fire_ranges(Priors(PriorFile(), given), self.fire_range)
         fire, npp = (_loaded(fit) for fit in (self.fire, self.npp))
         inputs = replace(inputs, priors=layers, deep=offers(self.deep), tied=offers(self.tied), fire=fire, npp=npp)
-        return binding.bind(strata, self._source(strata, given), replace(inputs, fire_range=self.fire_range))
+        inputs = replace(inputs, fire_range=self.fire_range, drivers=self.drivers)
+        return binding.bind(strata, self._source(strata, given), inputs)
 
     def fire_settings(self, landscape: Landscape) -> dict[str, Landscape]:
         """The landscape by the name of its fire interval; and under the other bundled range too, if it has one."""

@@ -169,7 +169,9 @@ class TestMisleadingLandscapes:
         result = bayesc.landscape(self.folder / "at_mean.csv", surface=fits["floor"], deep=fits["soil"], rank=False)
         curve = fits["soil"].curves.curve(fits["soil"].whole)
         gain = 100 * (curve.stock(131.0) - curve.stock(130.0))
-        assert np.sort(result.draws.deep_flux.values, axis=None) == pytest.approx(np.sort(gain, axis=None), abs=0.4, rel=0.05)
+        assert np.sort(result.draws.deep_flux.values, axis=None) == pytest.approx(
+            np.sort(gain, axis=None), abs=0.4, rel=0.05
+        )
 
     def test_extrapolation_is_warned_of_and_the_difference_leads(self, fits):
         given = {"surface": fits["floor"], "trees": fits["trees"], "wood": fits["wood"], "years": 10}

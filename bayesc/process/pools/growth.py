@@ -54,12 +54,18 @@ class Growth:
         (draw, kind, pool): what a fit found to survive the start of a new stand, and so no such disturbance reaches.
     ageing
         Any pool whose rate depends on age.
+    yearly_carry
+        (draw, kind, pool, pool): what a year leaves of the stocks, if the rates change within the year.
+    added_at_start
+        (draw, kind, pool): what earlier years that were not typical have added to land of any age.
     """
 
     rates: np.ndarray
     course: np.ndarray
     sheltered: np.ndarray
     ageing: Ageing = NO_AGEING
+    yearly_carry: np.ndarray | None = None
+    added_at_start: np.ndarray | None = None
     _spans: dict[int, tuple[np.ndarray, np.ndarray]] = field(default_factory=dict)
 
     def of_kinds(self, places: np.ndarray) -> "Growth":
@@ -67,12 +73,16 @@ class Growth:
         ageing = self.ageing
         if ageing.pool != NO_POOL:
             ageing = Ageing(ageing.pool, ageing.decay[:, places], ageing.exposed[:, places])
-        return Growth(self.rates[:, places], self.course[:, places], self.sheltered[:, places], ageing)
+        carry = None if self.yearly_carry is None else self.yearly_carry[:, places]
+        return Growth(self.rates[:, places], self.course[:, places], self.sheltered[:, places], ageing, carry)
 
     def over(self, years: int) -> tuple[np.ndarray, np.ndarray]:
         """`over_years` at these rates."""
         if years not in self._spans:
-            self._spans[years] = over_years(self.rates, years)
+            carry, intake = over_years(self.rates, years)
+            if self.yearly_carry is not None:
+                carry = np.linalg.matrix_power(self.yearly_carry, years)
+            self._spans[years] = carry, intake
         return self._spans[years]
 
 
@@ -148,29 +158,43 @@ def course_of(
     level_from = int(np.ceil(max((age for table in by_age for age in table), default=0)))
     years = np.arange(level_from + 1)
     multiples = np.array([np.interp(years, list(table or [0]), list(table.values() or [1])) for table in by_age]).T
-    spans = [linear.span(rates, 1.0)]
-    while 2 ** len(spans) <= np.diff(ages, prepend=0).max():
-        spans.append(linear.doubled(spans[-1]))
-    carries = [np.eye(rates.shape[-1]) + span.change for span in spans]
-    level_gains = [span.steady @ (inputs * multiples[-1])[..., None] for span in spans]
+    year = linear.span(rates, 1.0)
+    carry = np.eye(rates.shape[-1]) + year.change
 
-    course = np.empty((*rates.shape[:-1], len(ages)))
-    stocks = np.broadcast_to(initial, rates.shape[:-1])[..., None]
+    early = [np.broadcast_to(initial, rates.shape[:-1])]
+    for age in range(level_from):
+        early.append(year.after(early[-1], inputs * multiples[age], inputs * multiples[age + 1]))
+    level_gains = linear.times(year.steady, inputs * multiples[-1])
+    late = repeated_year(carry, level_gains, early[-1], ages[ages > level_from] - level_from)
+    return np.concatenate([np.stack([early[age] for age in ages[ages <= level_from]], axis=-1), late], axis=-1)
+
+
+def repeated_year(carry: np.ndarray, gains: np.ndarray, start: np.ndarray, ages: np.ndarray) -> np.ndarray:
+    """The stocks (…, pool, age) at some whole `ages`, where each year takes x to ``carry x + gains``.
+
+    The years between two ages are taken 1, 2, 4… at a time, so that a great age costs little.
+    """
+    spans = [(carry, gains[..., None])]
+    course = np.empty((*carry.shape[:-1], len(ages)))
+    stocks = start[..., None]
     age = 0
     for place, wanted in enumerate(ages):
-        while age < min(wanted, level_from):
-            rise = multiples[age + 1] - multiples[age]
-            gains = (
-                spans[0].steady @ (inputs * multiples[age])[..., None] + spans[0].rising @ (inputs * rise)[..., None]
-            )
-            stocks = carries[0] @ stocks + gains
-            age += 1
         while age < wanted:
             power = int(wanted - age).bit_length() - 1
-            stocks = carries[power] @ stocks + level_gains[power]
+            while len(spans) <= power:
+                half_carry, half_gains = spans[-1]
+                spans.append((half_carry @ half_carry, half_carry @ half_gains + half_gains))
+            stocks = spans[power][0] @ stocks + spans[power][1]
             age += 2**power
         course[..., place] = stocks[..., 0]
     return course
+
+
+class Years(NamedTuple):
+    """Each year takes stocks x of any age to ``carry x + gains``. The arrays are (draw, kind, year, pool, …)."""
+
+    carry: np.ndarray
+    gains: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -185,11 +209,14 @@ class Forcing:
         What multiplies each pool's input.
     inputs
         Further inputs a year, which do not depend on age.
+    years
+        Those of a source that has its own drivers, already at that pace. They take the place of its growth.
     """
 
     pace: np.ndarray
     productivity: np.ndarray
     inputs: np.ndarray
+    years: Years | None = None
 
 
 def transition(growth: Growth, forcing: Forcing, now: np.ndarray, later: np.ndarray, step: int) -> Transition:
@@ -205,13 +232,18 @@ def transition(growth: Growth, forcing: Forcing, now: np.ndarray, later: np.ndar
     carry = usual_carry[:, :, None]
     intake = usual_intake[:, :, None]
     uptake = np.broadcast_to(np.eye(carry.shape[-1]), carry.shape)
-    if (forcing.pace != 1).any():
+    gains = np.zeros(1)
+    if forcing.years is not None:
+        carry = forcing.years.carry
+        gains = forcing.years.gains * forcing.productivity
+        intake = intake * forcing.productivity[..., None, :]
+        yields = np.zeros_like(yields)
+    elif (forcing.pace != 1).any() or (forcing.productivity != 1).any():
         carry, intake = over_years(growth.rates[:, :, None] * forcing.pace[..., None, :], step)
-    if (forcing.pace != 1).any() or (forcing.productivity != 1).any():
         intake = intake * forcing.productivity[..., None, :]
         uptake = intake @ _inverse(usual_intake)[:, :, None]
 
-    added = np.einsum("dkspq,dksq->dksp", intake, forcing.inputs)
+    added = gains + np.einsum("dkspq,dksq->dksp", intake, forcing.inputs)
     ageing_pace = np.broadcast_to(forcing.pace[..., ageing.pool], (*carry.shape[:2], forcing.pace.shape[-2]))
     return Transition(
         dense(carry), dense(uptake), dense(added), dense(yields), ageing, dense(ageing_pace), dense(growth.sheltered)

@@ -8,6 +8,8 @@ import numpy as np
 
 from bayesc.core import limits
 from bayesc.core.errors import InputError
+from bayesc.core.findings import Check
+from bayesc.data.tables.sheet import Source as Table
 from bayesc.data.tables.strata import Strata
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import PriorFile, read_priors
@@ -19,6 +21,7 @@ from bayesc.propagation.landscape import deep_soil, plan_checks, productivity
 from bayesc.propagation.landscape.courses import Basis, Courses
 from bayesc.propagation.landscape.deep_soil import DeepSoil
 from bayesc.propagation.landscape.disturbances import FIRE, Disturbances, new_class
+from bayesc.propagation.landscape.drivers import NPP_FACTOR, YearlyFactors, interval_factor
 from bayesc.propagation.landscape.growth.base import NPP, Source
 from bayesc.propagation.landscape.inventory import Inventory, Remarks
 from bayesc.propagation.landscape.model import Landscape
@@ -46,6 +49,8 @@ class Inputs:
         The user's files, of which later ones take precedence.
     deep, fire, npp, tied
         The fits given to the options of these names.
+    drivers
+        A table of weather, inputs and factors by year.
     fire_range
         The bundled range of fire intervals that was asked for, if any.
     scenarios
@@ -59,6 +64,7 @@ class Inputs:
     fire: Fit | None = None
     npp: Fit | None = None
     tied: Sequence[Offer] = ()
+    drivers: Table | None = None
     fire_range: str | None = None
     scenarios: Mapping[str, Any] | None = None
     years: int = 0
@@ -116,6 +122,24 @@ def _add_converted_kinds(inventory: Inventory, plans: Mapping[str, Plan]) -> Non
         for plan in plans.values():
             for declared in plan.active.values():
                 inventory.converted(place, new_class(declared, kind))
+
+
+def _read_drivers(
+    source: Source, inputs: Inputs, inventory: Inventory, plans: Mapping[str, Plan], remarks: Remarks
+) -> YearlyFactors:
+    """Any landscape's table may multiply its productivity and the intervals of its hazards."""
+    if inputs.drivers is None:
+        return YearlyFactors()
+    hazards = [name for plan in plans.values() for name, timing in plan.timed.items() if timing == "interval"]
+    names = dict.fromkeys([NPP_FACTOR, *map(interval_factor, hazards)], "1")
+    drivers, yearly = source.read_drivers(inputs.drivers, names, inputs.year)
+    drivers.require_groups([kind.label for kind in inventory.kinds], "the strata")
+    notes = [*drivers.notes, *drivers.beyond(yearly.first_year + max(inputs.years, 1))]
+    if drivers.start is not None and inputs.year is None:
+        notes.append(f"The run begins in {yearly.first_year}, the first year of {drivers.source}.")
+    for note in notes:
+        remarks.add(Check("Drivers", "note", note))
+    return replace(yearly, source=drivers.source, columns=drivers.names)
 
 
 def _supply_to_all(courses: Courses, name: str, factor: str, fit: Fit, draws: np.ndarray) -> None:
@@ -213,8 +237,9 @@ def bind(strata: Strata, source: Source, inputs: Inputs) -> Landscape:
     inventory = Inventory(strata, fits, source.columns, inputs.seed, remarks)
     _add_converted_kinds(inventory, plans)
     parameters = Parameters(inventory, plans)
-    courses = Courses(parameters, inputs.tied, remarks, inputs.years > 0)
-    disturbances = Disturbances(inventory, source.trees, inputs.area_unit, inputs.year, remarks)
+    courses = Courses(parameters, inputs.tied, remarks, inputs.years, inputs.year)
+    yearly = _read_drivers(source, inputs, inventory, plans, remarks)
+    disturbances = Disturbances(inventory, source.trees, inputs.area_unit, inputs.year, yearly, remarks)
 
     if source.deep is None and inputs.deep:
         raise InputError("--deep gives the rate of a soil, and this landscape has none. Add a column deep_stock.")

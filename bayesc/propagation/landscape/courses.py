@@ -126,10 +126,16 @@ class Curves:
 
 
 class Courses:
-    """Finds the curves of the kinds of land, and records the `basis` of each. `rivals` are other forms of fits."""
+    """Finds the curves of the kinds of land, and records the `basis` of each. `rivals` are other forms of fits.
 
-    def __init__(self, parameters: Parameters, rivals: Sequence[Offer], remarks: Remarks, is_projected: bool) -> None:
-        self.is_projected = is_projected
+    The run is of so many `years`, from the sampling `year`.
+    """
+
+    def __init__(
+        self, parameters: Parameters, rivals: Sequence[Offer], remarks: Remarks, years: int, year: int | None
+    ) -> None:
+        self.years = years
+        self.year = year
         self.parameters = parameters
         self.inventory = parameters.inventory
         self.remarks = remarks

@@ -16,6 +16,7 @@ from bayesc.priors.systems import resolved
 from bayesc.process.pools import regimes
 from bayesc.process.pools.declarations import AIR, PRODUCTS
 from bayesc.process.pools.regimes import HAZARD, MAX_AGE, MIN_AGE, QUOTA, ROTATION, SCHEDULE, SHAPE, SHARE, Regimes
+from bayesc.propagation.landscape.drivers import YearlyFactors, interval_factor
 from bayesc.propagation.landscape.inventory import Inventory, Kind, Remarks
 from bayesc.propagation.landscape.land import Land
 from bayesc.propagation.landscape.parameters import Numbers, Request
@@ -96,6 +97,7 @@ class Disturbances:
     trees: str | None
     area_unit: str
     year: int | None
+    yearly: YearlyFactors
     remarks: Remarks
     _planned_areas: dict[str, dict[float, float]] = field(default_factory=dict)
     _becomes: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
@@ -128,7 +130,8 @@ class Disturbances:
         when = np.full((1, 1, 1), np.inf)
         extent = np.ones((1, 1))
         if timing == HAZARD:
-            when = self._intervals(numbers, land, name)
+            factors = self.yearly.of(interval_factor(name), self.inventory.kinds, land.clock.steps)
+            when = self._intervals(numbers, land, name) * factors
         elif timing == ROTATION:
             when = self.number(numbers, name, "age")[..., None]
         elif timing == SCHEDULE:
@@ -280,8 +283,10 @@ class Disturbances:
         for regime in each:
             limits = regime.limits.copy()
             limits[..., SHARE] *= regime.becomes == np.arange(len(regime.becomes))
-            regime = regime._replace(limits=limits, when=regime.when[..., :1], extent=np.ones((1, 1)))
-            if regime.timing == QUOTA:
+            regime = regime._replace(limits=limits, extent=np.ones((1, 1)))
+            if regime.timing == HAZARD:
+                regime = regime._replace(when=self.number(numbers, regime.name, "interval")[..., None])
+            elif regime.timing == QUOTA:
                 open_area = (land.area.sum(axis=-1) * (limits[..., SHARE] > 0)).sum(axis=1, keepdims=True)
                 with np.errstate(divide="ignore", invalid="ignore"):
                     cycle = np.nan_to_num(open_area / self._yearly_area(numbers, land, regime.name), nan=np.inf)

@@ -33,7 +33,8 @@ def legacy(landscape: Landscape) -> Legacy | None:
     """None where no fitted dead pool starts again."""
     soil = landscape.deep.pool.name if landscape.deep else None
     is_dead = ~np.isin(landscape.pools, [landscape.source.trees or "", soil or "", *landscape.source.restarting])
-    inherits = landscape.starts.fitted & is_dead & landscape.renewed[:, None]
+    has_curves = bool(landscape.courses.curves_used)
+    inherits = has_curves & landscape.starts.fitted & is_dead & landscape.renewed[:, None]
     if not inherits.any():
         return None
 

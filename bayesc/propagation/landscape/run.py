@@ -16,6 +16,7 @@ from bayesc.process.pools.spin_up import LongRun, spin_up
 from bayesc.propagation.landscape import deep_soil, disturbances
 from bayesc.propagation.landscape.deep_soil import DeepStart
 from bayesc.propagation.landscape.disturbances import Regime
+from bayesc.propagation.landscape.drivers import NPP_FACTOR, RATE_FACTOR
 from bayesc.propagation.landscape.land import Clock, Land
 from bayesc.propagation.landscape.ledger import Ledger
 from bayesc.propagation.landscape.model import Landscape
@@ -76,6 +77,8 @@ class Batch:
         if self.long_run is not None:
             is_fitted = self.landscape.starts.fitted[..., None]
             stocks = np.where(is_fitted, stocks, self.long_run.stocks)
+        if self.growth.added_at_start is not None:
+            stocks = stocks + self.growth.added_at_start[..., None]
         area = land.area[:, :, None]
         carbon = area * land.clock.of_cohorts(stocks, land.ahead[:, :, None])
 
@@ -126,10 +129,18 @@ class Batch:
                 pace[..., pools.index(pool)] = q10[..., None] ** (changes.warming * done / 10)
         productivity = (1 + (changes.npp_factor - 1) * done)[None, None, :, None]
 
+        yearly = self.landscape.disturbances.yearly
+        kinds = self.landscape.inventory.kinds
+        steps = self.clock.steps
+        productivity = productivity * yearly.of(NPP_FACTOR, kinds, steps)[..., None]
+        for pool in self.landscape.source.warming if yearly.table.names else ():
+            factor = yearly.of(RATE_FACTOR, kinds, steps) * yearly.of(f"{pool}_k_factor", kinds, steps)
+            pace = pace * np.where(np.equal(pools, pool), factor[..., None], 1.0)
+
         inputs = np.zeros((1, 1, 1, len(pools)))
         if start.deep and self.landscape.deep:
             inputs = start.deep.inputs[..., None] * np.equal(pools, self.landscape.deep.pool.name)
-        return Forcing(pace, productivity, inputs)
+        return Forcing(pace, productivity, inputs, self.landscape.source.years(numbers, pace, steps))
 
     def transition(self, scenario: str, start: Start) -> Transition:
         """A scenario's steps of growth, at the clock's ages."""

@@ -69,7 +69,8 @@ def later(landscape: Landscape) -> list[Question]:
 
 def step_years(landscape: Landscape) -> int:
     """A ranking takes steps of five years where only stand-replacing hazards come, and its horizons allow."""
-    if any(span % _LONG_STEP for span in horizons(landscape.years) or [1]):
+    has_drivers = landscape.source.is_driven or landscape.disturbances.yearly.columns
+    if has_drivers or any(span % _LONG_STEP for span in horizons(landscape.years) or [1]):
         return 1
     for plan in landscape.plans.values():
         for name, timing in plan.timed.items():

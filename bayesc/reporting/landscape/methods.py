@@ -47,7 +47,12 @@ def _growth(landscape: Landscape) -> Iterator[str]:
         )
     else:
         yield "Their inputs and rates came from the tabulated priors."
-    if landscape.starts.fitted.any():
+    drivers = landscape.disturbances.yearly
+    if drivers.columns:
+        yield f"The table {drivers.source} gave {wording.joined(map(wording.spoken, drivers.columns))} through the run."
+    if landscape.starts.fitted.any() and not landscape.courses.curves_used:
+        yield "The measured total was shared among the pools as in their steady state."
+    if landscape.courses.curves_used:
         yield (
             "Undisturbed land followed the fitted mean curves, and carbon that a disturbance added to a pool or took "
             "from it faded at that pool's rate of turnover."

@@ -7,10 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesc.data.drivers import Drivers
+from bayesc.data.tables.drivers import Wanted, read_drivers
+from bayesc.data.tables.sheet import Source as Table
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import PriorFile, read_priors
-from bayesc.process.pools.growth import Growth
+from bayesc.process.pools.growth import Growth, Years
 from bayesc.propagation.landscape.courses import Course, Courses
+from bayesc.propagation.landscape.drivers import GROUP_COLUMNS, RATE_FACTOR, YearlyFactors, first_year_of
 from bayesc.propagation.landscape.parameters import Numbers, Request
 
 SOIL, ECOSYSTEM = "soil", "ecosystem"
@@ -107,6 +111,24 @@ class Source(ABC):
     @abstractmethod
     def growth(self, numbers: Numbers, ages: np.ndarray) -> Growth:
         """Undisturbed land at these whole ages, in kg C/m²."""
+
+    def read_drivers(self, table: Table, others: Mapping[str, str], year: int | None) -> tuple[Drivers, YearlyFactors]:
+        """Read a table of drivers, which may also have the columns `others`, for a run from the sampling `year`.
+
+        Returns all of it, and those of its columns that the source leaves to the landscape.
+        """
+        factors = [RATE_FACTOR, *(f"{pool}_k_factor" for pool in self.warming)]
+        drivers = read_drivers(table, Wanted({**others, **dict.fromkeys(factors, "1")}), None, GROUP_COLUMNS)
+        return drivers, YearlyFactors(drivers, first_year_of(drivers, year))
+
+    @property
+    def is_driven(self) -> bool:
+        """Whether it has `years` of its own."""
+        return False
+
+    def years(self, numbers: Numbers, pace: np.ndarray, count: int) -> Years | None:
+        """The years of a run, if drivers of the source's own make them differ. `pace` is as in `Forcing`."""
+        return None
 
     def processes(self) -> Mapping[str, list[tuple[Fit, np.ndarray]]]:
         """For a fit that joins several processes: the draws of each one's parameters."""

@@ -151,7 +151,7 @@ class SeparateCurves(Source):
     def _warn_of_salvage(self, courses: Courses) -> None:
         treated = [offer.fit for offer in self._offers[WOOD] if offer.fit.groups[1:] or offer.fit.model.data.factors]
         strata = courses.inventory.strata
-        if courses.is_projected and treated and self.trees and "salvage" not in strata.given:
+        if courses.years and treated and self.trees and "salvage" not in strata.given:
             text = (
                 f"The {treated[0].result.title} differs by treatment, but every future fire leaves all its killed "
                 "trees as dead wood. So salvage does not go on, and a difference that it made is lost at the next fire."

@@ -24,8 +24,9 @@ def declared_numbers(declaration: Declaration, numbers: Numbers) -> dict[str, np
     """All the numbers of the declared pools, each as (draw, kind)."""
     requests = [
         Request(name, unit, "normal" if declaration.is_signed(name) else None)
-        for name, unit in declaration.units().items()
+        for name, unit in declaration.settable.items()
         if name in declaration.of_pools
+        or (name in declaration.general and numbers.plan.has(name) and declaration.declared.pools)
     ]
     return {request.name: numbers.get(request) for request in requests}
 
