@@ -5,12 +5,15 @@ import xarray as xr
 
 from bayesc.core.errors import InputError, require_choice
 from bayesc.inference.fit import Fit
+from bayesc.propagation.landscape.courses import SHARED_ERRORS
 from bayesc.propagation.landscape.parameters import index_key
 from bayesc.propagation.scenarios import BASELINE
 
 
-def with_draws_of(fit: Fit, draws: xr.Dataset | None, quantity: str) -> tuple[str, str, np.ndarray, np.ndarray]:
-    """One output of a saved landscape: its name, unit and draws, and which of the fit's draws each rests on."""
+def with_draws_of(
+    fit: Fit, draws: xr.Dataset | None, quantity: str
+) -> tuple[str, str, np.ndarray, np.ndarray, list[np.ndarray]]:
+    """One output of a saved landscape: its name, unit and draws, the fit's draw behind each, and the shared errors."""
     if draws is None or index_key(fit) not in draws.coords:
         raise InputError(f"The {fit.result.title} did not go into that landscape. Run bayesc landscape with it again.")
     output = draws[require_choice("--quantity of the landscape", quantity, map(str, draws.data_vars))]
@@ -19,6 +22,7 @@ def with_draws_of(fit: Fit, draws: xr.Dataset | None, quantity: str) -> tuple[st
         output.attrs["units"],
         (output.sel(scenario=BASELINE) if "scenario" in output.dims else output).values.ravel(),
         draws[index_key(fit)].values.ravel(),
+        [draws[name].values.ravel() for name in draws.coords if str(name).startswith(SHARED_ERRORS)],
     )
 
 

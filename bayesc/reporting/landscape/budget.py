@@ -11,11 +11,12 @@ from bayesc.inference.idata import DRAW_DIMS
 from bayesc.models.base import Draws, Quantity
 from bayesc.propagation import factors
 from bayesc.propagation.landscape.budget import Budget
+from bayesc.propagation.landscape.courses import SHARED_ERRORS
 from bayesc.propagation.landscape.disturbances import FIRE
 from bayesc.propagation.landscape.ledger import Outputs
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import index_key
-from bayesc.propagation.names import FLUX, STOCK, Output
+from bayesc.propagation.names import FLUX, STOCK, Key, Output
 from bayesc.propagation.scenarios import BASELINE
 from bayesc.reporting.landscape import words
 from bayesc.reporting.summaries import as_dataset, quantity_table, scenario_table
@@ -168,7 +169,9 @@ def _draws(landscape: Landscape, values: Draws, budget: Budget) -> xr.Dataset:
     stacked = {name: np.stack([outputs.get(name, nothing) for outputs in budget.runs.values()]) for name in names}
     draws = as_dataset(stacked, {name: name.unit for name in names}, ("scenario", *DRAW_DIMS))
     indices = {index_key(fit): (DRAW_DIMS, values[index_key(fit)]) for fit in landscape.fits}
-    return draws.assign_coords({"scenario": list(budget.runs)} | indices)
+    shared = [key for key in values if Key.of(key).name == SHARED_ERRORS]
+    errors = {f"{SHARED_ERRORS}_{number}": (DRAW_DIMS, values[key]) for number, key in enumerate(shared, start=1)}
+    return draws.assign_coords({"scenario": list(budget.runs)} | indices | errors)
 
 
 def describe(landscape: Landscape, values: Draws, budget: Budget, interval: Interval) -> Result:
