@@ -43,7 +43,7 @@ def _described(
     """This year's budget, any projection with its differences, and the rankings under any `settings`."""
     budget, projection = propagate(landscape, values, interval, seed)
     result = budget_report.describe(landscape, values, budget, interval)
-    result += assumptions.describe(landscape, budget, legacy(landscape))
+    result += assumptions.describe(landscape, budget, legacy(landscape, values))
     result.methods = methods.methods(landscape, values, interval)
     if projection:
         result += projection_report.describe(landscape, budget, projection, interval)

@@ -1,7 +1,7 @@
 """Made-up landscapes whose answers are known.
 
-In Mg C/ha, the trees are 150 (1 − exp(−0.035 t))^2.5. Dead wood starts at 45, gains 0.01 of them and decays at 0.05. The
-floor starts at 25, gains 0.02 of them and 0.5, and decays at 0.1. The soil holds 90, or on old fields
+In Mg C/ha, the trees are 150 (1 − exp(−0.035 t))^2.5. Dead wood starts at 45, gains 0.01 of them and decays at 0.05.
+The floor starts at 25, gains 0.02 of them and 0.5, and decays at 0.1. The soil holds 90, or on old fields
 50 exp(0.5 (1 − exp(−t/100))). Moss has I = 0.08 kg C/m²/yr and k = 0.015.
 """
 
@@ -20,6 +20,10 @@ FOLDER = CASES / "landscapes"
 def run(strata, **options):
     files = {name: FOLDER / options[name] for name in ("system", "priors") if str(options.get(name)).endswith(".toml")}
     return bayesc.landscape(FOLDER / strata, **{"rank": False} | options | files)
+
+
+def medians(result, scenario="baseline"):
+    return pd.Series({name: float(x.median()) for name, x in result.draws.sel(scenario=scenario).items()})
 
 
 def rows(result, table, **where):
@@ -106,9 +110,9 @@ def test_frequent_fires_need_a_severity(fitted):
     with pytest.raises(InputError, match="fire_severity"):
         run("old.csv", stand=fitted("stand"), priors={"fire_interval": 12})
     shares = {"fire_interval": 12, "fire_live_to_air": 0.2, "fire_dead_wood_to_air": 0, "fire_floor_to_air": 0.4}
-    mild = run("old.csv", stand=fitted("stand"), priors=shares | {"fire_severity": 0}).draws.median()
+    mild = medians(run("old.csv", stand=fitted("stand"), priors=shares | {"fire_severity": 0}))
     assert mild.ecosystem_fire_loss == pytest.approx(1000 * 0.4 * mild.floor_stock / 12, rel=0.03)
-    mixed = run("old.csv", stand=fitted("stand"), priors=shares | {"fire_severity": 0.1}).draws.median()
+    mixed = medians(run("old.csv", stand=fitted("stand"), priors=shares | {"fire_severity": 0.1}))
     trees_burnt = 1000 * 0.1 * 0.2 * mild.live_stock / 12
     assert mixed.ecosystem_fire_loss - mild.ecosystem_fire_loss == pytest.approx(trees_burnt, rel=0.15)
 
@@ -126,7 +130,7 @@ class TestEveryOptionWithEverySource:
         fits = {"surface": fitted("moss"), "trees": fitted("biomass")}
         scenarios = {"cut": {"harvest_age": 100}, "killed": {"disturbances": {"insects": {"years": [0]}}}}
         result = run("old.csv", **fits, scenarios=scenarios, years=10, draws=200)
-        usual, cut, killed = (result.draws.sel(scenario=name).median() for name in ("baseline", *scenarios))
+        usual, cut, killed = (medians(result, name) for name in ("baseline", *scenarios))
         assert cut.products_inflow == pytest.approx(1000 * 0.51 * usual.trees_stock, rel=0.05)
         assert killed.ecosystem_insects_loss == 0 and killed.soil_insects_loss > 900 * usual.surface_stock
 

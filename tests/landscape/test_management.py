@@ -89,7 +89,7 @@ def in_small_steps(land, rates, inputs, fire, harvest, years, ticks=24):
     stocks, hauled = [], np.zeros(years)
     for step in range(years * ticks):
         for is_before in (True, False):
-            shares = harvest["due"](np.arange(len(state)) / ticks, state[:, 2], step % ticks == 0, is_before, step == 0)
+            shares = harvest["due"](np.arange(len(state)) / ticks, state[:, 2], is_before, step == 0)
             hauled[step // ticks] += harvest["cut"] * disturb(shares, harvest["matrix"], harvest["resets"])
             if is_before:
                 state[:] = np.roll(state @ tick.T, 1, axis=0)
@@ -108,12 +108,12 @@ def test_yearly_steps_follow_land_that_is_stepped_twice_a_month(seed, timing, re
     fall, burnt, cut, left = rng.uniform(0.05, 0.5, 4)
     when = float(rng.integers(5, 9)) * (5 if timing == "interval" else 0.25 if timing == "area" else 1)
 
-    def due(ages, areas, is_new_year, is_before, is_first):
+    def due(ages, areas, is_before, is_first):
         if timing == "interval":
             return np.full(len(ages), is_before / when / 24)
         if timing == "age":
             return (is_first or not is_before) * np.where(resets, ages >= when, ages == when)
-        wanted = is_new_year * is_before * when / land["area (ha)"].sum()
+        wanted = is_before * when / 24 / land["area (ha)"].sum()
         older = areas[::-1].cumsum()[::-1] - areas
         return np.clip((wanted - older) / (areas + 1e-300), 0, 1) if resets else np.full(len(ages), wanted)
 
@@ -178,7 +178,9 @@ def test_an_area_is_taken_oldest_first_and_what_is_lacking_is_reported(write):
     assert areas["median"].tolist() == pytest.approx([1.5, 0, 10.5]) and areas.not_found.tolist() == pytest.approx(
         [0, 0, 79.5]
     )
-    assert course(result).ecosystem_harvest_loss[1] == pytest.approx(1000 * (stock(59) + stock(58) / 2) / 60)
+    assert course(result).ecosystem_harvest_loss[1] == pytest.approx(
+        1000 * (0.75 * stock(59) + 0.25 * stock(60) + 0.5 * stock(59)) / 60
+    )
     assert result.finding("area_not_found").severity == "warn"
 
 

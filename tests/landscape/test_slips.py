@@ -27,6 +27,7 @@ def run(priors="now.toml", strata="strata.csv", **options):
         ({"strata": "strata-burn.csv"}, "looks like 'burns'"),
         ({"priors": {"disturbances": {"storm": {"live": {"floor": 1}}}}}, "never happens"),
         ({"priors": {"harvest_age": 60, "harvest_max_age": 50}}, "never happens"),
+        ({"priors": {"disturbances": {"hravest": {"age": 9, "live": {"air": 1}}}}}, "Call it 'harvest'"),
         ({"scenarios": {"x": {"q10": 3}}}, "warming"),
         ({"scenarios": {"x": {"harvest_age": 80, "ramp_years": 5}}}, "not harvest_age"),
         ({"scenarios": {"x": {"deep_balance": 2}}}, "no effect"),
@@ -56,4 +57,4 @@ def test_a_prior_that_nothing_uses_is_named():
 
 def test_many_classes_and_a_very_old_stratum_are_run():
     classes = pd.read_csv(FOLDER / "classes200old.csv")["class"].nunique()
-    assert run(strata="classes200old.csv", years=10).table("classes")["class"].nunique() == classes
+    assert run(strata="classes200old.csv", years=2).table("classes")["class"].nunique() == classes

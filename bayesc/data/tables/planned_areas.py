@@ -5,12 +5,13 @@ from bayesc.data.tables.sheet import Source
 from bayesc.data.tables.strata import measured
 
 
-def read_planned_areas(source: Source) -> dict[float, float]:
-    """The km² in each year. A year that comes twice has their sum."""
+def read_planned_areas(source: Source) -> tuple[dict[float, float], list[str]]:
+    """The km² in each year, and any notes on the table. A year that comes twice has their sum."""
     sheet = read_sheet(source, None, ["area"])
     year_column = sheet.need(None, ("year",), "the year", "Call it 'year'")
     area_column = sheet.need(None, ("area",), "the area", "Call it 'area (ha)' or 'area (km2)'")
     years, areas = sheet.numbers(year_column), measured(sheet, area_column, "km2")
     sheet.refuse(~(years >= 0) | (years % 1 > 0), year_column, "is not a whole year. Correct it.")
     sheet.refuse(areas.isna(), area_column, "is missing. Give the area, or 0.")
-    return dict(zip(*((totals := areas.groupby(years).sum()).index, totals), strict=True))
+    totals = areas.groupby(years).sum()
+    return dict(zip(totals.index, totals, strict=True)), sheet.account()

@@ -39,7 +39,9 @@ class LongRun(NamedTuple):
     Attributes
     ----------
     stocks
-        (draw, kind, pool, age): those of the land that has each age.
+        (draw, kind, pool, age): those of the land that reaches each age.
+    thinned
+        The same, after any disturbance that falls due at just that age and leaves the stand standing.
     mean
         (draw, kind, pool): the mean over the land.
     removal
@@ -47,6 +49,7 @@ class LongRun(NamedTuple):
     """
 
     stocks: np.ndarray
+    thinned: np.ndarray
     mean: np.ndarray
     removal: np.ndarray
 
@@ -81,7 +84,7 @@ def spin_up(
         The places of the kinds that need it. The others keep their course, and have a mean of 0.
     """
     course = growth.course[..., :wanted]
-    whole = LongRun(course.copy(), np.zeros(course.shape[:-1]), np.zeros(course.shape[:-1]))
+    whole = LongRun(course.copy(), course.copy(), np.zeros(course.shape[:-1]), np.zeros(course.shape[:-1]))
     of_some = regimes._replace(
         when=regimes.when.take(among, axis=2),
         limits=regimes.limits.take(among, axis=2),
@@ -97,22 +100,27 @@ def _long_run(growth: Growth, regimes: Regimes, ages: np.ndarray, spun: np.ndarr
     shares = np.zeros((len(ages) - 1, 2, *regimes.limits.shape[:-1]))
     _fill_shares(regimes, ages.astype(float), shares)
 
-    states = [stand.state]
+    is_thinning = ((regimes.timing == ROTATION) & ~regimes.resets)[:, None, None]
+    states = [(stand.state, stand.state)]
     for place, years in enumerate(np.diff(ages).tolist()):
         if len(states) == wanted and stand.standing.max() < _NEGLIGIBLE:
             break
-        stand.disturb(shares[place, 0], place)
+        early, late = shares[place]
+        stand.disturb(early, place)
         stand.grow(place, years)
-        stand.disturb(shares[place, 1], place + 1)
+        stand.disturb(late * ~is_thinning, place + 1)
+        unthinned = stand.state
+        stand.disturb(late * is_thinning, place + 1)
         if len(states) < wanted:
-            states.append(stand.state)
+            states.append((unthinned, stand.state))
 
     start = stand.renewed_start(spun.T[:, None])
-    stocks = np.stack([_stocks(state, start) for state in states], axis=-1)
+    stocks = np.stack([_stocks(state, start) for state, _ in states], axis=-1)
+    thinned = np.stack([_stocks(state, start) for _, state in states], axis=-1) if is_thinning.any() else stocks
     mean = _stocks(stand.summed, start) / stand.lifetime
     taken = -np.diagonal(regimes.jumps, axis1=-2, axis2=-1)
     removal = (taken * stand.events[..., None]).sum(axis=0) / stand.lifetime[..., None]
-    return LongRun(np.moveaxis(stocks, 0, 2), np.moveaxis(mean, 0, 2), removal)
+    return LongRun(np.moveaxis(stocks, 0, 2), np.moveaxis(thinned, 0, 2), np.moveaxis(mean, 0, 2), removal)
 
 
 @kernel

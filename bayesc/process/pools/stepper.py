@@ -21,6 +21,7 @@ from bayesc.process.pools.regimes import (
     MIN_AGE,
     QUOTA,
     ROTATION,
+    SCHEDULE,
     SHAPE,
     SHARE,
     Regimes,
@@ -59,7 +60,7 @@ class Tallies(NamedTuple):
     area, not_found
         (regime, draw, step): the area disturbed, and that which a quota lacked.
     first_shares
-        (regime, draw, kind, cohort): the early shares of the first step.
+        (regime, draw, kind, cohort): the share that a quota took in the first step.
     """
 
     stocks: np.ndarray
@@ -136,7 +137,7 @@ def _due(
         share = regimes.limits[regime, draw, kind, SHARE] * (1.0 if timing == QUOTA else extent)
         youngest = regimes.limits[regime, draw, kind, MIN_AGE]
         oldest = regimes.limits[regime, draw, kind, MAX_AGE]
-        shares = (share, 0.0)
+        shares = (share, share if timing == QUOTA else 0.0)
         if timing == HAZARD:
             shares = hazard_shares(years / when, share, resets)
         for cohort in range(newest, end):
@@ -176,6 +177,30 @@ def _fill_quota(
         for kind in range(len(area)):
             shares[kind, cohort] *= taken
     return wanted
+
+
+@kernel
+def _half_quota(
+    shares: np.ndarray,
+    area: np.ndarray,
+    newest: int,
+    end: int,
+    regimes: Regimes,
+    regime: int,
+    draw: int,
+    step: int,
+    tallies: Tallies,
+) -> None:
+    """An area is taken through the year: half before its growth, and half after. `shares` become those of one half."""
+    resets = regimes.resets[regime]
+    wanted = regimes.extent[regime, draw, step] / 2
+    tallies.not_found[regime, draw, step] += _fill_quota(shares, area, wanted, resets, newest, end)
+    if step == 0:
+        taken = tallies.first_shares[regime, draw]
+        for kind in range(len(area)):
+            for cohort in range(end - newest - 1):
+                left = 1 - taken[kind, cohort] if resets else 1.0
+                taken[kind, cohort] += left * shares[kind, newest + 1 + cohort]
 
 
 @kernel
@@ -420,16 +445,10 @@ def _run(
             _tabulate(transition, draw, step, yields, kept)
 
             for regime in range(len(regimes.timing)):
-                extent = regimes.extent[regime, draw, step]
-                if extent > 0:
+                if regimes.extent[regime, draw, step] > 0:
                     _due(regimes, regime, draw, step, years, ages, land.ahead, newest, end, early, late[regime])
                     if regimes.timing[regime] == QUOTA:
-                        lacking = _fill_quota(early, land.area, extent, regimes.resets[regime], newest, end)
-                        tallies.not_found[regime, draw, step] = lacking
-                        for kind in range(len(early) if step == 0 else 0):
-                            _add_multiple(
-                                tallies.first_shares[regime, draw, kind, : end - steps], 1.0, early[kind, steps:]
-                            )
+                        _half_quota(early, land.area, newest, end, regimes, regime, draw, step, tallies)
                     _disturb(land, early, newest, end, regimes, regime, transition, draw, step, moving, tallies)
             tallies.before_growth[draw, step] = _total(land.carbon, newest, end, stocks)
 
@@ -437,7 +456,9 @@ def _run(
             tallies.after_growth[draw, step] = _total(land.carbon, newest, end, stocks)
 
             for regime in range(len(regimes.timing)):
-                if regimes.extent[regime, draw, step] > 0 and regimes.timing[regime] in (HAZARD, ROTATION):
+                if regimes.extent[regime, draw, step] > 0 and regimes.timing[regime] != SCHEDULE:
+                    if regimes.timing[regime] == QUOTA:
+                        _half_quota(late[regime], land.area, newest, end, regimes, regime, draw, step, tallies)
                     _disturb(land, late[regime], newest, end, regimes, regime, transition, draw, step, moving, tallies)
             _total(land.carbon, newest, end, stocks)
 

@@ -183,7 +183,7 @@ def _on_course(
     ahead = land.ahead[:, place]
 
     at_start = clock.of_cohorts(stocks, ahead)
-    means = [(weights * clock.of_cohorts(stocks, ahead, steps)).sum(axis=-1) for steps in range(clock.steps + 1)]
+    means = [(weights * clock.of_cohorts(stocks, ahead, steps=steps)).sum(axis=-1) for steps in range(clock.steps + 1)]
     mean_stocks = np.stack(means, axis=-1)
     rate = rate[:, None]
     lost = -np.expm1(-rate * clock.step_years)

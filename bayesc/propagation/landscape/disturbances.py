@@ -195,7 +195,9 @@ class Disturbances:
         if not isinstance(areas, str):
             return {year: self._to_km2 * area for year, area in areas.items()}
         if areas not in self._planned_areas:
-            self._planned_areas[areas] = read_planned_areas(areas)
+            self._planned_areas[areas], notes = read_planned_areas(areas)
+            for note in notes:
+                self.remarks.add(Check("Planned areas", "note", note))
         return self._planned_areas[areas]
 
     @property
@@ -289,7 +291,9 @@ class Disturbances:
             elif regime.timing == QUOTA:
                 open_area = (land.area.sum(axis=-1) * (limits[..., SHARE] > 0)).sum(axis=1, keepdims=True)
                 with np.errstate(divide="ignore", invalid="ignore"):
-                    cycle = np.nan_to_num(open_area / self._yearly_area(numbers, land, regime.name), nan=np.inf)
+                    cycle = np.nan_to_num(
+                        open_area / self._yearly_area(numbers, land, regime.name), nan=np.inf, posinf=np.inf
+                    )
                 when = np.maximum(cycle, limits[..., MIN_AGE] if regime.resets else 1.0)[..., None]
                 regime = regime._replace(timing=ROTATION if regime.resets else HAZARD, when=when)
             if regime.timing != SCHEDULE:

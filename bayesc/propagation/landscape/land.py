@@ -68,10 +68,17 @@ class Clock:
         """How many of the `course_ages`, from the first, the cohorts need at the start."""
         return int(self.later[self.cohorts]) + 1
 
-    def of_cohorts(self, course: np.ndarray, ahead: np.ndarray, steps: int = 0) -> np.ndarray:
-        """A course's values for the cohorts after some `steps`. They are `ahead` of their ages by a part of a step."""
+    def of_cohorts(
+        self, course: np.ndarray, ahead: np.ndarray, just_after: np.ndarray | None = None, steps: int = 0
+    ) -> np.ndarray:
+        """A course's values for the cohorts after some `steps`. They are `ahead` of their ages by a part of a step.
+
+        A course that jumps at some ages has other values `just_after` them.
+        """
         places = slice(1 + steps, 1 + steps + self.cohorts)
         now = course.take(self.now[places], axis=-1)
+        if just_after is not None:
+            now = np.where(ahead > 0, just_after.take(self.now[places], axis=-1), now)
         return now + ahead * (course.take(self.later[places], axis=-1) - now)
 
 

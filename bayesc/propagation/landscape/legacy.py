@@ -9,18 +9,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bayesc.models.base import Draws
 from bayesc.process.pools.spin_up import spin_up_ages
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.parameters import Medians
 from bayesc.propagation.landscape.run import Batch
 from bayesc.propagation.names import GRAMS
 from bayesc.propagation.scenarios import BASELINE
 
-_YEARLY, _OLDEST = 120, 600
+_YEARLY, _OLDEST, _DRAWS = 120, 600, 50
 
 
 class Legacy(NamedTuple):
-    """At the medians: the `pools`; their `fitted` stock at age 0 and that which is `left`, in kg C/m²; and the `flux`
+    """As medians: the `pools`; their `fitted` stock at age 0 and that which is `left`, in kg C/m²; and the `flux`
     that the difference adds to this year's NBP, in g C/m²/yr."""
 
     pools: list[str]
@@ -29,7 +29,7 @@ class Legacy(NamedTuple):
     flux: float
 
 
-def legacy(landscape: Landscape) -> Legacy | None:
+def legacy(landscape: Landscape, values: Draws) -> Legacy | None:
     """None where no fitted dead pool starts again."""
     soil = landscape.deep.pool.name if landscape.deep else None
     is_dead = ~np.isin(landscape.pools, [landscape.source.trees or "", soil or "", *landscape.source.restarting])
@@ -41,18 +41,17 @@ def legacy(landscape: Landscape) -> Legacy | None:
     starts = replace(landscape.starts, spun=landscape.starts.spun | inherits)
     ages = np.union1d(landscape.spin_up_ages, spin_up_ages(_YEARLY, _OLDEST))
     respun = replace(landscape, starts=starts, spin_up_ages=ages)
-    batch = Batch(respun, Medians(landscape.parameters), respun.clock(1))
+    some = {key: draws.ravel()[:: max(draws.size // _DRAWS, 1)] for key, draws in values.items()}
+    batch = Batch(respun, some, respun.clock(1))
     assert batch.long_run is not None
-    areas = batch.land.area[0].sum(axis=-1) * inherits.any(axis=1)
+    areas = batch.land.area.sum(axis=-1).mean(axis=0) * inherits.any(axis=1)
     if not areas.any():
         return None
     fitted, left = (
-        float(np.average((stocks[0, :, :, 0] * inherits).sum(axis=1), weights=areas))
+        float(np.median(np.average((stocks[..., 0] * inherits).sum(axis=-1), axis=1, weights=areas)))
         for stocks in (batch.growth.course, batch.long_run.stocks)
     )
     ledger = batch.run(BASELINE)
-    replaced = sum(
-        area[0, 0] for regime, area in zip(ledger.regimes, ledger.tallies.area, strict=True) if regime.resets
-    )
+    replaced = np.median(ledger.tallies.area[[regime.resets for regime in ledger.regimes], :, 0].sum(axis=0))
     pools = [pool for pool, some in zip(landscape.pools, inherits.any(axis=0), strict=True) if some]
     return Legacy(pools, fitted, left, GRAMS * (left - fitted) * float(replaced))

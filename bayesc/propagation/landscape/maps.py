@@ -9,7 +9,7 @@ import pandas as pd
 from bayesc.core.records import Interval
 from bayesc.data.grids.stands import Tile
 from bayesc.models.base import Draws
-from bayesc.process.pools.regimes import QUOTA, SCHEDULE, SHARE
+from bayesc.process.pools.regimes import HAZARD, QUOTA, SHARE
 from bayesc.propagation.landscape.disturbances import Regime
 from bayesc.propagation.landscape.land import Clock, Land
 from bayesc.propagation.landscape.model import Landscape
@@ -54,7 +54,9 @@ def _regimes_at(batch: Batch, first_shares: np.ndarray, age: float) -> list[Regi
         if regime.timing == QUOTA:
             limits = regime.limits.copy()
             limits[..., SHARE] = shares[..., cohort]
-            regime = regime._replace(timing=SCHEDULE, limits=limits, extent=np.ones((1, 1)))
+            # A hazard that is sure to come, once, takes its share through the year as a quota does.
+            when = np.full((1, 1, 1), 1e-9 if regime.resets else 1.0)
+            regime = regime._replace(timing=HAZARD, when=when, limits=limits, extent=np.ones((1, 1)))
         regimes.append(regime)
     return regimes
 

@@ -8,6 +8,7 @@ import numpy as np
 from bayesc.core import wording
 from bayesc.core.errors import InputError, listing, nearest
 from bayesc.core.findings import Check
+from bayesc.data.tables.usage import looks_like
 from bayesc.priors.files import PriorFile
 from bayesc.priors.system_files import REST, DeclaredDisturbance
 from bayesc.process.pools.declarations import AIR, PRODUCTS
@@ -19,6 +20,7 @@ from bayesc.propagation.scenarios import BASELINE
 
 _FREQUENT_FIRE = 20
 """Fires that come more often than once in so many years are seldom stand-replacing."""
+_BUNDLED = ("fire", "harvest", "thinning", "insects", "salvage")
 _MOST_CARBON = 1e4
 """In kg C/m². A spin-up that gives more has found no steady state."""
 
@@ -98,9 +100,15 @@ def _require_timing(landscape: Landscape, plan: Plan, name: str) -> None:
 
 
 def _require_timed(landscape: Landscape) -> None:
-    """Refuse a disturbance of the user's that no plan gives a timing."""
+    """Refuse a disturbance of the user's that no plan gives a timing, or whose name is a slip for a bundled one."""
     baseline = landscape.plans[BASELINE]
     for name, declared in baseline.file.system.disturbances.items():
+        for bundled in _BUNDLED:
+            if name != bundled and (name.casefold() == bundled or looks_like(name.casefold(), bundled)):
+                raise InputError(
+                    f"{declared.where} would be a new disturbance, with none of the shares of '{bundled}'. Call it "
+                    f"'{bundled}', or give it a name that is clearly another."
+                )
         is_timed = any(name in plan.active for plan in landscape.plans.values())
         if not is_timed and name not in baseline.defaults.system.disturbances:
             raise InputError(f"{declared.where} never happens. Give it an interval, an age, an area, years or after.")

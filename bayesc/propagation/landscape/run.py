@@ -73,14 +73,14 @@ class Batch:
 
     def start_of(self, land: Land, scenario: str = BASELINE) -> Start:
         """The stocks of some land. A pool with a measured or fitted stock starts there, and any other is spun up."""
-        stocks = self.growth.course[..., : self.clock.starting_ages]
+        ahead = land.ahead[:, :, None]
+        stocks = land.clock.of_cohorts(self.growth.course, ahead)
         if self.long_run is not None:
-            is_fitted = self.landscape.starts.fitted[..., None]
-            stocks = np.where(is_fitted, stocks, self.long_run.stocks)
+            spun = land.clock.of_cohorts(self.long_run.stocks, ahead, self.long_run.thinned)
+            stocks = np.where(self.landscape.starts.fitted[..., None], stocks, spun)
         if self.growth.added_at_start is not None:
             stocks = stocks + self.growth.added_at_start[..., None]
-        area = land.area[:, :, None]
-        carbon = area * land.clock.of_cohorts(stocks, land.ahead[:, :, None])
+        carbon = land.area[:, :, None] * stocks
 
         deep = self.landscape.deep
         if deep is None:

@@ -132,7 +132,7 @@ def _on_priors_alone(landscape: Landscape) -> Iterator[Check]:
 
 
 def _legacy(landscape: Landscape, legacy: Legacy | None) -> Iterator[Check]:
-    if legacy is None or abs(legacy.left - legacy.fitted) <= _LARGE_LEGACY * legacy.fitted:
+    if legacy is None or not legacy.flux or abs(legacy.left - legacy.fitted) <= _LARGE_LEGACY * legacy.fitted:
         return
     unit, scale = words.stock_unit(landscape)
     text = (
