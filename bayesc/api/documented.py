@@ -16,7 +16,8 @@ SHARED = {
     "model": "ik, chapman-richards, wood-decay, npp-age, stand, pools, radiocarbon, turnover or fire-interval; or "
     "custom, for a "
     "[curve] in the priors.\n\nIn Python, also your own NumPy function of (age, parameters…).",
-    "data": "A CSV, TSV, xlsx, xls or ods file.\n\nIn Python, also a DataFrame.",
+    "data": "A CSV, TSV, xlsx, xls or ods file; for a curve or a stand, also the folder of bayesc stocks.\n\n"
+    "In Python, also a DataFrame.",
     "fit": "A fit's folder.\n\nIn Python, also the fit itself.",
     "form": "The form of the model, if not its first.",
     "family": "The scatter about a curve: gamma, beta, normal or student. The default suits the table, and makes the "
