@@ -83,6 +83,7 @@ def test_a_unit_in_the_heading_is_converted():
         (TYPICAL.assign(temperature=-10), "does not decay in any month"),
         (TYPICAL.drop(columns="month")[:1], "Give each month"),
         (TYPICAL.assign(clay=20), "clay is a column"),
+        (TYPICAL.assign(dpm_to_bio_factor=20), "shares reach 2.2"),
     ],
 )
 def test_bad_drivers_get_one_clear_error(table, message):
@@ -93,6 +94,7 @@ def test_bad_drivers_get_one_clear_error(table, message):
 @pytest.mark.parametrize(
     ("given", "message"),
     [
+        ({"clay": 0.3}, "Give it in percent"),
         ({"depth": 20}, "depth would have no effect"),
         ({"plant_input": 2, "dpm_input": 1, "rpm_input": 1}, "plant_input would have no effect"),
         ({"total_initial": 2, "inert_initial": 3}, "no more than the inert stock"),

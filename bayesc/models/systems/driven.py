@@ -14,12 +14,13 @@ import numpy as np
 
 from bayesc.core.errors import InputError, listing
 from bayesc.data.drivers import INPUT, Drivers, shape_of
-from bayesc.priors.systems import FACTOR, REFERENCE_TEMPERATURE, TOTAL_INITIAL, Declaration
+from bayesc.priors.system_files import REST
+from bayesc.priors.systems import FACTOR, REFERENCE_TEMPERATURE, SLACK, TOTAL_INITIAL, Declaration
 from bayesc.process.curves import Array
 from bayesc.process.pools import linear, transitions
 from bayesc.process.pools.declarations import AIR, Pool
 from bayesc.process.pools.transitions import Transition
-from bayesc.process.pools.weather import RATE_FACTOR, TEMPERATURE, WEATHER
+from bayesc.process.pools.weather import RATE_FACTOR, SITE_RANGES, TEMPERATURE, WEATHER
 from bayesc.process.radiocarbon import MEAN_LIFE, Atmosphere
 
 type Numbers = Mapping[str, Array]
@@ -392,6 +393,27 @@ class DrivenSystem:
             )
         if declaration.has_start and declaration.has_total:
             raise InputError(f"The system has initial stocks and a {TOTAL_INITIAL}. Keep one of the two.")
+        self._require_possible()
+
+    def _require_possible(self) -> None:
+        """Refuse a site's number in the wrong unit, and shares that drivers or factors take above 1."""
+        declaration = self.declaration
+        for name in declaration.site.keys() & SITE_RANGES.keys():
+            lowest, highest = SITE_RANGES[name]
+            columns = (x[name] for table in self.drivers.tables for x in (table.typical, table.dated) if name in x)
+            for value in np.concatenate([[declaration.medians[name]], *map(np.ravel, columns)]):
+                if not lowest <= value <= highest:
+                    unit = declaration.site[name]
+                    raise InputError(f"{name} is {value:g}. Give it in {unit}, from {lowest} to {highest}.")
+        first = self.drivers.start or 0
+        last = max((table.last_year or first for table in self.drivers.tables), default=first)
+        numbers = self.numbers(declaration.medians, self.period(np.array([first - 1, last + 1])), np.ones(1))
+        for pool in declaration.declared.pools.values():
+            total = np.max(sum(declaration.value(entry, numbers) for entry in pool.to.values() if entry != REST))
+            if total > declaration.declared.shares_up_to + SLACK:
+                raise InputError(
+                    f"{pool.where}: with its drivers and factors, its shares reach {total:.4g}. Keep them to 1."
+                )
 
     @cached_property
     def idle(self) -> dict[str, str]:
