@@ -82,7 +82,7 @@ def departure_weights(model: Specification, values: Values, groups: np.ndarray, 
     for departure in model.curve.departures:
         by_group = values.get(f"{departure.name}_group")
         for shape, name in enumerate(departure.weights):
-            weights[name] = values[departure.name][..., shape : shape + 1]
+            weights[name] = values[departure.name][..., shape][..., None]
             if by_group is not None:
                 entries = np.maximum(places, 0) * len(departure.weights) + shape
                 weights[name] = weights[name] + xp.take(by_group, entries, axis=-1) * (places >= 0)

@@ -112,17 +112,17 @@ def test_and_for_blocks_that_cross_the_treatments():
 def test_and_for_scatter_that_differs_by_age_and_group():
     rows = plots(np.sqrt, np.tile(np.repeat([4, 30], 8), 2), group=np.repeat(list("ab"), 16))
     model = described("ik", rows.assign(sd=np.resize([np.nan, 0.4], 32), n=np.resize([1, 4], 32)), "no-lag")
-    assert "scatter_group_age_shift" in model.dims
+    assert {"scatter_group_age_shift", "departure_group"} <= set(model.dims)
     assert_agrees_with_pymc(model)
 
 
 @pytest.mark.slow
 def test_and_for_a_stand_with_snags_sites_and_fluxes():
     rng = np.random.default_rng(0)
-    rows = pd.DataFrame(rng.uniform(1, 3, (8, 4)), columns=["live", "snags", "dead_wood", "nep"])
-    rows = rows.assign(age=np.repeat([0, 9, 40, 90], 2), site=np.repeat(list("wxyz"), 2))
+    rows = pd.DataFrame(rng.uniform(1, 3, (10, 4)), columns=["live", "snags", "dead_wood", "nep"])
+    rows = rows.assign(age=np.repeat([0, 9, 20, 40, 90], 2), site=np.repeat(list("vwxyz"), 2))
     model = described("stand", rows, unit="kg C/m2", site="site")
-    assert {"site_pool_effect", "dead_wood_with_snags"} <= set(model.dims)
+    assert {"site_pool_effect", "dead_wood_with_snags", "snags_site_with_live", "live_departure"} <= set(model.dims)
     assert_agrees_with_pymc(model)
 
 
