@@ -8,6 +8,7 @@ every bias at once: against log-normal ones of the size that the priors state, a
 """
 
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from scipy import stats
 
 import bayesc
 from bayesc.core.records import Interval
-from bayesc.inference.fit import Fit
+from bayesc.inference.fit import CurveFit
 from benchmarks.refitting import short_fits
 
 STRATA = pd.DataFrame({"class": "forest", "area (km2)": [10, 20, 30, 25, 15], "age": [15, 30, 50, 80, 110]})
@@ -42,7 +43,14 @@ def unbiased_total(rng: np.random.Generator) -> float:
     return float(means.to_numpy() @ STRATA["area (km2)"]) / 10_000
 
 
-def held(fit: Fit, unbiased: float) -> dict[str, float]:
+def without_errors(fit: CurveFit) -> CurveFit:
+    """The same posterior, as if the table had come with no shared errors."""
+    plain = replace(fit, model=replace(fit.model, data=replace(fit.model.data, shared_errors=[])))
+    plain.values = fit.values
+    return plain
+
+
+def held(fit: CurveFit, unbiased: float) -> dict[str, float]:
     """The share of stated biases, and whether each fixed one, leaves the truth within the 95% interval."""
     per_m2 = bayesc.landscape(STRATA, stand=fit, rank=False).draws["ecosystem_stock"]
     ends = Interval().of(per_m2 * STRATA["area (km2)"].sum() / 1000)
@@ -63,5 +71,6 @@ if __name__ == "__main__":
             fit.settings["fingerprint"] = "short"
             converged = {"converged": fit.settings["attempts"][-1]["passed"]}
             rows.append({"errors": "shared", **held(fit, truth), **converged})
-            rows.append({"errors": "as measured", **held(fit.as_measured, truth), **converged})
-        print(f"{times} studies of {count:,} plots\n{pd.DataFrame(rows).groupby('errors').mean().round(3)}", flush=True)
+            rows.append({"errors": "none", **held(without_errors(fit), truth), **converged})
+        shares = pd.DataFrame(rows).groupby("errors").mean().round(3)
+        print(f"{times} studies of {count:,} plots\n{shares.to_string()}", flush=True)

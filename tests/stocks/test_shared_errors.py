@@ -169,9 +169,7 @@ def growth(tmp_path_factory):
     mass = np.repeat([120, 180], 50) * (1 - np.exp(-0.03 * plots.age)) ** 2 * rng.gamma(100, 0.01, 100)
     trees = pd.DataFrame({"plot": plots["plot"], "dbh (cm)": np.sqrt(mass)})
     bayesc.stocks(plots, trees=trees, equations=pd.DataFrame({"a": [1], "b": [2]}), out=folder / "stocks")
-    bayesc.fit(
-        "chapman-richards", folder / "stocks", value="live", group="forest", refits=0, draws=500, out=folder / "fit"
-    )
+    bayesc.fit("stand", folder / "stocks", group="forest", refits=0, draws=500, out=folder / "fit")
     return bayesc.load(folder / "fit")
 
 
@@ -189,8 +187,8 @@ def test_a_saved_fit_widens_stocks_by_the_errors_and_leaves_ratios(growth):
     ]
     pd.testing.assert_frame_equal(*ratios)
     assert growth.result.finding("shared_errors").numbers["live"] == pytest.approx(np.hypot(0.15, 0.04), rel=0.01)
-    summary = growth.summary.set_index(["parameter", "group"]).loc["asymptote", "rich"]
-    assert summary.upper == pytest.approx(Interval().of(bayesc.draws(growth)["asymptote[rich]"])["upper"])
+    summary = growth.summary.set_index(["parameter", "group"]).loc["live_asymptote", "rich"]
+    assert summary.upper == pytest.approx(Interval().of(bayesc.draws(growth)["live_asymptote[rich]"])["upper"])
 
 
 @pytest.mark.slow
@@ -199,6 +197,18 @@ def test_a_plan_says_when_more_plots_would_no_longer_help(growth):
     stock = bayesc.plan(growth, plots=500, ages=[60], quantity="stock", age=60, group="rich")
     assert stock.finding("plan.shared_errors").startswith("More plots would no longer help")
     assert stock.table("plan").shrinks_by_percent[0] < 10
-    rate = bayesc.plan(growth, plots=500, ages=[15, 100], quantity="k", group="rich")
+    rate = bayesc.plan(growth, plots=500, ages=[15, 100], quantity="live_k", group="rich")
     assert "hardly reach" in rate.finding("plan.shared_errors")
     assert rate.table("plan").shrinks_by_percent.max() > 10
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("growth")
+def test_a_landscape_carries_the_errors_once_and_ranks_them(growth):
+    strata = pd.DataFrame({"class": ["poor", "rich"] * 3, "area (km2)": 10, "age": [20, 20, 50, 50, 90, 90]})
+    budget = bayesc.landscape(strata, stand=growth)
+    spread = np.log(budget.draws.live_stock).std()
+    assert np.hypot(0.15, 0.04) * 0.95 < spread < 0.2
+    assert "shared_errors" in {row["factor"] for row in budget.sobol}
+    plan = bayesc.plan(growth, plots=500, ages=[60], landscape=budget, quantity="live_stock")
+    assert plan.finding("plan.shared_errors").numbers["width"] > 0.8 * plan.table("plan").width_now[0]
