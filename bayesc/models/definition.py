@@ -51,6 +51,8 @@ class Form(Curve):
         The pools whose values can be negative.
     balances
         The pools that follow from the others, and so have no departure of their own.
+    odds
+        How many times as probable as the usual form the rows must make it, for its start to be chosen.
     youngest
         The age of the youngest rows that it was fitted to.
     """
@@ -65,6 +67,7 @@ class Form(Curve):
     answers: tuple[str, ...] = ()
     signed: tuple[str, ...] = ()
     balances: tuple[str, ...] = ()
+    odds: float = 5.0
     youngest: float = 0.0
 
     @property

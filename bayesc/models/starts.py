@@ -1,7 +1,7 @@
 """One rule for every model: a start that the rows deny is not imposed.
 
 The usual form starts from nothing, or from the whole mass, and changes at once. Each freer start that the model knows
-is fitted roughly beside it, and takes its place if the rows make it `ODDS` times as probable.
+is fitted roughly beside it, and takes its place if the rows make it more probable by its form's ``odds``.
 """
 
 from collections.abc import Iterable
@@ -15,8 +15,6 @@ from bayesc.models.design import Design
 from bayesc.models.rough_fit import RoughFit, rough_fit
 from bayesc.priors.distributions import Prior
 
-ODDS = 5.0
-
 
 class Start(NamedTuple):
     """A form with the priors of its parameters, and in words what it allows that the usual one does not."""
@@ -27,12 +25,12 @@ class Start(NamedTuple):
 
 
 def choose(usual: Start, freer: Iterable[Start], design: Design) -> tuple[Start, RoughFit]:
-    """The start to fit, with its rough fit. A later one must beat the best before it by the same odds."""
+    """The start to fit, with its rough fit. A later one must beat the best before it by its own odds."""
     chosen = usual
     best = rough_fit(usual.form, usual.priors, design)
     for start in freer:
         rough = rough_fit(start.form, start.priors, design)
-        if rough.evidence > best.evidence + np.log(ODDS):
+        if rough.evidence > best.evidence + np.log(start.form.odds):
             chosen = start
             best = rough
     return chosen, best

@@ -48,6 +48,7 @@ DEFINITION: Definition = Definition(
             _GROWTH | {"initial": VALUE, "lag": YEARS},
             "C = asymptote (1 − exp(−k t'))^shape + initial, with t' the age less a lag",
             derived=(approach,),
+            odds=1e9,  # Patchy young plots can mimic a late start, and its sharp corner is then hard to sample.
             direction=1,
         ),
     ),

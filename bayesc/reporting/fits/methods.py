@@ -11,7 +11,6 @@ from bayesc.inference.fit import CurveFit, Fit
 from bayesc.models.description import CurveModel
 from bayesc.models.design import SITE_POOL
 from bayesc.models.families.student import Dated
-from bayesc.models.starts import ODDS
 from bayesc.models.terms import AGE, SCATTER, SITE_AGE_EFFECT
 from bayesc.process.dates import MEASURED
 from bayesc.process.departure import FACTOR, LENGTH, LOSS, SUM
@@ -91,7 +90,7 @@ def curve(fit: CurveFit) -> str:
     if any(as_finding(note).key == "survived" for note in data.notes):
         text += (
             " We chose this start over the usual one because, in a robust least-squares fit to the same rows, it had "
-            f"over {ODDS:g} times the marginal likelihood."
+            f"over {model.curve.odds:,.0f} times the marginal likelihood."
         )
     text += _departure(model) + _design(model) + ("" if data.rows.dated.all() else f" {model.family.words()}")
     if source := re.fullmatch(r"(\D+)(\d{4})", model.definition.citation):
