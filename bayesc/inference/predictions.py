@@ -173,7 +173,7 @@ def for_stands(fit: CurveFit, stands: NewStands, at: At, interval: Interval) -> 
             expected = np.tensordot(shares, [of_age for _, _, of_age in by_age], 1)
             rows.append({"quantity": name, "unit": unit} | where | summarise(expected, interval))
         if has_plots:
-            plot_ages = rng.choice(list(ages), expected.shape, p=shares)
+            plot_ages = np.asarray(rng.choice(list(ages), expected.shape, p=shares))
             rows[first_row] |= _plot_ends(curves.new_plot(curve, group, plot_ages, rng), interval)
     where = {"group": "all stands", "area_ha": (area := stands.rows.area.sum(min_count=1))}
     for (name, unit), draws in sums.items():

@@ -95,10 +95,17 @@ class CurveModel(Specification):
         return Groups(self, values, seed)
 
     def stored(self) -> dict[str, Any]:
-        curve = {"equation": self.curve.equation, "axis": self.curve.axis, "parameters": dict(self.curve.parameters)}
-        curve |= {"departures": [each.stored() for each in self.curve.departures], "youngest": self.curve.youngest}
+        curve = {
+            "equation": self.curve.equation,
+            "axis": self.curve.axis,
+            "parameters": dict(self.curve.parameters),
+            "pools": list(self.curve.pools),
+            "stated": stored_priors(self.curve.stated),
+            "departures": [each.stored() for each in self.curve.departures],
+            "youngest": self.curve.youngest,
+        }
         own = {
-            "curve": curve | {"pools": list(self.curve.pools), "stated": stored_priors(self.curve.stated)},
+            "curve": curve,
             "pool_families": {pool: families.stored(family) for pool, family in self.pool_families.items()},
             "family": families.stored(self.family),
             "constraints": stored_priors(self.constraints),

@@ -229,7 +229,7 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
     weights = hierarchy.departure_weights(model, run.values, np.arange(len(model.groups)))
     curves = list(pieces(model.curve.without_departure(run.values) | weights))
     if len(model.groups) > 1:
-        curves += pieces(model.estimates(run.values, 0).curve(POPULATION).typical)
+        curves += pieces(dict(model.estimates(run.values, 0).curve(POPULATION).typical))
 
     each = list(itertools.chain(*sharing.in_threads(of_derived, curves), *sharing.in_threads(of_sampled, sampled)))
     return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)
