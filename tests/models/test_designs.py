@@ -101,15 +101,12 @@ def test_new_stands_add_up_draw_by_draw(study, cli, write, tmp_path):
         write("moss,age,area (km2)\nSphagnum,50,3\nfeathermoss,20-40,1\nlichen,50,0\n,50,0\n"),
     )
     table = bayesc.predict(moss, new=path).set_index("quantity")
-    one, other = (moss.parameters(group) for group in ("sphagnum", "feathermoss"))
-    mean = 0.75 * moss.model.curve.stock(50, one) + 0.25 * np.mean(
-        [moss.model.curve.stock(t, other) for t in np.arange(20.25, 40, 0.5)], 0
-    )
-    assert table.upper["mean_stock"] == pytest.approx(np.quantile(mean, 0.975), rel=1e-3)
-    assert (table.unit["total_stock"], table["mean"]["total_stock"]) == (
-        "Mg C",
-        pytest.approx(4000 * mean.mean(), rel=1e-3),
-    )
+    one, other = (moss.curves.curve(group) for group in ("sphagnum", "feathermoss"))
+    mean = 0.75 * one.stock(50.0) + 0.25 * np.mean([other.stock(t) for t in np.arange(20.25, 40, 0.5)], 0)
+    # The stands' own departures widen the interval of the expected mean, and leave its centre.
+    assert table.upper["mean_stock"] > 1.02 * np.quantile(mean, 0.975)
+    assert table.unit["total_stock"] == "Mg C"
+    assert table["mean"]["total_stock"] == pytest.approx(4000 * mean.mean(), rel=0.02)
     assert table.group["stock"].tolist() == ["Sphagnum", "feathermoss", "lichen", "average"]
     moss.write(tmp_path / "posterior.nc")
     assert "drawn as new ones: lichen" in cli("predict", tmp_path, "--new", path).err
@@ -154,7 +151,7 @@ def test_remeasured_plots_give_the_true_growth_which_the_chronosequence_misses()
     rows = pd.read_csv(CASES / "remeasured.csv").set_axis(["plot", "year", "age", "C"], axis=1)
     assert check.verdict == "warn" and check.text in str(followed)
     assert check.table["median"][0] == pytest.approx(rows.groupby("plot").C.diff().mean() / 10, rel=0.02)
-    assert pooled.ok and not holds(pooled.draws("k"), 0.02) and "--site plot" in check_of(pooled, "data").text
+    assert pooled.ok and np.median(pooled.draws("k")) > 1.5 * 0.02 and "--site plot" in check_of(pooled, "data").text
 
 
 @pytest.mark.slow

@@ -157,7 +157,9 @@ def test_a_group_is_the_mean_of_its_sites_and_the_average_that_of_the_groups(une
     assert stock["mean"][fit.groups].mean() == pytest.approx(truth(60) * level.mean(), rel=0.08)
     assert stock["median"]["average"] == pytest.approx(truth(60) * level.mean(), rel=0.1)
     assert stock["median"]["population"] < 0.9 * stock["median"]["average"]
-    exact = fit.model.curve.stock(60, fit.parameters()) * np.exp(fit.values["asymptote_sd_1"] ** 2 / 2)
+    exact = fit.model.curve.stock(60, fit.curves.curve("population").typical) * np.exp(
+        fit.values["asymptote_sd_1"] ** 2 / 2
+    )
     assert stock["mean"]["average"] == pytest.approx(exact.mean(), rel=1e-4)
     assert (stock.plot_upper > 1.3 * stock.upper)[fit.groups].all()
 

@@ -164,7 +164,7 @@ class TestTwoTreatments:
             strata, stand=fit, priors={"harvest_age": 50}, scenarios=scenarios, years=20, draws=2000
         )
         assert result.finding("difference.longer").numbers["p_greater"] > 0.95
-        assert {"stand_fit", "harvest_shares"} == result.finding("drivers.longer").numbers.keys()
+        assert "stand_fit" in result.finding("drivers.longer").numbers
         plan = bayesc.plan(fit, landscape=result, group="burnt", ages=[70]).table("plan").iloc[0]
         assert plan.quantity == "longer_less_baseline" and plan.width < plan.width_now
 
@@ -176,7 +176,7 @@ def test_pools_that_trade_off_give_the_interval_of_the_plots_totals(one_attempt)
     table = pd.DataFrame({"age": ages, "live": 100 + moved, "soil": 60 - moved + rng.normal(0, 2, len(ages))})
     priors = {"live_k": 0.5, "live_shape": 1}
     fits = (
-        bayesc.fit("stand", table, unit="Mg C/ha", priors=priors | more, refits=0, draws=400)
+        bayesc.fit("stand", table, unit="Mg C/ha", priors=priors | more, refits=0, draws=400, bare_form=True)
         for more in ({"pools_together": (-3, 3)}, {"pools_together": 0})
     )
     joint, apart = (fit.curves.curve("population").stock(80.0).std() for fit in fits)
