@@ -123,17 +123,20 @@ def _shares(disturbance: int) -> dict[str, dict[str, float]]:
     }
 
 
-def system(start: Mapping[str, float], oldest: int = 150) -> dict[str, Any]:
+def system(start: Mapping[str, float] | None = None, oldest: int = 150) -> dict[str, Any]:
     """libcbm's own rates and shares as a declared system. Each live pool's input is its growth plus its turnover.
 
-    A dead pool that loses the share s in one of libcbm's years has k = −ln(1 − s).
+    A dead pool that loses the share s in one of libcbm's years has k = −ln(1 − s). Without the stocks at the
+    ``start``, a landscape spins the system up.
     """
     with stands(1) as year:
         live = pd.concat([year()[LIVE] for _ in range(oldest)]).to_numpy()
     live, ages, pools = np.vstack([0 * live[0], live]), np.arange(oldest) + 0.5, {}
     for pool, moves in _rates().items():
         lost = sum(moves.values())
-        own: dict[str, Any] = {"k": lost if pool in LIVE else -np.log1p(-lost), "initial": start.get(pool, 0.0)}
+        own: dict[str, Any] = {"k": lost if pool in LIVE else -np.log1p(-lost)}
+        if start is not None:
+            own["initial"] = start.get(pool, 0.0)
         own["to"] = {place: share / lost for place, share in moves.items() if place != "air"}
         if pool in LIVE:
             stock = live[:, LIVE.index(pool)]
@@ -141,6 +144,25 @@ def system(start: Mapping[str, float], oldest: int = 150) -> dict[str, Any]:
             own |= {"input": 1.0, "input_by_age": dict(zip(ages.tolist(), gained.tolist(), strict=True))}
         pools[pool] = own
     return {"unit": "Mg C/ha", "pools": pools, "disturbances": {"fire": _shares(FIRE), "harvest": _shares(CLEAR_CUT)}}
+
+
+def spun_up(ages: list[int], fire_interval: int, rotations: int = 30) -> pd.DataFrame:
+    """The pools of stands of these ages by libcbm's own spin-up, in which fire returns at a fixed interval."""
+    from libcbm.model.cbm_exn import cbm_exn_model
+
+    history = {"return_interval": fire_interval, "min_rotations": rotations, "max_rotations": rotations, "delay": 0}
+    fires = {"historical_disturbance_type": FIRE, "last_pass_disturbance_type": FIRE}
+    place = {"area": 1.0, "spatial_unit_id": UNIT, "species": 2, "mean_annual_temperature": TEMPERATURE}
+    years = np.arange(max(fire_interval, *ages) + 1)
+    growth = pd.DataFrame({"age": years + 1} | increments(years.astype(float)))
+    with cbm_exn_model.initialize() as model:
+        stands = model.spinup(
+            {
+                "parameters": pd.DataFrame({"age": ages} | history | fires | place),
+                "increments": pd.concat([growth.assign(row_idx=row) for row in range(len(ages))], ignore_index=True),
+            }
+        )
+    return stands["pools"][POOLS].set_axis(ages)
 
 
 def after_fire(count: int = 1, **growth: Any) -> pd.DataFrame:

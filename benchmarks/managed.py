@@ -1,8 +1,9 @@
 """A managed landscape beside libcbm, in one run: python -m benchmarks.managed
 
-First one stand through a fire and a clear-cut, in both. Then 3,000 strata × 1,000 draws × 100 years × 2 scenarios on
-libcbm's fourteen pools, against libcbm on the same strata. Ours is the whole call, with its chance histories and
-summaries. libcbm's time is of its steps alone, for one draw and one scenario.
+First one stand through a fire and a clear-cut, in both models, and the stocks that each spins up. Then 3,000 strata ×
+1,000 draws × 100 years × 2 scenarios on libcbm's fourteen pools, against libcbm on the same strata. Ours is the whole
+call, with its spin-up, chance histories and summaries. libcbm's time is of its steps alone, for one draw and one
+scenario. Last, what ten times the classes, years or scenarios cost, and one very old stratum.
 """
 
 import resource
@@ -30,6 +31,39 @@ def one_stand(system: dict[str, Any], start: dict[str, float]) -> pd.DataFrame:
     return pd.DataFrame(
         {"libcbm": theirs, "ours": 10 * table["median"][table.quantity == "ecosystem_stock"].to_numpy()[1:]}
     )
+
+
+def spin_ups(ages: tuple[int, ...] = (1, 10, 30, 60, 95), fire_interval: int = 100) -> pd.DataFrame:
+    """Our spun-up stocks over libcbm's, less 1: for each age, the total and the four pools of a stand."""
+    theirs, system, misses = cbm.spun_up(list(ages), fire_interval), cbm.system(), {}
+    history = {"disturbances": {"fire": {"age": fire_interval}}}
+    for age in ages:
+        stand = pd.DataFrame({"class": ["spruce"], "area (ha)": [1], "age": [age]})
+        draws = bayesc.landscape(stand, system=system, priors=history, rank=False, draws=100).draws
+        ours = pd.Series({pool: 10 * float(draws[f"{pool}_stock"].mean()) for pool in cbm.POOLS})
+        sums = cbm.STAND | {"total": cbm.POOLS}
+        misses[age] = {name: ours[pools].sum() / theirs.loc[age, pools].sum() - 1 for name, pools in sums.items()}
+    return pd.DataFrame(misses).T
+
+
+def seconds(system: dict[str, Any], classes: int = 3, years: int = 30, scenarios: int = 2, oldest: int = 120) -> float:
+    """The time of a landscape in which each class has its own fire interval, and so is a kind of land of its own."""
+    names = [f"class{number}" for number in range(classes)]
+    land = pd.DataFrame({"class": np.repeat(names, 20), "age": np.tile(np.arange(0, 120, 6), classes), "area (ha)": 50})
+    land.loc[0, "age"] = oldest
+    intervals = {name: {"range": [80 + number, 250]} for number, name in enumerate(names)}
+    priors = {"disturbances": {"fire": {"interval": intervals}, "harvest": {"age": 80}}, "MediumSoil_k": (0.01, 0.03)}
+    others = {f"plan{number}": {"harvest_age": 81 + number} for number in range(scenarios - 1)}
+    began = time.perf_counter()
+    bayesc.landscape(land, system=system, priors=priors, scenarios=others, years=years, rank=False, draws=500)
+    return time.perf_counter() - began
+
+
+def scaling(system: dict[str, Any]) -> None:
+    """Print the time of larger jobs over that of a small one."""
+    small = min(seconds(system) for _ in range(3))
+    for name, size in {"classes": 30, "years": 300, "scenarios": 20, "oldest": 2000}.items():
+        print(f"With {name} = {size}, the time is {seconds(system, **{name: size}) / small:.1f} times as long.")
 
 
 def speeds(
@@ -66,4 +100,6 @@ if __name__ == "__main__":
         f"Over {YEARS} years, our total is from {miss.min():+.2%} to {miss.max():+.2%} of libcbm's; the "
         f"furthest is in year {miss.abs().idxmax() + 1}."
     )
-    speeds(declared, dead)
+    print("Our spun-up stocks beside libcbm's, by stand age:", spin_ups().map("{:+.2%}".format), sep="\n")
+    speeds(cbm.system(), dead)
+    scaling(cbm.system())

@@ -1,4 +1,4 @@
-"""This checkout beside release 0.4.0, in one run and one environment: python -m benchmarks.release [PART…]
+"""This checkout beside release 0.5.3, in one run and one environment: python -m benchmarks.release [PART…]
 
 The parts are fit, main-job, kernel, core and groa. It needs the git history, and the last needs GROA's table in the
 folder that the variable TABLES names. Caches are warmed first, and no saved fit is reused.
@@ -19,7 +19,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-RELEASE, HERE = "8d64bd2", Path(__file__).parents[1]
+RELEASE, HERE = "485cb5e", Path(__file__).parents[1]
 GROA, _UNCONVERGED = Path(os.environ.get("TABLES", "data")).resolve() / "groa_biomass.csv", 3
 _KERNEL = "from benchmarks.kernel import compiled_rate; print(1 / compiled_rate(1))"
 
