@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from bayesc.api.fitting import FitSource, load
+from bayesc.core.pairs import split_pair
 from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import Fit
 from bayesc.propagation import sources
@@ -44,6 +45,6 @@ def offers(given: Offered, label: str | None = None) -> list[Offer]:
     if isinstance(given, list | tuple) and not paired:
         return [offer for item in given for offer in offers(item, label)]
     if isinstance(given, str) and label is None and "=" in given and not Path(given.partition(":")[0]).exists():
-        label, _, given = (part.strip() for part in given.partition("="))
+        label, given = split_pair(given, "The fit", "CLASS=FIT")
     fit, group = _split(given)  # type: ignore[arg-type]
     return [Offer(fit, label, group)]

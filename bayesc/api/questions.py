@@ -19,7 +19,7 @@ from bayesc.data.tables.sheet import Source, as_list
 from bayesc.inference import contrasts, pool_predictions, predictions, stored
 from bayesc.inference.fit import Fit, require_curve
 from bayesc.models.rates.pools import Pools
-from bayesc.propagation import budget
+from bayesc.propagation.landscape.saved import usual_aim, with_draws_of
 from bayesc.ranking import planning
 from bayesc.reporting import answers, pool_answers
 
@@ -242,6 +242,6 @@ def plan(
         aim = planning.of_fit(found, whose, quantity, age)
     else:
         draws = landscape.draws if isinstance(landscape, Result) else stored.read_draws(Path(landscape))
-        aim = planning.Aim(*budget.with_draws_of(found, draws, quantity or budget.usual_aim(draws)))
+        aim = planning.Aim(*with_draws_of(found, draws, quantity or usual_aim(draws)))
     table = planning.designs(found, whose, aim, plots, list(ages), mass, seed)
     return saved(answers.plan(found, whose, aim, table, mass, seed), out)

@@ -10,7 +10,6 @@ from bayesc.process.curves import Array
 from bayesc.process.pools.declarations import (
     AIR,
     AgedPool,
-    Aspect,
     Disturbance,
     Pool,
     PoolSystem,
@@ -43,7 +42,7 @@ class FireCycle:
     def system(self, xp: Any = np) -> PoolSystem:
         """The pools between fires. ``deep_wood`` is the deep carbon that came from stems, and ``deep`` the rest."""
 
-        def shallow(age: Array, aspect: Aspect) -> Array:
+        def shallow(age: Array) -> Array:
             return curves.ik(self.growing_years(age, xp), self.other_npp, 1 / self.shallow_turnover, xp)
 
         return {

@@ -217,15 +217,12 @@ def _with_axis(value: Array) -> Array:
 
 
 def as_pools(values: Mapping[str, Array], counted: Sequence[str]) -> dict[str, Pool]:
-    """The rates and shares by which the `counted` pools carry anything that is added to them, or taken.
-
-    Where no turnover of the trees was fitted, a gap in them closes at the rate of their growth curve.
-    """
+    """The rates and shares by which the `counted` pools carry anything that is added to them, or taken."""
     pools = {}
     if LIVE in counted:
         dead = next((pool for pool in (SNAGS, DEAD_WOOD) if pool in counted), "")
-        losses = {dead: values.get("mortality", 0.0), FLOOR: values.get("litterfall", 0.0)}
-        k = sum(losses.values()) if values.keys() & {"mortality", "litterfall"} else values["live_k"]
+        losses = {dead: values["mortality"], FLOOR: values["litterfall"]}
+        k = sum(losses.values())
         pools[LIVE] = Pool(k=k, to={pool: loss / k for pool, loss in losses.items() if pool in counted})
     if SNAGS in counted:
         pools[SNAGS] = Pool(k=values["fall_rate"], to={DEAD_WOOD: 1.0} if DEAD_WOOD in counted else {})

@@ -19,6 +19,7 @@ _OF_COLUMN = {
     "evidence": "Evidence says whether an input's uncertainty comes from data, from a prior, or from both.",
     "prior_share": "The prior share is how much of an input's variance comes from priors alone.",
     "leading_index": "The leading index is the largest total Sobol index: that input's share of the variance.",
+    "p_short": "P(short) is the probability that too little land qualifies for the planned area.",
     "pawn": "The PAWN index is how far fixing an input shifts the distribution of the result, from 0 to 1.",
     "elpd": "elpd scores how well each row is predicted from the others; higher is better.",
     "sd_ratio": "The SD ratio is the posterior SD over the prior SD; near 1, the data add little.",

@@ -2,9 +2,6 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal
-
-import numpy as np
 
 from bayesc.process.curves import Array
 
@@ -14,8 +11,6 @@ type Stocks = dict[str, Array]
 type Flows = dict[tuple[str, str], Array]
 """Amounts of carbon, by the pool that they leave and the place that they go to."""
 type Varying = Array | Callable[[Array], Array]
-type Aspect = Literal["stock", "gain", "exposed"]
-"""A curve's value, its slope, or the part of its value that a disturbance can reach."""
 
 
 def at(value: Varying, time: Array) -> Array:
@@ -44,7 +39,7 @@ class AgedPool:
     After a disturbance it starts its curve again.
     """
 
-    curve: Callable[[np.ndarray, Aspect], np.ndarray]
+    curve: Callable[[Array], Array]
 
 
 type PoolSystem = Mapping[str, Pool | AgedPool]

@@ -191,9 +191,8 @@ def repeating(system: PoolSystem, disturbance: Disturbance, interval: Array, xp:
     Inputs must be constant, and no `AgedPool` may inherit.
     """
     curves = {name: pool.curve for name, pool in system.items() if isinstance(pool, AgedPool)}
-    oldest, youngest = (
-        {name: curve(age, "stock") for name, curve in curves.items()} for age in (interval, 0 * interval)
-    )
+    oldest = {name: curve(interval) for name, curve in curves.items()}
+    youngest = {name: curve(0 * interval) for name, curve in curves.items()}
     handed_on = moved(dict.fromkeys(linear_pools(system), 0.0), disturbance.flows(oldest, youngest))
     between, change = span(rates(system), interval, xp), jump(system, disturbance)
     grown = times(between.steady, inputs(system))

@@ -197,8 +197,8 @@ class Courses:
             curves = require_curve(fit, option).as_measured.curves
             try:
                 checked = curves.checked(covariates) if covariates else {}
-            except InputError as error:
-                raise InputError(f"{self.inventory.where(place)}: {error}") from None
+            except InputError as refusal:
+                raise InputError(f"{self.inventory.where(place)}: {refusal}") from None
             curve = curves.curve(group, checked).map(np.ravel)
             self._members[key] = FittedCurve(fit, curve, sources.to_carbon(fit, option))
             for error in fit.model.data.shared_errors:
