@@ -40,7 +40,8 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     for scenario, settings, name, published in PUBLISHED:
         unit, label = "kg C/m2" if name.endswith("stock") else FLUX, f"{name}, {scenario}"
         ours = bayesc.simulate("landscape", settings).set_index("quantity").value[name]
-        result.beside(SOURCE, f"{label}, at the paper's parameters", unit, published, ours, within=0.5)
+        note = "Ours is a year's change, and the paper's the slope at its start." if name == "soil_nbp" else ""
+        result.beside(SOURCE, f"{label}, at the paper's parameters", unit, published, ours, within=0.5, note=note)
         if name != "deep_stock" and "deep_k" not in settings:
             result.beside(SOURCE, f"{label}, posterior", unit, published, result.draws[name].sel(scenario=scenario))
     return result

@@ -20,8 +20,8 @@ from bayesc.reporting import ranking_result
 from bayesc.reporting.landscape import ranking
 
 _POINTS = (128, 2048)
-_LATER_TOLERANCE, _LATER_POINTS = 0.04, (64, 512)
-"""Each point of a ranking of later years is a whole projection, so it stops sooner than one of this year's budget."""
+_FURTHER_TOLERANCE, _FURTHER_POINTS = 0.04, (64, 512)
+"""The rankings beside the main one stop sooner. For later years, each of their points is a whole projection."""
 
 
 def ranked(by_setting: Mapping[str, Target], outputs: Sequence[str] | None, seed: int, name: str = "sobol") -> Result:
@@ -42,7 +42,7 @@ def _inputs_as_one(target: Target, outputs: Sequence[str], seed: int) -> Result:
     joined = target.joining(members, ranking.INPUTS)
     if len(members) < 2 or len(joined.groups) < 2:
         return Result("")
-    indices = sobol.indices(joined, outputs, seed, pairs=False, points=_POINTS)
+    indices = sobol.indices(joined, outputs, seed, False, _FURTHER_TOLERANCE, _FURTHER_POINTS)
     return ranking.describe_inputs(indices, members)
 
 
@@ -52,7 +52,7 @@ def _later(landscape: Landscape, now: Result, setting: str, seed: int) -> tuple[
         return Result(""), {}
     target = targets.target(landscape, questions)
     keys = [question.key for question in questions]
-    by_key = sobol.indices(target, keys, seed, False, _LATER_TOLERANCE, _LATER_POINTS)
+    by_key = sobol.indices(target, keys, seed, False, _FURTHER_TOLERANCE, _FURTHER_POINTS)
     indices = {question: by_key[question.key] for question in questions}
     means = {question: each for question, each in indices.items() if not question.scenario}
     stocks = {question: each for question, each in indices.items() if question.budget == TOTAL}

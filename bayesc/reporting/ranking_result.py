@@ -124,8 +124,11 @@ def _in_doubt(found: Indices) -> pd.DataFrame:
     return wide[0] if wide else table[:0]
 
 
-def precision(every: list[Indices], name: str) -> Check:
-    """Wide intervals fail a ranking only where they leave its leader in doubt. Lower places are reported as a tie."""
+def precision(every: list[Indices], name: str, answers: list[Indices]) -> Check:
+    """Wide intervals make a tie of the factors that they cannot put in order.
+
+    A tie for the lead is a warning. It is a failure in one of the `answers`, the rankings that a report may open with.
+    """
     widest, size = max(item.widest for item in every), max(item.size for item in every)
     text = f"With N up to {size:,}, the widest interval is ±{widest:.3f}; the aim is ±{every[0].tolerance}."
     if not (doubts := [table for table in map(_in_doubt, every) if len(table)]):
@@ -139,7 +142,9 @@ def precision(every: list[Indices], name: str) -> Check:
     )
     order = wording.joined(map(wording.spoken, doubted.factor))
     text += f" That leaves the order of {order} in doubt."
-    return Check(name, "fail" if doubted.place.min() == 1 else "note", text, f"{advice}.")
+    if any((_in_doubt(answer).place == 1).any() for answer in answers):
+        return Check(name, "fail", text, f"{advice}.")
+    return Check(name, "warn" if doubted.place.min() == 1 else "note", text, f"{advice}.")
 
 
 def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
@@ -182,7 +187,8 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
         drawn = drawn[drawn.ST >= 0.005].assign(evidence=lambda t: np.where(t.prior_share > 0.5, "prior", "data"))
         shown = drawn.drop(columns=["distribution", "variance", "prior_share"])
         result.figures = [Figure(name, caption, "sobol", shown, "share of variance")]
-    result.checks = [precision([item for *_, item in every], "Sobol intervals")]
+    rankings = [item for *_, item in every]
+    result.checks = [precision(rankings, "Sobol intervals", rankings)]
     result.methods = [
         "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of "
         "Saltelli et al. (2010). "

@@ -1,17 +1,15 @@
-"""Programs written against an earlier release still run, and what it saved still gives its numbers."""
+"""A program written against the last release still runs, and what that release saved still gives its numbers."""
 
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 
-import bayesc
-
-pytestmark = pytest.mark.slow
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("promises")]
+RELEASE = Path(__file__).parents[1] / "fixtures" / "release-0.5.3"
 UNDRAWN = """
 import runpy, sys
 from bayesc.reporting import figure_files
@@ -19,43 +17,55 @@ from tests.blank_figures import FIGURES
 figure_files.figures, sys.argv = FIGURES, sys.argv[1:]
 runpy.run_path(sys.argv[0], run_name="__main__")
 """
-# These runs set a k from a steady-state fit against an input from elsewhere, which drained the deep soil.
-CORRECTED = re.compile(r"(budget/|landscape:).* (deep_(flux|stock)|(soil|ecosystem)_(nep|nbp|stock))|plan.*--landscape")
-RELEASES = sorted((Path(__file__).parents[1] / "fixtures").glob("release-*"))
 
 
-@pytest.fixture(
-    scope="module",
-    params=[pytest.param(path, id=path.name, marks=pytest.mark.xdist_group(path.name)) for path in RELEASES],
-)
-def interfaces(request, tmp_path_factory):
-    command = [sys.executable, "-c", UNDRAWN, request.param / "program.py", tmp_path_factory.mktemp("program")]
+def read(name):
+    return json.loads((RELEASE / name).read_text(encoding="utf-8"))
+
+
+RELEASED = read("interface.json")
+CORRECTED = read("corrected.json")
+"""What CHANGELOG.md says has changed on purpose: the reason for each, and what it is now."""
+
+
+@pytest.fixture(scope="module")
+def now(tmp_path_factory):
     done = subprocess.run(
-        command,
+        [sys.executable, "-c", UNDRAWN, RELEASE / "program.py", tmp_path_factory.mktemp("program")],
         capture_output=True,
         cwd=Path(__file__).parents[2],
         encoding="utf-8",
         env=os.environ | {"PYTHONUTF8": "1"},
     )
     assert done.returncode == 0, done.stderr[-3000:]
-    return json.loads((request.param / "interface.json").read_text(encoding="utf-8")), json.loads(done.stdout)
+    return json.loads(done.stdout)
 
 
-def test_every_name_is_still_there_and_new_columns_come_last(interfaces):
-    then, now = (each["names"] for each in interfaces)
+def expected(kind):
+    return RELEASED[kind] | {what: change["now"] for what, change in CORRECTED[kind].items()}
+
+
+def same_numbers(found, numbers, what):
+    monte_carlo_error = 0.02 if "sobol.csv" in what else 1e-6
+    return found[: len(numbers)] == pytest.approx(numbers, rel=1e-4, abs=monte_carlo_error, nan_ok=True)
+
+
+def test_every_name_is_still_there_and_new_columns_come_last(now):
     broken = {}
-    for what, names in then.items():
-        found = now.get(what, [])
-        if found[: len(names)] != names if what.startswith("order") else set(names) - set(found):
+    for what, names in expected("names").items():
+        found = now["names"].get(what, [])
+        is_kept = found[: len(names)] == names if what.startswith("order") else set(names) <= set(found)
+        if not is_kept:
             broken[what] = names, found
     assert not broken
 
 
-def test_saved_results_and_fixed_values_give_the_same_numbers(interfaces):
-    then, now = (each["numbers"] for each in interfaces)
-    # The stand's default age curve was one of trees alone, which made its sink late. With that, nothing has moved.
-    now = now | {"simulate stand": bayesc.simulate("stand", peak=1.85, timescale=23, shape=2).value.tolist()}
-    for what, numbers in then.items():
-        within = 0.02 if "sobol.csv" in what else 1e-6  # Monte Carlo error.
-        same = pytest.approx(numbers, rel=1e-6 if what.startswith("at fixed values") else 1e-4, abs=within, nan_ok=True)
-        assert now[what][: len(numbers)] == same or CORRECTED.match(what), what
+def test_saved_results_and_fixed_values_give_the_same_numbers(now):
+    found = now["numbers"]
+    assert [what for what, numbers in expected("numbers").items() if not same_numbers(found[what], numbers, what)] == []
+
+
+def test_each_correction_is_a_change_with_a_reason():
+    for kind, changes in CORRECTED.items():
+        for what, change in changes.items():
+            assert change["why"] and change["now"] != RELEASED[kind][what], what

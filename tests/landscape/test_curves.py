@@ -4,6 +4,12 @@ import pytest
 
 import bayesc
 from bayesc import InputError
+from bayesc.api.landscape_choices import Choices
+from bayesc.data.options import StrataOptions
+from bayesc.data.tables.strata import read_strata
+from bayesc.propagation import factors
+from bayesc.propagation.landscape.binding import Inputs
+from bayesc.propagation.landscape.run import Batch
 from tests.helpers import simulated
 
 STRATA = pd.DataFrame(
@@ -87,3 +93,14 @@ def test_scenarios_are_taken_draw_by_draw_and_break_even_gives_zero(study):
 def test_bad_strata(study, change, message):
     with pytest.raises(InputError, match=message):
         bayesc.landscape(change(STRATA), surface=study.fit_of("moss"))
+
+
+@pytest.mark.slow
+def test_dead_wood_cannot_grow_where_its_fitted_curve_rises(study):
+    wood, ages = study.fit_of("wood"), np.arange(150.0)
+    fitted = np.array([wood.curves.curve(wood.whole).stock(age).ravel() for age in ages])
+    assert (np.diff(fitted, axis=0) > 0).any()
+    landscape = Choices(surface=study.fit_of("moss"), wood=wood).bind(read_strata(STRATA, StrataOptions()), Inputs())
+    values = {key: draws.ravel() for key, draws in factors.joint_draws(landscape.factors, 1).items()}
+    decay = Batch(landscape, values, landscape.clock(1)).growth.ageing.decay
+    assert np.diff(decay).min() >= 0 < np.diff(decay).max()

@@ -59,9 +59,11 @@ def _conclusions(table: pd.DataFrame, output: Output) -> Finding:
     held = [answers[0] for answers in conclusions if answers.nunique() == 1]
     if held:
         sentences.append(f"Under all of them, {wording.joined(held)}.")
+    if len(held) < len(conclusions):
+        sentences.append("Some choices change a conclusion.")
     for answers in conclusions:
         for answer, choices in table.choice[answers != answers[0]].groupby(answers, sort=False):
-            sentences.append(f"But under {wording.joined(f'“{name}”' for name in choices)}, {answer}.")
+            sentences.append(f"Under {wording.joined(f'“{name}”' for name in choices)}, {answer}.")
     numbers = {"lowest": low, "highest": high, "conclusions": len(conclusions), "held": len(held)}
     return Finding(" ".join(sentences), f"alternatives.{output.subject}", numbers=numbers)
 

@@ -155,7 +155,7 @@ def _figures(landscape: Landscape, budget: Budget, classes: pd.DataFrame, interv
         caption = "The distribution of NBP over the whole area. Right of 0 is a sink."
         figures.append(Figure("nbp", caption, "density", density, label, main=False))
 
-    series = classes.quantity.map({f"{name}_nbp": name for name in landscape.budgets})
+    series = classes.quantity.map({f"{name}_nbp": f"{name} budget" for name in landscape.budgets})
     by_class = classes.assign(label=classes["class"], series=series).dropna(subset="series")
     by_class = by_class[["label", "series", "median", "lower", "upper"]]
     caption = f"NBP by class: median and {interval}."

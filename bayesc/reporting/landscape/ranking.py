@@ -97,7 +97,7 @@ def describe_responses(changes: Mapping[Question, Indices]) -> Result:
     )
     result = Result("", tables=[Table("sobol-responses", caption, rows[["target", "scenario", *_SHOWN]])])
     result.sobol = rows.to_dict("records")
-    result.checks = [precision(list(changes.values()), "Sobol intervals of the responses")]
+    result.checks = [precision(list(changes.values()), "Sobol intervals of the responses", [])]
     for output in dict.fromkeys(question.output for question in changes):
         said = [
             f"Under '{question.scenario}', that comes from {in_order(each.ordered[:2])}."
@@ -119,7 +119,8 @@ def describe_differences(differences: Mapping[Question, Indices]) -> Result:
         for question, each in differences.items()
     )
     result = Result("", sobol=rows.drop(columns="years").to_dict("records"))
-    result.checks = [precision(list(differences.values()), "Sobol intervals of the differences")]
+    at_the_end = [each for question, each in differences.items() if question.years == rows.years.max()]
+    result.checks = [precision(list(differences.values()), "Sobol intervals of the differences", at_the_end)]
     for scenario, of_scenario in rows.dropna(subset="ST").groupby("scenario", sort=False):
         last = of_scenario[of_scenario.years == of_scenario.years.max()]
         text = (
@@ -164,7 +165,8 @@ def describe_horizons(now: list[dict[str, Any]], later: Mapping[Question, Indice
         return Result("")
     by_question = {question: rows_of(each, question.name, scenario) for question, each in later.items()}
     result = Result("", sobol=pd.concat(by_question.values()).to_dict("records"))
-    result.checks = [precision(list(later.values()), "Sobol intervals of the horizons")]
+    rankings = list(later.values())
+    result.checks = [precision(rankings, "Sobol intervals of the horizons", rankings)]
 
     this_year = pd.DataFrame(now).query("scenario == @scenario").assign(years=0)
     spans = [rows.assign(target=str(question.output), years=question.years) for question, rows in by_question.items()]

@@ -257,13 +257,17 @@ class SeparateCurves(Source):
         return wood.pick(values, of, in_logs=True)
 
     def _ageing(self, numbers: Numbers, ages: np.ndarray) -> Ageing:
-        """All the dead wood of a stand follows the shape of the fitted curve, whichever disturbance left it."""
+        """All the dead wood of a stand follows the shape of the fitted curve, whichever disturbance left it.
+
+        Where a departure from the form makes that curve rise, the wood waits for it to fall again: it cannot grow.
+        """
         if not self._decaying_wood:
             return NO_AGEING
         decay = np.zeros((*numbers.shape, ages.size))
         exposed = np.ones_like(decay)
         for wood, places in _sharing(self._decaying_wood).items():
-            decay[:, places] = -self._log_wood(wood, numbers.values, ages)[:, None]
+            least_so_far = np.minimum.accumulate(self._log_wood(wood, numbers.values, ages), axis=-1)
+            decay[:, places] = -least_so_far[:, None]
             downed = wood.pick(numbers.values, lambda each: each.at(_downed_share, numbers.values, ages))
             exposed[:, places] = downed[:, None]
         return Ageing(self.pools.index(WOOD), decay, exposed)
