@@ -28,7 +28,7 @@ JAR = {"time": "day", "time_unit": "days", "value": "remaining", "unit": "percen
         ("ik", "mineral.csv", {"value": "SOC (Mg C/ha)"}, "initial", "initial"),
         ("wood-decay", "litter.csv", {}, "two-pool", "fast_share"),
         ("wood-decay", "early-drop.csv", {"site": "plot"}, "leaching", "leached"),
-        ("wood-decay", "late-fall.csv", {}, "lag", "lag"),
+        ("wood-decay", "late-fall.csv", {}, "weibull", "shape"),
         ("stand", "survivors.csv", STAND, "constant-soil", "live_initial"),
         ("stand", "salvaged.csv", STAND, "constant-soil", "snags_lag"),
         ("stand", "tradeoff2.csv", STAND, "constant-soil", None),

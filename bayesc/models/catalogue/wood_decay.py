@@ -60,5 +60,6 @@ DEFINITION: Definition = Definition(
         "an early loss": DEFINITION.form("leaching"),
         "a part that was lost fast": DEFINITION.form("two-pool"),
         "decay that began late": DEFINITION.form("lag"),
+        "decay that began slower or faster than it went on": DEFINITION.form("weibull"),
     },
 )
