@@ -29,7 +29,7 @@ nav:
   - tutorial.md
   - Worked examples:
       [examples/moss.md, examples/plots.md, examples/core.md, examples/turnover.md, examples/sink.md, examples/stand.md,
-       examples/rotation.md, examples/fitted-pools.md, examples/soil-trial.md]
+       examples/rotation.md, examples/fitted-pools.md, examples/soil-trial.md, examples/field.md]
   - Guides: [stocks.md, designs.md, stand.md, radiocarbon.md, turnover.md, fire.md, landscape.md, intec.md, pools.md, soils.md]
   - Reference: [data.md, models.md, priors.md, outputs.md, glossary.md, api.md, reference.md, datasets.md]
-  - Background: [departures.md, benchmarks.md, architecture.md]
+  - Background: [departures.md, benchmarks.md, architecture.md, changelog.md]

@@ -29,9 +29,11 @@ def _reference() -> str:
 
 
 def on_files(files: Any, config: Any) -> Any:
-    """Add the README, the data dictionary and the docstrings."""
+    """Add the README, the changelog, the data dictionary and the docstrings."""
     readme = (_ROOT / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")
+    readme = readme.replace("](CHANGELOG.md)", "](changelog.md)")
     pages = {"index.md": readme.replace("[CITATION.cff](CITATION.cff)", "`CITATION.cff`"), "reference.md": _reference()}
+    pages["changelog.md"] = (_ROOT / "CHANGELOG.md").read_text(encoding="utf-8").replace("](docs/", "](")
     pages["datasets.md"] = (_ROOT / "datasets" / "README.md").read_text(encoding="utf-8")
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
