@@ -130,7 +130,7 @@ def precision(every: list[Indices], name: str, answers: list[Indices]) -> Check:
     A tie for the lead is a warning. It is a failure in one of the `answers`, the rankings that a report may open with.
     """
     widest, size = max(item.widest for item in every), max(item.size for item in every)
-    text = f"With N up to {size:,}, the widest interval is ±{widest:.3f}; the aim is ±{every[0].tolerance}."
+    text = f"The {name} are up to ±{widest:.3f} wide, with N up to {size:,}; the aim is ±{every[0].tolerance}."
     if not (doubts := [table for table in map(_in_doubt, every) if len(table)]):
         return Check(
             name, "pass", text + " That leaves the leading factors' order clear." * (widest > every[0].tolerance)

@@ -106,9 +106,12 @@ def test_predictions_follow_the_fitted_curve_and_a_new_group_is_wider(study):
     moss = study.fit_of("moss")
     table = bayesc.predict(moss, [50]).set_index(["quantity", "group"])
     p = moss.parameters("sphagnum")
-    left = np.exp(-p["k"] * (50 - p["lag"]))
-    assert table["median"]["stock", "sphagnum"] == pytest.approx(np.median(p["I"] / p["k"] * (1 - left)), rel=1e-3)
-    assert table["median"]["rate", "sphagnum"] == pytest.approx(np.median(p["I"] * left), rel=1e-3)
+    curve = moss.curves.curve("sphagnum")
+    assert table["median"]["stock", "sphagnum"] == pytest.approx(np.median(curve.stock(50.0)), rel=1e-6)
+    slope = (curve.stock(50.01) - curve.stock(49.99)) / 0.02
+    assert table["median"]["rate", "sphagnum"] == pytest.approx(np.median(slope), rel=1e-3)
+    far = bayesc.predict(moss, [900]).set_index(["quantity", "group"])["median"]["stock", "sphagnum"]
+    assert far == pytest.approx(np.median(p["I"] / p["k"] * -np.expm1(-p["k"] * (900 - p["lag"]))), rel=1e-3)
     assert table.upper["half_life", "sphagnum"] == pytest.approx(np.quantile(np.log(2) / p["k"], 0.975))
     assert table.sd["stock", "new group"] > table.sd["stock", "sphagnum"]
 
