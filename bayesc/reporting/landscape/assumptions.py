@@ -139,7 +139,7 @@ def _legacy(landscape: Landscape, legacy: Legacy | None) -> Iterator[Check]:
         f"The disturbances leave about {wording.number(scale * legacy.left, 2)} {wording.unit(unit)} in "
         f"{wording.joined(map(words.pool_name, legacy.pools))}, where the fitted stands began with "
         f"{wording.number(scale * legacy.fitted, 2)}. That {'raises' if legacy.flux > 0 else 'lowers'} this year's NBP "
-        f"by about {wording.number(abs(legacy.flux), 2)} g C/m²/yr, an effect which fades as the dead pools adjust."
+        f"of all pools by about {wording.number(abs(legacy.flux), 2)} g C/m²/yr. The effect fades as they adjust."
     )
     advice = (
         "If the plots followed disturbances like these, set the shares in the disturbance matrix to agree with them."
