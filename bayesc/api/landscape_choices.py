@@ -9,7 +9,7 @@ from bayesc.api.fire_ranges import MEASURED, fire_ranges
 from bayesc.api.fitting import FitSource, load
 from bayesc.api.offers import Offered, offers
 from bayesc.core.errors import InputError
-from bayesc.data.tables.sheet import Source as Table
+from bayesc.data.tables.sheet import Source
 from bayesc.data.tables.strata import Strata
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import PriorFile, Priors, PriorSource, read_priors
@@ -17,7 +17,7 @@ from bayesc.priors.systems import read_system, system_table
 from bayesc.propagation import factors
 from bayesc.propagation.landscape import binding
 from bayesc.propagation.landscape.binding import FIRE_INTERVAL, Inputs
-from bayesc.propagation.landscape.growth.base import Source
+from bayesc.propagation.landscape.growth.base import GrowthSource
 from bayesc.propagation.landscape.growth.curves import FACTORS, SeparateCurves
 from bayesc.propagation.landscape.growth.stand import WholeStand
 from bayesc.propagation.landscape.growth.system import DeclaredPools, fitted_system
@@ -52,11 +52,11 @@ class Choices:
     fire: Any = None
     npp: Any = None
     tied: Offered = None
-    drivers: Table | None = None
+    drivers: Source | None = None
     priors: PriorSource = None
     fire_range: str | None = None
 
-    def _source(self, strata: Strata, given: PriorFile) -> Source:
+    def _source(self, strata: Strata, given: PriorFile) -> GrowthSource:
         """This is the one place that asks what the pools come from."""
         chosen = [name for name in ("stand", "system", *FACTORS) if getattr(self, name)]
         if chosen[1:] and chosen[0] not in FACTORS:

@@ -55,7 +55,7 @@ def answers(fit: CurveFit, group: str) -> Answers:
     return Answers(group, draws, fit.model.curve.stock(0.0, typical), youngest, oldest, float(no_dip.mean()))
 
 
-class Difference(NamedTuple):
+class PoolDifference(NamedTuple):
     """Draws of one pool, or the total, in a `group` less that in the `reference`, at the age where it is clearest."""
 
     group: str
@@ -70,7 +70,7 @@ class Difference(NamedTuple):
         return float(abs(self.draws.mean()) / (self.draws.std() + 1e-300))
 
 
-def differences(fit: CurveFit) -> list[Difference]:
+def differences(fit: CurveFit) -> list[PoolDifference]:
     """Each group against the first in the file, in each stock and in the total. The clearest come first.
 
     They are taken at a young, a middle and an old age among those that both groups have.
@@ -88,7 +88,7 @@ def differences(fit: CurveFit) -> list[Difference]:
         stocks = fit.model.curve.stocks
         for pool in [*stocks, "total"] if len(stocks) > 1 else stocks:
             gaps = (ours[pool] - theirs[pool]).T
-            at_ages = (Difference(group, reference, pool, age, gap) for age, gap in zip(ages, gaps, strict=True))
+            at_ages = (PoolDifference(group, reference, pool, age, gap) for age, gap in zip(ages, gaps, strict=True))
             found.append(max(at_ages, key=lambda difference: difference.clarity))
     return sorted(found, key=lambda difference: -difference.clarity)
 

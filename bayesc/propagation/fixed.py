@@ -21,7 +21,7 @@ from bayesc.propagation.landscape.binding import Inputs
 from bayesc.propagation.landscape.growth.base import SOIL
 from bayesc.propagation.landscape.growth.curves import FACTORS, SeparateCurves
 from bayesc.propagation.landscape.parameters import Medians
-from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.landscape.run import DrawBatch
 from bayesc.propagation.names import FLUX, STOCK, Output
 from bayesc.propagation.settings import FixedRows, SetValues, numbers
 
@@ -98,7 +98,7 @@ def _landscape(given: SetValues) -> FixedRows:
     strata = read_strata(resources.bundled("datasets", "rapalee_strata"), ReadOptions())
     source = SeparateCurves(dict.fromkeys(FACTORS, ()), priors)
     landscape = binding.bind(strata, source, Inputs([priors], scenarios={"--set": changes}, years=years))
-    ledger = Batch(landscape, Medians(landscape.parameters), landscape.clock(years)).run("--set")
+    ledger = DrawBatch(landscape, Medians(landscape.parameters), landscape.clock(years)).run("--set")
 
     outputs = {name: values[0] for name, values in ledger.first_year().items()}
     del outputs[Output(SOIL, "stock")]

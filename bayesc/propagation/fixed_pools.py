@@ -13,21 +13,21 @@ from bayesc.data.drivers import FIRST_CALENDAR_YEAR
 from bayesc.data.tables import atmosphere as records
 from bayesc.data.tables.sheet import Source
 from bayesc.models.systems.annual import annual
-from bayesc.models.systems.driven import DrivenSystem, Start
+from bayesc.models.systems.driven import DrivenSystem, SystemStart
 from bayesc.priors.systems import Declaration, SystemSource
 from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import AIR, PRODUCTS, Flows, Hazard, Pool, Regime, Rotation, Schedule, Stocks
 from bayesc.process.pools.tracers import History
 from bayesc.process.radiocarbon import Atmosphere
 from bayesc.propagation.fixed_rotations import disturbed_years
-from bayesc.propagation.fixed_settings import Clock, prepared
+from bayesc.propagation.fixed_settings import RunLength, prepared
 from bayesc.propagation.settings import FixedRows, SetValues
 
 _MOST_STEPS = 2000
 _UNCHANGING = Atmosphere("0‰", np.zeros(1), np.zeros(1), np.zeros(1))
 
 
-def _atmosphere(curves: Sequence[str], clock: Clock, first_year: int | None) -> Atmosphere:
+def _atmosphere(curves: Sequence[str], clock: RunLength, first_year: int | None) -> Atmosphere:
     """The air's record, or air of 0‰ for a run that has no calendar."""
     if clock.year is None or (first_year is not None and first_year < FIRST_CALENDAR_YEAR):
         if curves:
@@ -49,7 +49,7 @@ def _ratio(part: Any, whole: Any) -> float:
     return part / whole if whole > 0 else np.nan
 
 
-def _regimes(declaration: Declaration, clock: Clock) -> dict[str, Regime]:
+def _regimes(declaration: Declaration, clock: RunLength) -> dict[str, Regime]:
     """The disturbances that have a timing, with any calendar years counted from the start."""
     regimes = declaration.regimes(declaration.medians)
     for name, disturbance in declaration.declared.disturbances.items():
@@ -71,7 +71,7 @@ class _Run:
 
     system: DrivenSystem
     regimes: dict[str, Regime]
-    clock: Clock
+    clock: RunLength
 
     @property
     def declaration(self) -> Declaration:
@@ -87,7 +87,7 @@ class _Run:
         return bool(self.regimes) and (len(self.hazards) < len(self.regimes) or not self.system.is_constant)
 
     @cached_property
-    def start(self) -> Start:
+    def start(self) -> SystemStart:
         """The start without disturbances."""
         self.system.check_start()
         return self.system.start(self.declaration.medians, self.system.spin_up(self.clock.start))

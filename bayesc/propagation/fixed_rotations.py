@@ -6,7 +6,7 @@ import numpy as np
 
 from bayesc.process.pools import linear, stepper
 from bayesc.process.pools.declarations import Flows, Hazard, Pool, Regime, Rotation
-from bayesc.process.pools.growth import NO_AGEING, Transition, dense
+from bayesc.process.pools.growth import NO_AGEING, GrowthSteps, dense
 from bayesc.process.pools.regimes import HAZARD, ROTATION, SCHEDULE, Regimes
 
 _NO_LIMITS = (1.0, 1.0, 0.0, np.inf)
@@ -48,7 +48,7 @@ def disturbed_years(
     if not years:
         return
     ages = np.append(0, np.arange(years + 1))
-    transition = Transition(
+    transition = GrowthSteps(
         carry=dense(carry[None, None]),
         uptake=np.zeros((1, 1, 1, size, size)),
         added=dense(gains[None, None]),

@@ -21,7 +21,7 @@ _CLOCK = ("year", "years", "age", "start")
 
 
 @dataclass(frozen=True)
-class Clock:
+class RunLength:
     """The `years` that a run lasts, if it has a start, and the `year` in which it ends, if that is known."""
 
     years: float | None
@@ -43,7 +43,7 @@ def _number(name: str, text: Any) -> float:
     return value
 
 
-def _clock(given: Mapping[str, float], has_start: bool, drivers: Drivers) -> Clock:
+def _clock(given: Mapping[str, float], has_start: bool, drivers: Drivers) -> RunLength:
     """A run begins with the first year of any drivers and ends with their last, unless the settings say otherwise."""
     years = given.get("years", given.get("age"))
     year = given.get("year")
@@ -65,10 +65,10 @@ def _clock(given: Mapping[str, float], has_start: bool, drivers: Drivers) -> Clo
         if year >= FIRST_CALENDAR_YEAR:
             raise InputError("The system starts from initial stocks. Say when, by --set start=YEAR.")
         progress.say(f"With no start, year={year:g} is read as {year:g} years from the initial stocks.")
-        return Clock(year, None)
+        return RunLength(year, None)
     if years is not None and years < 0:
         raise InputError("The run would end before it starts. Set years of 0 or more, or a year after the start.")
-    return Clock(years, year)
+    return RunLength(years, year)
 
 
 def _file(source: SystemSource, has_climate: bool) -> PriorFile:
@@ -94,7 +94,7 @@ def _declared(usual: Declaration, numbers: Mapping[str, float]) -> Declaration:
     return declaration
 
 
-def _changes(system: DrivenSystem, clock: Clock) -> frozenset[str]:
+def _changes(system: DrivenSystem, clock: RunLength) -> frozenset[str]:
     """The settings that take effect at the start. The others describe the site, and so hold before it too."""
     declaration = system.declaration
 
@@ -113,7 +113,7 @@ def _changes(system: DrivenSystem, clock: Clock) -> frozenset[str]:
     return frozenset(filter(is_change, system.chosen))
 
 
-def _notes(system: DrivenSystem, clock: Clock) -> list[str]:
+def _notes(system: DrivenSystem, clock: RunLength) -> list[str]:
     """What the run assumes."""
     declaration = system.declaration
     drivers = system.drivers
@@ -142,7 +142,7 @@ def _notes(system: DrivenSystem, clock: Clock) -> list[str]:
     return notes
 
 
-def prepared(source: SystemSource, given: SetValues, table: Source | None) -> tuple[dict[str, DrivenSystem], Clock]:
+def prepared(source: SystemSource, given: SetValues, table: Source | None) -> tuple[dict[str, DrivenSystem], RunLength]:
     """The system for each group of the drivers, or for "" if they have none; and the years to run."""
     numbers = {name: _number(name, text) for name, text in given.items()}
     times = {name: numbers.pop(name) for name in _CLOCK if name in numbers}

@@ -9,7 +9,7 @@ from bayesc.data.options import StrataOptions
 from bayesc.data.tables.strata import read_strata
 from bayesc.propagation import factors
 from bayesc.propagation.landscape.binding import Inputs
-from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.landscape.run import DrawBatch
 from tests.helpers import simulated
 
 STRATA = pd.DataFrame(
@@ -102,5 +102,5 @@ def test_dead_wood_cannot_grow_where_its_fitted_curve_rises(study):
     assert (np.diff(fitted, axis=0) > 0).any()
     landscape = Choices(surface=study.fit_of("moss"), wood=wood).bind(read_strata(STRATA, StrataOptions()), Inputs())
     values = {key: draws.ravel() for key, draws in factors.joint_draws(landscape.factors, 1).items()}
-    decay = Batch(landscape, values, landscape.clock(1)).growth.ageing.decay
+    decay = DrawBatch(landscape, values, landscape.clock(1)).growth.ageing.decay
     assert np.diff(decay).min() >= 0 < np.diff(decay).max()

@@ -15,7 +15,7 @@ from bayesc.propagation.fixed import published_rates
 from bayesc.propagation.landscape import productivity
 from bayesc.propagation.landscape.binding import Inputs
 from bayesc.propagation.landscape.parameters import Medians
-from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.landscape.run import DrawBatch
 from tests.helpers import simulated, write_tif
 
 THOMPSON = pd.read_csv(bayesc.dataset("rapalee_strata"))
@@ -64,7 +64,7 @@ def test_a_rankings_steps_of_five_years_give_nearly_the_yearly_answer():
     priors = [*PAPER, {"fire_interval": 50}]
     scenarios = {"warm": {"warming": 3, "fire_interval_factor": 0.5, "ramp_years": 40}}
     bound = Choices(priors=priors).bind(read_strata(THOMPSON, ReadOptions()), Inputs(scenarios=scenarios, years=50))
-    batches = (Batch(bound, Medians(bound.parameters), bound.clock(50, step)) for step in (1, 5))
+    batches = (DrawBatch(bound, Medians(bound.parameters), bound.clock(50, step)) for step in (1, 5))
     yearly, coarse = (batch.run("warm").mean_gain(bound.pools)[-1] for batch in batches)
     assert coarse == pytest.approx(yearly, abs=0.3)
 

@@ -171,6 +171,7 @@ def test_a_landscape_takes_the_average_and_warns_of_a_typical_group(unequal):
         bayesc.landscape(strata, surface={"forest": given}, priors={"npp": 1}, rank=False)
         for given in (fit, (fit, "population"))
     )
-    expected = bayesc.predict(fit, [60], group="average")["mean"]
-    assert [mean.draws.surface_stock.mean(), mean.draws.surface_flux.mean() / 1000] == pytest.approx(expected[:2])
+    now, next_year = bayesc.predict(fit, [60, 61], group="average").query("quantity == 'stock'")["mean"]
+    assert float(mean.draws.surface_stock.mean()) == pytest.approx(now, rel=1e-4)
+    assert float(mean.draws.surface_flux.mean()) / 1000 == pytest.approx(next_year - now, rel=0.02)
     assert "not a mean" in str(typical) and "not a mean" not in str(mean)

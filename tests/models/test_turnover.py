@@ -119,7 +119,8 @@ def test_pymc_and_the_process_models_take_the_fit(study, stand_fits):
     strata = strata.assign(**{"deep_stock (kg/m2)": [10, 4], "surface_stock (kg/m2)": 2})
     flux = bayesc.landscape(strata, deep=fit, priors={"deep_balance": 0}, rank=False).draws.deep_flux
     mixed = np.sqrt(fit.draws("k", "jack pine") * fit.draws("k", "feathermoss"))
-    assert flux.mean() == pytest.approx(-500 * (10 * fit.draws("k", "sphagnum") + 4 * mixed).mean())
+    years_change = 10 * np.expm1(-fit.draws("k", "sphagnum")) + 4 * np.expm1(-mixed)
+    assert float(flux.mean()) == pytest.approx(500 * years_change.mean(), rel=1e-4)
     stand = {"age": 60, "npp": 250, "cover": "conifer", "temperature": 0, "year": 2000, "draws": 20}
     assert "Turnover fit" in bayesc.nbp(**stand | stand_fits | {"deep": (fit, "feathermoss")}).methods[0]
 

@@ -8,7 +8,7 @@ import numpy as np
 from bayesc.core.errors import InputError
 from bayesc.data.drivers import Drivers
 from bayesc.models.systems.binding import changes_at_start, under
-from bayesc.models.systems.driven import DrivenSystem, Numbers
+from bayesc.models.systems.driven import DrivenSystem, SystemNumbers
 from bayesc.priors.files import PriorFile, Priors
 from bayesc.priors.systems import FACTOR, Declaration
 from bayesc.process.pools import transitions
@@ -31,7 +31,7 @@ class AnnualSystem:
     years: Transition
 
 
-def _by_draw(values: Numbers) -> dict[str, np.ndarray]:
+def _by_draw(values: SystemNumbers) -> dict[str, np.ndarray]:
     """Numbers as (draw, group), with a single draw of any that is fixed."""
     columns = {name: np.reshape(draws, (-1, 1)) for name, draws in values.items()}
     return {name: draws if np.ptp(draws) else draws[:1] for name, draws in columns.items()}
@@ -49,7 +49,7 @@ def of_group(declaration: Declaration, drivers: Drivers, group: str, chosen: Ite
     return system
 
 
-def annual(system: DrivenSystem, values: Numbers, first_year: float, count: int) -> AnnualSystem:
+def annual(system: DrivenSystem, values: SystemNumbers, first_year: float, count: int) -> AnnualSystem:
     """Fold the months of `count` years, with the responses to weather, into exact annual transitions.
 
     The `system` has the drivers of one group, and the `values` are draws of its numbers. Stocks are in its unit.

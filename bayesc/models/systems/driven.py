@@ -23,7 +23,7 @@ from bayesc.process.pools.transitions import Transition
 from bayesc.process.pools.weather import RATE_FACTOR, SITE_RANGES, TEMPERATURE, WEATHER
 from bayesc.process.radiocarbon import MEAN_LIFE, Atmosphere
 
-type Numbers = Mapping[str, Array]
+type SystemNumbers = Mapping[str, Array]
 
 _TICKS = 12 * 2**16
 """Times count to a year's this part, which is 40 seconds."""
@@ -61,7 +61,7 @@ class Period:
 
 
 @dataclass(frozen=True)
-class Start:
+class SystemStart:
     """The `stocks` at the start, and the `input_scale` that makes the typical year's inputs hold a measured total."""
 
     stocks: Array
@@ -118,7 +118,7 @@ class DrivenSystem:
         """Which pools just hold their initial stock until the start."""
         return np.isin(self.names, self.declaration.inert)
 
-    def _weather(self, years: np.ndarray, site: Numbers) -> dict[str, np.ndarray]:
+    def _weather(self, years: np.ndarray, site: SystemNumbers) -> dict[str, np.ndarray]:
         """The temperature and the response's factors, as (…, group, year, month) with the typical year first."""
         drivers = self.drivers
 
@@ -152,7 +152,7 @@ class DrivenSystem:
         return np.round(np.asarray(times, float) * ticks) / ticks
 
     def period(
-        self, times: np.ndarray, site: Numbers | None = None, is_spin_up: bool = False, by_month: bool = False
+        self, times: np.ndarray, site: SystemNumbers | None = None, is_spin_up: bool = False, by_month: bool = False
     ) -> Period:
         """The steps from the first of some `times` to the last, with an edge at each.
 
@@ -184,11 +184,11 @@ class DrivenSystem:
             is_spin_up,
         )
 
-    def spin_up(self, start: float, site: Numbers | None = None) -> Period:
+    def spin_up(self, start: float, site: SystemNumbers | None = None) -> Period:
         """The typical year that ends at the `start`."""
         return self.period(np.array([start - 1, start]), site, is_spin_up=True)
 
-    def _undriven(self, values: Numbers, period: Period, input_scale: Array) -> tuple[dict[str, Array], set[str]]:
+    def _undriven(self, values: SystemNumbers, period: Period, input_scale: Array) -> tuple[dict[str, Array], set[str]]:
         """The numbers (…, group, step) of a typical year, and those of them that were chosen."""
         later = self.changes if period.is_spin_up else frozenset()
         chosen = set(self.chosen - later)
@@ -208,7 +208,9 @@ class DrivenSystem:
                 numbers[name] = numbers[name] * input_scale[..., None]
         return numbers, chosen
 
-    def numbers(self, values: Numbers, period: Period, input_scale: Array = 1.0, xp: Any = np) -> dict[str, Array]:
+    def numbers(
+        self, values: SystemNumbers, period: Period, input_scale: Array = 1.0, xp: Any = np
+    ) -> dict[str, Array]:
         """Every number in each step, as (…, group, step)."""
         numbers, chosen = self._undriven(values, period, input_scale)
         # A formula's number comes last, since it follows from the others where the drivers do not give it.
@@ -228,7 +230,7 @@ class DrivenSystem:
                 numbers[name] = numbers.get(name, 1.0) * factor
         return numbers
 
-    def pools(self, values: Numbers, period: Period, input_scale: Array = 1.0, xp: Any = np) -> dict[str, Pool]:
+    def pools(self, values: SystemNumbers, period: Period, input_scale: Array = 1.0, xp: Any = np) -> dict[str, Pool]:
         """The pools in each step, with numbers (…, group, step)."""
         numbers = self.numbers(values, period, input_scale, xp)
         pools = self.declaration.pools(numbers, xp)
@@ -270,26 +272,26 @@ class DrivenSystem:
         """A number that has one value for all steps, without their axis."""
         return number[..., 0] if np.ndim(number) else number
 
-    def start(self, values: Numbers, spin_up: Period, xp: Any = np) -> Start:
+    def start(self, values: SystemNumbers, spin_up: Period, xp: Any = np) -> SystemStart:
         """The initial stocks, or else the typical year's steady state, scaled to any measured total."""
         pools = self.pools(values, spin_up, xp=xp)
         initial = linear.vector(self._at_start(pool.initial) for pool in pools.values()) + np.zeros((1, 1))
         if self.declaration.has_start:
-            return Start(initial)
+            return SystemStart(initial)
         steady = self._at_rest(self.whole(pools, spin_up, xp=xp), xp)
         if not self.declaration.has_total:
-            return Start(steady + initial)
+            return SystemStart(steady + initial)
         total = self._at_start(self.declaration.value(TOTAL_INITIAL, self.numbers(values, spin_up, xp=xp), xp))
         input_scale = (total - initial.sum(axis=-1)) / steady.sum(axis=-1)
-        return Start(steady * input_scale[..., None] + initial, input_scale)
+        return SystemStart(steady * input_scale[..., None] + initial, input_scale)
 
-    def initial_deltas(self, values: Numbers, spin_up: Period, xp: Any = np) -> dict[str, Array]:
+    def initial_deltas(self, values: SystemNumbers, spin_up: Period, xp: Any = np) -> dict[str, Array]:
         """The Δ¹⁴C at the start, of each pool that states one."""
         numbers = self.numbers(values, spin_up, xp=xp)
         entries = {name: pool.numbers.get("initial_delta14c") for name, pool in self.declaration.declared.pools.items()}
         return {name: self._at_start(self.declaration.value(x, numbers, xp)) for name, x in entries.items() if x}
 
-    def radiocarbon_at_start(self, values: Numbers, year: float, atmosphere: Atmosphere, xp: Any = np) -> Array:
+    def radiocarbon_at_start(self, values: SystemNumbers, year: float, atmosphere: Atmosphere, xp: Any = np) -> Array:
         """1 + each pool's Δ¹⁴C/1000: as it is stated, or else as the typical year leaves it under the air's history."""
         declaration = self.declaration
         spin_up = self.period(np.array([year - 1, year]), is_spin_up=True, by_month=True)
@@ -312,8 +314,8 @@ class DrivenSystem:
 
     def course(
         self,
-        values: Numbers,
-        start: Start,
+        values: SystemNumbers,
+        start: SystemStart,
         period: Period,
         times: np.ndarray,
         atmosphere: Atmosphere | None = None,
@@ -335,7 +337,7 @@ class DrivenSystem:
         return transitions.stocks_after(stocks, between, len(ends), xp)
 
     def constant_pools(
-        self, values: Numbers, input_scale: Array = 1.0, is_spin_up: bool = False, xp: Any = np
+        self, values: SystemNumbers, input_scale: Array = 1.0, is_spin_up: bool = False, xp: Any = np
     ) -> dict[str, Pool]:
         """The pools of a system that `is_constant`, with numbers (…, group): from the start on, or before it."""
         pools = self.pools(values, self.period(np.arange(2.0), is_spin_up=is_spin_up), input_scale, xp)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bayesc.data.tables.pool_series import ALL, CUMULATIVE, PER_CARBON, PLUS, RADIOCARBON, RESPIRATION, RESPIRED
-from bayesc.models.systems.driven import DrivenSystem, Numbers, Period
+from bayesc.models.systems.driven import DrivenSystem, Period, SystemNumbers
 from bayesc.process.curves import Array
 from bayesc.process.pools import linear
 from bayesc.process.pools.observed import Sampling
@@ -63,7 +63,7 @@ class Expectation:
             atmosphere=self.atmosphere,
         )
 
-    def _by_closed_forms(self, numbers: Numbers, xp: Any) -> Array:
+    def _by_closed_forms(self, numbers: SystemNumbers, xp: Any) -> Array:
         system = self.system
         declaration = system.declaration
         pools = system.constant_pools(numbers, xp=xp)
@@ -121,7 +121,7 @@ class Expectation:
         later = _of_cases(course, cases, np.searchsorted(self._times, last))[..., pools]
         return stocks + (later * is_air - amounts[..., pools] * is_flux) / np.where(is_flux, last - first, 1)
 
-    def _step_by_step(self, numbers: Numbers, xp: Any) -> Array:
+    def _step_by_step(self, numbers: SystemNumbers, xp: Any) -> Array:
         system = self.system
         start = system.start(numbers, self._spin_up, xp)
         times = self._times if len(self._times) > 1 else self._period.edges[[0, -1]]
@@ -147,7 +147,7 @@ class Expectation:
         """How many steps the system takes. Closed forms take none."""
         return 0 if self._is_closed else len(self._period.years)
 
-    def _in_pieces(self, numbers: Numbers) -> np.ndarray:
+    def _in_pieces(self, numbers: SystemNumbers) -> np.ndarray:
         """`_step_by_step` for draws (draw, case), a few at a time, so that the steps' matrices stay small."""
         count = max((len(x) for x in numbers.values() if np.ndim(x) > 1), default=0)
         size = max(_MOST_MATRICES // self.step_count, 1)
@@ -160,7 +160,7 @@ class Expectation:
             pieces.append(np.broadcast_to(values, (min(size, count - first), len(self.rows))))
         return np.concatenate(pieces)
 
-    def __call__(self, numbers: Numbers, xp: Any = np) -> Array:
+    def __call__(self, numbers: SystemNumbers, xp: Any = np) -> Array:
         """Each row's value (draw, row) from numbers (draw, case), or without the draws."""
         system = self.system
         if self._is_closed:

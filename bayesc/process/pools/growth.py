@@ -86,7 +86,7 @@ class Growth:
         return self._spans[years]
 
 
-class Transition(NamedTuple):
+class GrowthSteps(NamedTuple):
     """In each step, stocks x become ``carry x + uptake yields[age] + added``.
 
     Each array is (draw, kind, …). Where the next axis is the step, its last place holds for all later steps.
@@ -198,7 +198,7 @@ class Years(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Forcing:
+class GrowthForcing:
     """What changes from step to step. Each array broadcasts to (draw, kind, step, pool).
 
     Attributes
@@ -219,7 +219,7 @@ class Forcing:
     years: Years | None = None
 
 
-def transition(growth: Growth, forcing: Forcing, now: np.ndarray, later: np.ndarray, step: int) -> Transition:
+def transition(growth: Growth, forcing: GrowthForcing, now: np.ndarray, later: np.ndarray, step: int) -> GrowthSteps:
     """The transition at the ages whose places in the course are `now`. One `step` later they are at `later`."""
     usual_carry, usual_intake = growth.over(step)
     carried = usual_carry @ growth.course.take(now, axis=-1)
@@ -245,7 +245,7 @@ def transition(growth: Growth, forcing: Forcing, now: np.ndarray, later: np.ndar
 
     added = gains + np.einsum("dkspq,dksq->dksp", intake, forcing.inputs)
     ageing_pace = np.broadcast_to(forcing.pace[..., ageing.pool], (*carry.shape[:2], forcing.pace.shape[-2]))
-    return Transition(
+    return GrowthSteps(
         dense(carry), dense(uptake), dense(added), dense(yields), ageing, dense(ageing_pace), dense(growth.sheltered)
     )
 

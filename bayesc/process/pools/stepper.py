@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bayesc.process.pools.growth import NO_POOL, Transition
+from bayesc.process.pools.growth import NO_POOL, GrowthSteps
 from bayesc.process.pools.regimes import (
     HAZARD,
     MAX_AGE,
@@ -85,7 +85,7 @@ class _Work(NamedTuple):
 
 
 def run(
-    start: Cohorts, transition: Transition, regimes: Regimes, ages: np.ndarray, step_years: int, steps: int
+    start: Cohorts, transition: GrowthSteps, regimes: Regimes, ages: np.ndarray, step_years: int, steps: int
 ) -> Tallies:
     """Carry cohorts through some `steps`. `ages` are those of the tables, in years."""
     draws, kinds, pools, cohorts = start.carbon.shape
@@ -312,7 +312,7 @@ def _add_multiple(total: np.ndarray, factor: float, amounts: np.ndarray) -> None
 
 
 @kernel
-def _tabulate(transition: Transition, draw: int, step: int, yields: np.ndarray, kept: np.ndarray) -> None:
+def _tabulate(transition: GrowthSteps, draw: int, step: int, yields: np.ndarray, kept: np.ndarray) -> None:
     """Bring the tables by age up to this step: the `yields`, and the share of the ageing pool that is `kept`."""
     kinds, pools, ages = yields.shape
     for kind in range(kinds):
@@ -334,7 +334,7 @@ def _grow(
     land: Cohorts,
     newest: int,
     end: int,
-    transition: Transition,
+    transition: GrowthSteps,
     draw: int,
     step: int,
     yields: np.ndarray,
@@ -399,7 +399,7 @@ def _disturb(
     end: int,
     regimes: Regimes,
     regime: int,
-    transition: Transition,
+    transition: GrowthSteps,
     draw: int,
     step: int,
     moving: np.ndarray,
@@ -422,7 +422,7 @@ def _disturb(
 @kernel
 def _run(
     start: Cohorts,
-    transition: Transition,
+    transition: GrowthSteps,
     regimes: Regimes,
     ages: np.ndarray,
     years: float,

@@ -9,7 +9,7 @@ import numpy as np
 from bayesc.core import limits
 from bayesc.core.errors import InputError
 from bayesc.core.findings import Check
-from bayesc.data.tables.sheet import Source as Table
+from bayesc.data.tables.sheet import Source
 from bayesc.data.tables.strata import Strata
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import PriorFile, read_priors
@@ -22,12 +22,12 @@ from bayesc.propagation.landscape.courses import Basis, Courses
 from bayesc.propagation.landscape.deep_soil import DeepSoil
 from bayesc.propagation.landscape.disturbances import FIRE, Disturbances, new_class
 from bayesc.propagation.landscape.drivers import NPP_FACTOR, YearlyFactors, interval_factor
-from bayesc.propagation.landscape.growth.base import NPP, Source
+from bayesc.propagation.landscape.growth.base import NPP, GrowthSource
 from bayesc.propagation.landscape.inventory import Inventory, Remarks
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.parameters import COUNT, Medians, Parameters, index_key
+from bayesc.propagation.landscape.parameters import COUNT, Medians, ParameterSet, index_key
 from bayesc.propagation.landscape.plans import Plan, laid_over
-from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.landscape.run import DrawBatch
 from bayesc.propagation.landscape.scenarios import changed
 from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
@@ -64,7 +64,7 @@ class Inputs:
     fire: Fit | None = None
     npp: Fit | None = None
     tied: Sequence[Offer] = ()
-    drivers: Table | None = None
+    drivers: Source | None = None
     fire_range: str | None = None
     scenarios: Mapping[str, Any] | None = None
     years: int = 0
@@ -92,7 +92,7 @@ def _has_calibration(inputs: Inputs) -> bool:
     return any(FIRE_INTERVAL in offer.fit.model.roles.get("deep", {}) for offer in inputs.deep)
 
 
-def _baseline(source: Source, inputs: Inputs) -> Plan:
+def _baseline(source: GrowthSource, inputs: Inputs) -> Plan:
     """The user's priors over the defaults. A fit of the fire interval, or a range of it, gives any landscape fires."""
     defaults = merged([read_priors(["products", "deep-soil"]), source.defaults])
     file = merged(inputs.priors, defaults)
@@ -104,7 +104,7 @@ def _baseline(source: Source, inputs: Inputs) -> Plan:
     return Plan(file, defaults, source.pools, source.other_pools)
 
 
-def _plans(source: Source, inputs: Inputs) -> dict[str, Plan]:
+def _plans(source: GrowthSource, inputs: Inputs) -> dict[str, Plan]:
     baseline = _baseline(source, inputs)
     settings = {} if inputs.scenarios is None else baseline.file.scenarios | dict(inputs.scenarios)
     scenarios.require_names(settings)
@@ -125,7 +125,7 @@ def _add_converted_kinds(inventory: Inventory, plans: Mapping[str, Plan]) -> Non
 
 
 def _read_drivers(
-    source: Source, inputs: Inputs, inventory: Inventory, plans: Mapping[str, Plan], remarks: Remarks
+    source: GrowthSource, inputs: Inputs, inventory: Inventory, plans: Mapping[str, Plan], remarks: Remarks
 ) -> YearlyFactors:
     """Any landscape's table may multiply its productivity and the intervals of its hazards."""
     if inputs.drivers is None:
@@ -177,7 +177,7 @@ def _supply_fire_and_npp(courses: Courses, deep: DeepSoil | None, inputs: Inputs
         courses.basis.append(Basis(None, NPP.name, inputs.npp, "the scatter among its stands"))
 
 
-def _plan_spin_up(landscape: Landscape, trial: Batch) -> None:
+def _plan_spin_up(landscape: Landscape, trial: DrawBatch) -> None:
     """Find which kinds have their stands replaced, and how finely a spin-up must follow their ages."""
     landscape.renewed = np.zeros(len(landscape.inventory.kinds), dtype=bool)
     turning_ages = [0.0]
@@ -229,14 +229,14 @@ def _deep_quantiles(landscape: Landscape, seed: int) -> dict[str, dict[str, floa
     }
 
 
-def bind(strata: Strata, source: Source, inputs: Inputs) -> Landscape:
+def bind(strata: Strata, source: GrowthSource, inputs: Inputs) -> Landscape:
     """Give each stratum its growth and its plans. A trial at the medians finds every prior, and any fault in them."""
     remarks = Remarks()
     plans = _plans(source, inputs)
     fits = [*source.fits, *(offer.fit for offer in (*inputs.tied, *inputs.deep))]
     inventory = Inventory(strata, fits, source.columns, inputs.seed, remarks)
     _add_converted_kinds(inventory, plans)
-    parameters = Parameters(inventory, plans)
+    parameters = ParameterSet(inventory, plans)
     courses = Courses(parameters, inputs.tied, remarks, inputs.years, inputs.year)
     yearly = _read_drivers(source, inputs, inventory, plans, remarks)
     disturbances = Disturbances(inventory, source.trees, inputs.area_unit, inputs.year, yearly, remarks)
@@ -255,8 +255,8 @@ def bind(strata: Strata, source: Source, inputs: Inputs) -> Landscape:
     )
     plan_checks.require_possible(landscape, [*source.numbers, *deep_soil.NUMBERS, NPP.name])
     medians = Medians(parameters)
-    _plan_spin_up(landscape, Batch(landscape, medians, landscape.clock(1)))
-    trial = Batch(landscape, medians, landscape.clock(1))
+    _plan_spin_up(landscape, DrawBatch(landscape, medians, landscape.clock(1)))
+    trial = DrawBatch(landscape, medians, landscape.clock(1))
     plan_checks.require_finite_start(landscape, trial.start.carbon)
     for name in plans:
         ledger = trial.run(name)

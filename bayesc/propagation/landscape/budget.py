@@ -8,7 +8,7 @@ import numpy as np
 from bayesc.propagation.landscape.disturbances import FIRE
 from bayesc.propagation.landscape.ledger import Ledger, Outputs
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.landscape.run import DrawBatch
 from bayesc.propagation.names import Output
 from bayesc.propagation.scenarios import BASELINE
 
@@ -45,7 +45,7 @@ def _break_even(ledger: Ledger, budget: str) -> np.ndarray | None:
         return np.where((gain > 0) & (loss > 0), fire.when[:, 0, 0] * loss / gain, np.inf)
 
 
-def of_baseline(batch: Batch, ledger: Ledger) -> Parts:
+def of_baseline(batch: DrawBatch, ledger: Ledger) -> Parts:
     """All that a `Budget` has of the baseline, besides its run."""
     landscape = batch.landscape
     draws, _ = ledger.numbers.shape

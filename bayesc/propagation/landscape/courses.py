@@ -20,13 +20,13 @@ from bayesc.priors.distributions import Z95, Prior
 from bayesc.propagation import factors, sources
 from bayesc.propagation.factors import Factor
 from bayesc.propagation.landscape.inventory import Remarks
-from bayesc.propagation.landscape.parameters import COUNT, Parameters, index_key
+from bayesc.propagation.landscape.parameters import COUNT, ParameterSet, index_key
 from bayesc.propagation.names import Key
 from bayesc.propagation.sources import Offer
 
 type Course = Callable[[Draws, np.ndarray], np.ndarray]
 """Gives a quantity as (draw, …, age), from joint draws and some ages."""
-type Quantity = Callable[[MeanCurve, float], np.ndarray]
+type CurveQuantity = Callable[[MeanCurve, float], np.ndarray]
 """Gives a quantity as (draw, …), from a fit's curve and one age."""
 
 SHARED_ERRORS = "shared_errors"
@@ -68,7 +68,7 @@ class FittedCurve:
     fit: Fit
     curve: MeanCurve
     scale: float
-    _tables: dict[Quantity, np.ndarray] = field(default_factory=dict)
+    _tables: dict[CurveQuantity, np.ndarray] = field(default_factory=dict)
 
     def parameter(self, name: str, values: Draws) -> np.ndarray:
         """That of a typical site."""
@@ -81,7 +81,7 @@ class FittedCurve:
             size *= error.factor(values[_error_key(error)], pool)
         return size
 
-    def at(self, quantity: Quantity, values: Draws, ages: np.ndarray) -> np.ndarray:
+    def at(self, quantity: CurveQuantity, values: Draws, ages: np.ndarray) -> np.ndarray:
         """A quantity as (draw, …, age). It is worked out once for all the fit's draws, at the knots of a spline."""
         knots, weights = _spline(tuple(ages))
         table = self._tables.get(quantity)
@@ -119,7 +119,7 @@ class Curves:
         return np.stack(by_form)[chosen, np.arange(len(chosen))]
 
     def stocks(
-        self, values: Draws, ages: np.ndarray, quantity: Quantity = MeanCurve.stock, pool: str = ""
+        self, values: Draws, ages: np.ndarray, quantity: CurveQuantity = MeanCurve.stock, pool: str = ""
     ) -> np.ndarray:
         """One pool's, in kg C/m², as (draw, age)."""
         return self.pick(values, lambda member: member.size(values, pool)[:, None] * member.at(quantity, values, ages))
@@ -132,7 +132,7 @@ class Courses:
     """
 
     def __init__(
-        self, parameters: Parameters, rivals: Sequence[Offer], remarks: Remarks, years: int, year: int | None
+        self, parameters: ParameterSet, rivals: Sequence[Offer], remarks: Remarks, years: int, year: int | None
     ) -> None:
         self.years = years
         self.year = year

@@ -19,14 +19,14 @@ from bayesc.propagation import sources
 from bayesc.propagation.landscape.courses import Basis, Course, Courses, Curves
 from bayesc.propagation.landscape.growth.base import DEEP_K, LEAST_RATE, NPP, DeepPool
 from bayesc.propagation.landscape.land import Land
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
 from bayesc.propagation.sources import Offer
 
-DEEP_INPUT = Request("deep_input", "kg/m2/yr", apart=True)
-DEEP_BALANCE = Request("deep_balance", "1")
-DEEP_STOCK_FACTOR = Request("deep_stock_factor", "1", "lognormal", factor="deep_stock", apart=True)
+DEEP_INPUT = NumberRequest("deep_input", "kg/m2/yr", apart=True)
+DEEP_BALANCE = NumberRequest("deep_balance", "1")
+DEEP_STOCK_FACTOR = NumberRequest("deep_stock_factor", "1", "lognormal", factor="deep_stock", apart=True)
 INPUTS = [DEEP_INPUT.name, DEEP_BALANCE.name]
 NUMBERS = [*INPUTS, DEEP_STOCK_FACTOR.name]
 STEADY = (0.8, 1.25)

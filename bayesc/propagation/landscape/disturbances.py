@@ -19,7 +19,7 @@ from bayesc.process.pools.regimes import HAZARD, MAX_AGE, MIN_AGE, QUOTA, ROTATI
 from bayesc.propagation.landscape.drivers import YearlyFactors, interval_factor
 from bayesc.propagation.landscape.inventory import Inventory, Kind, Remarks
 from bayesc.propagation.landscape.land import Land
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.scenarios import BASELINE
 
 FIRE = "fire"
@@ -32,7 +32,7 @@ _ABSENT |= {"shape": 1.0, "area": 0.0}
 """What each of a disturbance's numbers is in a class that has none."""
 
 
-class Regime(NamedTuple):
+class TimedRegime(NamedTuple):
     """One entry of each array of `Regimes`, with its `name`.
 
     `moves` has, for the disturbance and any that follow it, what a unit of each pool adds to each pool and outlet, as
@@ -49,7 +49,7 @@ class Regime(NamedTuple):
     moves: dict[str, np.ndarray]
 
 
-def stacked(each: list[Regime], numbers: Numbers, steps: int) -> Regimes:
+def stacked(each: list[TimedRegime], numbers: Numbers, steps: int) -> Regimes:
     """Some regimes as the compiled loops take them."""
     draws, kinds = numbers.shape
     pools = len(numbers.plan.pools)
@@ -102,7 +102,7 @@ class Disturbances:
     _planned_areas: dict[str, dict[float, float]] = field(default_factory=dict)
     _becomes: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
 
-    def regimes(self, numbers: Numbers, land: Land) -> list[Regime]:
+    def regimes(self, numbers: Numbers, land: Land) -> list[TimedRegime]:
         """A scenario's regimes, in the order in which they come within a year."""
         each = []
         for name, timing in numbers.plan.timed.items():
@@ -114,13 +114,13 @@ class Disturbances:
         """One of a disturbance's numbers, as (draw, kind)."""
         unit = self.area_unit if key == "area" else LIMITS.get(key, "yr")
         is_share = unit == "fraction"
-        request = Request(f"{name}_{key}", unit, "logitnormal" if is_share else "lognormal")
+        request = NumberRequest(f"{name}_{key}", unit, "logitnormal" if is_share else "lognormal")
         values = numbers.get(request, absent=_ABSENT[key])
         if key in ("interval", "age", "shape") and not (values > 0).all():
             raise InputError(f"{request.name} must be above 0. Correct it.")
         return np.minimum(values, 1) if is_share else values
 
-    def _regime(self, numbers: Numbers, land: Land, name: str, timing: int) -> Regime:
+    def _regime(self, numbers: Numbers, land: Land, name: str, timing: int) -> TimedRegime:
         declared = numbers.plan.active[name]
         limits = np.empty((*numbers.shape, 4))
         limits[..., SHARE] = self._share(numbers, name)
@@ -145,7 +145,7 @@ class Disturbances:
             self._becomes[numbers.scenario, name] = np.array(places)
         becomes = self._becomes[numbers.scenario, name]
         resets = declared.resets_age is not False
-        return Regime(name, timing, resets, becomes, when, limits, extent, self._moves(numbers, name))
+        return TimedRegime(name, timing, resets, becomes, when, limits, extent, self._moves(numbers, name))
 
     def _share(self, numbers: Numbers, name: str) -> np.ndarray:
         """The share of each kind that a disturbance reaches.
@@ -256,7 +256,7 @@ class Disturbances:
                 moves[follower] = share * self._matrix(numbers, follower) @ left
         return moves
 
-    def _by_severity(self, numbers: Numbers, regime: Regime) -> list[Regime]:
+    def _by_severity(self, numbers: Numbers, regime: TimedRegime) -> list[TimedRegime]:
         """A hazard replaces the stand on only a part of its area. On the rest, it burns the dead pools and no more."""
         severity = self.number(numbers, regime.name, "severity")
         severe = regime.limits.copy()
@@ -275,7 +275,7 @@ class Disturbances:
         surface_fire = regime._replace(resets=False, becomes=unchanged, limits=mild, moves={regime.name: burning})
         return [regime._replace(limits=severe), surface_fire]
 
-    def of_the_past(self, numbers: Numbers, land: Land, each: list[Regime]) -> list[Regime]:
+    def of_the_past(self, numbers: Numbers, land: Land, each: list[TimedRegime]) -> list[TimedRegime]:
         """The baseline's regimes as a spin-up takes them to have been.
 
         An area each year stands for the rotation, or the hazard, that would disturb as much. Set years, and a change of
@@ -301,13 +301,13 @@ class Disturbances:
         return past
 
 
-def _share_request(disturbance: str, entry: str) -> Request:
+def _share_request(disturbance: str, entry: str) -> NumberRequest:
     """The shares that a matrix writes out are ranked as one. An entry that it only names is ranked by that name."""
     factor = f"{disturbance}_shares" if entry.startswith(f"{disturbance}_") else ""
-    return Request(entry, "fraction", None if not factor else "logitnormal", factor)
+    return NumberRequest(entry, "fraction", None if not factor else "logitnormal", factor)
 
 
-def by_chance(regime: Regime, uniforms: np.ndarray, patches: int, oldest: float) -> Regime:
+def by_chance(regime: TimedRegime, uniforms: np.ndarray, patches: int, oldest: float) -> TimedRegime:
     """A hazard in one history: each year it meets each of some equal `patches`, or not. `uniforms` are (draw, step)."""
     from scipy.stats import binom
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from bayesc.process.pools.declarations import PRODUCTS
 from bayesc.process.pools.stepper import Tallies
-from bayesc.propagation.landscape.disturbances import FIRE, OUTLETS, Regime
+from bayesc.propagation.landscape.disturbances import FIRE, OUTLETS, TimedRegime
 from bayesc.propagation.landscape.land import Land
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import Numbers
@@ -31,7 +31,7 @@ class Ledger:
     landscape: Landscape
     numbers: Numbers
     land: Land
-    regimes: list[Regime]
+    regimes: list[TimedRegime]
     tallies: Tallies
     among: Sequence[int] | slice = slice(None)
 

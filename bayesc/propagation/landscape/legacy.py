@@ -12,7 +12,7 @@ import numpy as np
 from bayesc.models.base import Draws
 from bayesc.process.pools.spin_up import spin_up_ages
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.run import Batch
+from bayesc.propagation.landscape.run import DrawBatch
 from bayesc.propagation.names import GRAMS
 from bayesc.propagation.scenarios import BASELINE
 
@@ -42,7 +42,7 @@ def legacy(landscape: Landscape, values: Draws) -> Legacy | None:
     ages = np.union1d(landscape.spin_up_ages, spin_up_ages(_YEARLY, _OLDEST))
     respun = replace(landscape, starts=starts, spin_up_ages=ages)
     some = {key: draws.ravel()[:: max(draws.size // _DRAWS, 1)] for key, draws in values.items()}
-    batch = Batch(respun, some, respun.clock(1))
+    batch = DrawBatch(respun, some, respun.clock(1))
     assert batch.long_run is not None
     areas = batch.land.area.sum(axis=-1).mean(axis=0) * inherits.any(axis=1)
     if not areas.any():

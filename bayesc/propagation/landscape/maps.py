@@ -10,10 +10,10 @@ from bayesc.core.records import Interval
 from bayesc.data.grids.stands import Tile
 from bayesc.models.base import Draws
 from bayesc.process.pools.regimes import HAZARD, QUOTA, SHARE
-from bayesc.propagation.landscape.disturbances import Regime
+from bayesc.propagation.landscape.disturbances import TimedRegime
 from bayesc.propagation.landscape.land import Clock, Land
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.run import Batch, in_batches
+from bayesc.propagation.landscape.run import DrawBatch, in_batches
 from bayesc.propagation.names import GRAMS
 from bayesc.propagation.pixels import TileResult
 from bayesc.propagation.scenarios import BASELINE
@@ -46,7 +46,7 @@ def _cohorts(landscape: Landscape) -> tuple[pd.DataFrame, np.ndarray]:
     return cohorts.assign(deep_stock=cohorts.carbon / cohorts.area), grouped.ngroup().to_numpy()
 
 
-def _regimes_at(batch: Batch, first_shares: np.ndarray, age: float) -> list[Regime]:
+def _regimes_at(batch: DrawBatch, first_shares: np.ndarray, age: float) -> list[TimedRegime]:
     """The regimes for the land of one age alone. A quota takes the share of it that it does in the whole landscape."""
     cohort = np.searchsorted(batch.clock.ages[1:], age)
     regimes = []
@@ -61,7 +61,7 @@ def _regimes_at(batch: Batch, first_shares: np.ndarray, age: float) -> list[Regi
     return regimes
 
 
-def _first_year(batch: Batch, cohorts: pd.DataFrame, regimes: list[Regime], added_stock: float) -> np.ndarray:
+def _first_year(batch: DrawBatch, cohorts: pd.DataFrame, regimes: list[TimedRegime], added_stock: float) -> np.ndarray:
     """The stock, NEP and NBP of each m² of some cohorts of one age, as (3, cohort, draw)."""
     landscape = batch.landscape
     kinds = cohorts.kind.to_numpy()
@@ -108,7 +108,7 @@ class MapJob:
         cohorts, cohort_of = _cohorts(landscape)
         added_stocks = (0.0, 1.0) if landscape.inventory.has_deep_stocks else (0.0,)
 
-        def compute(batch: Batch) -> dict[float, np.ndarray]:
+        def compute(batch: DrawBatch) -> dict[float, np.ndarray]:
             first_shares = batch.run(BASELINE).tallies.first_shares
             by_age = [(same, _regimes_at(batch, first_shares, same.age.iloc[0])) for _, same in cohorts.groupby("age")]
             return {

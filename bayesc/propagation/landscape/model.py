@@ -10,10 +10,10 @@ from bayesc.propagation.factors import Factor
 from bayesc.propagation.landscape.courses import Courses
 from bayesc.propagation.landscape.deep_soil import DeepSoil
 from bayesc.propagation.landscape.disturbances import FIRE, Disturbances
-from bayesc.propagation.landscape.growth.base import Source, Starts
+from bayesc.propagation.landscape.growth.base import GrowthSource, Starts
 from bayesc.propagation.landscape.inventory import Inventory, Remarks
 from bayesc.propagation.landscape.land import Clock, aged
-from bayesc.propagation.landscape.parameters import Parameters
+from bayesc.propagation.landscape.parameters import ParameterSet
 from bayesc.propagation.landscape.plans import Plan
 from bayesc.propagation.scenarios import BASELINE
 
@@ -37,11 +37,11 @@ class Landscape:
     """
 
     inventory: Inventory
-    source: Source
+    source: GrowthSource
     starts: Starts
     deep: DeepSoil | None
     disturbances: Disturbances
-    parameters: Parameters
+    parameters: ParameterSet
     courses: Courses
     remarks: Remarks
     plans: dict[str, Plan]

@@ -38,7 +38,7 @@ class _Supplied(NamedTuple):
     replaces: Written | None
 
 
-class Parameters:
+class ParameterSet:
     """The numbers of some `plans`, of which the first is the baseline's."""
 
     def __init__(self, inventory: Inventory, plans: dict[str, Plan]) -> None:
@@ -82,13 +82,13 @@ class Parameters:
         """The entry of one kind's number."""
         return self.plans[scenario].file.find(name, self.label(name, place))
 
-    def key(self, scenario: str, request: "Request", place: int) -> str | None:
+    def key(self, scenario: str, request: "NumberRequest", place: int) -> str | None:
         """Where one kind's number is among the draws. A scenario shares the baseline's, unless it has changed it."""
         if (scenario, request.name, place) not in self._keys:
             self._keys[scenario, request.name, place] = self._register(scenario, request, place)
         return self._keys[scenario, request.name, place]
 
-    def _register(self, scenario: str, request: "Request", place: int) -> str | None:
+    def _register(self, scenario: str, request: "NumberRequest", place: int) -> str | None:
         plan = self.plans[scenario]
         entry = self.entry(request.name, place, scenario)
         supplied = self._supplied.get((request.name, place))
@@ -135,7 +135,7 @@ class Parameters:
         return [count, *from_priors.values(), *from_fits, *self.other_factors]
 
 
-class Request(NamedTuple):
+class NumberRequest(NamedTuple):
     """A number to look up.
 
     Attributes
@@ -158,7 +158,7 @@ class Request(NamedTuple):
 class Medians(dict[str, np.ndarray]):
     """One draw, for a trial run: each prior is at its median as soon as it is registered."""
 
-    def __init__(self, parameters: Parameters) -> None:
+    def __init__(self, parameters: ParameterSet) -> None:
         super().__init__()
         self._parameters = parameters
 
@@ -175,7 +175,7 @@ class Medians(dict[str, np.ndarray]):
 class Numbers:
     """One scenario's numbers under some draws. It notes the names that are `asked` for."""
 
-    parameters: Parameters
+    parameters: ParameterSet
     scenario: str
     values: Draws
     asked: set[str]
@@ -190,7 +190,9 @@ class Numbers:
         """The number of draws, and of kinds."""
         return len(self.values[COUNT]), len(self.parameters.inventory.kinds)
 
-    def get(self, request: Request, among: Sequence[int] | None = None, absent: float | None = None) -> np.ndarray:
+    def get(
+        self, request: NumberRequest, among: Sequence[int] | None = None, absent: float | None = None
+    ) -> np.ndarray:
         """A number as (draw, kind). It is `absent` for the kinds that have none, and 0 for those not `among` these."""
         self.asked.add(request.name)
         numbers = np.zeros(self.shape)

@@ -18,7 +18,7 @@ from bayesc.propagation.landscape.growth.base import ECOSYSTEM
 from bayesc.propagation.landscape.ledger import Ledger, Outputs
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT
-from bayesc.propagation.landscape.run import Batch, in_batches
+from bayesc.propagation.landscape.run import DrawBatch, in_batches
 from bayesc.propagation.names import GRAMS, Output
 from bayesc.propagation.scenarios import BASELINE
 
@@ -95,7 +95,7 @@ def _run(landscape: Landscape, values: Draws, scenario: str, seed: int) -> Parts
     shape = *values[COUNT].shape, clock.steps
     uniforms = {f"luck of {name}": seeds.generator(seed, "luck", name).random(shape) for name in hazards}
 
-    def compute(batch: Batch) -> Parts:
+    def compute(batch: DrawBatch) -> Parts:
         expected = batch.run(scenario)
         parts: Parts = {("first_year", name): draws for name, draws in expected.first_year().items()}
         if scenario == BASELINE:

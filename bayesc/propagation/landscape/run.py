@@ -10,17 +10,17 @@ import numpy as np
 from bayesc.core import sharing
 from bayesc.models.base import Draws
 from bayesc.process.pools import stepper
-from bayesc.process.pools.growth import Forcing, Growth, Transition, dense, transition
+from bayesc.process.pools.growth import Growth, GrowthForcing, GrowthSteps, dense, transition
 from bayesc.process.pools.regimes import HAZARD
 from bayesc.process.pools.spin_up import LongRun, spin_up
 from bayesc.propagation.landscape import deep_soil, disturbances
 from bayesc.propagation.landscape.deep_soil import DeepStart
-from bayesc.propagation.landscape.disturbances import Regime
+from bayesc.propagation.landscape.disturbances import TimedRegime
 from bayesc.propagation.landscape.drivers import NPP_FACTOR, RATE_FACTOR
 from bayesc.propagation.landscape.land import Clock, Land
 from bayesc.propagation.landscape.ledger import Ledger
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.parameters import COUNT, Numbers, Request
+from bayesc.propagation.landscape.parameters import COUNT, NumberRequest, Numbers
 from bayesc.propagation.scenarios import BASELINE
 
 _CELLS = 1_500_000
@@ -28,7 +28,7 @@ _CELLS = 1_500_000
 
 
 @dataclass(frozen=True)
-class Start:
+class LandStart:
     """The `land` with its `carbon` (draw, kind, pool, cohort), and the start of its `deep` pool."""
 
     land: Land
@@ -36,7 +36,7 @@ class Start:
     deep: DeepStart | None
 
 
-class Batch:
+class DrawBatch:
     """Some draws of a landscape, with their values as (draw)."""
 
     def __init__(self, landscape: Landscape, values: Draws, clock: Clock) -> None:
@@ -53,12 +53,12 @@ class Batch:
         return replace(self.baseline, scenario=scenario)
 
     @cached_property
-    def regimes(self) -> list[Regime]:
+    def regimes(self) -> list[TimedRegime]:
         """The baseline's."""
         return self.landscape.disturbances.regimes(self.baseline, self.land)
 
     @cached_property
-    def past_regimes(self) -> list[Regime]:
+    def past_regimes(self) -> list[TimedRegime]:
         """Those of the spin-up."""
         return self.landscape.disturbances.of_the_past(self.baseline, self.land, self.regimes)
 
@@ -71,7 +71,7 @@ class Batch:
         past = disturbances.stacked(self.past_regimes, self.baseline, 1)
         return spin_up(self.growth, past, self.clock.course_ages, self.landscape.spun, self.clock.starting_ages, among)
 
-    def start_of(self, land: Land, scenario: str = BASELINE) -> Start:
+    def start_of(self, land: Land, scenario: str = BASELINE) -> LandStart:
         """The stocks of some land. A pool with a measured or fitted stock starts there, and any other is spun up."""
         ahead = land.ahead[:, :, None]
         stocks = land.clock.of_cohorts(self.growth.course, ahead)
@@ -84,18 +84,18 @@ class Batch:
 
         deep = self.landscape.deep
         if deep is None:
-            return Start(land, carbon, None)
+            return LandStart(land, carbon, None)
         rates = -self.growth.rates[..., deep.place, deep.place]
         deep_start = deep.start(self.numbers(scenario), land, rates, self.long_run, carbon[:, :, deep.place])
         carbon[:, :, deep.place] = deep_start.carbon
-        return Start(land, carbon, deep_start)
+        return LandStart(land, carbon, deep_start)
 
     @cached_property
-    def start(self) -> Start:
+    def start(self) -> LandStart:
         """The baseline's."""
         return self.start_of(self.land)
 
-    def _start(self, scenario: str) -> Start:
+    def _start(self, scenario: str) -> LandStart:
         """A scenario starts as the baseline does, unless it sets the ages. It may have another deep input."""
         changes = self.landscape.plans[scenario].changes
         start = self.start
@@ -112,7 +112,7 @@ class Batch:
             return self.landscape.source.growth(numbers, self.clock.course_ages)
         return self.growth
 
-    def _forcing(self, scenario: str, start: Start) -> Forcing:
+    def _forcing(self, scenario: str, start: LandStart) -> GrowthForcing:
         """Warming, a change of productivity and the deep input. A ramp takes each evenly to its end, and then stays."""
         numbers = self.numbers(scenario)
         changes = numbers.plan.changes
@@ -125,7 +125,7 @@ class Batch:
         if changes.warming:
             pace = np.ones((*numbers.shape, len(done), len(pools)))
             for pool in self.landscape.source.warming:
-                q10 = numbers.get(Request(f"{pool}_q10", "1"), absent=changes.q10)
+                q10 = numbers.get(NumberRequest(f"{pool}_q10", "1"), absent=changes.q10)
                 pace[..., pools.index(pool)] = q10[..., None] ** (changes.warming * done / 10)
         productivity = (1 + (changes.npp_factor - 1) * done)[None, None, :, None]
 
@@ -140,9 +140,9 @@ class Batch:
         inputs = np.zeros((1, 1, 1, len(pools)))
         if start.deep and self.landscape.deep:
             inputs = start.deep.inputs[..., None] * np.equal(pools, self.landscape.deep.pool.name)
-        return Forcing(pace, productivity, inputs, self.landscape.source.years(numbers, pace, steps))
+        return GrowthForcing(pace, productivity, inputs, self.landscape.source.years(numbers, pace, steps))
 
-    def transition(self, scenario: str, start: Start) -> Transition:
+    def transition(self, scenario: str, start: LandStart) -> GrowthSteps:
         """A scenario's steps of growth, at the clock's ages."""
         clock = start.land.clock
         return transition(
@@ -153,7 +153,7 @@ class Batch:
         """A scenario's expectation. With `uniforms` (draw, step) for each hazard, one history of them instead."""
         if scenario in self.landscape.quantiles:
             fixed = {key: np.full(len(self.values[COUNT]), x) for key, x in self.landscape.quantiles[scenario].items()}
-            return Batch(self.landscape, self.values | fixed, self.clock)._run(scenario, uniforms)
+            return DrawBatch(self.landscape, self.values | fixed, self.clock)._run(scenario, uniforms)
         return self._run(scenario, uniforms)
 
     def _run(self, scenario: str, uniforms: Mapping[str, np.ndarray] | None) -> Ledger:
@@ -171,7 +171,7 @@ class Batch:
             ]
         return self.step(numbers, start, self.transition(scenario, start), regimes)
 
-    def step(self, numbers: Numbers, start: Start, steps: Transition, regimes: list[Regime]) -> Ledger:
+    def step(self, numbers: Numbers, start: LandStart, steps: GrowthSteps, regimes: list[TimedRegime]) -> Ledger:
         """Carry some land through the steps of its own clock."""
         clock = start.land.clock
         shape = *numbers.shape, clock.cohorts
@@ -183,7 +183,7 @@ class Batch:
 
 
 def in_batches[K](
-    landscape: Landscape, values: Draws, clock: Clock, compute: Callable[[Batch], Mapping[K, np.ndarray]]
+    landscape: Landscape, values: Draws, clock: Clock, compute: Callable[[DrawBatch], Mapping[K, np.ndarray]]
 ) -> dict[K, np.ndarray]:
     """Outputs (…, draw), from as many draws at a time as fit in a little memory, on every core."""
     flat = {key: draws.reshape(-1, *draws.shape[values[COUNT].ndim :]) for key, draws in values.items()}
@@ -197,7 +197,7 @@ def in_batches[K](
     size = math.ceil(count / (cores * math.ceil(count / most / cores)))
 
     def of_part(first: int) -> Mapping[K, np.ndarray]:
-        return compute(Batch(landscape, {key: draws[first : first + size] for key, draws in flat.items()}, clock))
+        return compute(DrawBatch(landscape, {key: draws[first : first + size] for key, draws in flat.items()}, clock))
 
     first_draw = {key: draws[:1] for key, draws in flat.items()}
     # One draw first fills the tables of the fitted curves, which the threads then only read.

@@ -12,7 +12,7 @@ from bayesc.propagation.landscape.ledger import Ledger
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import index_key
 from bayesc.propagation.landscape.projection import horizons
-from bayesc.propagation.landscape.run import Batch, in_batches
+from bayesc.propagation.landscape.run import DrawBatch, in_batches
 from bayesc.propagation.names import Output
 from bayesc.propagation.scenarios import BASELINE
 
@@ -95,7 +95,7 @@ def _answers(landscape: Landscape, questions: Sequence[Question], values: Draws)
     clock = landscape.clock(years, step_years(landscape) if years else 1)
     scenarios = dict.fromkeys([BASELINE, *(question.scenario or BASELINE for question in questions)])
 
-    def compute(batch: Batch) -> Draws:
+    def compute(batch: DrawBatch) -> Draws:
         ledgers = {scenario: batch.run(scenario) for scenario in scenarios}
         answers = {}
         for question in questions:

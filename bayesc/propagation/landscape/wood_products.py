@@ -5,7 +5,7 @@ import numpy as np
 from bayesc.core.errors import InputError
 from bayesc.priors.systems import SLACK
 from bayesc.process.pools import products
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 
 LASTING = ("sawnwood", "panels", "paper")
 USES = (*LASTING, "fuel")
@@ -15,7 +15,7 @@ FACTOR = "products"
 def _shares(numbers: Numbers) -> dict[str, np.ndarray]:
     """The shares that the user has set stand as they are. The others divide what is left."""
     plan = numbers.plan
-    requests = {use: Request(f"{use}_share", "fraction", "logitnormal", FACTOR) for use in USES}
+    requests = {use: NumberRequest(f"{use}_share", "fraction", "logitnormal", FACTOR) for use in USES}
     set_uses = [use for use in USES if plan.file.find(f"{use}_share") is not plan.defaults.find(f"{use}_share")]
     open_uses = [use for use in USES if use not in set_uses]
     if sum(plan.priors.get(f"{use}_share", "fraction").quantile(0.5) for use in set_uses) > 1 + SLACK:
@@ -34,7 +34,7 @@ def product_stocks(numbers: Numbers, inflow: np.ndarray, step_years: int) -> np.
     shares = _shares(numbers)
     pools = []
     for use in LASTING:
-        half_life = numbers.get(Request(f"{use}_half_life", "yr", "lognormal", FACTOR), [0])[:, 0]
+        half_life = numbers.get(NumberRequest(f"{use}_half_life", "yr", "lognormal", FACTOR), [0])[:, 0]
         if not (half_life > 0).all():
             raise InputError("A product's half-life must be above 0. Count what is burnt at once in fuel_share.")
         pools.append((shares[use], half_life))

@@ -12,7 +12,7 @@ from bayesc.priors.system_files import REST
 from bayesc.process.pools.declarations import AIR, PRODUCTS
 from bayesc.propagation.landscape.courses import SHARED_ERRORS
 from bayesc.propagation.landscape.model import Landscape
-from bayesc.propagation.landscape.parameters import COUNT, Numbers, Request
+from bayesc.propagation.landscape.parameters import COUNT, NumberRequest, Numbers
 from bayesc.propagation.landscape.plans import Changes
 from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
@@ -24,7 +24,7 @@ _PLACES = {AIR: "the air", PRODUCTS: "wood products"}
 def _drawn(landscape: Landscape, values: Draws, scenario: str, name: str, interval: Interval) -> str:
     """A number that a scenario has used, with its interval; and by class, if classes differ."""
     flat = {key: draws.ravel() for key, draws in values.items()}
-    numbers = Numbers(landscape.parameters, scenario, flat, set()).get(Request(name, ""), absent=np.nan)
+    numbers = Numbers(landscape.parameters, scenario, flat, set()).get(NumberRequest(name, ""), absent=np.nan)
     by_class = {
         kind.label: interval.words(draws)
         for kind, draws in zip(landscape.inventory.kinds, numbers.T, strict=True)

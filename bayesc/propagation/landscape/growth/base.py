@@ -9,20 +9,20 @@ import numpy as np
 
 from bayesc.data.drivers import Drivers
 from bayesc.data.tables.drivers import Wanted, read_drivers
-from bayesc.data.tables.sheet import Source as Table
+from bayesc.data.tables.sheet import Source
 from bayesc.inference.fit import Fit
 from bayesc.priors.files import PriorFile, read_priors
 from bayesc.process.pools.growth import Growth, Years
 from bayesc.propagation.landscape.courses import Course, Courses
 from bayesc.propagation.landscape.drivers import GROUP_COLUMNS, RATE_FACTOR, YearlyFactors, first_year_of
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 
 SOIL, ECOSYSTEM = "soil", "ecosystem"
 LEAST_RATE = 1e-9
 """It stands for a rate of 0 where an input is divided by its rate, and then multiplied again."""
-NPP = Request("npp", "1")
-DEEP_K = Request("deep_k", "1/yr", apart=True)
-TURNOVER = {name: Request(name, "1/yr") for name in ("mortality", "litterfall")}
+NPP = NumberRequest("npp", "1")
+DEEP_K = NumberRequest("deep_k", "1/yr", apart=True)
+TURNOVER = {name: NumberRequest(name, "1/yr") for name in ("mortality", "litterfall")}
 """Their sum is the rate at which a gap in the trees closes, as after a thinning."""
 
 
@@ -38,7 +38,7 @@ class DeepPool(NamedTuple):
     """
 
     name: str
-    rate: Request
+    rate: NumberRequest
     has_own_inputs: bool = False
 
 
@@ -64,7 +64,7 @@ class Starts:
     soil_courses: dict[int, Course] = field(default_factory=dict)
 
 
-class Source(ABC):
+class GrowthSource(ABC):
     """The pools of a landscape, and how they grow.
 
     Attributes
@@ -112,7 +112,7 @@ class Source(ABC):
     def growth(self, numbers: Numbers, ages: np.ndarray) -> Growth:
         """Undisturbed land at these whole ages, in kg C/m²."""
 
-    def read_drivers(self, table: Table, others: Mapping[str, str], year: int | None) -> tuple[Drivers, YearlyFactors]:
+    def read_drivers(self, table: Source, others: Mapping[str, str], year: int | None) -> tuple[Drivers, YearlyFactors]:
         """Read a table of drivers, which may also have the columns `others`, for a run from the sampling `year`.
 
         Returns all of it, and those of its columns that the source leaves to the landscape.

@@ -26,12 +26,12 @@ from bayesc.propagation.landscape.growth.base import (
     SOIL,
     TURNOVER,
     DeepPool,
-    Source,
+    GrowthSource,
     Starts,
     only,
 )
 from bayesc.propagation.landscape.inventory import OPTIONAL_COLUMNS
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.landscape.plans import laid_over
 from bayesc.propagation.names import STOCK
 from bayesc.propagation.sources import Offer
@@ -39,10 +39,10 @@ from bayesc.propagation.sources import Offer
 SURFACE, DEEP, TREES, WOOD = POOLS = "surface", "deep", "trees", "wood"
 FACTORS = {SURFACE: "surface_curve", TREES: "tree_curve", WOOD: "wood_decay"}
 SURFACE_PRIOR = "surface_prior"
-_INPUT = Request("I", "kg/m2/yr", factor=SURFACE_PRIOR, apart=True)
-_RATE = Request("k", "1/yr", factor=SURFACE_PRIOR, apart=True)
-_SURFACE_K = Request("surface_k", "1/yr")
-_WOOD_K = Request("wood_k", "1/yr")
+_INPUT = NumberRequest("I", "kg/m2/yr", factor=SURFACE_PRIOR, apart=True)
+_RATE = NumberRequest("k", "1/yr", factor=SURFACE_PRIOR, apart=True)
+_SURFACE_K = NumberRequest("surface_k", "1/yr")
+_WOOD_K = NumberRequest("wood_k", "1/yr")
 _DOWNED = "downed"
 
 
@@ -76,7 +76,7 @@ def _sharing(by_kind: Mapping[int, Curves]) -> dict[Curves, list[int]]:
     return places
 
 
-class SeparateCurves(Source):
+class SeparateCurves(GrowthSource):
     """The `offers` are by pool. The user's priors, which are `given`, may declare further pools."""
 
     def __init__(self, offers: Mapping[str, Sequence[Offer]], given: PriorFile) -> None:

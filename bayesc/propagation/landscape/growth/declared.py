@@ -8,7 +8,7 @@ from bayesc.priors.systems import Declaration
 from bayesc.process.pools import linear
 from bayesc.process.pools.declarations import Pool
 from bayesc.process.pools.growth import course_of
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.names import STOCK
 
 
@@ -23,7 +23,7 @@ def carbon_scale(unit: str) -> float:
 def declared_numbers(declaration: Declaration, numbers: Numbers) -> dict[str, np.ndarray]:
     """All the numbers of the declared pools, each as (draw, kind)."""
     requests = [
-        Request(name, unit, "normal" if declaration.is_signed(name) else None)
+        NumberRequest(name, unit, "normal" if declaration.is_signed(name) else None)
         for name, unit in declaration.settable.items()
         if name in declaration.of_pools
         or (name in declaration.general and numbers.plan.has(name) and declaration.declared.pools)

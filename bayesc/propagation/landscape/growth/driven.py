@@ -11,11 +11,11 @@ from bayesc.priors.systems import FACTOR
 from bayesc.process.pools import linear
 from bayesc.process.pools.growth import Growth, Years, repeated_year
 
-type Values = dict[str, np.ndarray]
+type DrivenValues = dict[str, np.ndarray]
 """A system's numbers, each as (draw, kind)."""
 
 
-def _of_kind(values: Values, place: int) -> Values:
+def _of_kind(values: DrivenValues, place: int) -> DrivenValues:
     return {name: draws[:, place] for name, draws in values.items()}
 
 
@@ -36,7 +36,7 @@ class DrivenPools:
         """Whether the land starts from a measured total, whatever its age."""
         return self.systems[0].declaration.has_total
 
-    def _history(self, place: int, values: Values) -> tuple[annual.AnnualSystem, np.ndarray]:
+    def _history(self, place: int, values: DrivenValues) -> tuple[annual.AnnualSystem, np.ndarray]:
         """One kind's typical year; and what the drivers' years before the run add to a start from the steady state."""
         system = self.systems[place]
         began = self.first_year if system.drivers.start is None else min(system.drivers.start, self.first_year)
@@ -47,7 +47,7 @@ class DrivenPools:
             stocks = years.years.at(year).after(stocks)
         return years, stocks - years.start
 
-    def growth(self, values: Values, size: np.ndarray, ages: np.ndarray) -> Growth:
+    def growth(self, values: DrivenValues, size: np.ndarray, ages: np.ndarray) -> Growth:
         """Growth under the typical year. `size` (draw, kind) multiplies all stocks."""
         draws, kinds = size.shape
         typical, histories = zip(*(self._history(place, values) for place in range(kinds)), strict=True)
@@ -70,7 +70,7 @@ class DrivenPools:
             added_at_start=added * size[..., None],
         )
 
-    def years(self, values: Values, size: np.ndarray, pace: np.ndarray, count: int) -> Years:
+    def years(self, values: DrivenValues, size: np.ndarray, pace: np.ndarray, count: int) -> Years:
         """Each year of the run. The `pace` (draw, kind, year, pool) multiplies the rates, from the start on."""
         draws, kinds = size.shape
         is_level = (pace == pace[:, :, :1]).all()
@@ -84,7 +84,7 @@ class DrivenPools:
             gains.append(_by_kind((each.years.gains for each in of_kinds), draws))
         return Years(np.concatenate(carries, axis=2), np.concatenate(gains, axis=2) * size[..., None, None])
 
-    def _paced(self, place: int, values: Values, pace: np.ndarray, first: int, count: int) -> annual.AnnualSystem:
+    def _paced(self, place: int, values: DrivenValues, pace: np.ndarray, first: int, count: int) -> annual.AnnualSystem:
         """Some years of one kind, in which each pool's rate is multiplied by its `pace` (draw, pool)."""
         system = self.systems[place]
         numbers = _of_kind(values, place)

@@ -28,18 +28,18 @@ from bayesc.propagation.landscape.growth.base import (
     NPP,
     TURNOVER,
     DeepPool,
-    Source,
+    GrowthSource,
     Starts,
     only,
     stand_matrices,
 )
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.landscape.plans import laid_over
 from bayesc.propagation.sources import Offer
 
 _STAND, _FACTOR = "stand", "stand_fit"
-_SOIL_K = Request("soil_k", "1/yr")
-_HUMIFIED = Request("humified_share", "fraction")
+_SOIL_K = NumberRequest("soil_k", "1/yr")
+_HUMIFIED = NumberRequest("humified_share", "fraction")
 _RATES = (*TURNOVER, "fall_rate", "dead_wood_k", "floor_k")
 _PROCESSES = {
     "growth": (LIVE,),
@@ -70,7 +70,7 @@ def _counted(fit: Fit) -> tuple[str, ...]:
     return tuple(form.counted)
 
 
-class WholeStand(Source):
+class WholeStand(GrowthSource):
     """A fit that has no soil gains that pool if the strata have deep stocks."""
 
     def __init__(self, offers: Sequence[Offer], given: PriorFile, has_deep_stocks: bool) -> None:

@@ -9,7 +9,7 @@ from bayesc.core.errors import InputError
 from bayesc.core.findings import Check
 from bayesc.data.drivers import Drivers
 from bayesc.data.tables.drivers import read_drivers
-from bayesc.data.tables.sheet import Source as Table
+from bayesc.data.tables.sheet import Source
 from bayesc.inference.fit import Fit
 from bayesc.models.rates.pools import Pools
 from bayesc.models.systems import annual, binding
@@ -22,9 +22,9 @@ from bayesc.process.pools.growth import Growth, Years
 from bayesc.propagation.landscape.courses import Basis, Courses
 from bayesc.propagation.landscape.drivers import GROUP_COLUMNS, YearlyFactors, first_year_of, split
 from bayesc.propagation.landscape.growth import declared
-from bayesc.propagation.landscape.growth.base import ECOSYSTEM, NPP, DeepPool, Source, Starts, stand_matrices
+from bayesc.propagation.landscape.growth.base import ECOSYSTEM, NPP, DeepPool, GrowthSource, Starts, stand_matrices
 from bayesc.propagation.landscape.growth.driven import DrivenPools
-from bayesc.propagation.landscape.parameters import Numbers, Request
+from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.landscape.plans import Plan, laid_over
 from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
@@ -46,7 +46,7 @@ def fitted_system(offers: Sequence[Offer]) -> tuple[PriorFile, str]:
     return models[0].file, models[0].declaration.unit
 
 
-class DeclaredPools(Source):
+class DeclaredPools(GrowthSource):
     """The system in `file` has its stocks in `unit`. Any `offers` are fits of it."""
 
     def __init__(self, file: PriorFile, unit: str, offers: Sequence[Offer], given: PriorFile) -> None:
@@ -83,9 +83,9 @@ class DeclaredPools(Source):
             return None
         name = named[0] if named else min(decaying, key=lambda name: pools[name].k)
         rate = declaration.declared.pools[name].numbers["k"]
-        return DeepPool(name, Request(rate, "1/yr"), has_own_inputs=True)
+        return DeepPool(name, NumberRequest(rate, "1/yr"), has_own_inputs=True)
 
-    def read_drivers(self, table: Table, others: Mapping[str, str], year: int | None) -> tuple[Drivers, YearlyFactors]:
+    def read_drivers(self, table: Source, others: Mapping[str, str], year: int | None) -> tuple[Drivers, YearlyFactors]:
         wanted = binding.wanted_by(self._baseline)
         # The start of a fitted system is settled, so later weather must not make a typical year of its own.
         wanted = replace(wanted, numbers={**others, **wanted.numbers}, climate=() if self._offers else wanted.climate)
