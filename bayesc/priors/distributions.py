@@ -13,7 +13,9 @@ from bayesc.process.curves import Array
 Z95 = NormalDist().inv_cdf(0.975)
 LINKED = ("lognormal", "logitnormal", "normal", "capped")
 """Distributions that are normal on some scale. A fit samples on that scale."""
-DISTRIBUTIONS = (*LINKED, "beta", "uniform", "fixed")
+BETWEEN_ENDS = ("uniform", "loguniform")
+"""Distributions whose range is their two ends."""
+DISTRIBUTIONS = (*LINKED, "beta", *BETWEEN_ENDS, "fixed")
 CAP = 3.0
 """The ceiling of "capped", which is log-normal well below it. With such an SD, ``exp(SD²)`` has a variance."""
 
@@ -38,7 +40,7 @@ def inverse_link(distribution: str, value: Array, xp: Any = np) -> Array:
 
 @dataclass(frozen=True)
 class Prior:
-    """`lower` and `upper` hold the central 95%; for "uniform" they are its ends, for "fixed" its value."""
+    """`lower` and `upper` hold the central 95%; for a uniform they are its ends, for "fixed" its value."""
 
     distribution: str
     lower: float
@@ -51,7 +53,7 @@ class Prior:
         unit = "" if self.unit in ("1", "fraction") else f" {self.unit}"
         if self.fixed:
             return f"fixed at {wording.number(self.lower, 4)}{unit}"
-        mass = "" if self.distribution == "uniform" else "95% in "
+        mass = "" if self.distribution in BETWEEN_ENDS else "95% in "
         return f"{self.distribution}, {mass}{wording.number(self.lower, 4)} to {wording.number(self.upper, 4)}{unit}"
 
     @property
@@ -90,6 +92,8 @@ class Prior:
             return inverse_link(self.distribution, self.location + self.scale * special.ndtri(probability))
         if self.distribution == "beta":
             return special.betaincinv(*self._beta_shapes, probability)
+        if self.distribution == "loguniform":
+            return self.lower * (self.upper / self.lower) ** probability
         return self.lower + (self.upper - self.lower) * probability
 
     def score(self, value: Array) -> Array:

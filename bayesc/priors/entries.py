@@ -72,7 +72,7 @@ class Written:
         prior = Prior(name, lower, upper, own, entry.source, entry.reason).rescaled(scale, unit)
         if entry.range and (prior.fixed or not lower < upper):
             raise InputError(f"{where}: a range needs its lower end first. To fix the parameter, write value = x.")
-        if name in ("lognormal", "logitnormal", "beta", "capped") and prior.lower <= 0:
+        if name in ("lognormal", "loguniform", "logitnormal", "beta", "capped") and prior.lower <= 0:
             raise InputError(f"{where}: a {name} range must start above 0. Use a small positive number.")
         if name in ("logitnormal", "beta") and prior.upper >= 1:
             raise InputError(f'{where}: a {name} range must end below 1. Write fractions, or unit = "percent".')

@@ -192,7 +192,9 @@ class Priors:
         if (written := self.written(name, variant)) is None:
             raise InputError(f"There is no prior for '{name}'. Add [{name}] with range = [low, high] to --priors.")
         model = (self.defaults.find(name, variant) or written).entry
-        usual = "lognormal" if model.distribution in (None, "fixed", "capped") else str(model.distribution)
+        usual = (
+            "lognormal" if model.distribution in (None, "fixed", "capped", "loguniform") else str(model.distribution)
+        )
         return written.prior(unit or units.require(model.unit or "1", written.where), distribution or usual)
 
 

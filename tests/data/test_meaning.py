@@ -97,8 +97,8 @@ def test_what_is_ambiguous_or_impossible_is_refused(write):
         with pytest.raises(InputError, match=message):
             read()
     assert decay(swapped, date_order="dmy", **DATES).age.tolist() == pytest.approx([0.5, 1], abs=0.01)
-    falling = bayesc.check("ik", loss.assign(value=100 - loss.value), unit="Mg/ha")
-    assert "direction" in [getattr(note, "key", "") for note in falling.attrs["notes"]]
+    falling = bayesc.check("ik", loss.assign(value=100 - loss.value), unit="Mg/ha", form="no-lag")
+    assert falling.attrs["notes"][-1].key == "direction"
 
 
 def test_not_equal_drops_the_rows_that_equal():

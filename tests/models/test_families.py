@@ -62,7 +62,7 @@ def test_a_published_row_is_like_the_mean_and_sd_of_single_plots(family):
 def test_students_rows_have_the_density_that_scipy_gives():
     rows = plots(np.sqrt, [10, 20, 30]).assign(age=["10", "20", "22-40"], sd=[np.nan, 0.7, np.nan], n=[1, 6, 1])
     priors = {"I": (0.2, 0.3), "k": (0.02, 0.04), "scatter_cv": 0.2, "scatter_floor": 0.1}
-    model = described("ik", rows, "no-lag", priors, family="student")
+    model = described("ik", rows, "no-lag", priors, family="student", bare_form=True)
     values = hierarchy.draw_prior(model, np.random.default_rng(1), (1, 1))
     I, k, seen = values["I"].item(), values["k"].item(), model.data.rows.value
 
@@ -121,7 +121,7 @@ def test_the_check_of_totals_warns_of_a_curve_below_the_mean():
 @pytest.mark.slow
 def test_it_warns_of_one_third_that_the_curve_cannot_follow():
     rows = plots(lambda t: 10 * np.exp(-(((t - 50) / 40) ** 2)), np.linspace(5, 100, 90))
-    check = check_of(quick_fit("chapman-richards", rows), "totals")
+    check = check_of(quick_fit("chapman-richards", rows, bare_form=True), "totals")
     assert check.verdict == "warn" and check.table.set_index("ages").eval("observed < lower")["oldest"]
 
 

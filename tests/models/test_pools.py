@@ -137,7 +137,7 @@ def test_a_steady_pool_fixes_only_its_input_over_its_rate():
         "pools", rows, system={"unit": "Mg C/ha", "pools": {"soil": {"input": (0.2, 5), "k": (0.004, 0.1)}}}
     )
     found = check_of(fit, "identifiability").table
-    assert found.identified.tolist() == [False, False, True] and found.quantity[2].endswith("^−1.0")
+    assert found.identified.tolist() == [False, False, True] and found.quantity[2] == "soil_input and soil_k"
     assert fit.draws("median_age") == pytest.approx(np.log(2) / fit.draws("soil_k"), rel=1e-3)
 
 

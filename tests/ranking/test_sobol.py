@@ -137,3 +137,8 @@ def test_intervals_cover_the_mean_of_skewed_copies():
     copies = np.random.default_rng(0).exponential(size=(12, 600))
     widths = sobol._half_widths(copies - copies.mean(axis=0), is_skewed=True)
     assert np.mean(np.abs(copies.mean(axis=0) - 1) <= widths) == pytest.approx(0.95, abs=0.03)
+
+
+def test_a_loguniform_factor_stays_between_its_ends():
+    prior = Prior("loguniform", 0.001, 0.1)
+    assert prior.quantile(np.array([0, 0.25, 0.5, 1])) == pytest.approx([0.001, 0.1**2.5, 0.01, 0.1])
