@@ -75,9 +75,8 @@ def test_scatter_that_either_part_could_explain_passes_at_the_first_attempt(seed
 def test_a_run_that_only_lacks_draws_keeps_them_and_goes_on(name):
     model = described("ik", plots(np.sqrt, range(1, 13)), "no-lag") if name == "ik" else design(name, "weibull")
     engine, settings = engine_for(model), nuts.Settings(draws=300, tune=200, target_accept=0.98)
-    first, _ = sample(engine, model, settings, 1, passes=lambda found: True)
-    verdicts = iter([False] * 3 + [True] * 9)
-    longer, attempts = sample(engine, model, settings, 1, passes=lambda found: next(verdicts))
+    first, [record] = sample(engine, model, settings, 1, passes=lambda found: True)
+    longer, attempts = sample(engine, model, settings, 1, passes=lambda found: found.ess_bulk > record["ess_bulk"])
     assert [(each["draws"], each["continued"]) for each in attempts] == [(300, False), (600, True)]
     draws = longer.values[model.free[0]]
     assert draws.shape[:2] == longer.stats.diverging.shape == (4, 600)
