@@ -97,7 +97,9 @@ def test_a_deep_section_supplies_a_landscapes_deep_rates():
     strata = pd.DataFrame(
         {"class": ["bog"], "area (ha)": [5], "age": [None], "deep_stock (kg/m2)": [90], "surface_stock (kg/m2)": [9]}
     )
-    flux = bayesc.landscape(strata, deep={"bog": deep}, priors={"npp": 1}, rank=False).draws.deep_flux
+    flux = bayesc.landscape(
+        strata.assign(burns="no"), deep={"bog": deep}, priors={"npp": 1}, rank=False
+    ).draws.deep_flux
     years_change = (deep.draws("I") / deep.draws("k") - 90) * -np.expm1(-deep.draws("k"))
     assert float(flux.mean()) == pytest.approx(1000 * years_change.mean(), rel=1e-5)
     assert holds(flux, 25 - 0.1 * 99)

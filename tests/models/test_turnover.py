@@ -116,7 +116,7 @@ def test_pymc_and_the_process_models_take_the_fit(study, stand_fits):
     prior = pm.sample_prior_predictive(5, fit.pymc_model(), random_seed=1, compile_kwargs={"mode": PLAIN_PYTHON})
     assert prior.prior_predictive.value.shape == (1, 5, 16)
     strata = pd.DataFrame({"class": ["sphagnum", "jack pine + feathermoss"], "area (ha)": 1, "age": None})
-    strata = strata.assign(**{"deep_stock (kg/m2)": [10, 4], "surface_stock (kg/m2)": 2})
+    strata = strata.assign(**{"deep_stock (kg/m2)": [10, 4], "surface_stock (kg/m2)": 2, "burns": "no"})
     flux = bayesc.landscape(strata, deep=fit, priors={"deep_balance": 0}, rank=False).draws.deep_flux
     mixed = np.sqrt(fit.draws("k", "jack pine") * fit.draws("k", "feathermoss"))
     years_change = 10 * np.expm1(-fit.draws("k", "sphagnum")) + 4 * np.expm1(-mixed)
