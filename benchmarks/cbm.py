@@ -153,8 +153,9 @@ def spun_up(ages: list[int], fire_interval: int, rotations: int = 30) -> pd.Data
     history = {"return_interval": fire_interval, "min_rotations": rotations, "max_rotations": rotations, "delay": 0}
     fires = {"historical_disturbance_type": FIRE, "last_pass_disturbance_type": FIRE}
     place = {"area": 1.0, "spatial_unit_id": UNIT, "species": 2, "mean_annual_temperature": TEMPERATURE}
-    years = np.arange(max(fire_interval, *ages) + 1)
-    growth = pd.DataFrame({"age": years + 1} | increments(years.astype(float)))
+    # libcbm looks up a year's growth by the age at its start, and has none for age 0.
+    years = np.arange(1, max(fire_interval, *ages) + 2)
+    growth = pd.DataFrame({"age": years} | increments(years.astype(float)))
     with cbm_exn_model.initialize() as model:
         stands = model.spinup(
             {

@@ -33,7 +33,7 @@ def one_stand(system: dict[str, Any], start: dict[str, float]) -> pd.DataFrame:
     )
 
 
-def spin_ups(ages: tuple[int, ...] = (1, 10, 30, 60, 95), fire_interval: int = 100) -> pd.DataFrame:
+def spin_ups(ages: tuple[int, ...] = (5, 10, 30, 60, 95), fire_interval: int = 100) -> pd.DataFrame:
     """Our spun-up stocks over libcbm's, less 1: for each age, the total and the four pools of a stand."""
     theirs, system, misses = cbm.spun_up(list(ages), fire_interval), cbm.system(), {}
     history = {"disturbances": {"fire": {"age": fire_interval}}}

@@ -42,10 +42,8 @@ def on_files(files: Any, config: Any) -> Any:
 
 def picture(figure: Any) -> str:
     """A Matplotlib figure as HTML."""
-    from bayesc.reporting.figures import styled
-
-    with styled():
-        figure.savefig(file := io.BytesIO(), format="png", dpi=200)
+    file = io.BytesIO()
+    figure.savefig(file, format="png", dpi=200)
     data, width = base64.b64encode(file.getvalue()).decode(), round(100 * figure.get_figwidth())
     return f'<p><img alt="The figure that the code above draws" width="{width}" src="data:image/png;base64,{data}"></p>'
 

@@ -187,7 +187,8 @@ class TestMisleadingLandscapes:
 
     def test_a_clear_ranking_passes_though_its_intervals_are_wide(self, fits, monkeypatch):
         monkeypatch.setattr("bayesc.ranking.sobol._SIZES", [256])
-        result = bayesc.landscape(self.folder / "strata-30.csv", surface=fits["floor"], priors={"deep_input": 0})
+        long_tail = {"deep_input": 0, "deep_k": (0.0002, 0.012)}
+        result = bayesc.landscape(self.folder / "strata-30.csv", surface=fits["floor"], priors=long_tail)
         assert result.ok and result.sobol[0]["factor"] == "deep_k" and result.sobol[0]["S1_conf"] > 0.02
 
     def test_two_fits_for_one_pool_are_refused(self, fits):

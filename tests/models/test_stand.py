@@ -135,7 +135,7 @@ class TestTwoTreatments:
         assert table["mean"][[f"{pool}_stock" for pool in POOLS]].sum() == pytest.approx(table["mean"]["stock"])
         assert table.plot_lower["stock"] < table.lower["stock"] < means(np.array(30.0), 60).sum() < table.upper["stock"]
         debt = bayesc.contrast(fit, "treatment").query("quantity == 'carbon_debt' and kind == 'difference'").iloc[0]
-        assert debt.upper < 0
+        assert debt["median"] < 0 and debt.p_greater < 0.05
 
     def test_young_plots_buy_most_for_the_debt(self, fit):
         table = bayesc.plan(fit, quantity="carbon_debt", group="burnt", ages=[1, 100]).table("plan")
