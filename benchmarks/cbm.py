@@ -147,19 +147,21 @@ def system(start: Mapping[str, float] | None = None, oldest: int = 150) -> dict[
 
 
 def spun_up(ages: list[int], fire_interval: int, rotations: int = 30) -> pd.DataFrame:
-    """The pools of stands of these ages by libcbm's own spin-up, in which fire returns at a fixed interval."""
+    """The pools of stands of these ages by libcbm's own spin-up, in which fire returns at a fixed interval.
+
+    In that spin-up a stand neither grows nor decays until its age is 1. So it is asked for one more year of each.
+    """
     from libcbm.model.cbm_exn import cbm_exn_model
 
-    history = {"return_interval": fire_interval, "min_rotations": rotations, "max_rotations": rotations, "delay": 0}
+    history = {"return_interval": fire_interval + 1, "min_rotations": rotations, "max_rotations": rotations, "delay": 0}
     fires = {"historical_disturbance_type": FIRE, "last_pass_disturbance_type": FIRE}
     place = {"area": 1.0, "spatial_unit_id": UNIT, "species": 2, "mean_annual_temperature": TEMPERATURE}
-    # libcbm looks up a year's growth by the age at its start, and has none for age 0.
-    years = np.arange(1, max(fire_interval, *ages) + 2)
-    growth = pd.DataFrame({"age": years} | increments(years.astype(float)))
+    years = np.arange(max(fire_interval, *ages) + 2)
+    growth = pd.DataFrame({"age": years + 1} | increments(years.astype(float)))
     with cbm_exn_model.initialize() as model:
         stands = model.spinup(
             {
-                "parameters": pd.DataFrame({"age": ages} | history | fires | place),
+                "parameters": pd.DataFrame({"age": np.add(ages, 1)} | history | fires | place),
                 "increments": pd.concat([growth.assign(row_idx=row) for row in range(len(ages))], ignore_index=True),
             }
         )
