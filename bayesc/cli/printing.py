@@ -47,7 +47,7 @@ def plan(result: Any, given: dict[str, Any]) -> int:
 
 def started(paths: list[Path], given: dict[str, Any]) -> int:
     """The files of a new analysis."""
-    _show(*paths, f"Run it with: python {Path(given['folder'], 'analysis.py')}")
+    _show(*paths, f"To run the whole sample analysis: python {Path(given['folder'], 'analysis.py')}")
     return 0
 
 

@@ -19,7 +19,7 @@ _FACTORS = {
     "fire_interval": "the fire interval",
     "deep_k": "the deep soil's decay rate k",
     "soil_k": "the soil's decay rate k",
-    "deep_balance": "how near the deep soil is to balance",
+    "deep_balance": "the deep soil's ratio of input to loss",
     "deep_input": "the input to the deep soil",
     "deep_stock": "the size of the deep stock",
     "deep_fit": "the fit of the deep soil",

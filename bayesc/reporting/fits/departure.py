@@ -24,7 +24,7 @@ def _place(row: pd.Series, unit: str, axis_unit: str) -> str:
 def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
     clear = table[table.clear]
     if clear.empty:
-        text = "The data show no clear departure from the form. The intervals still allow for one."
+        text = "The data show no clear departure from the equation's shape. The intervals still allow for one."
         return Finding(text, "departure", numbers={"clear": 0})
     ranked = clear.loc[clear["median"].abs().sort_values(ascending=False).index]
     largest = ranked.groupby(["pool", ranked["median"] > 0]).head(1).head(_MOST_NAMED).sort_values("age")

@@ -161,6 +161,6 @@ def describe(landscape: Landscape, budget: Budget, legacy: Legacy | None) -> Res
         *_on_priors_alone(landscape),
     ]
     if len(fixed.frame):
-        checks.append(Check("Held fixed", "note", f"These inputs have no error: {wording.joined(fixed.frame.input)}."))
+        checks.append(Check("Held fixed", "note", f"These are taken as exact: {wording.joined(fixed.frame.input)}."))
     warnings: list[str] = [check.finding() for check in checks if check.verdict == "warn"]
     return Result("", warnings, [_basis(landscape), priors, fixed], checks=checks)

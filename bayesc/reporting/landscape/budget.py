@@ -55,7 +55,7 @@ def _answer(landscape: Landscape, budget: Budget, name: str, interval: Interval)
     gain = "net gain of carbon, or net biome productivity (NBP),"
     if "interval" in landscape.plans[BASELINE].timed.values():
         hazards = "fires" if list(_losses(outputs, name)) == [FIRE] else "disturbances"
-        text += f"Averaged over the {hazards} that a year may bring, its {gain} is {interval.words(nbp, FLUX)}."
+        text += f"Allowing for the yearly chance of {hazards}, its {gain} is {interval.words(nbp, FLUX)}."
     else:
         text += f"This year its {gain} is {interval.words(nbp, FLUX)}."
     return Finding(text, f"budget.{name}", numbers=interval.of(nbp) | {"p_sink": p_sink})

@@ -35,9 +35,10 @@ def describe_inputs(indices: Mapping[str, Indices], members: Sequence[str]) -> R
     result = Result("", tables=[Table("sobol-inputs", caption, table)])
     if len(joined):
         said = wording.joined(f"{row.ST:.0%} for {NAMES[str(row.target)]}" for row in joined.itertuples())
-        text = f"All the carbon inputs together ({parts}) account for this much of the variance: {said}."
+        text = f"Taken as one, all the gains of carbon ({parts}) have this share of the variance: {said}."
+        text += " That is less than the sum of their own shares where those overlap."
         if "npp" in members:
-            text += " The factor NPP alone is only the land's productivity over that of the sampled stands."
+            text += " The factor NPP is a ratio: the land's net primary productivity over that of the sampled stands."
         result.findings = [Finding(text, "ranking.inputs", numbers=dict(zip(joined.target, joined.ST, strict=True)))]
     return result
 
@@ -51,8 +52,8 @@ def _advice(question: Question, gains: pd.DataFrame) -> str:
     )
     worthwhile = [row for row in others[:5] if row.shrinks_by_percent >= _WORTH_MEASURING]
     if worthwhile:
-        said = wording.joined(f"{factor_name(str(row.factor))} ({row.shrinks_by_percent}%)" for row in worthwhile)
-        text += f" Next {'come' if worthwhile[1:] else 'comes'} {said}."
+        said = wording.joined(f"{row.shrinks_by_percent}% for {factor_name(str(row.factor))}" for row in worthwhile)
+        text += f" It would narrow by {said}."
     return text
 
 
