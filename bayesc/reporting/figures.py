@@ -198,6 +198,8 @@ def _bands(sheet: _Sheet, figure: Figure) -> None:
             ax.plot(part.x, part["median"], **style, marker="o" if figure.options.get("markers") else "", ms=3)
         if rows.lower.min() < 0 < rows.upper.max():
             ax.axhline(0, color="0.5", lw=0.5)
+        if ax.get_xscale() == "linear":  # Calendar years need room, and no halves.
+            ax.locator_params(axis="x", nbins=6, steps=[1, 2, 5, 10])
         for name, part in points[points.panel == panel].groupby("series"):
             _points(ax, part, colours.get(name, "black") if name else "black", are_many)
         means = [mean for mean in figure.options.get("means", ()) if mean["panel"] == panel]
