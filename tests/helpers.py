@@ -21,6 +21,21 @@ from bayesc.sampling.structure import Structure
 
 CASES = Path(__file__).with_name("cases")
 PLAIN_PYTHON = Mode(linker="py", optimizer=None)
+LITTER_AND_HUMUS = """
+format_version = 1
+unit = "Mg C/ha"
+
+[pools.litter]
+input = { range = [1, 4] }
+k = { range = [0.05, 0.5] }
+to = { humus = 0.1 }
+
+[pools.humus]
+k = 0.012
+
+[disturbances.fire]
+litter = { air = 0.7, humus = 0.3 }
+"""
 
 
 def simulated(process, settings=None, **more):

@@ -7,22 +7,8 @@ from scipy.linalg import expm
 
 import bayesc
 from bayesc import InputError
+from tests.helpers import LITTER_AND_HUMUS
 
-FILE = """
-format_version = 1
-unit = "Mg C/ha"
-
-[pools.litter]
-input = { range = [1, 4] }
-k = { range = [0.05, 0.5] }
-to = { humus = 0.1 }
-
-[pools.humus]
-k = 0.012
-
-[disturbances.fire]
-litter = { air = 0.7, humus = 0.3 }
-"""
 STRATA = pd.DataFrame({"class": "moss", "area (km2)": [1, 3], "age": [30, 80], "deep_stock (kg/m2)": [10, 20]})
 FIXED = {"I": 0.06, "k": 0.01, "deep_k": 0.001, "deep_input": 0, "npp": 1, "fire_interval": 100, "surface_burnt": 0.7}
 ADDED = {
@@ -84,4 +70,4 @@ def test_a_landscape_refuses_what_would_not_balance(added, named):
 
 def test_a_fit_refuses_a_file_of_pools(write):
     with pytest.raises(InputError, match=r"pools\.litter.*not a prior of this model"):
-        bayesc.check("ik", bayesc.dataset("harden_moss"), priors=write(FILE, "mine.toml"))
+        bayesc.check("ik", bayesc.dataset("harden_moss"), priors=write(LITTER_AND_HUMUS, "mine.toml"))

@@ -4,23 +4,8 @@ import numpy as np
 import pytest
 
 import bayesc
-from tests.helpers import simulated
+from tests.helpers import LITTER_AND_HUMUS, simulated
 
-FILE = """
-format_version = 1
-unit = "Mg C/ha"
-
-[pools.litter]
-input = { range = [1, 4] }
-k = { range = [0.05, 0.5] }
-to = { humus = 0.1 }
-
-[pools.humus]
-k = 0.012
-
-[disturbances.fire]
-litter = { air = 0.7, humus = 0.3 }
-"""
 TIMES = ["total_stock", "mean_age", "median_age", "mean_transit_time", "median_transit_time"]
 ONE = {"pools": {"live": {"input": 2, "k": 0.02}}}
 
@@ -65,7 +50,7 @@ def test_one_pool_reads_as_the_turnover_model_has_it():
 
 
 def test_a_file_runs_at_its_medians_and_says_so(cli, write):
-    done = cli("simulate", "pools", "--system", write(FILE, "mine.toml"), "--set", "litter_k=0.25")
+    done = cli("simulate", "pools", "--system", write(LITTER_AND_HUMUS, "mine.toml"), "--set", "litter_k=0.25")
     found = done.table().set_index("quantity")
     assert found.value[["litter_stock", "humus_stock"]].tolist() == pytest.approx([8, 0.2 / 0.012], rel=1e-5)
     assert found.unit["humus_stock"] == "Mg C/ha" and "litter_input" in done.err and "fire" in done.err
@@ -132,6 +117,6 @@ def test_radiocarbon_from_a_start_decays_with_its_pool():
     ],
 )
 def test_a_bad_system_gets_one_error_that_names_the_place(cli, write, old, new, settings, named):
-    file = write(FILE.replace(old, new) if old else FILE, "mine.toml")
+    file = write(LITTER_AND_HUMUS.replace(old, new) if old else LITTER_AND_HUMUS, "mine.toml")
     done = cli("simulate", "pools", "--system", file, *(f"--set={each}" for each in settings))
     assert done.status == 2 and done.out == "" and done.err.count("Error: ") == 1 and named in done.err
