@@ -51,8 +51,13 @@ class Form(Curve):
         The pools whose values can be negative.
     balances
         The pools that follow from the others, and so have no departure of their own.
+    amounts
+        For each pool, the parameters that multiply it by a factor when they all take that factor. They may also change
+        the pools after it.
     odds
         How many times as probable as the usual form the rows must make it, for its start to be chosen.
+    delay
+        A parameter that only delays the start. Rows that merely deny a delay do not call for a freer start.
     youngest
         The age of the youngest rows that it was fitted to.
     """
@@ -67,7 +72,9 @@ class Form(Curve):
     answers: tuple[str, ...] = ()
     signed: tuple[str, ...] = ()
     balances: tuple[str, ...] = ()
+    amounts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     odds: float = 5.0
+    delay: str = ""
     youngest: float = 0.0
 
     @property

@@ -80,12 +80,15 @@ def departure_weights(model: Specification, values: Values, groups: np.ndarray, 
     weights = {}
     places = model.departing_place[groups]
     for departure in model.curve.departures:
-        by_group = values.get(f"{departure.name}_group")
         for shape, name in enumerate(departure.weights):
             weights[name] = values[departure.name][..., shape][..., None]
-            if by_group is not None:
-                entries = np.maximum(places, 0) * len(departure.weights) + shape
-                weights[name] = weights[name] + xp.take(by_group, entries, axis=-1) * (places >= 0)
+        if f"{departure.name}_group" not in values:
+            continue
+        departing, _, own_count = departure.of_groups.shape
+        own_weights = values[f"{departure.name}_group"][..., np.arange(departing * own_count).reshape(departing, -1)]
+        for shape, name in enumerate(departure.weights):
+            added = (own_weights * departure.of_groups[:, shape]).sum(axis=-1)
+            weights[name] = weights[name] + xp.take(added, np.maximum(places, 0), axis=-1) * (places >= 0)
     return weights
 
 

@@ -47,10 +47,10 @@ class RoughFit:
     knees: dict[str, float]
 
 
-def _rows(design: Design) -> pd.DataFrame:
+def _rows(design: Design, with_age_zero: bool) -> pd.DataFrame:
     """The rows, thinned evenly if they are many. Those of one site, age and pool `count` as one between them."""
     rows = design.data.rows.assign(precision=design.data.rows.n * design.weight)
-    rows = rows.sort_values(["pool", "age"], kind="stable")
+    rows = rows[(rows.age_high > 0) | with_age_zero].sort_values(["pool", "age"], kind="stable")
     rows = rows.iloc[:: -(-len(rows) // (_MOST_ROWS * len(design.series)))]
     together = rows.groupby(["site", "group", "pool", "age"]).value.transform("size")
     return rows.assign(count=1 / together.where(rows.site != "", 1))
@@ -59,8 +59,8 @@ def _rows(design: Design) -> pd.DataFrame:
 class _Problem:
     """A point holds standard scores: those of the free parameters, then the covariates' and large groups' shifts."""
 
-    def __init__(self, form: Form, priors: Mapping[str, Prior], design: Design) -> None:
-        rows = _rows(design)
+    def __init__(self, form: Form, priors: Mapping[str, Prior], design: Design, with_age_zero: bool) -> None:
+        rows = _rows(design, with_age_zero)
         self.form = form
         self.priors = priors
         self.free = [name for name, prior in priors.items() if not prior.fixed]
@@ -148,9 +148,9 @@ class _Problem:
         return self.fit_scatter(point, _KNEES) - point @ point / 2
 
 
-def rough_fit(form: Form, priors: Mapping[str, Prior], design: Design) -> RoughFit:
+def rough_fit(form: Form, priors: Mapping[str, Prior], design: Design, with_age_zero: bool = True) -> RoughFit:
     """Take a step from each of a few starts, and go on from the best. `priors` has those of the form's parameters."""
-    problem = _Problem(form, priors, design)
+    problem = _Problem(form, priors, design, with_age_zero)
     free = len(problem.free)
     starts = _STARTS[:2] if design.data.pools else _STARTS  # A stand is slow to work out, and its pools steady it.
     with np.errstate(all="ignore"):

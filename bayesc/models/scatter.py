@@ -73,9 +73,9 @@ def of_new_plot(design: Design, values: Mapping[str, np.ndarray], pool: str, gro
     return np.exp(total)
 
 
-def leaning(pull: Array, xp: Any = np) -> Array:
-    """``1 + pull``, rounded off near 0 so that it stays above it."""
-    return (1 + pull + xp.sqrt((1 + pull) ** 2 + _CORNER**2)) / (1 + np.hypot(1, _CORNER))
+def leaning(pull: Array, xp: Any = np, corner: float = _CORNER) -> Array:
+    """``1 + pull``, rounded off within about `corner` of 0 so that it stays above it."""
+    return (1 + pull + xp.sqrt((1 + pull) ** 2 + corner**2)) / (1 + np.hypot(1, corner))
 
 
 def residual(value: Array, curve: Array, scatter: Mapping[str, Array]) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bayesc.data.observations import NEST, Observations
-from bayesc.models import scatter, site_pools
+from bayesc.models import scatter, site_pools, starts
 from bayesc.models.base import Model
 from bayesc.models.definition import Form, Supply
 from bayesc.models.design import GROUP, SITE_POOL, Block, Design, Grouping
@@ -39,7 +39,7 @@ class Specification(Model):
     priors
         Each population-level quantity under its name in the posterior. An SD here brings its term into the model.
     varying
-        The parameters that differ between groups.
+        The parameters that differ between groups. A start that few groups show has known SDs, and none in `priors`.
     effects
         Pairs of a parameter and a covariate or interaction that acts on it.
     correlation
@@ -105,7 +105,9 @@ class Specification(Model):
             for target in self.varying:
                 inner = depth == len(design.levels)
                 name, dim = (target, GROUP) if inner else (f"{target}_level_{depth}", f"level_{depth}")
-                terms.append(Term(name, target, dim, f"{target}_sd_{depth}", depth))
+                sd = f"{target}_sd_{depth}"
+                known_sds = None if sd in self.priors else starts.sds_of_start(design, depth)
+                terms.append(Term(name, target, dim, sd if known_sds is None else known_sds, depth))
         for dim in ("site", "cell"):
             prefixes = {target: site_prefix(target, dim) for target in (LEVEL, *self.curve.parameters)}
             terms += [Term(f"{p}_effect", t, dim, f"{p}_sd") for t, p in prefixes.items() if f"{p}_sd" in self.priors]
@@ -131,8 +133,9 @@ class Specification(Model):
         for departure in self.curve.departures:
             shapes = [str(number) for number in range(1, len(departure.weights) + 1)]
             labels[f"{departure.name}_shape"] = shapes
+            own_shapes = shapes[: departure.of_groups.shape[-1]]
             labels[f"{departure.name}_group_shape"] = [
-                group + NEST + shape for group in self.departing_groups for shape in shapes
+                group + NEST + shape for group in self.departing_groups for shape in own_shapes
             ]
         return labels
 

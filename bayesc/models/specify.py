@@ -25,7 +25,7 @@ from bayesc.models.starts import Start
 from bayesc.models.terms import LEVEL, SITE_AGE_EFFECT, of_pool, site_prefix
 from bayesc.priors.distributions import Prior
 from bayesc.priors.files import Priors
-from bayesc.process.departure import Departure
+from bayesc.process.departure import LOSS, Departure
 from bayesc.process.forms import FRACTION, INPUT, RATE, VALUE, unit_of
 
 FEW_GROUPS = 5
@@ -36,8 +36,6 @@ _MAY_BE_ZERO = (
     "between_sites",
     "scatter_cv",
     "scatter_floor",
-    "departure_sd",
-    "departure_group_sd",
     *(f"{stem}_sd" for stem in scatter.SHIFTS.values()),
 )
 _KINDS = ("fraction", "volume", "mass", "content", "factor", "parameter", "treatments", "loss")
@@ -136,7 +134,8 @@ def _departure_priors(found: Sequence[Departure], by_group: bool, priors: Priors
     chosen = {}
     for departure in found:
         for entry in ("departure_sd", "departure_group_sd") if by_group else ("departure_sd",):
-            prior = _linked(priors, entry, "1", "lognormal", departure.pool or None, departure.link)
+            distribution = "capped" if departure.link == LOSS else "logitnormal"
+            prior = _linked(priors, entry, "1", distribution, departure.pool or None, departure.link)
             if not prior.upper:
                 break
             chosen[of_pool(departure.pool, entry)] = prior
@@ -337,12 +336,16 @@ def specify(
 
     chosen = {f"{name}_population": prior for name, prior in own.items()}
     varying = [name for name in free if name not in (*shared, *form.stated)] if design.levels else []
+    with_fitted_sd = varying
+    if starts.is_seldom_seen(form, design) and f"between_groups.{starts.INITIAL}" not in priors.given.entries:
+        with_fitted_sd = [name for name in varying if name != starts.INITIAL]
     for depth, level in enumerate(design.levels, start=1):
         # A few treatments with many blocks or plots each must not be pulled together by the prior.
         replicated = depth < len(design.levels) or any(name.endswith("_site_sd") for name in by_site)
         replicated |= bool(np.bincount(level.of_row).min() >= _MANY_PLOTS * len(design.series))
         kind = "treatments" if len(level.labels) < FEW_GROUPS and replicated and first.follows_mean else None
-        chosen |= {f"{name}_sd_{depth}": _sd(priors, "between_groups", name, own[name], kind) for name in varying}
+        for name in with_fitted_sd:
+            chosen[f"{name}_sd_{depth}"] = _sd(priors, "between_groups", name, own[name], kind)
     effects = _effects(form, data, free, as_list(options.covariate))
     for name, term in effects:
         for column in (column for column in design.covariates.columns if column.term == term):

@@ -5,7 +5,7 @@ shapes for a table, and the weights are fitted. With every weight at 0, the mean
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, Self
 
 import numpy as np
@@ -20,6 +20,7 @@ LENGTH = 0.8
 FADED = 5.0
 """The departure is 0 once ``age + offset`` is this many times that of the oldest row."""
 _STEP = 1e-5
+_ARRAYS = ("knots", "coefficients", "of_groups")
 
 
 def matern(distance: Array, xp: Any = np) -> Array:
@@ -33,7 +34,8 @@ class Departure:
     """The shapes in which one curve, or one `pool` of a stand, may depart from its form.
 
     Each shape is a sum of Matérn kernels about the `knots`, with `coefficients` (knot, shape). The knots are in
-    ``ln(age + offset)``, and the last is at the oldest row.
+    ``ln(age + offset)``, and the last is at the oldest row. A group with a departure of its own has a few weights more,
+    which `of_groups` (group, shape, own weight) turns into weights of the shapes.
     """
 
     link: str
@@ -42,6 +44,7 @@ class Departure:
     coefficients: np.ndarray
     pool: str = ""
     scale: float = 1.0
+    of_groups: np.ndarray = field(default_factory=lambda: np.zeros((0, 0, 0)))
 
     @property
     def name(self) -> str:
@@ -89,10 +92,10 @@ class Departure:
 
     def stored(self) -> dict[str, Any]:
         """As data for JSON."""
-        return vars(self) | {"knots": self.knots.tolist(), "coefficients": self.coefficients.tolist()}
+        return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS}
 
     @classmethod
     def restore(cls, stored: dict[str, Any]) -> Self:
         """The inverse of `stored`."""
-        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in ("knots", "coefficients")}
+        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in _ARRAYS if name in stored}
         return cls(**stored | arrays)

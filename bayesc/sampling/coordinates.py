@@ -23,7 +23,13 @@ from bayesc.models.hierarchy import Values
 from bayesc.models.terms import DEPARTURE, LEVEL, Term
 from bayesc.priors.distributions import inverse_link, link
 from bayesc.process.curves import Array
-from bayesc.sampling import departure_coordinates, scatter_coordinates, site_coordinates, spread_coordinates
+from bayesc.sampling import (
+    departure_coordinates,
+    pool_coordinates,
+    scatter_coordinates,
+    site_coordinates,
+    spread_coordinates,
+)
 from bayesc.sampling.structure import Structure, Tier
 
 type Guess = dict[str, np.ndarray]
@@ -46,6 +52,7 @@ def flat(structure: Structure) -> Guess:
     }
     factor |= structure.sizes | scatter_coordinates.flat(structure) | spread_coordinates.flat(structure)
     factor |= departure_coordinates.flat(structure) | site_coordinates.flat(structure)
+    factor |= pool_coordinates.flat(structure)
     factor |= {f"knee_{name}": np.full(structure.shapes[name] or (1,), _NO_KNEE) for name in structure.walled}
     for depth in structure.bent:
         members = len(structure.tiers[depth].members.labels)
@@ -317,12 +324,14 @@ def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) ->
     def deviation(term: Term, sd: Array) -> Array:
         return shifts[term.name] if term.name in shifts else _by_name(structure, walk.deviations, term.name, xp)
 
-    values = hierarchy.unfold(model, top | spreads, deviation, xp)
+    straightened = hierarchy.unfold(model, top | spreads, deviation, xp)
+    on_ridges, stretches = pool_coordinates.onto_ridges(structure, straightened, held, xp)
+    values = dict(on_ridges)
     if structure.of_site_pools:
         name = structure.of_site_pools.name
         values[name], log_slope = site_coordinates.placed(structure, free[name], values, held, xp)
         log_slopes.append(log_slope)
-    return values, walk.log_jacobians + log_slopes + lifts
+    return values, walk.log_jacobians + log_slopes + lifts + stretches
 
 
 def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
@@ -336,7 +345,7 @@ def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
 
 def knees(structure: Structure, values: Values, held: Values) -> Guess:
     """From draws (draw, …). An SD's knee is below its bulk, as it moves many members; a member's is above."""
-    offsets = deviations(structure, values)
+    offsets = deviations(structure, pool_coordinates.off_ridges(structure, values, held))
     (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
     return {
         f"knee_{name}": np.maximum(np.quantile(walk.steps[name], 0.85, axis=0), 0.3)
@@ -348,7 +357,8 @@ def knees(structure: Structure, values: Values, held: Values) -> Guess:
 
 def to_points(structure: Structure, values: Values, held: Values) -> np.ndarray:
     """The inverse of `to_values`, for draws (draw, …)."""
-    model, offsets = structure.model, deviations(structure, values)
+    model = structure.model
+    offsets = deviations(structure, pool_coordinates.off_ridges(structure, values, held))
     (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
     offsets = scatter_coordinates.off_ridges(structure, offsets, held)
     offsets |= {

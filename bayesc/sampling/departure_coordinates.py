@@ -19,6 +19,8 @@ from bayesc.process.departure import Departure
 from bayesc.sampling import scatter_coordinates
 from bayesc.sampling.structure import Structure
 
+_LEAST_PRECISION = 1e-6
+
 
 def flat(structure: Structure) -> dict[str, np.ndarray]:
     """What rows that say nothing give each term."""
@@ -26,6 +28,9 @@ def flat(structure: Structure) -> dict[str, np.ndarray]:
     held = {"overlap": np.zeros((structure.solved, len(structure.weights), leaves)), "variance": np.ones(leaves)}
     for term in (term for term in structure.model.terms if term.target == DEPARTURE):
         held |= {f"{part}_{term.name}": np.zeros(structure.shapes[term.name]) for part in ("precision", "pull")}
+        departure = _departure_of(structure, term)
+        if term.name != departure.name:
+            held[f"follows_{term.name}"] = np.zeros((*structure.shapes[term.name], len(departure.weights)))
     return held
 
 
@@ -43,23 +48,22 @@ def _departure_of(structure: Structure, term: Term) -> Departure:
 def _conditional(structure: Structure, term: Term, values: Values, held: Values, xp: Any) -> tuple[Array, Array, Array]:
     """How much surer the rows are than when they were learnt from; a term's whole precision; and a shift of its pull.
 
-    The shared weights come first, with the groups' own integrated out. Those of the groups then follow them.
+    The shared weights come first, with the groups' own integrated out. Those of the groups then follow them:
+    ``follows_…`` (own weight, shared weight) says how much of an own weight does to the rows what a shared one does.
     """
     departure = _departure_of(structure, term)
     variance = scatter_coordinates.plot_variance(structure, values, held, xp)
     sureness = (held["variance"] / variance).sum(axis=-1, keepdims=True) / len(structure.group_of_leaf)
     precision = sureness * held[f"precision_{term.name}"]
     from_prior = 1 / hierarchy.sd_of(term, values) ** 2
-    shapes = len(departure.weights)
-    groups = len(structure.model.departing_groups)
-    if term.name != departure.name:
-        shared = xp.take(values[departure.name], np.tile(np.arange(shapes), groups), axis=-1)
-        return sureness, precision + from_prior, -precision * shared
-    of_groups = f"{term.name}_group"
+    of_groups = f"{departure.name}_group"
+    if term.name == of_groups:
+        as_own = (held[f"follows_{of_groups}"] * values[departure.name][..., None, :]).sum(axis=-1)
+        return sureness, precision + from_prior, -precision * as_own
     if of_groups in structure.shapes:
         alone = sureness * held[f"precision_{of_groups}"]
         passed_up = alone / (1 + alone * values[f"{of_groups}_sd"][..., None] ** 2)
-        precision = precision + sum(passed_up[..., group * shapes : (group + 1) * shapes] for group in range(groups))
+        precision = precision + (passed_up[..., None] * held[f"follows_{of_groups}"] ** 2).sum(axis=-2)
     return precision, precision + from_prior, 0.0
 
 
@@ -99,16 +103,26 @@ def learnt(structure: Structure, values: Values, held: Values, by_target: np.nda
     place_of_row = model.departing_place[model.design.group.of_row]
 
     def information(slopes: np.ndarray) -> np.ndarray:
+        """The matrix of the rows' information on some weights, net of the others."""
         shared = others.T @ slopes.T
-        return np.maximum((slopes**2).sum(axis=1) - (shared * solver.solve(shared)).sum(axis=0), 0)
+        return slopes @ slopes.T - shared.T @ solver.solve(shared)
 
     for departure in model.curve.departures:
         slopes = by_weight[[structure.weights.index(name) for name in departure.weights]]
+        precision = np.diag(information(slopes))
         if f"{departure.name}_group" in structure.shapes:
-            by_group = [information(slopes * (place_of_row == place)) for place in range(len(model.departing_groups))]
-            learnt[f"precision_{departure.name}_group"] = np.concatenate(by_group)
-            slopes = slopes * (place_of_row < 0)
-        learnt[f"precision_{departure.name}"] = information(slopes)
+            on_own = []
+            with_shared = []
+            for place, to_shapes in enumerate(departure.of_groups):
+                in_group = to_shapes.T @ information(slopes * (place_of_row == place))
+                on_own.append(np.diag(in_group @ to_shapes))
+                with_shared.append(in_group)
+            own_precision = np.maximum(np.concatenate(on_own), _LEAST_PRECISION)
+            follows = np.vstack(with_shared) / own_precision[:, None]
+            learnt[f"precision_{departure.name}_group"] = own_precision
+            learnt[f"follows_{departure.name}_group"] = follows
+            precision = precision - own_precision @ follows**2
+        learnt[f"precision_{departure.name}"] = np.maximum(precision, 0)
     # Each pull is that under which the draws lie about their rough mean.
     for term in (term for term in model.terms if term.target == DEPARTURE):
         scale, whole, shift = _conditional(structure, term, values, {**held, **learnt}, np)

@@ -24,15 +24,10 @@ def is_slow(model: CurveModel, pilot: Run) -> bool:
     return bool(correlation.max() > _SLOW)
 
 
-def lengthened(pilot: Run, target_accept: float, doubly: bool = False) -> dict[str, int]:
-    """About twice the usual length. NUTS turns with the narrow directions before it has crossed the wide ones.
-
-    Paths are lengthened `doubly` where the wide directions are many, and only a diagonal mass matrix is learnt.
-    """
+def lengthened(pilot: Run, target_accept: float) -> dict[str, int]:
+    """About twice the usual length. NUTS turns with the narrow directions before it has crossed the wide ones."""
     shrinks = ((1 - target_accept) / (1 - pilot.settings.target_accept)) ** _STEP_POWER
     depth = round(np.log2(_LONG / (shrinks * float(pilot.stats.step_size.mean()))))
-    if doubly:
-        depth = min(depth + 1, _DEEPEST)
     return {"mindepth": depth, "maxdepth": depth} if depth <= _DEEPEST else {}
 
 

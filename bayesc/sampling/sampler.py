@@ -65,9 +65,10 @@ class Sampler:
         """Many groups pin their SDs down, and allow longer steps. With few, short steps cost less than a second run."""
         if self.many_groups:
             return Settings(draws, tune=150)
+        tune = 400 if self.adaptation == "low_rank" else 250
         if self.has_base:  # Its ridge ends in a narrow arm, where the first stock is soon gone.
-            return Settings(draws, tune=400, target_accept=0.995)
-        return Settings(draws, tune=400, target_accept=0.97 if self.size <= _SMALL else 0.985)
+            return Settings(draws, tune, target_accept=0.995)
+        return Settings(draws, tune, target_accept=0.97 if self.size <= _SMALL else 0.985)
 
     def _depths(self, model: CurveModel, pilots: Sequence[Run], settings: Settings) -> dict[str, int]:
         """The limits on the length of paths that the pilots call for."""
@@ -76,8 +77,7 @@ class Sampler:
         if self.many_groups:
             return paths.cut_short(pilots[-1]) if self.size >= _THOUSANDS else {}
         is_slow = any(paths.is_slow(model, pilot) for pilot in pilots)
-        is_large_stand = bool(model.data.pools) and self.size > LOW_RANK_SIZE
-        return paths.lengthened(pilots[-1], settings.target_accept, is_large_stand) if is_slow else {}
+        return paths.lengthened(pilots[-1], settings.target_accept) if is_slow else {}
 
     def _usable(
         self, structure: Structure, learnt: coordinates.Guess, values: Draws, weights: np.ndarray

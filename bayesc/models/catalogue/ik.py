@@ -30,6 +30,7 @@ DEFINITION: Definition = Definition(
             direction=1,
             derived=SETTLES,
             supplies=DEEP | {"cycle_surface": _SHALLOW | {"shallow_lag": ("lag", 1)}},
+            delay="lag",
         ),
         Form(
             "ik",

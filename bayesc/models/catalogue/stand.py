@@ -69,6 +69,10 @@ _COVARIED = (
     "dead_wood_k",
     "floor_k",
 )
+_AMOUNTS = {
+    DEAD_WOOD: ("dead_wood_initial", DEBRIS, "snags_initial", "mortality"),
+    FLOOR: ("floor_initial", "litterfall", "other_npp"),
+}
 _STARTS = {
     "live_initial": "trees that survived",
     SNAGS_LAG: "snags that appeared late",
@@ -146,6 +150,7 @@ def _equation(parts: Collection[str]) -> str:
 def _form(parts: Collection[str], stated: Mapping[str, Prior] | None = None) -> StandForm:
     """The model of some pools and fluxes, with any of `TREND`, `REFERENCE` and survivors."""
     parameters = {name: unit for name, (unit, needed_by) in _PARAMETERS.items() if set(needed_by) & set(parts)}
+    amounts = {pool: tuple(filter(parameters.get, names)) for pool, names in _AMOUNTS.items() if pool in parts}
     return StandForm(
         "stand",
         TREND if TREND in parts else CONSTANT,
@@ -158,6 +163,7 @@ def _form(parts: Collection[str], stated: Mapping[str, Prior] | None = None) -> 
         answers=tuple(ANSWERS),
         signed=(NEP,),
         balances=(NEP, RH),
+        amounts={} if NPP in parts else amounts,  # Measured fluxes fix the inputs themselves.
     )
 
 

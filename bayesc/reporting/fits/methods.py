@@ -8,6 +8,7 @@ from bayesc.core.findings import as_finding
 from bayesc.core.records import Result
 from bayesc.inference import checks
 from bayesc.inference.fit import CurveFit, Fit
+from bayesc.models import starts
 from bayesc.models.description import CurveModel
 from bayesc.models.design import SITE_POOL
 from bayesc.models.families.student import Dated
@@ -37,6 +38,11 @@ def _design(model: CurveModel) -> str:
         text += (
             f" The parameters {wording.joined(model.varying)} varied among {levels}, normally on the log scale "
             "(logit for fractions) about population values, with estimated SDs."
+        )
+    if any(term.depth and not isinstance(term.sd, str) for term in model.terms):
+        text += (
+            f" The SD of {starts.INITIAL} was instead fixed: at {starts.OWN_START_SD} for a group with rows at age 0, "
+            f"and at {starts.SHARED_START_SD} for any other."
         )
     if model.effects:
         effects = wording.joined(f"{column} on {name}" for name, column in model.effects)
@@ -72,7 +78,8 @@ def _departure(model: CurveModel) -> str:
     )
     if any(term.name.endswith("departure_group") for term in model.terms):
         text += (
-            f" Each of {counted(len(model.departing_groups), 'group')} with rows enough added a departure of its own."
+            f" Each of {counted(len(model.departing_groups), 'group')} with rows enough added a departure of its own, "
+            "made orthogonal in the same way over its own rows."
         )
     return text
 
