@@ -26,9 +26,8 @@ from bayesc.models.base import Draws
 from bayesc.priors.files import PriorSource
 from bayesc.priors.systems import SystemSource
 from bayesc.propagation import chunks, factors
-from bayesc.propagation.landscape import binding
+from bayesc.propagation.landscape import binding, legacy
 from bayesc.propagation.landscape.binding import Inputs
-from bayesc.propagation.landscape.legacy import legacy
 from bayesc.propagation.landscape.maps import MapJob
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.projection import propagate
@@ -43,8 +42,9 @@ def _described(
     """This year's budget, any projection with its differences, and the rankings under any `settings`."""
     budget, projection = propagate(landscape, values, interval, seed)
     result = budget_report.describe(landscape, values, budget, interval)
-    result += assumptions.describe(landscape, budget, legacy(landscape, values))
-    result.methods = methods.methods(landscape, values, interval)
+    matched, unmatched = legacy.summaries(landscape, values)
+    result += assumptions.describe(landscape, budget, matched, unmatched)
+    result.methods = methods.methods(landscape, values, matched, interval)
     if projection:
         result += projection_report.describe(landscape, budget, projection, interval)
         result += differences.describe(landscape, projection.differences, interval)

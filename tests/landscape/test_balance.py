@@ -14,19 +14,19 @@ REGIMES = ["fire", "rotation", "both"]
 SEEDS = st.integers(0, 10**6)
 
 
-def in_balance(regime, rng, oldest=700):
+def in_balance(regime, rng, oldest=700, shortest=15):
     """Strata of each year of age, and the priors that time their disturbances."""
-    interval = rng.uniform(30, 90) if regime != "rotation" else np.inf
-    rotation = int(rng.integers(15, 90)) if regime != "fire" else oldest
+    interval = rng.uniform(max(shortest, 30), 90) if regime != "rotation" else np.inf
+    rotation = int(rng.integers(shortest, 90)) if regime != "fire" else oldest
     ages = np.arange(rotation) + 0.5
     strata = pd.DataFrame({"class": "forest", "area (km2)": np.exp(-ages / interval), "age": ages})
     timings = {"fire_interval": interval} if regime != "rotation" else {}
     return strata, timings | ({"harvest_age": rotation} if regime != "fire" else {})
 
 
-def assert_stays_at_zero(strata, priors, **source):
+def assert_stays_at_zero(strata, priors, ends=("median", "lower", "upper"), **source):
     result = bayesc.landscape(strata, priors=priors, years=30, draws=100, rank=False, **source)
-    years = result.table("projection").pivot(index="year", columns="quantity", values=["median", "lower", "upper"])
+    years = result.table("projection").pivot(index="year", columns="quantity", values=list(ends))
     gross = years["median"].filter(regex="^ecosystem_.*_loss").sum(axis=1)[1]
     nbp = years.xs("ecosystem_nbp", axis=1, level="quantity")[1:]
     assert gross > 10 and nbp.abs().max(axis=None) < 0.02 * gross
@@ -79,8 +79,16 @@ def test_separate_curves(fitted, regime, seed, has_deep_stock):
 @settings(max_examples=3)
 @given(SEEDS)
 def test_a_stand(fitted, regime, seed):
-    """A fitted dead pool starts on its curve, and so is in balance only if the disturbances leave what it found."""
     assert_stays_at_zero(*in_balance(regime, np.random.default_rng(seed)), stand=fitted("stand-live"))
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+@settings(max_examples=3)
+@given(SEEDS)
+def test_a_stand_with_dead_pools(fitted, regime, seed):
+    """The default residue agrees with the plots. A single draw is off by the trend that it gives the soil."""
+    strata, timings = in_balance(regime, np.random.default_rng(seed), shortest=55)
+    assert_stays_at_zero(strata, timings, ["median"], stand=fitted("stand"))
 
 
 def test_a_stand_whose_harvest_leaves_what_its_plots_began_with(fitted):

@@ -37,13 +37,25 @@ def test_land_that_falls_due_within_the_year_is_cut_within_it():
     assert result.draws.ecosystem_harvest_loss.median() == pytest.approx(100 * 150 * -np.expm1(-0.48) / 12, rel=1e-3)
 
 
-def test_a_stand_under_its_rotation_gains_only_what_the_harvest_adds_to_its_dead_pools(fitted):
+def test_a_residue_that_the_user_wrote_is_kept_though_the_plots_began_with_less(fitted):
+    clear_cut = {"age": 60, "live": {"products": 0.51, "floor": 0.1, "dead_wood": "rest"}}
+    result = run("even60.csv", stand=fitted("stand"), priors={"disturbances": {"harvest": clear_cut}})
+    # At 60 years the trees hold 108, and this cut leaves 49% of that beside 41 of dead carbon. Stands began with 70.
+    assert holds(result.draws.ecosystem_nbp, 100 * (0.49 * 108 + 41 - 70) / 60, 0.95)
+    assert result.finding("legacy_carbon").severity == "warn" and "residue" not in keys(result.checks)
+
+
+def test_a_stand_under_its_rotation_is_in_balance(fitted):
     scenarios = {"nocut": {"harvest_age": "none"}}
     result = run("even60.csv", stand=fitted("stand"), priors="harvest60.toml", years=100, scenarios=scenarios)
-    # At 60 years the trees hold 108, and a clear-cut leaves 49% of that beside 41 of dead carbon. Stands began with 70.
-    assert holds(result.draws.ecosystem_nbp.sel(scenario="baseline"), 100 * (0.49 * 108 + 41 - 70) / 60, 0.95)
-    assert result.finding("legacy_carbon").severity == "warn"
-    assert result.finding("projection.ecosystem").numbers["median"] < 15
+    usual = result.draws.sel(scenario="baseline")
+    assert abs(usual.ecosystem_nbp.median()) < 0.02 * usual.ecosystem_harvest_loss.median()
+    assert holds(usual.ecosystem_nbp, 0, 0.5)
+    assert holds(usual.ecosystem_harvest_loss, 100 * (108 + 41 - 70) / 60, 0.95)
+    assert holds(usual.products_inflow, 100 * 0.51 * 108 / 60, 0.5)
+    assert "multiplied by about 0." in result.finding("residue") and "legacy_carbon" not in keys(result.checks)
+    assert "began with the fitted stock at age 0" in " ".join(result.methods)
+    assert abs(result.finding("projection.ecosystem").numbers["median"]) < 2
     assert holds(result.draws.nocut_less_baseline, 10, 0.95)
 
     by_pool = result.finding("difference_by_pool.nocut").numbers

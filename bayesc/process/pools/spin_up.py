@@ -46,12 +46,18 @@ class LongRun(NamedTuple):
         (draw, kind, pool): the mean over the land.
     removal
         (draw, kind, pool): the share of each pool that disturbances take in a year.
+    left
+        (draw, kind, pool): the mean of what the replacement of a stand leaves.
+    met
+        (draw, kind, regime, pool): the carbon that each regime that replaces stands acts on, for each one replaced.
     """
 
     stocks: np.ndarray
     thinned: np.ndarray
     mean: np.ndarray
     removal: np.ndarray
+    left: np.ndarray
+    met: np.ndarray
 
 
 def spin_up_ages(yearly_until: int = 0, oldest: int = _OLDEST) -> np.ndarray:
@@ -84,7 +90,10 @@ def spin_up(
         The places of the kinds that need it. The others keep their course, and have a mean of 0.
     """
     course = growth.course[..., :wanted]
-    whole = LongRun(course.copy(), course.copy(), np.zeros(course.shape[:-1]), np.zeros(course.shape[:-1]))
+    draws, kinds, pools, _ = course.shape
+    mean, removal, left = np.zeros((3, draws, kinds, pools))
+    met = np.zeros((draws, kinds, len(regimes.timing), pools))
+    whole = LongRun(course.copy(), course.copy(), mean, removal, left, met)
     of_some = regimes._replace(
         when=regimes.when.take(among, axis=2),
         limits=regimes.limits.take(among, axis=2),
@@ -100,27 +109,42 @@ def _long_run(growth: Growth, regimes: Regimes, ages: np.ndarray, spun: np.ndarr
     shares = np.zeros((len(ages) - 1, 2, *regimes.limits.shape[:-1]))
     _fill_shares(regimes, ages.astype(float), shares)
 
-    is_thinning = ((regimes.timing == ROTATION) & ~regimes.resets)[:, None, None]
-    states = [(stand.state, stand.state)]
+    is_thinning = (regimes.timing == ROTATION) & ~regimes.resets
+    unthinned = np.empty((wanted, *stand.state.shape))
+    thinned = np.empty_like(unthinned) if is_thinning.any() else unthinned
+    unthinned[0] = thinned[0] = stand.state
     for place, years in enumerate(np.diff(ages).tolist()):
-        if len(states) == wanted and stand.standing.max() < _NEGLIGIBLE:
+        is_wanted = place + 1 < wanted
+        if not is_wanted and stand.standing.max() < _NEGLIGIBLE:
             break
         early, late = shares[place]
-        stand.disturb(early, place)
+        stand.disturb(early, place, np.ones_like(is_thinning))
         stand.grow(place, years)
-        stand.disturb(late * ~is_thinning, place + 1)
-        unthinned = stand.state
-        stand.disturb(late * is_thinning, place + 1)
-        if len(states) < wanted:
-            states.append((unthinned, stand.state))
+        stand.disturb(late, place + 1, ~is_thinning)
+        if is_wanted:
+            unthinned[place + 1] = stand.state
+        stand.disturb(late, place + 1, is_thinning)
+        if is_wanted and is_thinning.any():
+            thinned[place + 1] = stand.state
 
-    start = stand.renewed_start(spun.T[:, None])
-    stocks = np.stack([_stocks(state, start) for state, _ in states], axis=-1)
-    thinned = np.stack([_stocks(state, start) for _, state in states], axis=-1) if is_thinning.any() else stocks
-    mean = _stocks(stand.summed, start) / stand.lifetime
-    taken = -np.diagonal(regimes.jumps, axis1=-2, axis2=-1)
-    removal = (taken * stand.events[..., None]).sum(axis=0) / stand.lifetime[..., None]
-    return LongRun(np.moveaxis(stocks, 0, 2), np.moveaxis(thinned, 0, 2), np.moveaxis(mean, 0, 2), removal)
+    renewed, met = stand.renewal()
+    start = stand.renewed_start(renewed, np.tile(spun.T, len(growth.course)))
+    taken = -np.diagonal(stand.jumps, axis1=1, axis2=2)
+    removal = (taken * stand.events[..., None]).sum(axis=0) / stand.lifetime[:, None]
+
+    def by_cell(stocks: np.ndarray) -> np.ndarray:
+        """From (…, cell) to (draw, kind, …)."""
+        return np.moveaxis(stocks, -1, 0).reshape(*growth.course.shape[:2], *stocks.shape[:-1])
+
+    stocks = by_cell(_stocks(unthinned, start)).swapaxes(2, 3)
+    return LongRun(
+        stocks=stocks,
+        thinned=by_cell(_stocks(thinned, start)).swapaxes(2, 3) if is_thinning.any() else stocks,
+        mean=by_cell(_stocks(stand.summed, start) / stand.lifetime),
+        removal=by_cell(removal.T),
+        left=by_cell(_stocks(renewed, start)),
+        met=by_cell(_stocks(met, start)),
+    )
 
 
 @kernel
@@ -151,25 +175,51 @@ def _fill_shares(regimes: Regimes, ages: np.ndarray, shares: np.ndarray) -> None
                     shares[place, 1, regime, draw, kind] = late
 
 
-def _pools_first(array: np.ndarray, axes: int) -> np.ndarray:
-    """From (draw, kind, …) to (…, draw, kind), so that NumPy's inner loops are long."""
-    return np.ascontiguousarray(np.moveaxis(array, (0, 1), (axes, axes + 1)))
-
-
-def _times(matrix: np.ndarray, state: np.ndarray) -> np.ndarray:
-    return np.einsum("pq...,qc...->pc...", matrix, state)
+def _cells_last(array: np.ndarray) -> np.ndarray:
+    """From (draw, kind, …) to (…, cell), where a cell is one kind in one draw. The inner loops are then long."""
+    by_cell = array.reshape(array.shape[0] * array.shape[1], *array.shape[2:])
+    return np.ascontiguousarray(np.moveaxis(by_cell, 0, -1))
 
 
 def _stocks(state: np.ndarray, start: np.ndarray) -> np.ndarray:
-    """The stocks (pool, draw, kind) of a state."""
-    return state[:, -1] + np.einsum("pc...,c...->p...", state[:, :-1], start)
+    """The stocks (…, pool, cell) of a state."""
+    return state[..., -1, :] + np.einsum("...cn,cn->...n", state[..., :-1, :], start)
+
+
+@kernel
+def _add_product(total: np.ndarray, first: np.ndarray, second: np.ndarray) -> None:
+    for cell in range(len(total)):
+        total[cell] += first[cell] * second[cell]
+
+
+@kernel
+def _add_weighted(total: np.ndarray, state: np.ndarray, weight: np.ndarray) -> None:
+    """Add a state to a total of states, with a weight for each cell."""
+    for pool in range(state.shape[0]):
+        for column in range(state.shape[1]):
+            _add_product(total[pool, column], state[pool, column], weight)
+
+
+@kernel
+def _add_applied(total: np.ndarray, matrix: np.ndarray, is_used: np.ndarray, state: np.ndarray) -> None:
+    """Add a matrix (pool, pool, cell) times a state. Entries that are not used are 0 in every cell."""
+    for pool in range(state.shape[0]):
+        for source in range(state.shape[0]):
+            for column in range(state.shape[1] if is_used[pool, source] else 0):
+                _add_product(total[pool, column], matrix[pool, source], state[source, column])
+
+
+def _times(matrix: np.ndarray, is_used: np.ndarray, state: np.ndarray) -> np.ndarray:
+    product = np.zeros_like(state)
+    _add_applied(product, matrix, is_used, state)
+    return product
 
 
 class _Stand:
     """New land, followed until all of it has been replaced.
 
-    A state (pool, column, draw, kind) gives stocks from those at age 0. It has a column for each pool that is
-    `solved` for, and a last one for all that is known.
+    A state (pool, column, cell) gives stocks from those at age 0. It has a column for each pool that is `solved` for,
+    and a last one for all that is known.
 
     Attributes
     ----------
@@ -177,81 +227,93 @@ class _Stand:
         That of the land which has not yet been replaced, and its share.
     summed, lifetime
         Both, summed over the years.
-    met, events
-        For each regime: the state of the carbon within its reach, and how often it has come.
-    replaced
-        The state of all the land that has been replaced, as it was just before.
+    events
+        For each regime, how often it has come.
+    replaced, out_of_reach
+        For each regime: the state of the land that it has replaced, as that was just before; and the part of the
+        ageing pool in it that the regime could not reach.
     """
 
     def __init__(self, growth: Growth, regimes: Regimes, solved: np.ndarray) -> None:
-        self._growth = growth
-        self._regimes = regimes
+        self._ageing_pool = growth.ageing.pool
+        self._resets = regimes.resets
         self._solved = np.flatnonzero(solved)
-        self._course = _pools_first(growth.course, 2)
-        self._jumps = [_pools_first(jumps, 2) for jumps in regimes.jumps]
-        self._carries = [_pools_first(growth.over(1)[0], 2)]
-        if growth.ageing.pool != NO_POOL:
-            self._kept = np.exp(-np.diff(_pools_first(growth.ageing.decay, 1), axis=0))
-            self._exposed = _pools_first(growth.ageing.exposed, 1)
+        self._course = _cells_last(growth.course)
+        self._sheltered = _cells_last(growth.sheltered)
+        self._carries = [_cells_last(growth.over(1)[0])]
+        self._is_carried = [self._carries[0].any(axis=-1)]
+        self.jumps = _cells_last(np.moveaxis(regimes.jumps, 0, 2))
+        self._is_moved = self.jumps.any(axis=-1)
+        if self._ageing_pool != NO_POOL:
+            self._kept = np.exp(-np.diff(_cells_last(growth.ageing.decay), axis=0))
+            self._exposed = _cells_last(growth.ageing.exposed)
 
-        shape = growth.course.shape[:2]
-        self.state = np.zeros((len(solved), len(self._solved) + 1, *shape))
+        cells = self._course.shape[-1]
+        self.state = np.zeros((len(solved), len(self._solved) + 1, cells))
         self.state[self._solved, np.arange(len(self._solved))] = 1.0
         self.state[~solved, -1] = self._course[~solved, 0]
-        self.standing = np.ones(shape)
+        self.standing = np.ones(cells)
         self.summed = np.zeros_like(self.state)
-        self.lifetime = np.zeros(shape)
-        self.met = np.zeros((len(regimes.timing), *self.state.shape))
-        self.events = np.zeros((len(regimes.timing), *shape))
-        self.replaced = np.zeros_like(self.state)
+        self.lifetime = np.zeros(cells)
+        self.events = np.zeros((len(self._resets), cells))
+        self.replaced = np.zeros((len(self._resets), *self.state.shape))
+        self.out_of_reach = np.zeros((len(self._resets), *self.state.shape[1:]))
 
-    def disturb(self, shares: np.ndarray, place: int) -> None:
-        """Let each regime take its share, at the age in this `place`."""
-        for regime in np.flatnonzero(shares.any(axis=(1, 2))):
-            resets = self._regimes.resets[regime]
-            area = shares[regime] * self.standing
-            carbon = self.state * (area if resets else shares[regime])
+    def disturb(self, shares: np.ndarray, place: int, among: np.ndarray) -> None:
+        """Let each regime `among` these take its share (regime, draw, kind), at the age in this `place`."""
+        for regime in np.flatnonzero(among):
+            share = shares[regime].ravel()
+            if not share.any():
+                continue
+            area = share * self.standing
             self.events[regime] += area
-            if resets:
-                self.replaced += carbon
-                self.standing = self.standing - area
-            if self._growth.ageing.pool != NO_POOL:
-                carbon[self._growth.ageing.pool] *= self._exposed[place]
-            if resets:
-                self.met[regime] += carbon
+            if self._resets[regime]:
+                _add_weighted(self.replaced[regime], self.state, area)
+                self.standing -= area
+                if self._ageing_pool != NO_POOL:
+                    self.out_of_reach[regime] += self.state[self._ageing_pool] * (area * (1 - self._exposed[place]))
             else:
-                self.state = self.state + _times(self._jumps[regime], carbon)
+                reached = self.state * share
+                if self._ageing_pool != NO_POOL:
+                    reached[self._ageing_pool] *= self._exposed[place]
+                _add_applied(self.state, self.jumps[regime], self._is_moved[regime], reached)
 
     def grow(self, place: int, years: int) -> None:
         """Go on from the age in this `place` to the next."""
         while len(self._carries) < years.bit_length():
-            self._carries.append(_times(self._carries[-1], self._carries[-1]))
-        grown = self.state.copy()
-        grown[:, -1] -= self._course[:, place]
-        for power, carry in enumerate(self._carries):
+            self._carries.append(_times(self._carries[-1], self._is_carried[-1], self._carries[-1]))
+            self._is_carried.append(self._is_carried[-1] @ self._is_carried[-1])
+        half_span = self.standing * (years / 2)
+        self.lifetime += 2 * half_span
+        _add_weighted(self.summed, self.state, half_span)
+
+        self.state[:, -1] -= self._course[:, place]
+        for power in range(years.bit_length()):
             if years >> power & 1:
-                grown = _times(carry, grown)
-        if self._growth.ageing.pool != NO_POOL:
-            grown[self._growth.ageing.pool] *= self._kept[place]
-        grown[:, -1] += self._course[:, place + 1]
+                self.state = _times(self._carries[power], self._is_carried[power], self.state)
+        if self._ageing_pool != NO_POOL:
+            self.state[self._ageing_pool] *= self._kept[place]
+        self.state[:, -1] += self._course[:, place + 1]
+        _add_weighted(self.summed, self.state, half_span)
 
-        self.summed += (self.state + grown) * (self.standing * years / 2)
-        self.lifetime += self.standing * years
-        self.state = grown
-
-    def renewed_start(self, spun: np.ndarray) -> np.ndarray:
-        """The stocks (solved pool, draw, kind) at age 0 that the stand's replacement gives back."""
-        renewed = self.replaced.copy()
-        sheltered = _pools_first(self._growth.sheltered, 1)
-        for regime in np.flatnonzero(self._regimes.resets):
-            self.met[regime, :, -1] -= self.events[regime] * sheltered
-            renewed += _times(self._jumps[regime], self.met[regime])
+    def renewal(self) -> tuple[np.ndarray, np.ndarray]:
+        """For each stand that is replaced: the state that is left, and by regime that of the carbon within reach."""
+        met = self.replaced.copy()
+        if self._ageing_pool != NO_POOL:
+            met[:, self._ageing_pool] -= self.out_of_reach
+        renewed = self.replaced.sum(axis=0)
+        for regime in np.flatnonzero(self._resets):
+            met[regime, :, -1] -= self.events[regime] * self._sheltered
+            _add_applied(renewed, self.jumps[regime], self._is_moved[regime], met[regime])
         is_ever_replaced = self.standing < 1
-        renewed = np.where(is_ever_replaced, renewed / np.where(is_ever_replaced, 1 - self.standing, 1), self.state)
+        share_replaced = np.where(is_ever_replaced, 1 - self.standing, 1)
+        return np.where(is_ever_replaced, renewed / share_replaced, self.state), met / share_replaced
 
+    def renewed_start(self, renewed: np.ndarray, spun: np.ndarray) -> np.ndarray:
+        """The stocks (solved pool, cell) at age 0 that a stand's replacement gives back. `spun` is (pool, cell)."""
         equations = np.where(spun[:, None], renewed, 0.0)[self._solved]
         equations[:, -1] += np.where(spun, 0.0, self._course[:, 0])[self._solved]
-        equations[:, :-1] = np.eye(len(equations))[..., None, None] - equations[:, :-1]
+        equations[:, :-1] = np.eye(len(equations))[..., None] - equations[:, :-1]
         return _solve(equations)
 
 

@@ -190,6 +190,7 @@ def _plan_spin_up(landscape: Landscape, trial: DrawBatch) -> None:
         if regime.timing == ROTATION:
             turning_ages += list(1.5 * regime.when[0, :, 0])
 
+    landscape.matched = landscape.inherited.any(axis=1) & bool(landscape.with_default_residue)
     if not landscape.spun_kinds.size:
         return
     latest = max(age for age in turning_ages if np.isfinite(age))
@@ -256,6 +257,8 @@ def bind(strata: Strata, source: GrowthSource, inputs: Inputs) -> Landscape:
     plan_checks.require_possible(landscape, [*source.numbers, *deep_soil.NUMBERS, NPP.name])
     medians = Medians(parameters)
     _plan_spin_up(landscape, DrawBatch(landscape, medians, landscape.clock(1)))
+    if landscape.matched.any():
+        landscape.matched &= DrawBatch(landscape, medians, landscape.clock(1)).legacy.can_agree[0]
     trial = DrawBatch(landscape, medians, landscape.clock(1))
     plan_checks.require_finite_start(landscape, trial.start.carbon)
     for name in plans:

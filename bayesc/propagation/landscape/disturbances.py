@@ -13,13 +13,13 @@ from bayesc.data import units
 from bayesc.data.tables.planned_areas import read_planned_areas
 from bayesc.priors.system_files import LIMITS, REST, DeclaredDisturbance
 from bayesc.priors.systems import resolved
-from bayesc.process.pools import regimes
 from bayesc.process.pools.declarations import AIR, PRODUCTS
 from bayesc.process.pools.regimes import HAZARD, MAX_AGE, MIN_AGE, QUOTA, ROTATION, SCHEDULE, SHAPE, SHARE, Regimes
 from bayesc.propagation.landscape.drivers import YearlyFactors, interval_factor
 from bayesc.propagation.landscape.inventory import Inventory, Kind, Remarks
 from bayesc.propagation.landscape.land import Land
 from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
+from bayesc.propagation.landscape.residue import Residue
 from bayesc.propagation.scenarios import BASELINE
 
 FIRE = "fire"
@@ -102,11 +102,11 @@ class Disturbances:
     _planned_areas: dict[str, dict[float, float]] = field(default_factory=dict)
     _becomes: dict[tuple[str, str], np.ndarray] = field(default_factory=dict)
 
-    def regimes(self, numbers: Numbers, land: Land) -> list[TimedRegime]:
+    def regimes(self, numbers: Numbers, land: Land, residue: Residue | None = None) -> list[TimedRegime]:
         """A scenario's regimes, in the order in which they come within a year."""
         each = []
         for name, timing in numbers.plan.timed.items():
-            regime = self._regime(numbers, land, name, _TIMINGS[timing])
+            regime = self._regime(numbers, land, name, _TIMINGS[timing], residue)
             each += self._by_severity(numbers, regime) if numbers.plan.has(f"{name}_severity") else [regime]
         return each
 
@@ -120,7 +120,7 @@ class Disturbances:
             raise InputError(f"{request.name} must be above 0. Correct it.")
         return np.minimum(values, 1) if is_share else values
 
-    def _regime(self, numbers: Numbers, land: Land, name: str, timing: int) -> TimedRegime:
+    def _regime(self, numbers: Numbers, land: Land, name: str, timing: int, residue: Residue | None) -> TimedRegime:
         declared = numbers.plan.active[name]
         limits = np.empty((*numbers.shape, 4))
         limits[..., SHARE] = self._share(numbers, name)
@@ -145,7 +145,7 @@ class Disturbances:
             self._becomes[numbers.scenario, name] = np.array(places)
         becomes = self._becomes[numbers.scenario, name]
         resets = declared.resets_age is not False
-        return TimedRegime(name, timing, resets, becomes, when, limits, extent, self._moves(numbers, name))
+        return TimedRegime(name, timing, resets, becomes, when, limits, extent, self._moves(numbers, name, residue))
 
     def _share(self, numbers: Numbers, name: str) -> np.ndarray:
         """The share of each kind that a disturbance reaches.
@@ -245,10 +245,13 @@ class Disturbances:
             self.remarks.add(Check("Missing pools", "warn" if destination == AIR else "note", text))
         return destination
 
-    def _moves(self, numbers: Numbers, name: str) -> dict[str, np.ndarray]:
+    def _moves(self, numbers: Numbers, name: str, residue: Residue | None) -> dict[str, np.ndarray]:
         """A disturbance's matrix, and then those of its followers, each of which acts on what the earlier have left."""
         pools = len(numbers.plan.pools)
         moves = {name: self._matrix(numbers, name)}
+        if residue and name in residue.disturbances:
+            trees = list(numbers.plan.pools).index(str(self.trees))
+            moves[name][..., trees] = residue.applied_to(moves[name][..., trees])
         for follower, declared in numbers.plan.active.items():
             if name in declared.placing.get("after", ()):
                 left = np.eye(pools) + sum(earlier[:, :, :pools] for earlier in moves.values())
@@ -309,11 +312,12 @@ def _share_request(disturbance: str, entry: str) -> NumberRequest:
 
 def by_chance(regime: TimedRegime, uniforms: np.ndarray, patches: int, oldest: float) -> TimedRegime:
     """A hazard in one history: each year it meets each of some equal `patches`, or not. `uniforms` are (draw, step)."""
+    from scipy.special import gamma
     from scipy.stats import binom
 
     shape = regime.limits[..., SHAPE, None]
-    events_in_year = np.vectorize(regimes.expected_events)
-    events = np.maximum(events_in_year(regime.when, shape, 0.0, 1.0), events_in_year(regime.when, shape, oldest, 1.0))
-    events = events.max(axis=1)
+    scale = regime.when / gamma(1 + 1 / shape)
+    youngest_and_oldest = [((age + 1) / scale) ** shape - (age / scale) ** shape for age in (0.0, oldest)]
+    events = np.max(youngest_and_oldest, axis=(0, 2))
     chance = np.clip(-np.expm1(-events), 1e-12, 1)
     return regime._replace(extent=binom.ppf(uniforms, patches, chance) / (patches * chance))

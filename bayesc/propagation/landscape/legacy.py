@@ -1,8 +1,4 @@
-"""What the baseline's disturbances leave in the dead pools, beside what the fitted stands began with.
-
-A fitted pool starts on its curve. If the disturbances to come leave more in it than the plots' own did, even
-land whose ages are in balance gains carbon for some decades. That gain is real only if the disturbances do differ so.
-"""
+"""What the baseline's disturbances leave in the dead pools, beside what the fitted stands began with, in sum."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -19,39 +15,50 @@ from bayesc.propagation.scenarios import BASELINE
 _YEARLY, _OLDEST, _DRAWS = 120, 600, 50
 
 
-class Legacy(NamedTuple):
-    """As medians: the `pools`; their `fitted` stock at age 0 and that which is `left`, in kg C/m²; and the `flux`
-    that the difference adds to this year's NBP, in g C/m²/yr."""
+class LegacySummary(NamedTuple):
+    """Medians over draws, for some kinds of land together.
+
+    Attributes
+    ----------
+    pools, fitted, left
+        The fitted dead pools; their stock at age 0 in kg C/m²; and what the matrices leave as they are written.
+    factor
+        That on the default residue which would make the two agree.
+    flux
+        What their difference would add to this year's NBP, in g C/m²/yr.
+    """
 
     pools: list[str]
     fitted: float
     left: float
+    factor: float
     flux: float
 
 
-def legacy(landscape: Landscape, values: Draws) -> Legacy | None:
-    """None where no fitted dead pool starts again."""
-    soil = landscape.deep.pool.name if landscape.deep else None
-    is_dead = ~np.isin(landscape.pools, [landscape.source.trees or "", soil or "", *landscape.source.restarting])
-    has_curves = bool(landscape.courses.curves_used)
-    inherits = has_curves & landscape.starts.fitted & is_dead & landscape.renewed[:, None]
+def summaries(landscape: Landscape, values: Draws) -> tuple[LegacySummary | None, LegacySummary | None]:
+    """For the land whose residue is scaled to agree with its fit, and for the rest; None where there is none."""
+    inherits = landscape.inherited.any(axis=1)
     if not inherits.any():
-        return None
-
-    starts = replace(landscape.starts, spun=landscape.starts.spun | inherits)
+        return None, None
     ages = np.union1d(landscape.spin_up_ages, spin_up_ages(_YEARLY, _OLDEST))
-    respun = replace(landscape, starts=starts, spin_up_ages=ages)
+    all_matched = replace(landscape, matched=inherits, spin_up_ages=ages)
     some = {key: draws.ravel()[:: max(draws.size // _DRAWS, 1)] for key, draws in values.items()}
-    batch = DrawBatch(respun, some, respun.clock(1))
-    assert batch.long_run is not None
-    areas = batch.land.area.sum(axis=-1).mean(axis=0) * inherits.any(axis=1)
-    if not areas.any():
-        return None
-    fitted, left = (
-        float(np.median(np.average((stocks[..., 0] * inherits).sum(axis=-1), axis=1, weights=areas)))
-        for stocks in (batch.growth.course, batch.long_run.stocks)
-    )
+    batch = DrawBatch(all_matched, some, all_matched.clock(1))
+    legacy = batch.legacy
     ledger = batch.run(BASELINE)
     replaced = np.median(ledger.tallies.area[[regime.resets for regime in ledger.regimes], :, 0].sum(axis=0))
-    pools = [pool for pool, some in zip(landscape.pools, inherits.any(axis=0), strict=True) if some]
-    return Legacy(pools, fitted, left, GRAMS * (left - fitted) * float(replaced))
+    areas = batch.land.area.sum(axis=-1).mean(axis=0) * inherits
+
+    def summary(kinds: np.ndarray) -> LegacySummary | None:
+        weights = areas * kinds
+        if not weights.any():
+            return None
+        fitted, left, factor = (
+            float(np.median(np.average(by_kind, axis=1, weights=weights)))
+            for by_kind in (legacy.fitted.sum(axis=-1), legacy.left.sum(axis=-1), legacy.factor)
+        )
+        pools = np.array(landscape.pools)[landscape.inherited[kinds].any(axis=0)].tolist()
+        flux = GRAMS * (left - fitted) * replaced * weights.sum() / areas.sum()
+        return LegacySummary(pools, fitted, left, factor, float(flux))
+
+    return summary(landscape.matched), summary(~landscape.matched)

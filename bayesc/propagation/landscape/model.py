@@ -32,6 +32,8 @@ class Landscape:
         None are needed if every pool starts from a fit or a measurement.
     renewed
         For each kind, whether the baseline's disturbances have been replacing its stands.
+    matched
+        For each kind, whether the residue of those disturbances is scaled to what its fit began with.
     quantiles
         For each scenario that fixes deep k at a quantile, the values that it takes.
     """
@@ -48,6 +50,7 @@ class Landscape:
     years: int
     spin_up_ages: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     renewed: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
+    matched: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
     factors: list[Factor] = field(default_factory=list)
     quantiles: dict[str, dict[str, float]] = field(default_factory=dict)
 
@@ -100,12 +103,26 @@ class Landscape:
         return spun
 
     @property
+    def inherited(self) -> np.ndarray:
+        """(kind, pool): the dead pools that start on a fitted curve, and in which a new stand inherits carbon."""
+        others = [self.source.trees, self.deep and self.deep.pool.name, *self.source.restarting]
+        is_dead = np.array([pool not in others for pool in self.pools])
+        return bool(self.courses.curves_used) & self.starts.fitted & is_dead & self.renewed[:, None]
+
+    @property
+    def with_default_residue(self) -> list[str]:
+        """The baseline's stand-replacing disturbances in which the user has not said what becomes of the trees."""
+        plan = self.plans[BASELINE]
+        replacing = [name for name in plan.timed if plan.active[name].resets_age is not False]
+        return [name for name in replacing if plan.has_default_row(name, self.source.trees)]
+
+    @property
     def spun_kinds(self) -> np.ndarray:
-        """The places of the kinds that need a spin-up: not all of their pools start from a fit or a measurement."""
+        """The places of the kinds that need a spin-up: for a pool with no fit or measurement, or to be `matched`."""
         is_given = self.starts.fitted.copy()
         if self.deep:
             is_given[[*self.deep.measured, *self.deep.courses], self.deep.place] = True
-        return np.flatnonzero((self.spun | ~is_given).any(axis=1))
+        return np.flatnonzero((self.spun | ~is_given).any(axis=1) | self.matched)
 
     @cached_property
     def patches(self) -> int:

@@ -120,6 +120,16 @@ class Plan:
         usual = self.defaults.system.disturbances.get(name)
         return usual is not None and usual.placing.get("after") is self.file.system.disturbances[name].placing["after"]
 
+    def has_default_row(self, name: str, pool: str | None) -> bool:
+        """Whether a disturbance has a row for a pool of which the user wrote no part."""
+        usual = self.defaults.system.disturbances.get(name)
+        row = usual.shares.get(pool or "") if usual else None
+        if row is None or self.file.system.disturbances[name].shares[pool or ""] is not row:
+            return False
+        entries = {key: entry for key, entry in self.file.entries.items() if key.partition(".")[0] in row.values()}
+        is_usual = all(self.defaults.entries.get(key) is entry for key, entry in entries.items())
+        return is_usual and not self.factors.keys() & row.values()
+
     @cached_property
     def active(self) -> dict[str, DeclaredDisturbance]:
         """The disturbances that come, with rows for the pools that there are."""

@@ -21,6 +21,7 @@ from bayesc.propagation.landscape.land import Clock, Land
 from bayesc.propagation.landscape.ledger import Ledger
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT, NumberRequest, Numbers
+from bayesc.propagation.landscape.residue import Legacy, Residue
 from bayesc.propagation.scenarios import BASELINE
 
 _CELLS = 1_500_000
@@ -53,14 +54,21 @@ class DrawBatch:
         return replace(self.baseline, scenario=scenario)
 
     @cached_property
-    def regimes(self) -> list[TimedRegime]:
-        """The baseline's."""
+    def _written_regimes(self) -> list[TimedRegime]:
+        """The baseline's, with their matrices as they are written."""
         return self.landscape.disturbances.regimes(self.baseline, self.land)
 
     @cached_property
+    def regimes(self) -> list[TimedRegime]:
+        """The baseline's."""
+        if self.residue is None:
+            return self._written_regimes
+        return self.landscape.disturbances.regimes(self.baseline, self.land, self.residue)
+
+    @cached_property
     def past_regimes(self) -> list[TimedRegime]:
-        """Those of the spin-up."""
-        return self.landscape.disturbances.of_the_past(self.baseline, self.land, self.regimes)
+        """Those of the spin-up. The pools that it solves for take no part in the `residue`."""
+        return self.landscape.disturbances.of_the_past(self.baseline, self.land, self._written_regimes)
 
     @cached_property
     def long_run(self) -> LongRun | None:
@@ -70,6 +78,39 @@ class DrawBatch:
             return None
         past = disturbances.stacked(self.past_regimes, self.baseline, 1)
         return spin_up(self.growth, past, self.clock.course_ages, self.landscape.spun, self.clock.starting_ages, among)
+
+    @cached_property
+    def legacy(self) -> Legacy:
+        """That of the kinds which are spun up."""
+        landscape = self.landscape
+        assert self.long_run is not None
+        by_default = np.zeros_like(self.long_run.left)
+        for place, regime in enumerate(self.past_regimes):
+            if regime.resets and regime.name in landscape.with_default_residue:
+                trees = landscape.pools.index(str(landscape.source.trees))
+                passed = sum(moves[:, :, : len(landscape.pools), trees] for moves in regime.moves.values())
+                by_default += self.long_run.met[:, :, place, trees, None] * passed
+        stocks = self.growth.course[..., 0], self.long_run.left, by_default
+        return Legacy(*(stock * landscape.inherited for stock in stocks))
+
+    @cached_property
+    def residue(self) -> Residue | None:
+        """What makes the default matrices leave as much as the fits began with. All scenarios keep it."""
+        landscape = self.landscape
+        if not landscape.matched.any():
+            return None
+        return Residue(landscape.with_default_residue, landscape.inherited & landscape.matched[:, None], self.legacy)
+
+    def _regimes_of(self, numbers: Numbers, land: Land) -> list[TimedRegime]:
+        """A scenario's. One that gives the trees a row of its own has that as it is written."""
+        if numbers.scenario == BASELINE:
+            return self.regimes
+        residue = self.residue
+        if residue:
+            trees = self.landscape.source.trees
+            kept = [name for name in residue.disturbances if numbers.plan.has_default_row(name, trees)]
+            residue = residue._replace(disturbances=kept)
+        return self.landscape.disturbances.regimes(numbers, land, residue)
 
     def start_of(self, land: Land, scenario: str = BASELINE) -> LandStart:
         """The stocks of some land. A pool with a measured or fitted stock starts there, and any other is spun up."""
@@ -159,7 +200,7 @@ class DrawBatch:
     def _run(self, scenario: str, uniforms: Mapping[str, np.ndarray] | None) -> Ledger:
         numbers = self.numbers(scenario)
         start = self._start(scenario)
-        regimes = self.regimes if scenario == BASELINE else self.landscape.disturbances.regimes(numbers, start.land)
+        regimes = self._regimes_of(numbers, start.land)
         if uniforms is not None:
             patches = self.landscape.patches
             oldest = float(self.clock.ages[-1])

@@ -14,7 +14,7 @@ from bayesc.priors.distributions import Prior
 from bayesc.propagation import factors, sources
 from bayesc.propagation.landscape.budget import Budget
 from bayesc.propagation.landscape.deep_soil import DEEP_STOCK_FACTOR, STEADY
-from bayesc.propagation.landscape.legacy import Legacy
+from bayesc.propagation.landscape.legacy import LegacySummary
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT
 from bayesc.reporting.landscape import words
@@ -131,7 +131,27 @@ def _on_priors_alone(landscape: Landscape) -> Iterator[Check]:
             yield Check("Prior-only classes", "note", text, "Give a fit for them, if you have data.")
 
 
-def _legacy(landscape: Landscape, legacy: Legacy | None) -> Iterator[Check]:
+def _residue(landscape: Landscape, legacy: LegacySummary | None) -> Iterator[Check]:
+    if legacy is None:
+        return
+    unit, scale = words.stock_unit(landscape)
+    causes = wording.joined(map(wording.spoken, landscape.with_default_residue))
+    text = (
+        f"The fitted stands began with {wording.number(scale * legacy.fitted, 2)} {wording.unit(unit)} in "
+        f"{wording.joined(map(words.pool_name, legacy.pools))}. The default shares for {causes} would leave "
+        f"{wording.number(scale * legacy.left, 2)}, so what they leave of the trees is multiplied by about "
+        f"{wording.number(legacy.factor, 2)} to agree with the plots."
+    )
+    if legacy.factor < 1:
+        text += " The rest counts as lost at once: burnt, or in stumps and twigs that the plots did not measure."
+    advice = (
+        f"If the plots followed another kind of disturbance, write the row '{landscape.source.trees}' of the "
+        "disturbance matrix yourself. It is then used as you give it."
+    )
+    yield Check("Residue", "note", text, advice)
+
+
+def _legacy(landscape: Landscape, legacy: LegacySummary | None) -> Iterator[Check]:
     if legacy is None or not legacy.flux or abs(legacy.left - legacy.fitted) <= _LARGE_LEGACY * legacy.fitted:
         return
     unit, scale = words.stock_unit(landscape)
@@ -147,8 +167,10 @@ def _legacy(landscape: Landscape, legacy: Legacy | None) -> Iterator[Check]:
     yield Check("Legacy carbon", "warn", text, advice)
 
 
-def describe(landscape: Landscape, budget: Budget, legacy: Legacy | None) -> Result:
-    """The tables of the inputs, and any doubts about them. A warning is a finding too."""
+def describe(
+    landscape: Landscape, budget: Budget, matched: LegacySummary | None, unmatched: LegacySummary | None
+) -> Result:
+    """The tables of the inputs, and any doubts about them. A warning is a finding too, and so is a scaled residue."""
     fixed = _held_fixed(landscape)
     priors = prior_table((words.input_name(key), prior) for key, prior in priors_of(landscape).items())
     checks = [
@@ -156,11 +178,12 @@ def describe(landscape: Landscape, budget: Budget, legacy: Legacy | None) -> Res
         *_unsteady(budget),
         *landscape.remarks,
         *_beyond_the_data(landscape),
-        *_legacy(landscape, legacy),
+        *_residue(landscape, matched),
+        *_legacy(landscape, unmatched),
         *_fitted_curves(landscape),
         *_on_priors_alone(landscape),
     ]
     if len(fixed.frame):
         checks.append(Check("Held fixed", "note", f"These are taken as exact: {wording.joined(fixed.frame.input)}."))
-    warnings: list[str] = [check.finding() for check in checks if check.verdict == "warn"]
+    warnings: list[str] = [check.finding() for check in checks if check.verdict == "warn" or check.key == "residue"]
     return Result("", warnings, [_basis(landscape), priors, fixed], checks=checks)

@@ -11,6 +11,7 @@ from bayesc.models.base import Draws
 from bayesc.priors.system_files import REST
 from bayesc.process.pools.declarations import AIR, PRODUCTS
 from bayesc.propagation.landscape.courses import SHARED_ERRORS
+from bayesc.propagation.landscape.legacy import LegacySummary
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT, NumberRequest, Numbers
 from bayesc.propagation.landscape.plans import Changes
@@ -171,8 +172,8 @@ def _projection(landscape: Landscape) -> Iterator[str]:
         )
 
 
-def methods(landscape: Landscape, values: Draws, interval: Interval) -> list[str]:
-    """The paragraphs."""
+def methods(landscape: Landscape, values: Draws, matched: LegacySummary | None, interval: Interval) -> list[str]:
+    """The paragraphs. `matched` is of any land whose residue was scaled to agree with its fit."""
     inventory = landscape.inventory
     count = inventory.rows.patch.nunique()
     strata = "1 stratum" if count == 1 else f"{count:,} strata"
@@ -198,6 +199,14 @@ def methods(landscape: Landscape, values: Draws, interval: Interval) -> list[str
     for name in landscape.causes(BASELINE):
         disturbed.append(_timing(landscape, values, BASELINE, name, interval))
         disturbed += _removals(landscape, values, BASELINE, name, interval)
+    if matched:
+        disturbed.append(
+            f"In each draw, the share of the trees that {wording.joined(landscape.with_default_residue)} passed to "
+            f"{wording.joined(map(words.pool_name, matched.pools))} was then multiplied by a factor (median "
+            f"{wording.number(matched.factor, 2)}) and shared among them anew, so that in the long run new stands "
+            "began with the fitted stock at age 0. Carbon so taken off went to the air, and any added came out of "
+            "what was burnt or removed."
+        )
     disturbed.append(
         "Net biome productivity (NBP) was the expected change in stock over one year: growth less decay, less what "
         "disturbances removed."
