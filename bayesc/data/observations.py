@@ -26,7 +26,8 @@ class Observations:
     first, and ``covariate:NAME`` for each of `covariates`; and perhaps ``weight``. `dating` holds what radiocarbon rows
     add: ``ages`` and ``weights`` for each dated row, the ``layers`` and the ``atmosphere``. `site` is the column of the
     sites, and `age_error` the SD of the error in the age of each, in years. Each of `pools` has a scatter of its own,
-    and its rows name their ``plot``. `shared_errors` are those that all rows have in common.
+    and its rows name their ``plot``. `shared_errors` are those that all rows have in common. Ages are in years,
+    and `time_unit` is the unit in which the table gave them.
     """
 
     source: str
@@ -43,6 +44,7 @@ class Observations:
     age_error: float = 0.0
     pools: list[str] = field(default_factory=list)
     shared_errors: list[SharedError] = field(default_factory=list)
+    time_unit: str = "yr"
 
     @property
     def stock_pools(self) -> list[str]:

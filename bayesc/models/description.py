@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from bayesc.data.observations import POPULATION, Observations
-from bayesc.models import catalogue, families, hierarchy, likelihood
+from bayesc.models import catalogue, families, hierarchy, likelihood, scatter
 from bayesc.models.base import Draws, restored_priors, stored_priors
 from bayesc.models.definition import Definition
 from bayesc.models.design import GROUP
@@ -111,7 +111,7 @@ class CurveModel(Specification):
             "constraints": stored_priors(self.constraints),
             "rivals": {form: stored_priors(priors) for form, priors in self.rivals.items()},
         }
-        plain = ("varying", "effects", "correlation", "departing_groups", "rough")
+        plain = ("varying", "effects", "correlation", "departing_groups", "rough", "site_corner")
         return super().stored() | own | {name: getattr(self, name) for name in plain}
 
     @classmethod
@@ -127,7 +127,8 @@ class CurveModel(Specification):
             family = (Dated if data.rows.dated.all() else Student)(tail=priors["tail_df"].lower)
         curve = stored["curve"]
         form = definition.restore(curve) if definition.restore else definition.form(stored["form"])
-        departures = tuple(map(Departure.restore, curve.get("departures", ())))
+        departing_groups = stored.get("departing_groups", [])
+        departures = tuple(Departure.restore(each, len(departing_groups)) for each in curve.get("departures", ()))
         return cls(
             replace(form, departures=departures, youngest=curve.get("youngest", 0.0)),
             data,
@@ -139,6 +140,7 @@ class CurveModel(Specification):
             restored_priors(stored["constraints"]),
             {form: restored_priors(own) for form, own in stored.get("rivals", {}).items()},
             {pool: families.restore(own) for pool, own in stored.get("pool_families", {}).items()},
-            stored.get("departing_groups", []),
+            departing_groups,
             stored.get("rough", {}),
+            stored.get("site_corner", scatter.CORNER),
         )

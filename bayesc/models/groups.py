@@ -213,7 +213,7 @@ class Groups:
                     ratio = site_pools.ratio(model.curve, model.design, model.rough, pool, earlier, age)
                     pull = pull + slope * ratio * (factor - 1)
             unshared[pool] = self._factor(self.pool_site_sd(pool), rng)
-            factors[pool] = level * unshared[pool] * site_pools.lean(pull)
+            factors[pool] = level * unshared[pool] * scatter.leaning(pull, corner=model.site_corner)
         return NewSite(model.curve, parameters, factors)
 
     def plot_in(self, site: "NewSite", group: str, age: float | np.ndarray, rng: np.random.Generator) -> Draws:

@@ -95,7 +95,8 @@ def departure_weights(model: Specification, values: Values, groups: np.ndarray, 
 def _shifts_of(model: Specification, term: Term, values: Values, xp: Any) -> Array:
     """What a term's members add on the link scale. The pools of a site lean on those before them."""
     if term.name == site_pools.EFFECT:
-        return values[term.name] + site_pools.log_lean(model.trade_offs, values, values[term.name], xp)
+        effects = values[term.name]
+        return effects + site_pools.log_lean(model.trade_offs, model.site_corner, values, effects, xp)
     return values[term.name]
 
 

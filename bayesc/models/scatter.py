@@ -27,7 +27,7 @@ TOGETHER = "pools_together"
 _ROWS, _ROWS_IN_CELL, _PAIRS = 30, 8, 8
 """The rows from which scatter may differ at all; those of a group's typical span from which it may differ there too;
 and the plots with two pools from which those may vary together."""
-_CORNER = 0.1
+CORNER = 0.1
 
 
 def entries(design: Design) -> Iterator[tuple[str, str]]:
@@ -73,7 +73,7 @@ def of_new_plot(design: Design, values: Mapping[str, np.ndarray], pool: str, gro
     return np.exp(total)
 
 
-def leaning(pull: Array, xp: Any = np, corner: float = _CORNER) -> Array:
+def leaning(pull: Array, xp: Any = np, corner: float = CORNER) -> Array:
     """``1 + pull``, rounded off within about `corner` of 0 so that it stays above it."""
     return (1 + pull + xp.sqrt((1 + pull) ** 2 + corner**2)) / (1 + np.hypot(1, corner))
 

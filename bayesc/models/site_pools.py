@@ -21,7 +21,7 @@ from bayesc.process.curves import Array
 EFFECT, TOGETHER = "site_pool_effect", "site_pools_together"
 _FEWEST_SITES = 5
 _LARGEST_RATIO = 3.0
-_CORNER = 0.5
+CORNER = 0.5
 """Sites differ so much that a lean often nears 0, where a sharper corner would be a wall to the sampler."""
 
 
@@ -72,12 +72,9 @@ def trade_off(form: Form, design: Design, rough: Mapping[str, float], pool: str,
     return TradeOff(together(pool, earlier), pool, np.maximum(places, 0), ratios * (is_pool & (places >= 0)))
 
 
-def lean(pull: Array, xp: Any = np) -> Array:
-    """The factor on a pool of a site, for the sum of its terms ``β ρ (f − 1)``."""
-    return scatter.leaning(pull, xp, _CORNER)
-
-
-def log_lean(trade_offs: list[TradeOff], values: Mapping[str, Array], effects: Array, xp: Any = np) -> Array:
+def log_lean(
+    trade_offs: list[TradeOff], corner: float, values: Mapping[str, Array], effects: Array, xp: Any = np
+) -> Array:
     """The log of what the earlier pools multiply each pool of each site by. `effects` are the logs of the factors f."""
     if not trade_offs:
         return 0.0
@@ -85,4 +82,4 @@ def log_lean(trade_offs: list[TradeOff], values: Mapping[str, Array], effects: A
     pulls = (
         values[each.name][..., None] * (xp.take(excess, each.earlier, axis=-1) * each.ratio) for each in trade_offs
     )
-    return xp.log(lean(sum(pulls), xp))
+    return xp.log(scatter.leaning(sum(pulls), xp, corner))

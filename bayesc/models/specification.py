@@ -10,6 +10,7 @@ import pandas as pd
 
 from bayesc.data.observations import NEST, Observations
 from bayesc.models import scatter, site_pools, starts
+from bayesc.models.axis import Axis
 from bayesc.models.base import Model
 from bayesc.models.definition import Form, Supply
 from bayesc.models.design import GROUP, SITE_POOL, Block, Design, Grouping
@@ -54,6 +55,8 @@ class Specification(Model):
         The groups that depart from the form in their own way, beside the departure that all share.
     rough
         The parameters of a rough fit. They give the sizes of a site's pools, in which those trade off.
+    site_corner
+        How near 0 the lean of one pool of a site on the others is rounded off.
     """
 
     curve: Form
@@ -68,6 +71,7 @@ class Specification(Model):
     pool_families: dict[str, Family] = field(default_factory=dict)
     departing_groups: list[str] = field(default_factory=list)
     rough: dict[str, float] = field(default_factory=dict)
+    site_corner: float = site_pools.CORNER
 
     @property
     def roles(self) -> Mapping[str, Supply]:
@@ -91,6 +95,11 @@ class Specification(Model):
     @property
     def has_point_mass(self) -> bool:
         return any(family.has_point_mass for family in (self.family, *self.pool_families.values()))
+
+    @property
+    def axis(self) -> Axis:
+        """What the curve runs along, in the table's own unit."""
+        return Axis.of(self.curve, self.data)
 
     @cached_property
     def design(self) -> Design:

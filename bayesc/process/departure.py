@@ -95,7 +95,9 @@ class Departure:
         return vars(self) | {name: getattr(self, name).tolist() for name in _ARRAYS}
 
     @classmethod
-    def restore(cls, stored: dict[str, Any]) -> Self:
-        """The inverse of `stored`."""
-        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in _ARRAYS if name in stored}
+    def restore(cls, stored: dict[str, Any], groups: int) -> Self:
+        """The inverse of `stored`. With no `of_groups`, each of so many `groups` has a weight for each shape."""
+        shapes = len(stored["coefficients"][0])
+        stored = {"of_groups": np.tile(np.eye(shapes), (groups, 1, 1))} | stored
+        arrays: dict[str, Any] = {name: np.array(stored[name]) for name in _ARRAYS}
         return cls(**stored | arrays)

@@ -9,6 +9,7 @@ from bayesc.core.findings import Check, Finding, as_finding
 from bayesc.core.records import Figure, Interval, Result, Table
 from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import CurveFit
+from bayesc.models.axis import Axis
 from bayesc.ranking.planning import NEAR_ENOUGH, Aim
 
 _CARRIED = ("convergence", "plateau", "few_groups", "form", "totals", "plain_means", "sampled_ages")
@@ -20,19 +21,19 @@ def _carried(fit: CurveFit) -> list[Check]:
     return [check for check in fit.result.checks if check.key in _CARRIED]
 
 
-def _case(row: pd.Series, axis: str) -> str:
+def _case(row: pd.Series, axis: Axis) -> str:
     """What a row of predictions is for: its group or stand, its age and any covariates."""
     parts = ["the population" if row.group == POPULATION else str(row.group)]
     if pd.notna(row.get("row")):
         parts.insert(0, f"row {row['row']:.0f}")
     covariates = row.iloc[row.index.get_loc("plot_upper") + 1 :].drop(["row", "area_ha"], errors="ignore").dropna()
     parts += [f"{name} {value}" for name, value in covariates.items() if not str(name).startswith("mcse_")]
-    if pd.notna(row[axis]):
-        parts.append(f"{axis} {wording.number(row[axis])}")
+    if pd.notna(row[axis.name]):
+        parts.append(f"{axis.name} {axis.words(row[axis.name])}")
     return ", ".join(parts)
 
 
-def _predicted(row: pd.Series, axis: str) -> Finding:
+def _predicted(row: pd.Series, axis: Axis) -> Finding:
     ends = {name: row[name] for name in ("median", "lower", "upper")}
     value = Interval.ends_in_words(**ends, unit=row.unit)
     return Finding(f"For {_case(row, axis)}, the {wording.spoken(row.quantity)} is {value}.", "predicted", numbers=ends)
@@ -40,11 +41,13 @@ def _predicted(row: pd.Series, axis: str) -> Finding:
 
 def predictions(fit: CurveFit, table: pd.DataFrame, notes: list[str], interval: Interval) -> Result:
     """A table of predictions. It opens with any totals over new stands, or else with its first quantity."""
-    axis = fit.model.curve.axis[0]
+    axis = fit.model.axis
     if table.empty:
-        raise InputError(f"This curve has nothing to predict but its value. Give the {axis} to predict at with --ages.")
+        raise InputError(
+            f"This curve has nothing to predict but its value. Give the {axis.name} to predict at with --ages."
+        )
     first = table[table.quantity == table.quantity.iloc[0]]
-    totals = table[table.quantity.str.startswith("total_") & table[axis].isna()]
+    totals = table[table.quantity.str.startswith("total_") & table[axis.name].isna()]
     findings: list[str] = [_predicted(row, axis) for _, row in (totals if len(totals) else first).head(3).iterrows()]
     findings.append(Finding(f"Each figure is a posterior median, with its {interval} in brackets.", "interval"))
     findings += [as_finding(note, "predictions") for note in notes]
@@ -65,19 +68,22 @@ def predictions(fit: CurveFit, table: pd.DataFrame, notes: list[str], interval: 
     return result
 
 
-def _unclear(stocks: pd.DataFrame) -> str:
+def _unclear(stocks: pd.DataFrame, axis: Axis) -> str:
     """Parameters trade off, so two curves can differ where no one parameter clearly does."""
     apart = stocks[(stocks.lower > 1) | (stocks.upper < 1)]
     if apart.empty:
         return "these data do not show a difference, but allow any within the intervals"
     row = apart.loc[(np.log(apart["median"]).abs() / np.log(apart.upper / apart.lower)).idxmax()]
     ratio = Interval.ends_in_words(row["median"], row.lower, row.upper)
-    return f"no one parameter clearly differs, but the {row.quantity} at age {row.age:g} is {ratio} times as large"
+    return (
+        f"no one parameter clearly differs, but the {row.quantity} at {axis.words(row.age)} is {ratio} times as large"
+    )
 
 
 def contrast_findings(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame) -> list[str]:
     """For each pair of levels: what clearly differs, and then the ratios. `stocks` has the curves'."""
     findings, draws = list[str](), fit.values[fit.model.free[0]].size
+    axis = fit.model.axis
     ratios, answers = table[table.kind == "ratio"], fit.model.curve.answers
     if answers:  # A stand has too many parameters for one sentence.
         ratios = ratios[ratios.quantity.isin([*answers, fit.model.definition.quantity])]
@@ -85,13 +91,13 @@ def contrast_findings(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame) 
     for (level, reference), rows in ratios.groupby(["level", "reference"], sort=False):
         parts, clear = [], []
         for row in rows.itertuples():
-            name = wording.spoken(row.quantity) if pd.isna(row.age) else f"the {row.quantity} at age {row.age:g}"
+            name = wording.spoken(row.quantity) if pd.isna(row.age) else f"the {row.quantity} at {axis.words(row.age)}"
             parts.append(f"{Interval.ends_in_words(row.median, row.lower, row.upper)} for {name}")
             if not row.lower <= 1 <= row.upper:
                 sure = wording.percent(max(row.p_greater, 1 - row.p_greater), draws)
                 clear.append(f"{name} is {'higher' if row.lower > 1 else 'lower'} (probability {sure})")
         own = stocks[(stocks.level == level) & (stocks.reference == reference)]
-        verdict = wording.joined(clear) or _unclear(own)
+        verdict = wording.joined(clear) or _unclear(own, axis)
         text = f"For '{level}' against '{reference}', {verdict}. The ratio is {wording.joined(parts)}."
         findings.append(Finding(text, "contrast"))
     return findings
@@ -105,7 +111,7 @@ def contrasts(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame, interval
     result = Result(f"Contrasts in the {fit.result.title}", contrast_findings(fit, table, stocks), checks=_carried(fit))
     result.tables = [Table("contrasts", caption, table, main=True)]
     if len(ratios := table[(table.kind == "ratio") & (table.lower > 0)].head(60)):
-        names = ratios.quantity + ratios.age.map(lambda age: "" if pd.isna(age) else f" at age {age:g}")
+        names = ratios.quantity + ratios.age.map(lambda age: "" if pd.isna(age) else f" at {fit.model.axis.words(age)}")
         frame = ratios[["median", "lower", "upper"]].assign(
             label=names, series=ratios.level + " over " + ratios.reference
         )

@@ -1,6 +1,7 @@
 """Sobol indices as findings, tables and a figure."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -68,11 +69,18 @@ def factor_name(factor: str) -> str:
     return _FACTORS.get(factor, wording.spoken(factor))
 
 
+def _share(index: Any) -> str:
+    """A total index as a share. Its estimate can pass 1 by chance, and the table keeps that."""
+    if index >= 0.995:
+        return "nearly all"
+    return "under 1%" if index < 0.005 else f"{index:.0%}"
+
+
 def in_order(table: pd.DataFrame) -> str:
     """Sorted factors, each with its total index as a share of the variance."""
     said = []
     for tier in _tiers(table):
-        names = [f"{factor_name(str(row.factor))} ({row.ST:.0%})" for row in tier.itertuples()]
+        names = [f"{factor_name(str(row.factor))} ({_share(row.ST)})" for row in tier.itertuples()]
         said.append(f"a tie of {wording.joined(names)}" if names[1:] else names[0])
     return "; then ".join(said)
 

@@ -175,7 +175,8 @@ def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: 
         factor |= {name: factor[name] * variance for name in ("precision", "pull", "overlap")}
         factor |= scatter_coordinates.learnt(structure, values, factor, rows.of_scatter, rows.curve, weights)
         factor |= departure_coordinates.learnt(structure, values, factor | {"variance": variance}, by_target, by_weight)
-        factor |= site_coordinates.learnt(structure, values, by_level) | pool_coordinates.learnt(structure, values)
+        factor |= site_coordinates.learnt(structure, values, by_level)
+        factor |= pool_coordinates.learnt(structure, values)
         if knees and len(vectors[0]) > 1:
             factor |= coordinates.knees(structure, values, factor) | spread_coordinates.learnt(structure, factor)
     return factor if all(np.isfinite(array).all() for array in factor.values()) else coordinates.flat(structure)

@@ -4,6 +4,7 @@ import numpy as np
 
 from bayesc.models.description import CurveModel
 from bayesc.priors.distributions import link
+from bayesc.sampling.diagnostics import MIN_ESS, Convergence
 from bayesc.sampling.nuts import Run
 
 _SLOW = 0.4
@@ -12,6 +13,8 @@ _SHORT, _LONG = 4.0, 8.0
 """The lengths of short and of long paths, in posterior SDs."""
 _STEP_AFTER_PILOT, _STEP_POWER = 0.8, 0.22
 """How a pilot's step shrinks among many groups; and among few, the power of the rate of rejection that it follows."""
+_FAR_SHORT = 0.6
+"""The share of the effective draws that are needed below which twice as many draws might not be enough."""
 _DEEPEST = 7
 """The most doublings of a path whose length is fixed."""
 
@@ -27,8 +30,18 @@ def is_slow(model: CurveModel, pilot: Run) -> bool:
 def lengthened(pilot: Run, target_accept: float) -> dict[str, int]:
     """About twice the usual length. NUTS turns with the narrow directions before it has crossed the wide ones."""
     shrinks = ((1 - target_accept) / (1 - pilot.settings.target_accept)) ** _STEP_POWER
-    depth = round(np.log2(_LONG / (shrinks * float(pilot.stats.step_size.mean()))))
+    doublings = np.log2(_LONG / (shrinks * float(pilot.stats.step_size.mean())))
+    # The longest paths are dear, and a run that only lacks draws can be continued.
+    depth = round(doublings) if doublings < _DEEPEST - 1 else int(doublings)
     return {"mindepth": depth, "maxdepth": depth} if depth <= _DEEPEST else {}
+
+
+def continuing(run: Run, found: Convergence) -> dict[str, int]:
+    """For a run that goes on: paths of any fixed length that it had, or twice that if it fell far short of draws."""
+    depth = run.settings.mindepth
+    if depth and min(found.ess_bulk, found.ess_tail) < _FAR_SHORT * MIN_ESS:
+        depth = min(depth + 1, _DEEPEST)
+    return {"mindepth": depth, "maxdepth": depth} if depth else {}
 
 
 def cut_short(pilot: Run) -> dict[str, int]:

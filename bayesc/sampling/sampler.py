@@ -190,14 +190,14 @@ class Sampler:
             return run
 
         pilots: list[Run] = []
+        verdicts: list[Convergence] = []
 
         def attempt(stage: str, settings: Settings, may_stop: bool, after: Run | None) -> tuple[Run, Convergence]:
-            depths = self._depths(model, pilots, settings)
-            if after and after.settings.mindepth:
-                depths = {"mindepth": after.settings.mindepth, "maxdepth": after.settings.maxdepth}
+            depths = paths.continuing(after, verdicts[-1]) if after else self._depths(model, pilots, settings)
             pilots.clear()  # Any new run after this one has plain NUTS.
             run = guided(stage, replace(settings, **depths), may_stop, after)
-            return run, convergence(model, run)
+            verdicts.append(convergence(model, run))
+            return run, verdicts[-1]
 
         if self.many_groups:
             guided("scout", _SCOUT)

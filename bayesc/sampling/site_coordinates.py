@@ -75,7 +75,8 @@ def placed(structure: Structure, free: Array, values: Values, held: Values, xp: 
     mean, share, whole = _unleant(structure, values, held, xp)
     effects = mean + free / xp.sqrt(whole)
     for is_pool, trade_offs in _pools(structure):
-        effects = effects - share * site_pools.log_lean(trade_offs, values, effects, xp) * is_pool
+        lean = site_pools.log_lean(trade_offs, structure.model.site_corner, values, effects, xp)
+        effects = effects - share * lean * is_pool
     return effects, -xp.log(whole) / 2
 
 
@@ -83,7 +84,7 @@ def unplaced(structure: Structure, values: Values, held: Values) -> np.ndarray:
     """The inverse of `placed`."""
     mean, share, whole = _unleant(structure, values, held, np)
     effects = values[site_pools.EFFECT]
-    lean = site_pools.log_lean(structure.model.trade_offs, values, effects)
+    lean = site_pools.log_lean(structure.model.trade_offs, structure.model.site_corner, values, effects)
     return (effects + share * lean - mean) * np.sqrt(whole)
 
 

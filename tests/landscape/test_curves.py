@@ -52,7 +52,8 @@ def test_the_checked_sobol_rows():
 
 def test_the_budget_matches_plain_arithmetic_on_the_draws(study):
     moss, trees, wood = (study.fit_of(name) for name in ("moss", "trees", "wood"))
-    found = bayesc.landscape(STRATA, surface=moss, trees=trees, wood=wood, priors=FIXED, rank=False).draws
+    priors = FIXED | {"trees_burnt": 0.25}
+    found = bayesc.landscape(STRATA, surface=moss, trees=trees, wood=wood, priors=priors, rank=False).draws
     soil = live_and_dead = 0
     for group, area, age, deep in STRATA.to_numpy():
         curves = moss.curves.curve(group), trees.curves.curve(trees.whole), wood.curves.curve(wood.whole)

@@ -150,7 +150,7 @@ class TestMisleadingLandscapes:
         with pytest.raises(InputError, match=r"row 1.*treatment"):
             bayesc.landscape(ONE.assign(treatment="burnt"), surface=fits["floor"], wood=fits["wood"])
 
-    def test_salvage_goes_on_as_a_share_or_is_warned_of(self, fits):
+    def test_salvage_goes_on_as_a_share_or_as_the_plots_show_it(self, fits):
         given = {name: fits[name] for name in ("trees", "wood")} | {
             "surface": fits["floor"],
             "rank": False,
@@ -158,12 +158,17 @@ class TestMisleadingLandscapes:
         }
         given |= {"years": 80, "priors": {"fire_interval": 100}}
         old = ONE.assign(age=130, **{"class": "salvaged"})
-        stopped, kept_up = (bayesc.landscape(strata, **given) for strata in (old, old.assign(salvage=0.9)))
-        assert stopped.finding("salvage").severity == "warn" and "salvage" not in keys(kept_up.findings)
-        last = [
-            each.table("projection").query("year == 80").set_index("quantity")["median"] for each in (stopped, kept_up)
-        ]
-        assert last[1].wood_stock / last[0].wood_stock == pytest.approx(0.1, abs=0.03) and last[1].products_stock > 0
+        written = given | {"priors": {"fire_interval": 100, "trees_burnt": 0.25}}
+        stopped = bayesc.landscape(old, **written)
+        as_fitted, hauled = (bayesc.landscape(strata, **given) for strata in (old, old.assign(salvage=0.9)))
+        assert stopped.finding("legacy_carbon").severity == "warn"
+        assert "column 'salvage'" in as_fitted.finding("residue") and "residue" not in keys(hauled.findings)
+        usual, as_fitted, hauled = (
+            each.table("projection").query("year == 80").set_index("quantity")["median"]
+            for each in (stopped, as_fitted, hauled)
+        )
+        assert hauled.wood_stock / usual.wood_stock == pytest.approx(0.1, abs=0.03) and hauled.products_stock > 0
+        assert as_fitted.wood_stock / usual.wood_stock == pytest.approx(0.1, abs=0.03)
 
     def test_a_soil_chronosequence_keeps_its_own_stock_and_slope(self, fits):
         result = bayesc.landscape(self.folder / "at_mean.csv", surface=fits["floor"], deep=fits["soil"], rank=False)

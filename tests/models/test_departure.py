@@ -50,6 +50,25 @@ def test_rows_of_the_usual_form_seldom_lose_it():
     assert [described("chapman-richards", table).curve.form for table in tables].count("growth") >= 9
 
 
+def test_rows_that_only_deny_a_lag_get_no_stock_at_age_zero():
+    tables = (plots(lambda t: 6 * -np.expm1(-0.013 * t), np.linspace(2, 150, 40), 0.15, seed) for seed in range(10))
+    assert [described("ik", table).curve.form for table in tables].count("lag") >= 9
+
+
+def test_among_many_studies_only_one_with_rows_at_age_zero_has_a_start_of_its_own():
+    studies = np.repeat(np.arange(24), 6)
+    ages = np.tile([4.0, 10, 20, 35, 60, 90], 24)
+    rows = plots(lambda t: 10 * np.expm1(-0.04 * t) ** 2, ages, study=studies)
+    old_growth = plots(lambda t: 12 + t, np.zeros(8), study=0)
+    table = pd.concat([rows, old_growth], ignore_index=True)
+    model = described("chapman-richards", table, "initial", group="study")
+    (start,) = (term for term in model.terms if term.name == "initial")
+    assert dict(zip(model.groups, start.sd, strict=True)) == dict.fromkeys(model.groups, 0.2) | {"0": 2.5}
+    assert model.rough["initial"] < 1
+    asked = described("chapman-richards", table, "initial", {"between_groups.initial": (0.1, 1)}, group="study")
+    assert "initial_sd_1" in asked.free and "initial_sd_1" not in model.free
+
+
 def test_a_covariate_acts_on_every_rate_of_a_decay():
     model = described("wood-decay", FITS / "incubation.csv", "two-pool", covariate="temperature", **JAR)
     assert [parameter for parameter, _ in model.effects] == ["k", "k_extra"]
@@ -83,6 +102,19 @@ def test_a_departure_holds_nothing_that_the_parameters_could():
     line = np.column_stack([np.ones(40), ages])
     explained = line @ np.linalg.lstsq(line, shapes)[0]
     assert (explained**2).sum() < 0.1 * (shapes**2).sum()
+
+
+def test_nor_does_a_groups_own_hold_what_its_parameters_could_over_its_own_ages():
+    ages = np.concatenate([np.linspace(2, 15, 20), np.linspace(20, 60, 20)])
+    rows = plots(lambda t: 10 * np.exp(-0.03 * t), ages, cv=0.05, group=np.repeat(["young", "old"], 20))
+    model = described("wood-decay", rows, "exponential")
+    (departure,) = model.curve.departures
+    for group, to_shapes in zip(model.departing_groups, departure.of_groups, strict=True):
+        own_ages = ages[rows.group == group]
+        line = np.column_stack([np.ones(20), own_ages])
+        shared, own = departure.shapes(own_ages), departure.shapes(own_ages) @ to_shapes
+        shared_explained, own_explained = (line @ np.linalg.lstsq(line, shapes)[0] for shapes in (shared, own))
+        assert (own_explained**2).sum() < 0.05 * (shared_explained**2).sum()
 
 
 def test_nep_is_the_slope_of_a_stand_that_departs():
@@ -127,6 +159,16 @@ def test_a_late_decline_is_followed_shown_and_saved(tmp_path):
     assert bayesc.predict(fit, [240])["median"][0] == pytest.approx(np.median(curve.stock(240.0)))
     assert fit.result.finding("departure").numbers["clear"] and fit.result.figure("departure").main
     assert "Gaussian process" in fit.result.methods[0] and len(fit.settings["attempts"]) == 1
+
+
+@pytest.mark.slow
+def test_a_table_in_days_is_reported_in_days(tmp_path):
+    fit = bayesc.load(quick_fit("wood-decay", FITS / "incubation.csv", draws=50, out=tmp_path, **JAR).path)
+    last_day = pd.read_csv(FITS / "incubation.csv").day.max()
+    assert f"to {last_day} days" in fit.result.finding("net_gain") and "Each day" in fit.result.finding("net_gain")
+    figure = fit.result.figure("curves")
+    assert figure.x_label == "age (day)" and figure.points.x.max() == pytest.approx(last_day)
+    assert figure.frame.x.max() > last_day > max(mean["x"] for mean in figure.options["means"]) > last_day / 4
 
 
 @pytest.mark.slow

@@ -117,6 +117,17 @@ def test_and_for_scatter_that_differs_by_age_and_group():
 
 
 @pytest.mark.slow
+def test_and_for_the_straightened_pools_of_nested_groups_of_stands():
+    rng = np.random.default_rng(0)
+    rows = pd.DataFrame(rng.uniform(1, 3, (12, 3)), columns=["live", "dead_wood", "floor"])
+    rows = rows.assign(age=np.tile([3, 20, 90], 4), region=np.repeat(list("ab"), 6), stand=np.repeat(list("wxyz"), 3))
+    model = described("stand", rows, shared=["litterfall", "live_shape"], unit="kg C/m2", bare_form=True, **NESTED)
+    factor = any_factor(model, rng)
+    assert factor["straightened_floor"] and max(factor[name] for name in factor if "arm_stretch" in name) > 1.2
+    assert_agrees_with_pymc(model)
+
+
+@pytest.mark.slow
 def test_and_for_a_stand_with_snags_sites_and_fluxes():
     rng = np.random.default_rng(0)
     rows = pd.DataFrame(rng.uniform(1, 3, (10, 4)), columns=["live", "snags", "dead_wood", "nep"])

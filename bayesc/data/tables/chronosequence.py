@@ -60,6 +60,7 @@ VALUE_NAMES = (
 BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
 _AGE_CODES = (999, 9999, 99999)
+_SHORT_TIMES = ("month", "week", "day", "hour")
 
 
 def _sampled(sheet: Sheet, given: object, obvious: Sequence[str]) -> float | str:
@@ -131,9 +132,10 @@ def require_ages(sheet: Sheet, column: str, ages: pd.Series, time_unit: str | No
         )
 
 
-def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
-    """Each row's ``age``, with the ends of its range. Rows without one are left out."""
+def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> tuple[pd.DataFrame, str]:
+    """Each row's ``age``, with the ends of its range, and the table's own unit. Rows without one are left out."""
     axis, axis_unit = curve.axis
+    written_unit = axis_unit
     names = TIME_NAMES if axis == "age" else (axis,)
     by_name = options.time or (not options.burn_year and sheet.has(*names[:5]))
     if not by_name and (column := sheet.choose(options.burn_year, BURN_NAMES)):
@@ -145,6 +147,7 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
         filled = ~sheet.missing(column)
         sheet.cells.loc[filled, column] = _closed_ranges(sheet.cells[column][filled], options)
         scale = time_scale(sheet, column, options.time_unit, axis_unit)
+        written_unit = next((unit for unit in _SHORT_TIMES if units.factor(unit, axis_unit) == scale), axis_unit)
         parsed = sheet.parsed(column) * scale
         sheet.refuse(parsed.spread.notna(), column, "has a spread. Write an uncertain age as a range, as in 22-40.")
         sheet.refuse(parsed.value < 0, column, "is negative. Correct it, or give it to --na if it means missing.")
@@ -153,7 +156,7 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> pd.DataFrame:
         if axis_unit == YEARS and scale == 1:
             require_ages(sheet, column, low, options.time_unit)
     sheet.leave_out(low.isna(), f"no {axis} in '{column}'")
-    return pd.DataFrame({"age": (low + high) / 2, "age_low": low, "age_high": high})
+    return pd.DataFrame({"age": (low + high) / 2, "age_low": low, "age_high": high}), written_unit
 
 
 def _cells_hold_errors(sheet: Sheet, column: str, given: str | None) -> bool:
@@ -268,7 +271,8 @@ def read_column(sheet: Sheet, column: str, curve: Curve, options: DataOptions) -
     sheet.leave_out(sheet.missing(column), f"no value in '{column}'")
     cell_unit, unit, scale = meaning.units_of(sheet, column, options)
     sheet.require_rows()
-    parts = [read_ages(sheet, options, curve)]
+    ages, time_unit = read_ages(sheet, options, curve)
+    parts = [ages]
     levels = [sheet.column(name) for name in as_list(options.group) or sheet.matches("group")]
     parts.append(read_levels(sheet, levels))
     columns, covariates, interactions = treatments.read_covariates(sheet, options, curve, levels)
@@ -290,6 +294,7 @@ def read_column(sheet: Sheet, column: str, curve: Curve, options: DataOptions) -
     notes = sheet.notes + treatments.unused_sites(sheet, options, levels) + _warnings(rows, curve)
     notes += meaning.check(sheet, column, rows, unit, curve, options)
     design: dict[str, Any] = {"interactions": interactions, "site": sheet.column(options.site) if options.site else ""}
+    design["time_unit"] = time_unit if curve.axis[1] == YEARS else YEARS
     label = "mass remaining" if options.loss or options.initial else units.split_header(column)[0]
     return Observations(
         sheet.source, rows, unit, label, levels, covariates, left_out, notes, age_error=age_error, **design

@@ -39,7 +39,8 @@ def read_new_stands(
     """Read stands. Each covariate needs a column, unless its value is `given`. A total needs every row."""
     sheet = read_sheet(source, options, [options.time, curve.axis[0]])
     limits.enforce("strata", len(sheet.cells), "Merge stands that are alike.")
-    before, rows = len(sheet.left_out), read_ages(sheet, options.for_ages(), curve)
+    before = len(sheet.left_out)
+    rows, _ = read_ages(sheet, options.for_ages(), curve)
     for row, reason in sheet.left_out[before:]:
         raise InputError(f"{sheet.source}, row {row} has {reason}. Give it, or leave the row out with --where.")
     rows["group"] = ""

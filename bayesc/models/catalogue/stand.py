@@ -70,6 +70,7 @@ _COVARIED = (
     "floor_k",
 )
 _AMOUNTS = {
+    LIVE: ("live_asymptote", "live_initial"),
     DEAD_WOOD: ("dead_wood_initial", DEBRIS, "snags_initial", "mortality"),
     FLOOR: ("floor_initial", "litterfall", "other_npp"),
 }

@@ -190,7 +190,8 @@ def _plan_spin_up(landscape: Landscape, trial: DrawBatch) -> None:
         if regime.timing == ROTATION:
             turning_ages += list(1.5 * regime.when[0, :, 0])
 
-    landscape.matched = landscape.inherited.any(axis=1) & bool(landscape.with_default_residue)
+    is_unsalvaged = np.array([not kind.salvage for kind in landscape.inventory.kinds])
+    landscape.matched = landscape.inherited.any(axis=1) & is_unsalvaged & bool(landscape.with_default_residue)
     if not landscape.spun_kinds.size:
         return
     latest = max(age for age in turning_ages if np.isfinite(age))

@@ -39,13 +39,14 @@ def _net_change(fit: CurveFit, group: str) -> list[Finding]:
         return []
     change = course.net_change(fit, group)
     unit = fit.model.data.unit
-    axis, axis_unit = fit.model.curve.axis
-    youngest, oldest = (wording.number(age) for age in (change.youngest, change.oldest))
+    axis = fit.model.axis
     first = fit.interval.words(change.first) if np.ptp(change.first) else wording.number(change.first.flat[0])
-    yearly = fit.interval.gains_or_loses(change.yearly, unit, ("a net gain of", "a net loss of"))
-    span = f"from {youngest} to {oldest} years" if axis_unit == "yr" else f"as {axis} goes from {youngest} to {oldest}"
+    each_step = fit.interval.gains_or_loses(change.yearly / axis.scale, unit, ("a net gain of", "a net loss of"))
+    span = f"from {axis.number(change.youngest)} to {axis.words(change.oldest)}"
+    if not axis.is_time:
+        span = f"as {axis.name} goes {span}"
     text = f"{span} the mean goes from {first} to {fit.interval.words(change.last, unit)}. "
-    text += f"Each {'year' if axis_unit == 'yr' else axis_unit} brings {yearly}."
+    text += f"Each {axis.step} brings {each_step}."
     return [Finding(_about(fit, group, text), "net_gain", numbers=fit.interval.of(change.yearly))]
 
 

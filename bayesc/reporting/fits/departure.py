@@ -8,17 +8,17 @@ from bayesc.core.records import Figure, Result
 from bayesc.data.observations import POPULATION
 from bayesc.inference import course
 from bayesc.inference.fit import CurveFit
+from bayesc.models.axis import Axis
 
 _MOST_NAMED = 2
 
 
-def _place(row: pd.Series, unit: str, axis_unit: str) -> str:
+def _place(row: pd.Series, unit: str, axis: Axis) -> str:
     whose = wording.spoken(row.pool) or "the mean"
     if row.group != POPULATION:
         whose += f" in {row.group}"
-    age = f"{wording.number(row.age, 2)} {'years' if axis_unit == 'yr' else axis_unit}"
     mean = f"{wording.number(row['mean'])} {wording.unit(unit)}".strip()
-    return f"at {age}, {whose} is {mean} where the form alone gives {wording.number(row.form)}"
+    return f"at {axis.words(row.age, 2)}, {whose} is {mean} where the form alone gives {wording.number(row.form)}"
 
 
 def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
@@ -28,7 +28,7 @@ def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
         return Finding(text, "departure", numbers={"clear": 0})
     ranked = clear.loc[clear["median"].abs().sort_values(ascending=False).index]
     largest = ranked.groupby(["pool", ranked["median"] > 0]).head(1).head(_MOST_NAMED).sort_values("age")
-    places = "; ".join(_place(row, fit.model.data.unit, fit.model.curve.axis[1]) for _, row in largest.iterrows())
+    places = "; ".join(_place(row, fit.model.data.unit, fit.model.axis) for _, row in largest.iterrows())
     text = (
         f"The data depart from the form: {places}. The fitted mean follows the data, and returns to the form beyond "
         "them. The parameters describe the form alone."
@@ -42,13 +42,15 @@ def describe(fit: CurveFit, groups: list[str]) -> Result:
         return Result("")
     table = course.departures(fit, groups)
     frame = table[["median", "lower", "upper"]].assign(
-        panel=table.pool.map(wording.spoken), series=table.group.replace(POPULATION, ""), x=table.age
+        panel=table.pool.map(wording.spoken),
+        series=table.group.replace(POPULATION, ""),
+        x=table.age * fit.model.axis.scale,
     )
     caption = (
         f"The fitted mean less the form alone: posterior median and {fit.interval}. Where the band leaves 0, the data "
         "depart from the form."
     )
-    x_label = wording.with_unit(*fit.model.curve.axis)
+    x_label = fit.model.axis.label
     y_label = wording.with_unit("mean less form", fit.model.data.unit)
     figure = Figure(
         "departure", caption, "bands", frame, x_label, y_label, None, {"share": False}, bool(table.clear.any())

@@ -41,6 +41,7 @@ def _curves(fit: CurveFit, groups: list[str], dated: pd.DataFrame | None) -> tup
         [],
         rows[f"covariate:{factor}"] if factor and not curve.pools else rows.pool,
     )
+    scale = fit.model.axis.scale
     for group in groups:
         ages = np.linspace(0, 1.08 * rows.age_high[rows.group == group].max(), 80)
         series: list[tuple[str, int, dict[str, str]]] = [
@@ -50,15 +51,15 @@ def _curves(fit: CurveFit, groups: list[str], dated: pd.DataFrame | None) -> tup
         ]
         for name, pool, at in series:
             band = estimates.band(fit, group, ages, pool, at)
-            bands.append(pd.DataFrame({"panel": _panel(group), "series": name, "x": ages} | band))
+            bands.append(pd.DataFrame({"panel": _panel(group), "series": name, "x": ages * scale} | band))
     rows = rows[rows.group.isin(groups)]
     error = rows.sd / np.sqrt(rows.n)
     points = {
         "panel": _panel(rows.group),
         "series": rows.series,
-        "x": rows.age,
-        "x_lower": rows.age_low,
-        "x_upper": rows.age_high,
+        "x": rows.age * scale,
+        "x_lower": rows.age_low * scale,
+        "x_upper": rows.age_high * scale,
     }
     points |= {"y": rows.value, "y_lower": rows.value - error, "y_upper": rows.value + error}
     return pd.concat(bands, ignore_index=True), pd.DataFrame(points)
@@ -99,8 +100,9 @@ def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> li
         caption += f" Horizontal bars are {'age ranges' if dated is None else 'posterior intervals of age'}."
     for suffix, groups, remark in _pages(fit):
         bands, points = _curves(fit, groups, dated)
-        labels = wording.with_unit(*fit.model.curve.axis), wording.with_unit(wording.spoken(data.label), data.unit)
-        means = _means_in(points, plain_means(checks))
+        labels = fit.model.axis.label, wording.with_unit(wording.spoken(data.label), data.unit)
+        sample_means = plain_means(checks)
+        means = _means_in(points, sample_means.assign(x=sample_means.x * fit.model.axis.scale))
         text = caption + MEANS * bool(means) + remark
         found.append(Figure(f"curves{suffix}", text, "bands", bands, *labels, points, {"means": means}, not suffix))
         found += _together(found[-1], len(fit.groups) * (dated is None))

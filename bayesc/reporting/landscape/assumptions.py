@@ -14,6 +14,7 @@ from bayesc.priors.distributions import Prior
 from bayesc.propagation import factors, sources
 from bayesc.propagation.landscape.budget import Budget
 from bayesc.propagation.landscape.deep_soil import DEEP_STOCK_FACTOR, STEADY
+from bayesc.propagation.landscape.disturbances import FIRE
 from bayesc.propagation.landscape.legacy import LegacySummary
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT
@@ -148,6 +149,8 @@ def _residue(landscape: Landscape, legacy: LegacySummary | None) -> Iterator[Che
         f"If the plots followed another kind of disturbance, write the row '{landscape.source.trees}' of the "
         "disturbance matrix yourself. It is then used as you give it."
     )
+    if legacy.factor < 1 and FIRE in landscape.with_default_residue:
+        advice += " If the killed trees are hauled away, give the strata a column 'salvage' with that share."
     yield Check("Residue", "note", text, advice)
 
 

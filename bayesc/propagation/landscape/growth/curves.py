@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from bayesc.core.errors import InputError
-from bayesc.core.findings import Check
 from bayesc.models.base import Draws
 from bayesc.models.means import MeanCurve
 from bayesc.priors.files import PriorFile, Priors, read_priors
@@ -138,7 +137,6 @@ class SeparateCurves(GrowthSource):
         self._decaying_wood = {place: wood for place, wood in self._curves[WOOD].items() if _falls(wood)}
         self._trees_leave_course = any(plan.leaves_some_of(TREES) for plan in plans)
         self._surface_leaves_course = any(plan.changes.warming or plan.leaves_some_of(SURFACE) for plan in plans)
-        self._warn_of_salvage(courses)
 
         declaration = self._declaration(next(iter(plans)).priors)
         fitted = np.tile(np.isin(self.pools, list(FACTORS)), (len(kinds), 1))
@@ -147,17 +145,6 @@ class SeparateCurves(GrowthSource):
             has_no_fit = [place not in self._curves[WOOD] for place in range(len(kinds))]
             spun[:, self.pools.index(WOOD)] = has_no_fit
         return Starts(fitted & ~spun, spun, steady=not declared.has_start(declaration))
-
-    def _warn_of_salvage(self, courses: Courses) -> None:
-        treated = [offer.fit for offer in self._offers[WOOD] if offer.fit.groups[1:] or offer.fit.model.data.factors]
-        strata = courses.inventory.strata
-        if courses.years and treated and self.trees and "salvage" not in strata.given:
-            text = (
-                f"The {treated[0].result.title} differs by treatment, but every future fire leaves all its killed "
-                "trees as dead wood. So salvage does not go on, and a difference that it made is lost at the next fire."
-            )
-            advice = f"For it to go on, give {strata.source} a column 'salvage': the share of killed trees taken."
-            courses.remarks.add(Check("Salvage", "warn", text, advice))
 
     def _bind_surface(self, courses: Courses, place: int) -> None:
         kind = self._kinds[place]
