@@ -1,4 +1,4 @@
-"""Figure files with nothing on them, for tests in which drawing would take most of the time and is not looked at."""
+"""Blank figures and Word tables, for tests in which making them would take most of the time and none is looked at."""
 
 from types import SimpleNamespace
 
@@ -7,3 +7,7 @@ from matplotlib.figure import Figure
 from bayesc.reporting import figures
 
 FIGURES = SimpleNamespace(styled=figures.styled, draw=lambda *_: Figure(figsize=(0.1, 0.1)))
+
+
+def blank_word_table(table, printed, path):
+    path.write_text(table.caption, encoding="utf-8")

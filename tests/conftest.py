@@ -9,7 +9,7 @@ from hypothesis import HealthCheck, settings
 
 import bayesc
 from bayesc.cli.main import main
-from tests.blank_figures import FIGURES
+from tests.blank_figures import FIGURES, blank_word_table
 
 settings.register_profile(
     "quick", derandomize=True, deadline=None, max_examples=40, database=None, suppress_health_check=list(HealthCheck)
@@ -78,6 +78,7 @@ def one_attempt(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def blank_figures(request, monkeypatch):
-    """Saved figures are empty, to save time, but for the tests of the reports."""
+    """Saved figures and Word tables are empty, to save time, but for the tests of the reports."""
     if request.path.parent.name != "reporting":
         monkeypatch.setattr("bayesc.reporting.figure_files.figures", FIGURES)
+        monkeypatch.setattr("bayesc.reporting.tables._word", blank_word_table)

@@ -28,20 +28,26 @@ def _plots(fit: CurveFit) -> pd.DataFrame:
     return by_plot[["age", "value", "weight"]].mean().join(sums).assign(group=by_plot.group.first())
 
 
-def _rates(plots: pd.DataFrame, weight: np.ndarray) -> tuple[float, float]:
-    """The mean slope within the remeasured plots, and that of a polynomial through all plots, at the same ages."""
+def _rates(plots: pd.DataFrame, weights: np.ndarray) -> np.ndarray:
+    """The mean slope within the remeasured plots, and that of a polynomial through all plots, at the same ages.
+
+    They are (2, resample), for `weights` (resample, plot).
+    """
     degree = int(np.clip(plots.age.nunique() // 6, 1, 3))
-    powers, centre, scale = np.arange(1, degree + 1), plots.age.mean(), plots.age.std()
-    age = ((plots.age - centre) / scale).to_numpy()[:, None]
-    columns, group = np.column_stack([age**powers, plots.value]), plots.code.to_numpy()
-    means = (
-        np.column_stack([np.bincount(group, weight * column) for column in columns.T])
-        / np.bincount(group, weight)[:, None]
-    )
-    centred = (columns - means[group]) * np.sqrt(weight)[:, None]
-    across = (powers * age ** (powers - 1)) @ np.linalg.lstsq(centred[:, :-1], centred[:, -1])[0] / scale
-    spread = weight * plots.spread.to_numpy()
-    return weight @ plots.rise.to_numpy() / spread.sum(), spread @ across / spread.sum()
+    powers = np.arange(1, degree + 1)
+    scale = plots.age.std()
+    age = ((plots.age - plots.age.mean()) / scale).to_numpy()[:, None]
+    columns = np.column_stack([age**powers, plots.value])
+    group, spread, rise = (plots[name].to_numpy() for name in ("code", "spread", "rise"))
+
+    def under(weight: np.ndarray) -> tuple[float, float]:
+        sums = np.column_stack([np.bincount(group, weight * column) for column in columns.T])
+        means = sums / np.bincount(group, weight)[:, None]
+        centred = (columns - means[group]) * np.sqrt(weight)[:, None]
+        across = (powers * age ** (powers - 1)) @ np.linalg.lstsq(centred[:, :-1], centred[:, -1])[0] / scale
+        return weight @ rise / (weight @ spread), (weight * spread) @ across / (weight @ spread)
+
+    return np.array([under(weight) for weight in weights]).T
 
 
 def check(fit: CurveFit) -> Check | None:
@@ -51,7 +57,7 @@ def check(fit: CurveFit) -> Check | None:
     plots, rng = _plots(fit), seeds.generator(fit.settings["seed"], NAME)
     plots["code"] = pd.factorize(plots.group)[0]
     weights = plots.weight.to_numpy() * rng.exponential(size=(_RESAMPLES, len(plots)))
-    within, across = np.transpose([_rates(plots, weight) for weight in weights])
+    within, across = _rates(plots, weights)
     rates = {"growth within plots": within, "slope across ages": across, "difference": within - across}
     unit, words = f"{fit.model.data.unit}/{fit.model.curve.axis[1]}", fit.interval.words
     table = pd.DataFrame([{"quantity": name, "unit": unit} | fit.interval.of(x) for name, x in rates.items()])

@@ -12,9 +12,9 @@ pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("promises")]
 RELEASE = Path(__file__).parents[1] / "fixtures" / "release-0.5.3"
 UNDRAWN = """
 import runpy, sys
-from bayesc.reporting import figure_files
-from tests.blank_figures import FIGURES
-figure_files.figures, sys.argv = FIGURES, sys.argv[1:]
+from bayesc.reporting import figure_files, tables
+from tests.blank_figures import FIGURES, blank_word_table
+figure_files.figures, tables._word, sys.argv = FIGURES, blank_word_table, sys.argv[1:]
 runpy.run_path(sys.argv[0], run_name="__main__")
 """
 

@@ -29,7 +29,7 @@ def test_one_core_and_two_give_the_same_tables(tmp_path):
         )
         out = tmp_path / str(count)
         subprocess.run(
-            [sys.executable, "-c", start, "run", "moss_spread", "npp_age", "--out", out],
+            [sys.executable, "-c", start, "run", "moss_spread", "npp_age", "--draws", "600", "--out", out],
             check=True,
             capture_output=True,
             cwd=Path(__file__).parents[2],

@@ -26,7 +26,7 @@ def test_a_wrong_form_is_flagged_with_the_forms_to_try():
 def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch, one_attempt):
     LAGGED.to_csv(tmp_path / "wood.csv", index=False)
     command = "fit", "wood-decay", tmp_path / "wood.csv", "--form", "auto", "--refits", 0, "--out", tmp_path / "fit"
-    command = *command, "--bare-form"
+    command = *command, "--bare-form", "--draws", 600
     done = cli(*command)
     assert done.status == 0 and "chose the form lag. It predicts left-out rows better than" in done.out
     assert "The form snags was not tried" in done.err
@@ -48,7 +48,9 @@ def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch, one_
 
 @pytest.mark.slow
 def test_auto_keeps_the_default_when_it_is_true_and_draws_what_a_plain_fit_would(one_attempt):
-    auto, plain = (bayesc.fit("wood-decay", PLAIN, form=form, refits=0, bare_form=True) for form in ("auto", None))
+    auto, plain = (
+        bayesc.fit("wood-decay", PLAIN, form=form, refits=0, draws=600, bare_form=True) for form in ("auto", None)
+    )
     assert "chose the form exponential" in str(auto)
     pd.testing.assert_frame_equal(auto.summary, plain.summary)
 

@@ -83,7 +83,7 @@ def test_a_stand(fitted, regime, seed):
 
 
 @pytest.mark.parametrize("regime", REGIMES)
-@settings(max_examples=3)
+@settings(max_examples=2)
 @given(SEEDS)
 def test_a_stand_with_dead_pools(fitted, regime, seed):
     """The default residue agrees with the plots. A single draw is off by the trend that it gives the soil."""

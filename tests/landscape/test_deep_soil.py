@@ -122,6 +122,7 @@ class TestTheThompsonUplands:
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("misleading landscapes")
 class TestMisleadingLandscapes:
     folder = CASES / "landscapes"
 

@@ -59,7 +59,7 @@ def test_names_that_restart_are_read_either_way_and_it_says_which():
 
 @pytest.mark.slow
 def test_nested_groups_are_predicted_and_contrasted_at_each_level():
-    fit = quick_fit("wood-decay", CASES / "blocks.csv", group=["treatment", "block"])
+    fit = quick_fit("wood-decay", CASES / "blocks.csv", group=["treatment", "block"], draws=250)
     assert {"ambient", "ambient / A1", "average"} <= set(bayesc.predict(fit, [1]).group)
     assert k_ratio(fit, "treatment").lower.item() < 1
     assert k_ratio(fit, "block", reference="a2")["median"]["A3"] == pytest.approx(0.8 / 0.5, rel=0.1)
@@ -159,7 +159,9 @@ def test_plots_that_are_alike_at_all_ages_pass_that_check():
     rng, plot = np.random.default_rng(0), np.repeat(np.arange(30), 3)
     level, age = rng.lognormal(0, 0.15, 30)[plot], 10 + 3 * plot + np.tile([0, 10, 20], 30)
     rows = plots(lambda t: 15 * level * (1 - np.exp(-0.02 * t)) ** 1.8, age, 0.03, plot=plot)
-    assert check_of(quick_fit("chapman-richards", rows, site="plot"), "growth_within_plots").verdict == "pass"
+    assert (
+        check_of(quick_fit("chapman-richards", rows, site="plot", draws=250), "growth_within_plots").verdict == "pass"
+    )
 
 
 def test_ages_follow_the_years_of_the_visits_and_a_cut_plot_is_split():

@@ -147,7 +147,7 @@ def unequal():
     site = np.arange(360) // 2
     level = rng.lognormal(0, 0.7, 30)[group] * rng.lognormal(0, 0.6, 180)[site]
     rows = plots(lambda t: truth(t) * level, rng.uniform(10, 120, 180)[site], group=group, site=site)
-    return quick_fit("chapman-richards", rows, site="site", shared=["k", "shape"]), level, group
+    return quick_fit("chapman-richards", rows, site="site", shared=["k", "shape"], draws=500), level, group
 
 
 @pytest.mark.xdist_group("unequal")

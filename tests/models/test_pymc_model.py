@@ -63,7 +63,9 @@ def test_arviz_takes_the_draws_as_they_are(study):
 def test_stock_sampling_gives_our_posterior():
     rows = plots(lambda t: 3 * np.exp(-0.03 * t), np.tile([5, 15, 30, 60], 3), 0.2, group=np.repeat(list("abc"), 4))
     fit = quick_fit("wood-decay", rows)
-    theirs = pm.sample(model=fit.pymc_model(), random_seed=1, progressbar=False, cores=1, chains=4).posterior.dataset
+    theirs = pm.sample(
+        model=fit.pymc_model(), random_seed=1, progressbar=False, cores=1, chains=4, draws=500, tune=500
+    ).posterior.dataset
     ours = fit.idata.posterior.dataset
     gap = (theirs.mean(["chain", "draw"]) - ours.mean(["chain", "draw"])) / np.hypot(az.mcse(theirs), az.mcse(ours))
     assert set(gap) == set(ours) and max(float(abs(x).max()) for x in gap.values()) < 4

@@ -221,6 +221,29 @@ def _join(area: np.ndarray, ahead: np.ndarray, kind: int, cohort: int, more: flo
 
 
 @kernel
+def _apply_matrix(moving: np.ndarray, jumps: np.ndarray, kind: int, pool: int, carbon: float, reached: float) -> None:
+    """Add one pool's `carbon` to the land that is `moving`. The matrix acts on the part that is `reached`."""
+    moving[kind, pool, 0] += carbon
+    for other in range(jumps.shape[1]):
+        moving[kind, other, 0] += jumps[kind, other, pool] * reached
+
+
+@kernel
+def _settle(land: Cohorts, moving: np.ndarray, becomes: np.ndarray, cohort: int) -> float:
+    """The land that is `moving` joins one cohort of the kind that it becomes. Returns its area."""
+    kinds, pools = land.carbon.shape[:2]
+    total = 0.0
+    for kind in range(kinds):
+        area = moving[kind, pools, 0]
+        if area > 0:
+            total += area
+            _join(land.area, land.ahead, becomes[kind], cohort, area, moving[kind, pools, 1])
+            for pool in range(pools):
+                land.carbon[becomes[kind], pool, cohort] += moving[kind, pool, 0]
+    return total
+
+
+@kernel
 def _restart(
     land: Cohorts,
     shares: np.ndarray,
@@ -240,6 +263,7 @@ def _restart(
         due = shares[kind, newest:end]
         area = _take(land.area[kind, newest:end], due)
         moving[kind, pools, 0] = area
+        moving[kind, pools, 1] = 0.0
         moving[kind, :pools, 0] = 0.0
         for pool in range(pools if area > 0 else 0):
             out_of_reach = sheltered[kind, pool] * area
@@ -249,18 +273,8 @@ def _restart(
             carbon = _take(land.carbon[kind, pool, newest:end], due)
             reached = carbon - out_of_reach
             disturbed[kind, pool] += reached
-            moving[kind, pool, 0] += carbon
-            for other in range(pools):
-                moving[kind, other, 0] += jumps[kind, other, pool] * reached
-    total = 0.0
-    for kind in range(kinds):
-        area = moving[kind, pools, 0]
-        if area > 0:
-            total += area
-            _join(land.area, land.ahead, becomes[kind], newest, area, 0.0)
-            for pool in range(pools):
-                land.carbon[becomes[kind], pool, newest] += moving[kind, pool, 0]
-    return total
+            _apply_matrix(moving, jumps, kind, pool, carbon, reached)
+    return _settle(land, moving, becomes, newest)
 
 
 @kernel
@@ -292,16 +306,8 @@ def _disturb_in_place(
                     reached = carbon * exposed[kind, cohort - newest] if pool == ageing_pool else carbon
                     land.carbon[kind, pool, cohort] -= carbon
                     disturbed[kind, pool] += reached
-                    moving[kind, pool, 0] += carbon
-                    for other in range(pools):
-                        moving[kind, other, 0] += jumps[kind, other, pool] * reached
-        for kind in range(kinds):
-            area = moving[kind, pools, 0]
-            if area > 0:
-                total += area
-                _join(land.area, land.ahead, becomes[kind], cohort, area, moving[kind, pools, 1])
-                for pool in range(pools):
-                    land.carbon[becomes[kind], pool, cohort] += moving[kind, pool, 0]
+                    _apply_matrix(moving, jumps, kind, pool, carbon, reached)
+        total += _settle(land, moving, becomes, cohort)
     return total
 
 
