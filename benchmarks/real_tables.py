@@ -33,7 +33,7 @@ CURVES: dict[tuple[str, ...], dict[str, Any]] = {
     ("NEE", "NEP"): {"model": "custom", "priors": SIGNED_LINE},
     ("NPP", "GPP", "R_"): {"model": "ik", "form": "constant"},
     ("soil", "deadwood", "groa CWD", "groa understory"): {"model": "ik", "form": "constant"},
-    ("groa litter", "organic"): {"model": "ik", "form": "no-lag"},
+    ("groa litter", "organic"): {"model": "ik"},
     ("total.ecosystem",): {"model": "ik", "form": "initial"},
     ("",): {"model": "chapman-richards"},
 }

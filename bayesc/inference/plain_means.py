@@ -117,6 +117,9 @@ def table(fit: CurveFit) -> pd.DataFrame:
             spans = list(filter(None, (_compared(part) for _, part in own.groupby("span"))))
             # A miss near 0, as in bare young plots, is judged by the size that the group reaches.
             least = max((abs(span["plain"]) for span in spans), default=0) / 2
+            if quantity == STOCK and not least:  # A group with nothing but zeros is judged by its pool's size.
+                table_rows = fit.model.data.rows
+                least = table_rows.value[table_rows.pool.isin(own.pool)].abs().mean() / 2
             about = {"group": name, "quantity": quantity}
             found += [about | span | {"matters": _MATTERS * max(abs(span["plain"]), least)} for span in spans]
     means = pd.DataFrame(found, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[2:], float))

@@ -97,6 +97,14 @@ def test_logged_plots_grow_as_they_do_between_visits(file, group, plain, se, one
     assert check_of(fit, "plain_means").verdict == "pass"
 
 
+@pytest.mark.slow
+def test_a_curve_near_zero_does_not_miss_a_group_of_zeros():
+    rows = plots(lambda t: 10 * -np.expm1(-0.05 * t), np.tile(np.linspace(5, 90, 8), 3), group=np.repeat([*"abc"], 8))
+    rows.iloc[16:, 1] = 0.0
+    means = check_of(quick_fit("ik", rows, form="no-lag", draws=100), "plain_means").table.set_index("group")
+    assert means.plain["c"] == 0 < means.fitted["c"] < 0.2 and not means.misses["c"]
+
+
 def test_only_groups_with_rows_enough_have_their_own_scatter():
     rows = plots(lambda t: 10 * (1 - np.exp(-0.05 * t)), np.linspace(2, 90, 49)).assign(
         group=np.resize([*"abcabab"], 49)
