@@ -58,6 +58,8 @@ class Form(Curve):
         How many times as probable as the usual form the rows must make it, for its start to be chosen.
     delay
         A parameter that only delays the start. Rows that merely deny a delay do not call for a freer start.
+    start_sd
+        For a stock ``initial`` that growth can stand in for: the SD of its log among many groups that do not show it.
     youngest
         The age of the youngest rows that it was fitted to.
     """
@@ -75,6 +77,7 @@ class Form(Curve):
     amounts: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
     odds: float = 5.0
     delay: str = ""
+    start_sd: float = 0.0
     youngest: float = 0.0
 
     @property

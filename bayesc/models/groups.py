@@ -19,7 +19,7 @@ from bayesc.models.design import SITE_POOL
 from bayesc.models.families.base import ONE_PLOT, Family, Rows
 from bayesc.models.means import MeanCurve
 from bayesc.models.specification import Specification
-from bayesc.models.terms import AGE, LEVEL, SITE_AGE_EFFECT, of_pool
+from bayesc.models.terms import AGE, LEVEL, SITE_AGE_EFFECT, Term, of_pool
 from bayesc.process.forms import unit_of
 
 
@@ -78,10 +78,17 @@ class Groups:
                 raise InputError(f"'{value}' is not a value of the covariate '{name}'. Give a number.")
         return values
 
+    def _variance(self, term: Term) -> np.ndarray:
+        """That of a term's members. Where no SD was fitted, it is that which the ordinary ones turn out to have."""
+        if isinstance(term.sd, str):
+            return self.values[term.sd] ** 2
+        is_ordinary = np.equal(term.sd, np.min(term.sd))
+        return np.mean(hierarchy.deviation_of(self.model, term, self.values)[..., is_ordinary] ** 2, axis=-1)
+
     def sd(self, target: str, below: int, sites: bool) -> np.ndarray | None:
         """The SD of a target over the levels deeper than `below`, and perhaps over the sites."""
         terms = (t for t in self.model.terms if t.target == target and (t.depth > below or (sites and not t.depth)))
-        variances = [self.values[term.sd] ** 2 for term in terms if isinstance(term.sd, str)]
+        variances = [self._variance(term) for term in terms if term.depth or isinstance(term.sd, str)]
         return np.sqrt(sum(variances)) if variances else None
 
     def _spread(self, below: int, sites: bool) -> dict[str, np.ndarray]:

@@ -115,7 +115,7 @@ class Specification(Model):
                 inner = depth == len(design.levels)
                 name, dim = (target, GROUP) if inner else (f"{target}_level_{depth}", f"level_{depth}")
                 sd = f"{target}_sd_{depth}"
-                known_sds = None if sd in self.priors else starts.sds_of_start(design, depth)
+                known_sds = None if sd in self.priors else starts.sds_of_start(self.curve, design, depth)
                 terms.append(Term(name, target, dim, sd if known_sds is None else known_sds, depth))
         for dim in ("site", "cell"):
             prefixes = {target: site_prefix(target, dim) for target in (LEVEL, *self.curve.parameters)}

@@ -3,9 +3,9 @@
 The usual form starts from nothing, or from the whole mass, and changes at once. Each freer start that the model knows
 is fitted roughly beside it, and takes its place if the rows make it more probable by its form's ``odds``.
 
-In a compilation of many studies of growth, most have no rows at age 0. Their rows cannot tell a stock that survived
-from growth that began fast, and one study that counted old trees at age 0 would lend that doubt to all. So there, only
-a group with rows at age 0 has a start of its own.
+In a compilation of many studies, most have no rows at age 0. Their rows cannot tell a stock that survived from growth
+that began fast, and one study that counted old trees at age 0 would lend that doubt to all. So there, the SD of the
+start between groups is not fitted: it is wide for a group with rows at age 0, and the form's ``start_sd`` for others.
 """
 
 from collections.abc import Iterable
@@ -20,8 +20,8 @@ from bayesc.models.rough_fit import RoughFit, rough_fit
 from bayesc.priors.distributions import Prior
 
 INITIAL = "initial"
-OWN_START_SD, SHARED_START_SD = 2.5, 0.2
-"""Among many groups, the SD of the log of `INITIAL` about its typical value: with rows at age 0, and without."""
+OWN_START_SD = 2.5
+"""Among many groups, the SD of the log of `INITIAL` about its typical value, for one with rows at age 0."""
 _MANY_GROUPS = 20
 _NO_DELAY = 1e-9
 
@@ -60,16 +60,16 @@ def _is_seen_at_start(design: Design, depth: int) -> np.ndarray:
 
 
 def is_seldom_seen(form: Form, design: Design) -> bool:
-    """Whether growth starts from a stock that most of many groups have no rows of."""
-    if form.direction <= 0 or INITIAL not in form.parameters or len(design.group.labels) < _MANY_GROUPS:
+    """Whether a curve starts from a stock that most of many groups have no rows of."""
+    if not form.start_sd or len(design.group.labels) < _MANY_GROUPS:
         return False
     return bool(_is_seen_at_start(design, len(design.levels)).mean() < 0.5)
 
 
-def sds_of_start(design: Design, depth: int) -> np.ndarray:
+def sds_of_start(form: Form, design: Design, depth: int) -> np.ndarray:
     """For a start that `is_seldom_seen`, the SD of each member of one level of groups."""
     is_own = _is_seen_at_start(design, depth) & (depth == len(design.levels))
-    return np.where(is_own, OWN_START_SD, SHARED_START_SD)
+    return np.where(is_own, OWN_START_SD, form.start_sd)
 
 
 def notes(usual: Start, chosen: Start) -> list[Finding]:

@@ -131,7 +131,7 @@ def learnt(structure: Structure, values: Values) -> dict[str, np.ndarray]:
     """Each pool's mean tangent plane over draws (draw, …), and the arm of each amount."""
     model = structure.model
     held = flat(structure)
-    for pool, _ in _pools(structure):
+    for pool, amounts in _pools(structure):
         usual = np.median(_stocks(structure, pool, values, np), axis=0)
         # An age at which the pool is nearly empty says little of its size.
         held[f"size_weight_{pool}"] = usual / (usual**2 + (0.2 * usual.mean(axis=-1, keepdims=True)) ** 2)
@@ -142,6 +142,9 @@ def learnt(structure: Structure, values: Values) -> dict[str, np.ndarray]:
             nudged = {**values, name: inverse_link(distribution, link(distribution, values[name]) + _STEP)}
             rise = _log_size(structure, pool, nudged, held) - log_size
             held[f"size_slope_{pool}"][place] = rise.mean(axis=0) / _STEP
+        # The amounts' slopes must add up to exactly 1, which differences give only nearly.
+        of_amounts = np.isin(_free(structure), amounts)
+        held[f"size_slope_{pool}"][of_amounts] /= held[f"size_slope_{pool}"][of_amounts].sum(axis=0)
         held[f"size_intercept_{pool}"] = _curvature(structure, pool, values, held).mean(axis=0)
     for name in _amounts(structure):
         median, upper = np.quantile(np.log(values[name]).mean(axis=-1), [0.5, 0.84])

@@ -65,6 +65,8 @@ def test_among_many_studies_only_one_with_rows_at_age_zero_has_a_start_of_its_ow
     (start,) = (term for term in model.terms if term.name == "initial")
     assert dict(zip(model.groups, start.sd, strict=True)) == dict.fromkeys(model.groups, 0.2) | {"0": 2.5}
     assert model.rough["initial"] < 1
+    draws = hierarchy.draw_prior(model, np.random.default_rng(0), (1, 200))
+    assert model.estimates(draws, 1).curve("average").spread["initial"].mean() == pytest.approx(0.2, rel=0.05)
     asked = described("chapman-richards", table, "initial", {"between_groups.initial": (0.1, 1)}, group="study")
     assert "initial_sd_1" in asked.free and "initial_sd_1" not in model.free
 

@@ -7,6 +7,7 @@ from bayesc.process.milestones import approach, sigmoid_approach, steady_state
 
 _GROWTH = {"asymptote": VALUE, "k": RATE, "shape": NUMBER}
 _LEGACY = _GROWTH | {"initial": VALUE, "fast_share": FRACTION, "k_fast": RATE, "k_slow": RATE}
+_START_SD = 0.2
 _EQUATION = "C = asymptote (1 − exp(−k t))^shape"
 
 LEGACY = Form(
@@ -39,6 +40,7 @@ DEFINITION: Definition = Definition(
             _GROWTH | {"initial": VALUE},
             f"{_EQUATION} + initial",
             derived=(sigmoid_approach,),
+            start_sd=_START_SD,
             direction=1,
         ),
         Form(
@@ -48,6 +50,7 @@ DEFINITION: Definition = Definition(
             _GROWTH | {"initial": VALUE, "lag": YEARS},
             "C = asymptote (1 − exp(−k t'))^shape + initial, with t' the age less a lag",
             derived=(approach,),
+            start_sd=_START_SD,
             odds=1e9,  # Patchy young plots can mimic a late start, and its sharp corner is then hard to sample.
             direction=1,
         ),

@@ -61,6 +61,7 @@ DEFINITION: Definition = Definition(
             f"{PLAIN} + initial exp(−k t)",
             derived=SETTLES,
             supplies=DEEP,
+            start_sd=0.7,  # It may be most of a soil's stock, and must then be free to differ as soils do.
         ),
         Form("ik", "constant", curves.constant, {"initial": VALUE}, "C = initial"),
         Form(

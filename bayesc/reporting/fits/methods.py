@@ -42,7 +42,7 @@ def _design(model: CurveModel) -> str:
     if any(term.depth and not isinstance(term.sd, str) for term in model.terms):
         text += (
             f" The SD of {starts.INITIAL} was instead fixed: at {starts.OWN_START_SD} for a group with rows at age 0, "
-            f"and at {starts.SHARED_START_SD} for any other."
+            f"and at {model.curve.start_sd} for any other."
         )
     if model.effects:
         effects = wording.joined(f"{column} on {name}" for name, column in model.effects)
