@@ -14,6 +14,7 @@ MAX_R_HAT = 1.01
 MIN_ESS = 400
 NEARLY = 1.05
 """The R-hat of a run that is worth continuing."""
+_HOPELESS = 10
 _TAILS = (0.05, 0.95)
 _AXES = {"chain_axis": 0, "draw_axis": 1}
 
@@ -62,10 +63,8 @@ class Convergence:
         return self.mixed and not self.divergences
 
     def __str__(self) -> str:
-        return (
-            f"R-hat at most {self.r_hat:.3f}, bulk ESS at least {self.ess_bulk:.0f}, tail ESS at least "
-            f"{self.ess_tail:.0f}"
-        )
+        r_hat = f"over {_HOPELESS}" if self.r_hat > _HOPELESS else f"at most {self.r_hat:.3f}"
+        return f"R-hat {r_hat}, bulk ESS at least {self.ess_bulk:.0f}, tail ESS at least {self.ess_tail:.0f}"
 
     def check(self, name: str, suffix: str = "") -> Check:
         """The verdict in words."""

@@ -22,6 +22,8 @@ from bayesc.sampling.structure import Structure
 
 _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
+_ABSURD = 10.0
+"""So many prior SDs out, a search has usually been drawn on by rounding error, and its density means nothing."""
 _GUIDE_CELLS, _PIECE = 300_000, 16
 """Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
 _MANY_GROUPS, _SMALL = 60, 40
@@ -135,6 +137,9 @@ class Sampler:
             del starts[:wanted]
         if not climbs:
             raise NoStart
+        with np.errstate(all="ignore"):
+            scores = [np.abs(hierarchy.standard_scores(model, values)).max() for _, values in climbs]
+        climbs = [climb for climb, score in zip(climbs, scores, strict=True) if score < _ABSURD] or climbs
         climbs.sort(key=lambda climb: -climb[0])
         return [values for density, values in climbs if density >= climbs[0][0] - _NEGLIGIBLE]
 

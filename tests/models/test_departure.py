@@ -168,6 +168,8 @@ def test_a_table_in_days_is_reported_in_days(tmp_path):
     fit = bayesc.load(quick_fit("wood-decay", FITS / "incubation.csv", draws=50, out=tmp_path, **JAR).path)
     last_day = pd.read_csv(FITS / "incubation.csv").day.max()
     assert f"to {last_day} days" in fit.result.finding("net_gain") and "Each day" in fit.result.finding("net_gain")
+    # On this seed, one search for a mode runs off to where rounding error makes the density look high.
+    assert fit.attempt["r_hat"] < 1.3 and np.median(fit.draws("k")) == pytest.approx(0.09, abs=0.025)
     figure = fit.result.figure("curves")
     assert figure.x_label == "age (day)" and figure.points.x.max() == pytest.approx(last_day)
     assert figure.frame.x.max() > last_day > max(mean["x"] for mean in figure.options["means"]) > last_day / 4
