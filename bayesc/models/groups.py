@@ -82,7 +82,8 @@ class Groups:
         """That of a term's members. Where no SD was fitted, it is that which the ordinary ones turn out to have."""
         if isinstance(term.sd, str):
             return self.values[term.sd] ** 2
-        is_ordinary = np.equal(term.sd, np.min(term.sd))
+        sds = hierarchy.sd_of(term, self.values)
+        is_ordinary = sds == sds.min()
         return np.mean(hierarchy.deviation_of(self.model, term, self.values)[..., is_ordinary] ** 2, axis=-1)
 
     def sd(self, target: str, below: int, sites: bool) -> np.ndarray | None:

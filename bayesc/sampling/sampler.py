@@ -78,7 +78,8 @@ class Sampler:
             return {}
         if self.many_groups:
             return paths.cut_short(pilots[-1]) if self.size >= _THOUSANDS else {}
-        is_slow = any(paths.is_slow(model, pilot) for pilot in pilots)
+        # Groups of stands have long ridges, which a pilot is often too short to show.
+        is_slow = bool(model.data.pools and model.varying) or any(paths.is_slow(model, pilot) for pilot in pilots)
         return paths.lengthened(pilots[-1], settings.target_accept) if is_slow else {}
 
     def _usable(

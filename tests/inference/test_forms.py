@@ -26,7 +26,7 @@ def test_a_wrong_form_is_flagged_with_the_forms_to_try():
 def test_auto_finds_a_lag_says_so_and_is_reused(cli, tmp_path, monkeypatch, one_attempt):
     LAGGED.to_csv(tmp_path / "wood.csv", index=False)
     command = "fit", "wood-decay", tmp_path / "wood.csv", "--form", "auto", "--refits", 0, "--out", tmp_path / "fit"
-    command = *command, "--bare-form", "--draws", 600
+    command = *command, "--bare-form"
     done = cli(*command)
     assert done.status == 0 and "chose the form lag. It predicts left-out rows better than" in done.out
     assert "The form snags was not tried" in done.err
