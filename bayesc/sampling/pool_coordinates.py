@@ -75,9 +75,8 @@ def _curvature(structure: Structure, pool: str, values: Values, held: Values, xp
     """How far the log of each group's pool lies above its tangent plane. Scaling the amounts does not change it."""
     plane = held[f"size_intercept_{pool}"]
     for place, name in enumerate(_free(structure)):
-        plane = plane + held[f"size_slope_{pool}"][place] * link(
-            structure.model.distribution_of(name), values[name], xp
-        )
+        linked = link(structure.model.distribution_of(name), values[name], xp)
+        plane = plane + held[f"size_slope_{pool}"][place] * linked
     return held[f"straightened_{pool}"] * (_log_size(structure, pool, values, held, xp) - plane)
 
 
