@@ -84,6 +84,7 @@ _MEASURED_BY = {
 }
 _CARBON = r"(?:of )?(?:initial |soil |organic )*(?:soc|toc|oc|c|carbon)\b"
 """What follows the gram in an incubation's "mg/g C"."""
+SHORT_TIMES = ("month", "week", "day", "hour")
 EXAMPLES = "such as kg/m2, 'g C m-2', Mg/ha, percent or fraction"
 
 

@@ -8,7 +8,7 @@ from bayesc.data import units
 from bayesc.data.observations import Observations
 from bayesc.process.forms import YEARS, Curve
 
-_TIMES = {YEARS: "year"} | {unit: unit for unit in ("month", "week", "day", "hour")}
+_TIMES = {YEARS: "year"} | {unit: unit for unit in units.SHORT_TIMES}
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Axis:
     def of(cls, curve: Curve, data: Observations) -> Self:
         """The axis of a curve that was fitted to a table."""
         name, unit = curve.axis
-        if unit != YEARS or data.time_unit == YEARS:
+        if data.time_unit == YEARS:
             return cls(name, unit)
         return cls(name, data.time_unit, units.factor(YEARS, data.time_unit) or 1.0)
 

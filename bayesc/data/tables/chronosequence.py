@@ -60,7 +60,6 @@ VALUE_NAMES = (
 BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
 _AGE_CODES = (999, 9999, 99999)
-_SHORT_TIMES = ("month", "week", "day", "hour")
 
 
 def _sampled(sheet: Sheet, given: object, obvious: Sequence[str]) -> float | str:
@@ -147,7 +146,7 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> tuple[pd.Data
         filled = ~sheet.missing(column)
         sheet.cells.loc[filled, column] = _closed_ranges(sheet.cells[column][filled], options)
         scale = time_scale(sheet, column, options.time_unit, axis_unit)
-        written_unit = next((unit for unit in _SHORT_TIMES if units.factor(unit, axis_unit) == scale), axis_unit)
+        written_unit = next((unit for unit in units.SHORT_TIMES if units.factor(unit, axis_unit) == scale), axis_unit)
         parsed = sheet.parsed(column) * scale
         sheet.refuse(parsed.spread.notna(), column, "has a spread. Write an uncertain age as a range, as in 22-40.")
         sheet.refuse(parsed.value < 0, column, "is negative. Correct it, or give it to --na if it means missing.")

@@ -63,6 +63,21 @@ def expected_events(interval: float, shape: float, age: float, years: float) -> 
 
 
 @kernel
+def fill_most_events(intervals: np.ndarray, shapes: np.ndarray, oldest: float, most: np.ndarray) -> None:
+    """Raise `most` (draw, step) to the greatest yearly hazard of any kind, at age 0 or at the `oldest`.
+
+    `intervals` are (draw, kind, step), and `shapes` are (draw, kind).
+    """
+    draws, kinds, steps = intervals.shape
+    for draw in range(draws):
+        for kind in range(kinds):
+            for step in range(steps):
+                for age in (0.0, oldest):
+                    events = expected_events(intervals[draw, kind, step], shapes[draw, kind], age, 1.0)
+                    most[draw, step] = max(most[draw, step], events)
+
+
+@kernel
 def _split(share: float, delay: float) -> tuple[float, float]:
     """A share that is due after the part `delay` of a step: that before the growth, and that of the rest after it."""
     early = share * (1 - delay)

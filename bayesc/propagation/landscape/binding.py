@@ -239,7 +239,7 @@ def bind(strata: Strata, source: GrowthSource, inputs: Inputs) -> Landscape:
     inventory = Inventory(strata, fits, source.columns, inputs.seed, remarks)
     _add_converted_kinds(inventory, plans)
     parameters = ParameterSet(inventory, plans)
-    courses = Courses(parameters, inputs.tied, remarks, inputs.years, inputs.year)
+    courses = Courses(parameters, inputs.tied, remarks, inputs.year)
     yearly = _read_drivers(source, inputs, inventory, plans, remarks)
     disturbances = Disturbances(inventory, source.trees, inputs.area_unit, inputs.year, yearly, remarks)
 

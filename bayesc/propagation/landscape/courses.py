@@ -128,13 +128,10 @@ class Curves:
 class Courses:
     """Finds the curves of the kinds of land, and records the `basis` of each. `rivals` are other forms of fits.
 
-    The run is of so many `years`, from the sampling `year`.
+    The run begins from the sampling `year`.
     """
 
-    def __init__(
-        self, parameters: ParameterSet, rivals: Sequence[Offer], remarks: Remarks, years: int, year: int | None
-    ) -> None:
-        self.years = years
+    def __init__(self, parameters: ParameterSet, rivals: Sequence[Offer], remarks: Remarks, year: int | None) -> None:
         self.year = year
         self.parameters = parameters
         self.inventory = parameters.inventory

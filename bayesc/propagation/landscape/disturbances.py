@@ -13,7 +13,9 @@ from bayesc.data import units
 from bayesc.data.tables.planned_areas import read_planned_areas
 from bayesc.priors.system_files import LIMITS, REST, DeclaredDisturbance
 from bayesc.priors.systems import resolved
+from bayesc.process.pools import regimes
 from bayesc.process.pools.declarations import AIR, PRODUCTS
+from bayesc.process.pools.growth import dense
 from bayesc.process.pools.regimes import HAZARD, MAX_AGE, MIN_AGE, QUOTA, ROTATION, SCHEDULE, SHAPE, SHARE, Regimes
 from bayesc.propagation.landscape.drivers import YearlyFactors, interval_factor
 from bayesc.propagation.landscape.inventory import Inventory, Kind, Remarks
@@ -312,12 +314,11 @@ def _share_request(disturbance: str, entry: str) -> NumberRequest:
 
 def by_chance(regime: TimedRegime, uniforms: np.ndarray, patches: int, oldest: float) -> TimedRegime:
     """A hazard in one history: each year it meets each of some equal `patches`, or not. `uniforms` are (draw, step)."""
-    from scipy.special import gamma
     from scipy.stats import binom
 
-    shape = regime.limits[..., SHAPE, None]
-    scale = regime.when / gamma(1 + 1 / shape)
-    youngest_and_oldest = [((age + 1) / scale) ** shape - (age / scale) ** shape for age in (0.0, oldest)]
-    events = np.max(youngest_and_oldest, axis=(0, 2))
+    shapes = dense(regime.limits[..., SHAPE])
+    intervals = dense(np.broadcast_to(regime.when, (*shapes.shape, regime.when.shape[-1])))
+    events = np.zeros((len(intervals), intervals.shape[-1]))
+    regimes.fill_most_events(intervals, shapes, oldest, events)
     chance = np.clip(-np.expm1(-events), 1e-12, 1)
     return regime._replace(extent=binom.ppf(uniforms, patches, chance) / (patches * chance))
