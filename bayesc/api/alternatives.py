@@ -43,7 +43,7 @@ def bound(
             changes["priors"] = [main.priors, changes["priors"]]
         try:
             other = changes.pop(_STRATA, None)
-            table = strata if other is None else read_strata(other, reading, reading.area_unit, reading.unit)
+            table = strata if other is None else read_strata(other, reading)
             landscapes[name] = replace(main, **changes).bind(table, inputs)
         except InputError as error:
             raise InputError(f"Alternative '{name}': {error}") from None

@@ -163,7 +163,7 @@ def landscape(
     choices = Choices(stand=stand, system=system, drivers=drivers, priors=priors, fire_range=fire_range, **fits)
     with ExitStack() as stack:
         maps = open_maps(strata, reading, reading.unit, stack) if rasters.split(strata) else None
-        table = maps.survey() if maps else read_strata(strata, reading, reading.area_unit, reading.unit)
+        table = maps.survey() if maps else read_strata(strata, reading)
         area_unit = table.area_unit(reading.area_unit)
         inputs = Inputs(area_unit=area_unit, year=reading.sampling_year, seed=seed)
         main = replace(inputs, scenarios=scenarios or {}, years=binding.checked_years(years))

@@ -122,6 +122,11 @@ class _Aged(_Timed):
 
 
 @record
+class _OpenAged(ReadOptions):
+    oldest: float | None = _text(COLUMNS, 'The upper end of open age ranges such as ">90".')
+
+
+@record
 class _WithUnit(ReadOptions):
     unit: str | None = _text(COLUMNS, "The unit of the values, if the header has none.")
 
@@ -156,7 +161,7 @@ class SampleOptions(_Sampled):
 
 
 @record
-class DataOptions(SampleOptions, _Aged, _Measured):
+class DataOptions(SampleOptions, _OpenAged, _Aged, _Measured):
     """Plots against age. A column with an obvious name needs no option."""
 
     site_within: Sequence[str] = _texts(DESIGN, "A column within whose values the names of the sites restart.")
@@ -179,7 +184,6 @@ class DataOptions(SampleOptions, _Aged, _Measured):
     loss: bool = option(COLUMNS, "The values are mass lost, not mass remaining.", default=False)
     initial: str | None = _text(COLUMNS, "The column of starting masses, over which the values are taken.")
     carbon_per_m3: float | None = _text(COLUMNS, "Turns volumes into carbon: tonnes in the stand for each m³ of stem.")
-    oldest: float | None = _text(COLUMNS, 'The upper end of open age ranges such as ">90".')
     pool: str | None = _text(COLUMNS, _POOL_HELP)
     shared_error: Sequence[str] = _texts(
         DESIGN,
@@ -189,12 +193,12 @@ class DataOptions(SampleOptions, _Aged, _Measured):
 
 
 @record
-class NewStandOptions(_Aged, _WithAreas):
+class NewStandOptions(_OpenAged, _Aged, _WithAreas):
     """A table of new stands."""
 
     def for_ages(self) -> DataOptions:
         """The options that read the ages."""
-        return DataOptions(time=self.time, time_unit=self.time_unit)
+        return DataOptions(time=self.time, time_unit=self.time_unit, oldest=self.oldest)
 
 
 @record
@@ -291,7 +295,7 @@ class _Rasters(ReadOptions):
 
 
 @record
-class StrataOptions(_WithAreas, _WithUnit):
+class StrataOptions(_OpenAged, _WithAreas, _WithUnit):
     """A table of strata."""
 
 

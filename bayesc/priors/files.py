@@ -72,9 +72,11 @@ class PriorFile:
                 )
 
     def require_known(self, names: Iterable[str], variants: Iterable[str] = ()) -> None:
-        """Refuse a misspelt key."""
+        """Refuse a misspelt key. It must be among the `names`, whole or with one of the `variants` added."""
         known, refinements = list(names), list(variants)
         for key, item in self.entries.items():
+            if key in known:
+                continue
             name, _, variant = key.partition(".")
             if name not in known:
                 raise InputError(f"{item.where} is not a prior of this model. {nearest(name, known)}")
@@ -140,7 +142,8 @@ def read_table(source: str | Path | Mapping[str, Any] | None, name: str = "prior
         return tomllib.loads(_text(path, cells.read_bytes(path))), path.name
     except tomllib.TOMLDecodeError as error:
         raise InputError(
-            f"{path.name} is not valid TOML: {error}. A prior reads [k], then range = [0.01, 0.1]."
+            f"{path.name} is not valid TOML: {error}. A prior reads [k], then range = [0.01, 0.1]. A name with spaces "
+            'goes in quotes, as in [deep_k."jack pine"].'
         ) from None
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bayesc.core import resources
 from bayesc.core.errors import InputError, require_choice
-from bayesc.data.options import ReadOptions
+from bayesc.data.options import StrataOptions
 from bayesc.data.tables.strata import read_strata
 from bayesc.models.catalogue.chapman_richards import LEGACY
 from bayesc.priors.files import read_priors
@@ -95,7 +95,7 @@ def _landscape(given: SetValues) -> FixedRows:
 
     chosen["fire_interval"] = min(chosen["fire_interval"], _NEVER)
     priors = read_priors({name: chosen[name] for name in defaults}, "--set")
-    strata = read_strata(resources.bundled("datasets", "rapalee_strata"), ReadOptions())
+    strata = read_strata(resources.bundled("datasets", "rapalee_strata"), StrataOptions())
     source = SeparateCurves(dict.fromkeys(FACTORS, ()), priors)
     landscape = binding.bind(strata, source, Inputs([priors], scenarios={"--set": changes}, years=years))
     ledger = DrawBatch(landscape, Medians(landscape.parameters), landscape.clock(years)).run("--set")

@@ -7,7 +7,7 @@ import pytest
 import bayesc
 from bayesc import InputError
 from bayesc.data import units
-from bayesc.data.options import ReadOptions
+from bayesc.data.options import ReadOptions, StrataOptions
 from bayesc.data.tables.strata import read_strata
 from bayesc.data.tables.towers import read_towers
 from tests.helpers import CASES, holds
@@ -192,7 +192,7 @@ def test_fluxnets_own_files(write):
 
 
 def test_dry_matter_is_halved():
-    assert read_strata(FILES / "strata-dm.csv", ReadOptions()).rows.deep_stock.tolist() == [20]
+    assert read_strata(FILES / "strata-dm.csv", StrataOptions()).rows.deep_stock.tolist() == [20]
 
 
 def test_a_reserved_name_is_refused():

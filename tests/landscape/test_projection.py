@@ -9,7 +9,7 @@ import xarray as xr
 import bayesc
 from bayesc import InputError
 from bayesc.api.landscape_choices import Choices
-from bayesc.data.options import ReadOptions
+from bayesc.data.options import StrataOptions
 from bayesc.data.tables.strata import read_strata
 from bayesc.propagation.fixed import published_rates
 from bayesc.propagation.landscape import productivity
@@ -63,7 +63,7 @@ def test_chance_fires_average_to_the_expectation_and_the_first_year_is_todays(st
 def test_a_rankings_steps_of_five_years_give_nearly_the_yearly_answer():
     priors = [*PAPER, {"fire_interval": 50}]
     scenarios = {"warm": {"warming": 3, "fire_interval_factor": 0.5, "ramp_years": 40}}
-    bound = Choices(priors=priors).bind(read_strata(THOMPSON, ReadOptions()), Inputs(scenarios=scenarios, years=50))
+    bound = Choices(priors=priors).bind(read_strata(THOMPSON, StrataOptions()), Inputs(scenarios=scenarios, years=50))
     batches = (DrawBatch(bound, Medians(bound.parameters), bound.clock(50, step)) for step in (1, 5))
     yearly, coarse = (batch.run("warm").mean_gain(bound.pools)[-1] for batch in batches)
     assert coarse == pytest.approx(yearly, abs=0.3)

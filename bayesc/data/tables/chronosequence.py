@@ -13,7 +13,7 @@ from bayesc.core.errors import InputError, counted, listing, nearest, require_ch
 from bayesc.core.findings import warning
 from bayesc.data import numbers, units
 from bayesc.data.observations import NEW_GROUP, POPULATION, Observations, complete
-from bayesc.data.options import DataOptions, SampleOptions
+from bayesc.data.options import DataOptions, SampleOptions, StrataOptions
 from bayesc.data.tables import dates, meaning, spreads, treatments
 from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source, as_list, key
@@ -59,6 +59,7 @@ VALUE_NAMES = (
 )
 BURN_NAMES = ("burn year", "fire year", "year burnt", "year burned", "disturbance year")
 _SAMPLED_NAMES = ("sampling year", "sample year", "year sampled", "survey year", "year")
+_SPREAD_WORDS = {"sd", "se", "sem", "std", "stdev", "error", "deviation", "ci"}
 _AGE_CODES = (999, 9999, 99999)
 
 
@@ -107,7 +108,7 @@ def time_scale(sheet: Sheet, column: str, given: str | None, axis_unit: str) -> 
     return scale
 
 
-def _closed_ranges(cells: pd.Series, options: DataOptions) -> list[Any]:
+def closed_ranges(cells: pd.Series, options: DataOptions | StrataOptions) -> list[Any]:
     """Cells of ages, in which an open range such as ">90" ends at ``--oldest``."""
     closed = [numbers.close_range(cell, None) for cell in cells]
     return [numbers.close_range(cell, options.oldest) if numbers.is_open(cell) else cell for cell in closed]
@@ -144,7 +145,7 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> tuple[pd.Data
     else:
         column = sheet.need(options.time, names, f"the {axis}", "Give --time")
         filled = ~sheet.missing(column)
-        sheet.cells.loc[filled, column] = _closed_ranges(sheet.cells[column][filled], options)
+        sheet.cells.loc[filled, column] = closed_ranges(sheet.cells[column][filled], options)
         scale = time_scale(sheet, column, options.time_unit, axis_unit)
         written_unit = next((unit for unit in units.SHORT_TIMES if units.factor(unit, axis_unit) == scale), axis_unit)
         parsed = sheet.parsed(column) * scale
@@ -249,10 +250,21 @@ def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
     return found
 
 
+def _value_column(sheet: Sheet, given: str | None) -> str:
+    """The column that is named or has a usual name; or else the only one of stocks, as 'FF carbon (Mg C/ha)' may be."""
+    stocks = [] if given or sheet.has(*VALUE_NAMES) else sheet.stock_columns()
+    if len(stocks) == 1:
+        words = set(re.findall(r"[a-z]+", units.split_header(stocks[0])[0].casefold()))
+        if words & set(VALUE_NAMES) and not words & _SPREAD_WORDS:
+            given = stocks[0]
+            sheet.notes.append(f"The values are those of '{given}', the only column of stocks.")
+    return sheet.need(given, VALUE_NAMES, "the values", "Give --value")
+
+
 def read_chronosequence(source: Source, curve: Curve, options: DataOptions) -> Observations:
     """Read rows of stock against age."""
     sheet = read_sheet(source, options, [options.value] if options.value else VALUE_NAMES)
-    column = sheet.need(options.value, VALUE_NAMES, "the values", "Give --value")
+    column = _value_column(sheet, options.value)
     data = read_column(sheet, column, curve, options)
     return varied(replace(data, notes=data.notes + sheet.unused_columns()))
 

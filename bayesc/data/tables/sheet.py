@@ -226,6 +226,10 @@ class Sheet:
         """The unit that a column's cells show, or else that under or in its header."""
         return "percent" if self.in_percent(column) else self.units.get(column, units.split_header(column)[1])
 
+    def stock_columns(self) -> list[str]:
+        """The columns whose unit is a mass for each area."""
+        return [column for column in self.cells if units.factor(self.unit(column) or "1", "kg/m2")]
+
     def in_percent(self, column: str) -> bool:
         """Whether a column's numbers have per cent signs, typed or by a workbook's format."""
         return any(

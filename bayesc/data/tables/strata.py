@@ -7,16 +7,18 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core import limits
-from bayesc.core.errors import InputError
+from bayesc.core.errors import InputError, listing
 from bayesc.core.findings import warning
 from bayesc.data import numbers, units
 from bayesc.data.observations import left_out_lines
-from bayesc.data.options import ReadOptions
+from bayesc.data.options import ReadOptions, StrataOptions
 from bayesc.data.tables import meaning
+from bayesc.data.tables.chronosequence import closed_ranges
 from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source
 
 YES, NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
+_CLASS_NAMES = ("class", "group", "stratum", "cover", "type", "forest type", "cover type", "stand type")
 _MOST_STEPS = 300
 UNCERTAIN = ("area", "age", "deep_stock")
 _ERRORS = {"sd": ("sd", "se"), "low": ("low", "lower", "min"), "high": ("high", "upper", "max")}
@@ -47,7 +49,18 @@ class Strata:
         """What was left out or is in doubt, in sentences. Ask once the fits have read their columns."""
         self.sheet.finish()
         left_out = left_out_lines(pd.DataFrame(self.sheet.left_out, columns=["row", "reason"]))
-        return [*left_out, *self.sheet.notes, *self.map_notes]
+        return [*left_out, *self.sheet.notes, *self._unread_stocks(), *self.map_notes]
+
+    def _unread_stocks(self) -> list[str]:
+        """A stock under a name of the user's own may be the deep stock that the table seems to lack."""
+        unread = [f"'{column}'" for column in self.sheet.stock_columns() if column not in self.sheet.usage.read]
+        if not unread or "deep_stock" in self.given:
+            return []
+        text = (
+            f"the stocks in {listing(unread)} are not used. If they are those of the deep soil, call their column "
+            "'deep_stock' and keep its unit. If not, give its name to --ignore."
+        )
+        return [warning("unread_stocks", text)]
 
 
 def measured(sheet: Sheet, column: str | None, unit: str, given: str | None = None, option: str = "") -> pd.Series:
@@ -120,9 +133,7 @@ def _with_errors(
 
 def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: bool = False) -> pd.DataFrame:
     """All that describes a stratum but its area and age. `aged` marks those with an age; a map's all may have one."""
-    column: str | None = sheet.need(
-        None, ("class", "group", "stratum", "cover", "type"), "the class", "Call it 'class'"
-    )
+    column: str | None = sheet.need(None, _CLASS_NAMES, "the class", "Call it 'class'")
     rows = pd.DataFrame({"class": sheet.labels(str(column))})
     sheet.refuse(rows["class"] == "", str(column), "is missing. Name the stratum's class.")
     column = None if has_deep else sheet.choose(None, ("deep stock", "deep carbon", "deep c"))
@@ -160,22 +171,22 @@ def _strata(sheet: Sheet, rows: pd.DataFrame) -> Strata:
     return Strata(sheet.source, rows.rename_axis("row").reset_index(), sheet, given)
 
 
-def read_strata(source: Source, options: ReadOptions, area_unit: str | None = None, unit: str | None = None) -> Strata:
+def read_strata(source: Source, options: StrataOptions) -> Strata:
     """Read strata. One with a surface stock needs no age. One with a range of ages is spread evenly over its years."""
     sheet = read_sheet(source, options, ["area"])
     limits.enforce("strata", len(sheet.cells), "Merge strata of one class and age.")
     area_column = sheet.need(None, ("area",), "the area", "Call it 'area (km2)' or 'area (ha)'")
-    age_column = sheet.need(None, ("age", "stand age"), "the stand age", "Call it 'age'")
-    areas = _with_errors(sheet, area_column, "area", "km2", area_unit, "--area-unit")
+    age_column = sheet.need(None, ("age", "stand age", "age class"), "the stand age", "Call it 'age'")
+    areas = _with_errors(sheet, area_column, "area", "km2", options.area_unit, "--area-unit")
     sheet.refuse(areas.area.isna(), area_column, "is missing. Give the stratum's area.")
     if not areas.area.sum() > 0:
         raise InputError(f"{sheet.source}, column '{area_column}' adds up to 0. Give the strata's areas.")
-    sheet.cells[age_column] = [numbers.close_range(cell, None) for cell in sheet.cells[age_column]]
+    sheet.cells[age_column] = closed_ranges(sheet.cells[age_column], options)
     cells = sheet.parsed(age_column) * (units.factor(sheet.unit(age_column) or "yr", "yr") or np.nan)
     sheet.refuse(
         (cells.value < 0) | (cells.high < cells.value), age_column, "is not an age or a range of ages. Correct it."
     )
-    rows = _classes(sheet, unit, cells.value.notna()).join(
+    rows = _classes(sheet, options.unit, cells.value.notna()).join(
         [areas, _with_errors(sheet, age_column, "age", "yr", None, "")]
     )
     sheet.refuse(

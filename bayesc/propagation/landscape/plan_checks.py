@@ -127,10 +127,11 @@ def _require_emptied(landscape: Landscape, plan: Plan, name: str) -> None:
 
 def require_possible(landscape: Landscape, numbers: Iterable[str]) -> None:
     """Refuse unknown names, and any disturbance that could never happen. `numbers` are names beyond the defaults'."""
-    variants = [*_labels(landscape), *(kind.deep for kind in landscape.inventory.kinds), "literature"]
+    variants = [*_labels(landscape), *(kind.deep for kind in landscape.inventory.kinds)]
     numbers = [*numbers, *(f"{pool}_q10" for pool in landscape.source.warming)]
     for name, plan in landscape.plans.items():
         known = [*plan.disturbance_numbers, *numbers, *plan.defaults.names]
+        known += ["fire_interval.literature"] if "fire_interval" in known else []
         plan.file.require_known(dict.fromkeys(known), variants)
         if plan.changes.ramp_years and not landscape.years:
             raise InputError(f"Scenario '{name}': ramp_years changes things through time. Give the years to project.")
