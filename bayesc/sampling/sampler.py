@@ -202,7 +202,7 @@ class Sampler:
             depths = paths.continuing(after, verdicts[-1]) if after else self._depths(model, pilots, settings)
             pilots.clear()  # Any new run after this one has plain NUTS.
             run = guided(stage, replace(settings, **depths), may_stop, after)
-            verdicts.append(convergence(model, run))
+            verdicts.append(_convergence_without(model, run, without) if len(without) else convergence(model, run))
             return run, verdicts[-1]
 
         if self.many_groups:
@@ -212,6 +212,16 @@ class Sampler:
             if diagnostics.r_hat(np.stack([pilot.values[name] for name in model.free], axis=-1)).max() < FAR_APART:
                 break
         return attempt
+
+
+def _convergence_without(model: CurveModel, run: Run, rows: Sequence[int]) -> Convergence:
+    """The worst diagnostics over what a check takes from a fit without some rows: the top level, and their curve."""
+    shape = run.stats.diverging.shape
+    top_level = [run.values[name] for name in model.free]
+    at_rows = likelihood.fitted(model, likelihood.flattened(model, run.values))[:, list(rows)]
+    varying = at_rows[:, np.ptp(at_rows, axis=0) > 0].reshape(*shape, -1)
+    draws = np.dstack([*top_level, run.stats.logp.values, varying])
+    return Convergence.worst(diagnostics.mixing(draws), run.divergences)
 
 
 def convergence(model: CurveModel, run: Run) -> Convergence:
