@@ -36,7 +36,7 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     result = bayesc.landscape(**inputs(study), scenarios=SCENARIOS, seed=study.seed)
     result.lead_with("budget.soil", "budget.ecosystem", "ranking.soil_nbp", "ranking.ecosystem_nbp", "measure_next")
     result.open_with("budget.soil", "ranking.soil_nbp", figure="sobol")
-    result.title, result.lead = "The landscape on priors, beside the paper", 0
+    result.title, result.lead = "The landscape on priors, beside Rapalee et al.", 0
     for scenario, settings, name, published in PUBLISHED:
         unit, label = "kg C/m2" if name.endswith("stock") else FLUX, f"{name}, {scenario}"
         ours = bayesc.simulate("landscape", settings).set_index("quantity").value[name]

@@ -37,10 +37,13 @@ def towers(study: bayesc.Study, common: dict[str, Any]) -> bayesc.Result:
     result.tables = [
         bayesc.Table("towers", caption, compared[["tower", "measured", "modelled", "lower", "upper"]], main=True)
     ]
-    result.findings = [
-        f"The model's interval holds the measured NEP at {compared.agrees.sum()} of {len(table)} towers, "
-        f"and its median runs below it at {(compared.modelled < compared.measured).sum()}."
-    ]
+    held = compared.agrees.sum()
+    text = (
+        f"At {len(table)} towers elsewhere, the uncalibrated model's interval includes the measured NEP at {held}, and "
+        f"its median is too low at {(compared.modelled < compared.measured).sum()}."
+    )
+    check = bayesc.Check("Towers", "pass" if held == len(table) else "warn", text, "Calibrate it before you quote it.")
+    result.findings, result.checks = [check.finding()], [check]
     return result
 
 

@@ -36,12 +36,12 @@ def alternatives(study: bayesc.Study) -> dict[str, dict[str, Any]]:
     published = {f"deep_k.{label}": ends for label, ends in PUBLISHED_K.items()}
     published |= {f"deep_balance.{label}": (0.8, 1.25) for label in PUBLISHED_K}
     return {
-        "balance of 1": {"priors": {"deep_balance": 1}},
-        "balance of 0.4 to 2.5": {"priors": {"deep_balance": (0.4, 2.5)}},
-        "age on arrival 0": {"deep": by_class(study.fit_of("deep_soil", variant="arrival-0"))},
-        "age on arrival 14 to 125": {"deep": by_class(study.fit_of("deep_soil", variant="arrival-14-125"))},
+        "deep input equal to its loss": {"priors": {"deep_balance": 1}},
+        "deep input 0.4 to 2.5 times its loss": {"priors": {"deep_balance": (0.4, 2.5)}},
+        "carbon aged 0 on burial": {"deep": by_class(study.fit_of("deep_soil", variant="arrival-0"))},
+        "carbon aged 14 to 125 on burial": {"deep": by_class(study.fit_of("deep_soil", variant="arrival-14-125"))},
         "Trumbore & Harden's k": {"deep": None, "priors": published},
-        "the paper's k and open ledger": {"deep": None},
+        "Rapalee et al.'s deep k and inputs": {"deep": None},
         "default prior of the fire interval": {"fire": study.fit_of("fire_interval", variant="default-prior")},
         "fire every 70 to 150 years": {"fire": None},
         "stand ages as single fires": {"fire": study.fit_of("fire_interval", variant="single-fires")},
@@ -64,15 +64,15 @@ def moved(measured: bayesc.Result, assumed: bayesc.Result, fires: bayesc.Fit) ->
     ]
     words = bayesc.Interval().words
     finding = (
-        f"Beside the paper's ledger on priors, the fits and the closed deep balance move soil NBP from "
-        f"{words(before.soil_nbp)} to {words(after.soil_nbp, 'g C/m2/yr')}, "
+        "Beside the rates and inputs of Rapalee et al. (1998), the fits and a deep soil near steady state move soil "
+        f"NBP from {words(before.soil_nbp)} to {words(after.soil_nbp, 'g C/m2/yr')}, "
         f"and the deep soil's flux from {words(before.deep_flux)} to {words(after.deep_flux)}. "
         f"They move the total Sobol index of {', of '.join(shifts)}."
     )
     fire = f"The fire interval, {words(fires.draws('fire_interval'))} years, comes from the stand ages."
     findings: list[str] = [bayesc.Finding(finding, "data_and_priors"), bayesc.Finding(fire, "fire_interval")]
     findings.append(fires.result.finding("independent_fires"))
-    caption = "Total Sobol indices of this year's soil NBP: with the data, and on the paper's ledger with priors."
+    caption = "Total Sobol indices of this year's soil NBP: with the data, and with priors from Rapalee et al."
     return bayesc.Result("", findings, [bayesc.Table("data-and-priors", caption, table.round(2))])
 
 
@@ -112,7 +112,7 @@ def three_models(study: bayesc.Study) -> bayesc.Result:
     )
     finding = (
         f"On forested land, NEP is {table.NEP[0]} g C/m²/yr in the landscape, {table.NEP[1]} over a fire cycle and "
-        f"{table.NEP[2]} in InTEC. InTEC's decade had almost no fire, so its NBP compares with the others' NEP."
+        f"{table.NEP[2]} in InTEC. InTEC's decade had almost no fire, so the models' NBP cannot be compared."
     )
     return bayesc.Result("", [bayesc.Finding(finding, "three_models")], [bayesc.Table("three-models", caption, table)])
 
@@ -125,7 +125,7 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     first += ["alternatives.soil", "projection.soil", "projection.scenarios", "responses.soil_nbp", "fire_interval"]
     result.lead_with(*first, "independent_fires")
     result.open_with("budget.soil", "ranking.soil_nbp", figure="sobol")
-    result.title = "The Thompson landscape"
+    result.title = "The landscape near Thompson, Manitoba"
     result.lead = len(first) + 1
     return result
 

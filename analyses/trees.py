@@ -17,8 +17,7 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     findings = [
         f"At Thompson, live trees level off at {words(thompson.draws('asymptote'), 'Mg C/ha')}.",
         f"In Oregon, k is {words(oregon.draws('k'))} a year and the shape {words(oregon.draws('shape'))}. "
-        f"Its biomass is "
-        "derived from the published necromass and its share of the total, not measured.",
+        "Its biomass is derived from the published necromass and its share of the total, not measured.",
     ]
     result = bayesc.Result("Live trees", findings, shown=["thompson", "oregon"], lead=0)
     for name, unit, published in (("k", "1/yr", 0.016), ("shape", "1", 1.55)):

@@ -47,10 +47,9 @@ def analyse(study: bayesc.Study) -> bayesc.Result:
     miss = np.sqrt(((beside["median"] - measured) ** 2).mean())
     text = (
         f"Fitted to its stocks and NPP, a Thompson stand turns from source to sink at "
-        f"{bayesc.Interval().words(stand.draws('sink_age'))} years. The towers, which the fit did not see, "
-        "turn at 11 or "
-        f"12. Its interval of NEP holds {held.sum()} of their {len(held)} means, and it misses them by "
-        f"{miss:.0f} g C/m²/yr."
+        f"{bayesc.Interval().words(stand.draws('sink_age'))} years. The towers, which the fit did not see, turn at "
+        f"11 or 12. The fit's intervals of NEP include {held.sum()} of the {len(held)} towers' means, and its typical "
+        f"error is {miss:.0f} g C/m²/yr."
     )
     caption = "NEP (g C/m²/yr) at the burn towers, beside the whole-stand fit's median and 95% equal-tailed interval."
     points = pd.DataFrame({"x": beside.age, "y": beside.measured})

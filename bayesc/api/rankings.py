@@ -17,6 +17,7 @@ from bayesc.propagation.landscape.targets import Question
 from bayesc.ranking import processes, sobol
 from bayesc.ranking.sobol import Indices
 from bayesc.reporting import ranking_result
+from bayesc.reporting.factors import factor_name
 from bayesc.reporting.landscape import ranking
 
 _POINTS = (128, 2048)
@@ -99,7 +100,7 @@ def of_landscape(
 
     main = targets.target(landscape, questions)
     if len(main.groups) < 2:
-        sources = [f"All of the uncertainty comes from {ranking_result.factor_name(name)}." for name in main.groups]
+        sources = [f"All of the uncertainty comes from {factor_name(name)}." for name in main.groups]
         result = Result(
             "", [Finding((sources or ["No input is uncertain, so there is nothing to rank."])[0], "ranking")]
         )

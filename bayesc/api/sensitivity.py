@@ -27,6 +27,7 @@ from bayesc.propagation import stands
 from bayesc.propagation.factors import Factor, Target
 from bayesc.propagation.fixed import published_rates
 from bayesc.propagation.names import Key
+from bayesc.reporting import fire_cycle_result, nbp_result
 
 TARGETS = ("landscape", "measured-landscape", "published-landscape", "fire-cycle", "stand")
 _FITS = {"fire-cycle": ("fire", "calibration"), "stand": ("fire", "deep", "age_curve", "wood")}
@@ -86,6 +87,7 @@ def _stand(priors: PriorSource, fits: dict[str, Any], fire_range: str | None, se
     )
     ranges = {MEASURED: None} if measured else fire_ranges(layers, fire_range)
     result = ranked(stands.expected_targets(stands.posterior_factors(chosen) + measured, layers, ranges), None, seed)
+    result.methods.insert(0, nbp_result.ranking_method(nbp.fit_titles(chosen)))
     result.checks += uncertain.unconverged([fit for fit, _ in chosen.values()] + fires)
     return result
 
@@ -166,6 +168,7 @@ def sensitivity(
         layers, fires = cycle_priors(priors), [load(fit) for fit in fits.values()]
         calibrated = None if calibration is None else load(calibration)
         result = rank_cycle(layers, calibrated, fire_range, seed, fire_factors(fires, layers, fire_range))
+        result.methods.insert(0, fire_cycle_result.MODEL)
         result.checks += uncertain.unconverged(fires)
     elif target == "stand":
         if isinstance(fits.get("deep"), list):

@@ -44,7 +44,7 @@ def require_choice(what: str, name: str, choices: Iterable[str]) -> str:
 def listing(items: Iterable[object], most: int = 8) -> str:
     """Join items with commas, and count those beyond `most`."""
     words = [str(item) for item in items]
-    rest = f" and {len(words) - most} more" if len(words) > most else ""
+    rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
 

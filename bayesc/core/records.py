@@ -121,14 +121,16 @@ class Interval:
     @staticmethod
     def ends_in_words(median: float, lower: float, upper: float, unit: str = "") -> str:
         """`words`, for a median and two ends."""
+        sign = "%" if unit == "%" else ""
+        unit = "" if sign else wording.unit(unit).replace("1/yr", "per year")
         if math.isclose(lower, upper, rel_tol=1e-9):
-            return f"{wording.number(median)} {wording.unit(unit)}".strip()
-        skewed = not np.isfinite(upper) or (lower > 0 and upper > 8 * lower)
+            return f"{wording.number(median)}{sign} {unit}".strip()
+        is_skewed = not np.isfinite(upper) or (lower > 0 and upper > 8 * lower)
         texts = [
-            wording.number(x, 2) if skewed else wording.to_place(x, (upper - lower) / 10)
+            wording.number(x, 2) if is_skewed else wording.to_place(x, (upper - lower) / 10)
             for x in (median, lower, upper)
         ]
-        return f"{texts[0]} ({texts[1]} to {texts[2]}) {wording.unit(unit)}".strip()
+        return f"{texts[0]}{sign} ({texts[1]}{sign} to {texts[2]}{sign}) {unit}".strip()
 
 
 @dataclass(frozen=True)

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 _MOST_DIGITS = 7
+_MOST_GROUPS = 8
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LOWERED = {raised: plain for plain, raised in _RAISED.items()}
 
@@ -65,6 +66,24 @@ def typeset(label: str) -> str:
 def spoken(name: object) -> str:
     """A quantity's name for a reader: 'soil_nbp' becomes 'soil NBP'."""
     return re.sub(r"\b(n[bep]p|sd)\b", lambda short: short[0].upper(), str(name).replace("_", " "))
+
+
+def groups(labels: Iterable[object]) -> str:
+    """Name groups as such, since a label may be a bare number or a code: "the groups '5' and '12'"."""
+    quoted = [f"'{label}'" for label in labels]
+    if len(quoted) > _MOST_GROUPS:
+        quoted[_MOST_GROUPS:] = [f"{len(quoted) - _MOST_GROUPS:,} more"]
+    return f"the group {quoted[0]}" if len(quoted) == 1 else f"the groups {joined(quoted)}"
+
+
+def group(label: object) -> str:
+    """`groups`, for one."""
+    return groups([label])
+
+
+def capitalised(text: str) -> str:
+    """Begin a sentence with a capital, and leave the rest as it is."""
+    return text[:1].upper() + text[1:]
 
 
 def percent(share: float, draws: int) -> str:

@@ -11,6 +11,8 @@ from bayesc.core.findings import restored_finding, stored_finding
 from bayesc.data.shared_errors import SharedError
 from bayesc.process.stand import STOCKS
 
+DATA_FRAME = "the DataFrame"
+"""What messages call a table that came from no file."""
 NEW_GROUP = "new group"
 POPULATION = "population"
 NEST = " / "
@@ -45,6 +47,11 @@ class Observations:
     pools: list[str] = field(default_factory=list)
     shared_errors: list[SharedError] = field(default_factory=list)
     time_unit: str = "yr"
+
+    @property
+    def file(self) -> str:
+        """The `source`, or "" if that was no file."""
+        return "" if self.source == DATA_FRAME else self.source
 
     @property
     def stock_pools(self) -> list[str]:

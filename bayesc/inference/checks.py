@@ -85,7 +85,9 @@ def prior_beside_posterior(fit: Fit) -> Check:
     table = pd.DataFrame(rows)
     unmoved = list(table.parameter[(table.moved == "no") & np.isin(fit.model.free, fit.model.main)])
     if not unmoved:
-        return Check("Prior beside posterior", "pass", "The data inform every main parameter.", "", table)
+        return Check(
+            "Prior beside posterior", "pass", "The data narrow or shift the prior of every main parameter.", "", table
+        )
     text = f"The data say little about {wording.joined(map(wording.spoken, unmoved))}, so the prior decides."
     advice = "Report such a value as an assumption, not as an estimate."
     return Check("Prior beside posterior", "note", text, advice, table)
@@ -113,12 +115,14 @@ def power_scaling(fit: CurveFit) -> Check:
     table.insert(0, "parameter", [fit.model.label(name)[0] for name in names])
     leaning = table.prior >= SENSITIVE
     table["reading"] = np.select(
-        [leaning & (table.likelihood >= SENSITIVE), leaning], ["prior and data both matter", "prior decides"], "robust"
+        [leaning & (table.likelihood >= SENSITIVE), leaning],
+        ["prior and data both matter", "leans on its prior"],
+        "robust",
     )
     if not leaning.any():
         return Check("Prior sensitivity", "pass", f"No power-scaling prior sensitivity reaches {SENSITIVE}.", "", table)
     text = f"Slightly different priors would shift {wording.joined(map(wording.spoken, table.parameter[leaning]))}."
-    advice = "Cite the source of those priors, and show that a wider --priors range leaves your conclusion standing."
+    advice = "State those priors beside the estimates, and show that wider --priors leave your conclusion standing."
     return Check("Prior sensitivity", "note", text, advice, table)
 
 
@@ -148,9 +152,8 @@ def _few_groups(fit: CurveFit) -> Check | None:
     if not few or not fit.model.varying:
         return None
     text = f"With so few groups ({listing(few)}), the SD between groups comes mostly from its prior."
-    return Check(
-        "Few groups", "note", text, "Quote the groups. The population, the average and a new group lean on that prior."
-    )
+    advice = "Each group's own estimates hold. Any statement about groups that were not sampled leans on that prior."
+    return Check("Few groups", "note", text, advice)
 
 
 def _of_curve(fit: CurveFit) -> list[Check | None]:

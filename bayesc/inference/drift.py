@@ -49,7 +49,7 @@ def check(fit: CurveFit) -> Check | None:
     if odd.empty:
         return Check(NAME, "pass", "No set of effects lies on one side of zero, or trends with age, beyond chance.")
     said = [
-        f"those on {row.effects}{f' in {row.group}' * (row.group != POPULATION)} "
+        f"those on {row.effects}{f' in {wording.group(row.group)}' * (row.group != POPULATION)} "
         f"{'average' if row.pattern == 'mean' else 'change, for each SD of age, by'} "
         f"{wording.signed_percent(np.expm1(row.size))}"
         for row in odd.loc[odd.score.abs().nlargest(2).index].itertuples()

@@ -70,7 +70,7 @@ def check(fit: CurveFit) -> Check | None:
     )
     if SITE_AGE_EFFECT in fit.values:
         trend = 100 * np.expm1(fit.values[SITE_AGE_EFFECT] * 10 / fit.model.design.site_age.std())
-        text += f" In the fit, a plot's level changes by {words(trend)}% for each ten years that it is older."
+        text += f" In the fit, a plot's level changes by {words(trend, '%')} for each ten years that it is older."
         differ |= Interval(0.99).excludes(trend, 0)
     if not differ:
         return Check(NAME, "pass", f"{text} They agree within their errors, as a chronosequence assumes.", "", table)

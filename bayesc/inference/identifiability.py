@@ -37,17 +37,17 @@ def table(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]]) -> pd.DataFrame:
     return found.assign(identified=found.sd_ratio < IDENTIFIED)
 
 
-def check(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]], whose: str = "") -> Check | None:
-    """Say what is identified and what is not."""
+def check(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]], group: str) -> Check | None:
+    """Say what is identified in one group, and what is not."""
     if not drawn:
         return None
     found = table(fit, drawn)
     alone = found[found.kind == "parameter"]
-    where = f" For the group{whose.removeprefix(' in')}:" if whose else ""
+    data = f"In {wording.group(group)}, the data" if len(fit.groups) > 1 else "The data"
     rule = "A number counts as fixed by the data if they at least halve its prior SD."
     if alone.identified.all():
-        return Check(NAME, "pass", f"{where} The data fix every parameter. {rule}".strip(), "", found)
-    text = f"{where} The data say little of {wording.joined(alone.quantity[~alone.identified])}.".strip()
+        return Check(NAME, "pass", f"{data} fix every parameter. {rule}", "", found)
+    text = f"{data} say little of {wording.joined(alone.quantity[~alone.identified])}."
     if alone.identified.any():
         text += f" They do fix {wording.joined(alone.quantity[alone.identified])}."
     for names in dict.fromkeys(found.quantity[found.kind == "combination"]):

@@ -89,8 +89,8 @@ def check(fit: Fit, may_refit: bool = True) -> Check:
     text = f"The score (elpd) is {score}, with an SE of {_error(loo.elpd.values):.1f}."
     if len(refitted := _in_file(fit, loo.refitted.values == 1)):
         text += (
-            f" Pareto k passed {limit} in {counted(len(refitted), 'row')} ({listing(refitted)}),"
-            " so the model was fitted again without each."
+            f" Its shortcut was unreliable (Pareto k above {limit}) for {counted(len(refitted), 'row')} "
+            f"({listing(refitted)}), so the model was fitted again without each."
         )
     if not len(left := _unreliable(fit)):
         return Check(name, "pass", text if len(refitted) else f"{text} Every Pareto k is below {limit}.")

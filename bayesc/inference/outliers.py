@@ -97,12 +97,13 @@ def check(fit: CurveFit) -> Check | None:
         advice += " An age of 0 may be a code for an unknown age."
     if (other := named & ~early).any():
         sentences.append(
-            f"Far outside what the other rows predict: {counted(other.sum(), 'row')} ({listing(rows.row[other])})."
+            f"The table has {counted(other.sum(), 'row')} ({listing(rows.row[other])}) far outside what the others "
+            "predict."
         )
     if not sentences:
         return None
     counts = "in full" if fit.model.family.follows_mean else "for little under Student-t scatter"
-    sentences.append(f"They stay in the fit, and count {counts}.")
+    sentences.append(f"Outliers stay in the fit, and count {counts}.")
     table, matters = rows.loc[named, ["row", "group", "age", "value"]], False
     if without:
         text, matters = _effect(without["changes"])

@@ -154,7 +154,7 @@ def check(fit: CurveFit) -> Check | None:
     worst = missed.loc[((missed.plain - missed.fitted).abs() / (missed.se + 1e-300)).nlargest(2).index]
     axis = fit.model.axis
     said = [
-        f"{f'in {row.group}, ' * bool(row.group)}from {axis.number(row.youngest, 2)} to "
+        (f"in the series '{row.group}', " if row.group else "") + f"from {axis.number(row.youngest, 2)} to "
         f"{axis.words(row.oldest, 2)}, the {row.quantity} is {wording.number(row.plain)} "
         f"(SE {wording.number(row.se, 2)}) and the curve gives {wording.number(row.fitted)}"
         for row in worst.itertuples()

@@ -83,7 +83,7 @@ def _in_words(row: pd.Series) -> str:
     """The name of a row's series."""
     text = f"the {row.quantity} of {'all pools' if row.pool == 'all' else row.pool}"
     if row.group != POPULATION:
-        text += f" in {row.group}"
+        text += f" in {wording.group(row.group)}"
     return f"{text} at {row[TEMPERATURE]:g} °C" if TEMPERATURE in row else text
 
 
@@ -166,4 +166,4 @@ def identified(fit: Fit[Pools]) -> Check | None:
     group = str(fit.model.data.rows.group.value_counts().idxmax())
     numbers = fit.model.of_group(fit.values, group)
     drawn = {name: (name, numbers[name]) for name in fit.model.main}
-    return identifiability.check(fit, drawn, f" in {group}" if len(fit.groups) > 1 else "")
+    return identifiability.check(fit, drawn, group)

@@ -1,6 +1,7 @@
 """Would another form follow the rows better? A quick screen by least squares, which ``--form auto`` then settles."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 from scipy import optimize
@@ -15,6 +16,7 @@ from bayesc.priors.distributions import Prior, inverse_link, link
 
 _STRONG, _WORTH = 6.0, 0.9
 """The fall in BIC that counts as strong evidence, and the share of the squared misses that a rival must get under."""
+_ROUGHLY: dict[str, Any] = {"maxfev": 200, "ftol": 1e-4}
 _FAR = 1e6
 """The most SDs that a miss counts for, so that its square and its slopes stay finite."""
 
@@ -50,12 +52,11 @@ class _Screen:
             return np.append(np.nan_to_num(of_rows, nan=_FAR).clip(-_FAR, _FAR), scores)
 
         with np.errstate(all="ignore"):
-            fits = (
-                optimize.least_squares(misses, np.full(len(free), start), max_nfev=40) for start in (-1.0, 0.0, 1.0)
-            )
-            best = min(fits, key=lambda fitted: fitted.cost)
-        squares = float((best.fun[:count] ** 2).sum()) + 1e-12
-        return count * np.log(squares) + (best.x**2).sum() + len(free) * np.log(count), squares
+            starts = (np.full(len(free), start) for start in (-1.0, 0.0, 1.0))
+            ends = (optimize.leastsq(misses, start, full_output=True, **_ROUGHLY)[0] for start in starts)
+            best = min(map(misses, ends), key=np.linalg.norm)
+        squares = float((best[:count] ** 2).sum()) + 1e-12
+        return count * np.log(squares) + (best[count:] ** 2).sum() + len(free) * np.log(count), squares
 
 
 def check(fit: CurveFit) -> Check | None:
@@ -72,9 +73,10 @@ def check(fit: CurveFit) -> Check | None:
         return None
     close = (form for form in better if better[form] < min(better.values()) + _STRONG)
     best = min(close, key=lambda form: (len(rivals[form]), better[form]))
-    gain = f"the form {best} leaves {1 - scores[best][1] / squares:.0%} less of the squared residuals"
+    gain = f"{1 - scores[best][1] / squares:.0%} less residual variance"
+    text = f"Taken alone, the equation '{best}' leaves {gain} than '{model.curve.form}', which was fitted."
     advice = f"Try --form {best}, or --form auto to weigh them all."
     if model.curve.departures:
-        text = f"The mean follows the data by departing from the form {model.curve.form}. With no departure, {gain}."
-        return Check("Form", "note", text, f"The form matters for the parameters, and beyond the data. {advice}")
-    return Check("Form", "warn", f"The form {model.curve.form} misses these data: {gain}.", advice)
+        limit = "The fitted mean may depart from its equation, so this matters for the parameters, and beyond the data."
+        return Check("Form", "note", text, f"{limit} {advice}")
+    return Check("Form", "warn", text, advice)

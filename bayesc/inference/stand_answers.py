@@ -108,7 +108,7 @@ def identified(fit: CurveFit) -> Check | None:
     group = str(fit.model.data.rows.group.value_counts().idxmax())
     own = fit.parameters(group)
     drawn = {fit.model.populations[name]: (name, own[fit.model.populations[name]]) for name in fit.model.main}
-    return identifiability.check(fit, drawn, f" in {group}" * (len(fit.groups) > 1))
+    return identifiability.check(fit, drawn, group)
 
 
 def fluxes_beside_stocks(fit: CurveFit) -> Check | None:

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bayesc.core.errors import InputError, listing, require_choice
+from bayesc.core import wording
+from bayesc.core.errors import InputError, require_choice
 from bayesc.core.findings import Check
 from bayesc.data.observations import POPULATION, Observations
 from bayesc.data.options import DataOptions
@@ -140,6 +141,8 @@ class Definition:
     ----------
     citation
         A key in ``reporting/references.bib``.
+    terms
+        What sentences call its parameters, where their names do not say it.
     quantity
         What `predict` calls the curve's value.
     checks
@@ -165,6 +168,7 @@ class Definition:
     title: str
     forms: tuple[Form, ...]
     citation: str = ""
+    terms: Mapping[str, str] = field(default_factory=dict)
     quantity: str = "stock"
     checks: tuple[Callable[[pd.DataFrame, Mapping[str, Parameters]], Check | None], ...] = ()
     starts: Callable[[Form], Mapping[str, Form]] = lambda form: {}
@@ -181,6 +185,10 @@ class Definition:
         """The bundled files of its default priors."""
         return ["hierarchy", self.name] if self.forms else ["hierarchy"]
 
+    def term(self, parameter: str) -> str:
+        """A parameter in a sentence."""
+        return self.terms.get(parameter, parameter)
+
     def form(self, name: str | None = None) -> Form:
         """Look up a form."""
         forms = {form.form: form for form in self.forms}
@@ -192,6 +200,8 @@ def plateau(rows: pd.DataFrame, parameters: Mapping[str, Parameters]) -> Check |
     oldest = rows.groupby("group").age.max()
     # With k t below 2, the stock is more than 13% short of where it would level off.
     short = [group for group, own in parameters.items() if "k" in own and np.median(own["k"]) * oldest[group] < 2]
-    where = "" if list(parameters) == [POPULATION] else f" in {listing(short)}"
+    if not short:
+        return None
+    where = "" if list(parameters) == [POPULATION] else f" in {wording.groups(short)}"
     text = f"The data stop short of the plateau{where}. They identify the early slope, and hardly k or the final stock."
-    return Check("Plateau", "note", text, "Do not extrapolate far. Older sites would help most.") if short else None
+    return Check("Plateau", "note", text, "Do not extrapolate far. Older sites would help most.")

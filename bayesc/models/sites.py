@@ -80,9 +80,8 @@ def reading(design: Design) -> list[str]:
     return [
         Finding(
             f"In '{design.site.name}', the names {listing(counts.index[counts > 1], 4)} occur under more than one "
-            f"'{crossed[-1]}'. Each is read as one site that they share (crossed). If the names restart, so that "
-            "these are "
-            f"different places (nested), give --site-within {crossed[-1]}.",
+            f"'{crossed[-1]}'. Each is read as one site that they share (crossed). If one name is used "
+            f"for different places (nested), give --site-within {crossed[-1]}.",
             "crossed_sites",
         )
     ]

@@ -57,6 +57,15 @@ class Prior:
         return f"{self.distribution}, {mass}{wording.number(self.lower, 4)} to {wording.number(self.upper, 4)}{unit}"
 
     @property
+    def in_words(self) -> str:
+        """Its value or its range for a sentence, without the unit."""
+        lower = wording.number(self.lower, 4)
+        if self.fixed:
+            return f"fixed at {lower}"
+        mass = "" if self.distribution in BETWEEN_ENDS else "with 95% "
+        return f"{self.distribution} {mass}between {lower} and {wording.number(self.upper, 4)}"
+
+    @property
     def fixed(self) -> bool:
         """Whether it is one value."""
         return self.distribution == "fixed"

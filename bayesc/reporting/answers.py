@@ -21,9 +21,16 @@ def _carried(fit: CurveFit) -> list[Check]:
     return [check for check in fit.result.checks if check.key in _CARRIED]
 
 
-def _case(row: pd.Series, axis: Axis) -> str:
+def _whose(fit: CurveFit, group: str) -> str:
+    if group == POPULATION:
+        return "the population"
+    return wording.group(group) if group in fit.curves.members else group
+
+
+def _case(fit: CurveFit, row: pd.Series) -> str:
     """What a row of predictions is for: its group or stand, its age and any covariates."""
-    parts = ["the population" if row.group == POPULATION else str(row.group)]
+    axis = fit.model.axis
+    parts = [_whose(fit, str(row.group))]
     if pd.notna(row.get("row")):
         parts.insert(0, f"row {row['row']:.0f}")
     covariates = row.iloc[row.index.get_loc("plot_upper") + 1 :].drop(["row", "area_ha"], errors="ignore").dropna()
@@ -33,10 +40,10 @@ def _case(row: pd.Series, axis: Axis) -> str:
     return ", ".join(parts)
 
 
-def _predicted(row: pd.Series, axis: Axis) -> Finding:
+def _predicted(fit: CurveFit, row: pd.Series) -> Finding:
     ends = {name: row[name] for name in ("median", "lower", "upper")}
     value = Interval.ends_in_words(**ends, unit=row.unit)
-    return Finding(f"For {_case(row, axis)}, the {wording.spoken(row.quantity)} is {value}.", "predicted", numbers=ends)
+    return Finding(f"For {_case(fit, row)}, the {wording.spoken(row.quantity)} is {value}.", "predicted", numbers=ends)
 
 
 def predictions(fit: CurveFit, table: pd.DataFrame, notes: list[str], interval: Interval) -> Result:
@@ -48,14 +55,14 @@ def predictions(fit: CurveFit, table: pd.DataFrame, notes: list[str], interval: 
         )
     first = table[table.quantity == table.quantity.iloc[0]]
     totals = table[table.quantity.str.startswith("total_") & table[axis.name].isna()]
-    findings: list[str] = [_predicted(row, axis) for _, row in (totals if len(totals) else first).head(3).iterrows()]
+    findings: list[str] = [_predicted(fit, row) for _, row in (totals if len(totals) else first).head(3).iterrows()]
     findings.append(Finding(f"Each figure is a posterior median, with its {interval} in brackets.", "interval"))
     findings += [as_finding(note, "predictions") for note in notes]
     result = Result(f"Predictions from the {fit.result.title}", findings, checks=_carried(fit), opening=["predicted"])
     caption = f"Predictions of the mean, with {interval}s. The plot's ends hold one new plot in a new site."
     result.tables = [Table("predictions", caption, table, True)]
     drawn = first.head(_MOST_DRAWN)
-    frame = drawn[["median", "lower", "upper"]].assign(label=[_case(row, axis) for _, row in drawn.iterrows()])
+    frame = drawn[["median", "lower", "upper"]].assign(label=[_case(fit, row) for _, row in drawn.iterrows()])
     name = wording.spoken(first.quantity.iloc[0])
     caption = f"The predicted {name}: median and {interval} of the mean."
     if len(first) > len(drawn):
@@ -72,7 +79,7 @@ def _unclear(stocks: pd.DataFrame, axis: Axis) -> str:
     """Parameters trade off, so two curves can differ where no one parameter clearly does."""
     apart = stocks[(stocks.lower > 1) | (stocks.upper < 1)]
     if apart.empty:
-        return "these data do not show a difference, but allow any within the intervals"
+        return "these data show no difference, though one as large as the intervals allow could be there"
     row = apart.loc[(np.log(apart["median"]).abs() / np.log(apart.upper / apart.lower)).idxmax()]
     ratio = Interval.ends_in_words(row["median"], row.lower, row.upper)
     return (
@@ -117,7 +124,8 @@ def contrasts(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame, interval
         )
         caption = f"Ratios to the reference: median and {interval}. The line marks no difference."
         result.figures = [Figure("contrasts", caption, "intervals", frame, "ratio", options={"log_x": True, "mark": 1})]
-    result.methods = ["Levels were compared draw by draw, with any other covariates held at their means."]
+    held = ", with the other covariates held at their means" if fit.model.data.covariates else ""
+    result.methods = [f"Differences and ratios between groups or treatments were computed draw by draw{held}."]
     return result
 
 
@@ -147,7 +155,9 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
     def where(row: pd.Series) -> str:
         return f"spread over the ages {row.ages}" if "," in row.ages else f"at age {row.ages}"
 
-    place = "" if len(fit.groups) == 1 else f" in {group}" if group in fit.curves.members else ", each in a new group,"
+    place = ""
+    if len(fit.groups) > 1:
+        place = f" in {wording.group(group)}" if group in fit.curves.members else ", each in a new group,"
     now = f"{wording.number(best.width_now, 2)} {wording.unit(aim.unit)}".strip()
     findings: list[str] = [
         Finding(
@@ -163,7 +173,7 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
     if len(table) > 1:
         findings.append(
             Finding(
-                f"Of the {len(table)} designs tried, that one buys most. Plots {where(worst)} help least, and narrow "
+                f"Of the {len(table)} designs tried, that one helps most. Plots {where(worst)} help least, and narrow "
                 f"the interval by {max(worst.shrinks_by_percent, 0):.0f}%.",
                 "plan.worst",
             )

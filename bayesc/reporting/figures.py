@@ -20,6 +20,7 @@ from bayesc.core import warning_filters, wording
 from bayesc.core.errors import InputError, counted
 from bayesc.core.records import Figure
 from bayesc.reporting import diagnostic_figures, fonts
+from bayesc.reporting.factors import factor_label
 
 SINGLE, DOUBLE = 85 / 25.4, 174 / 25.4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -265,7 +266,7 @@ def _sobol(sheet: _Sheet, figure: Figure) -> None:
                 error_kw={"lw": 0.6},
             )
         marks = rows.evidence.map({"prior": " *", "mixed": " †"}).fillna("") if "evidence" in rows else ""
-        ax.set_yticks(place, rows.factor.map(wording.spoken).map(_short) + marks)
+        ax.set_yticks(place, rows.factor.map(factor_label).map(_short) + marks)
         ax.set(xlim=(None, 1.05 * (figure.frame.ST + figure.frame.ST_conf).max()), ylim=(len(rows) - 0.4, -0.6))
 
 

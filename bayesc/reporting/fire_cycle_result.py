@@ -14,7 +14,7 @@ from bayesc.propagation.names import STOCK
 from bayesc.propagation.scenarios import BASELINE
 from bayesc.reporting.summaries import as_dataset, quantity_table, scenario_table
 
-_MODEL = (
+MODEL = (
     "We used the fire-cycle mass balance of Manies et al. (2005). Between fires, stems grow at a constant rate, the "
     "moss and shallow soil follow dC/dt = I − C/τ, snags fall, and wood, char and deep carbon decay at first order. "
     "A fire burns shares of the stems, the shallow soil and the downed wood. It turns the other stems into snags and "
@@ -26,14 +26,14 @@ def _findings(cycles: Cycles, today: dict[str, np.ndarray], basis: str, interval
     baseline = cycles.runs[BASELINE]
     deep = Finding(
         f"Under {basis}, fires that repeat for ever bury a stock of {interval.words(baseline['deep'], STOCK)} of deep "
-        f"soil carbon, of which {interval.words(100 * baseline['deep_from_wood'])}% came from wood. It decays at a "
+        f"soil carbon, of which {interval.words(100 * baseline['deep_from_wood'], '%')} came from wood. It decays at a "
         f"rate k of {interval.words(cycles.deep_k)} a year.",
         "deep_carbon",
         numbers=interval.of(baseline["deep"]),
     )
     emission = Finding(
         f"Each fire emits {interval.words(baseline['emission'], STOCK)}, which is "
-        f"{interval.words(100 * baseline['npp_burnt'])}% of all that grew (the NPP) since the fire before.",
+        f"{interval.words(100 * baseline['npp_burnt'], '%')} of all that grew (the NPP) since the fire before.",
         "emission",
         numbers=interval.of(baseline["emission"]),
     )
@@ -56,7 +56,7 @@ def _findings(cycles: Cycles, today: dict[str, np.ndarray], basis: str, interval
 
 def _method(cycles: Cycles, basis: str) -> str:
     text = (
-        f"{_MODEL} The repeating cycle was solved in closed form for each of {cycles.deep_k.size:,} draws of {basis}. "
+        f"{MODEL} The repeating cycle was solved in closed form for each of {cycles.deep_k.size:,} draws of {basis}. "
         f"Each draw was also run for {DEGLACIATION:,} years from bare ground, with fixed and with exponentially "
         "distributed fire intervals."
     )

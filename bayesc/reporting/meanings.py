@@ -51,6 +51,7 @@ OF_CHECK = {
     "trade_offs": "Which parameters can make up for each other, so that their errors are not independent?",
     "identifiability": "Which parameters can these data determine?",
     "residue": "Do the default disturbances leave as much dead carbon as the plots began with?",
+    "held_fixed": "Which inputs have no error?",
     "plateau": "Do the data reach the age at which the stock levels off?",
     "few_groups": "Are there enough groups to estimate how much groups differ?",
 }

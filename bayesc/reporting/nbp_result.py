@@ -83,6 +83,15 @@ def _methods(stands: Stands, job: Job, extent: str, sources: str) -> str:
     return f"{text} For the forcing, {wording.joined(bundled)}." if bundled else text
 
 
+def ranking_method(sources: str) -> str:
+    """The model and the output of the ranking of one stand. `sources` names the fits behind it."""
+    return (
+        "We ran an InTEC-type model (after Chen et al. 2003) of 13 carbon pools for one conifer stand at Thompson, "
+        f"Manitoba, with its age curve and decay rates from {sources}. Its expected NBP was the mean NEP of the last "
+        f"{RECENT} years, less the carbon that a fire would burn divided by the fire interval."
+    )
+
+
 def of_calibration(calibration: xr.Dataset, interval: Interval) -> Result:
     """What a calibration on towers does to a run."""
     if FACTOR not in calibration:
@@ -109,12 +118,15 @@ def describe(stands: Stands, job: Job, draws: xr.Dataset, maps: Maps, sources: s
     nbp = recent.nbp.sel(zone=ALL).values
     total = totals.over_area(recent.nbp.sel(zone=ALL))
     noun = "pixel" if stands.grid else "stand"
-    extent = f"{counted(stands.count, noun)} ({wording.number(float(draws.area[0]), 4)} km²)"
+    extent = counted(stands.count, noun)
     p_sink = (nbp > 0).mean()
+    verdict = f"The probability that it is a sink is {wording.percent(p_sink, nbp.size)}."
+    if stands.has_areas:
+        extent += f" ({wording.number(float(draws.area[0]), 4)} km²)"
+        verdict = f"Over its {extent} it {interval.gains_or_loses(total, TOTAL)}. {verdict}"
     finding = Finding(
         f"In {when}, the land {interval.gains_or_loses(nbp, FLUX)}. This is its net biome productivity (NBP): growth, "
-        f"less decay and losses to disturbance. Over its {extent} it {interval.gains_or_loses(total, TOTAL)}, and the "
-        f"probability that it is a sink is {wording.percent(p_sink, nbp.size)}.",
+        f"less decay and losses to disturbance. {verdict}",
         "nbp",
         numbers=interval.of(nbp) | {"p_sink": p_sink},
     )

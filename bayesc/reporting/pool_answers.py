@@ -39,7 +39,7 @@ def _projection(table: pd.DataFrame) -> list[str]:
     for (group, *values), rows in list(last.groupby(["group", *cases], sort=False))[:FEW_GROUPS]:
         by_name = rows.set_index("quantity")
         total = by_name.loc[TOTAL_STOCK]
-        whose = "The soil" if group == POPULATION else f"In {group}, the soil"
+        whose = "The soil" if group == POPULATION else f"In {wording.group(group)}, the soil"
         under = "".join(f" at {name} {value:g}" for name, value in zip(cases, values, strict=True))
         text = f"{whose} holds {_in_words(total)} {_when(total)}{under}"
         if PROJECTED_CHANGE in by_name.index:
@@ -101,14 +101,14 @@ def contrasts(fit: Fit[Pools], table: pd.DataFrame, interval: Interval) -> Resul
     draws = fit.values[fit.model.free[0]].size
     for _, row in changes.iterrows():
         text = (
-            f"The mean change of the stock in {row.level}, less that in {row.reference}, is {_in_words(row)}. The "
-            f"probability that it is above 0 is {wording.percent(row.p_greater, draws)}."
+            f"The mean change of the stock in '{row.level}', less that in '{row.reference}', is {_in_words(row)}. "
+            f"The probability that it is above 0 is {wording.percent(row.p_greater, draws)}."
         )
         result.findings.append(Finding(text, "contrast", numbers=row[["median", "lower", "upper"]].to_dict()))
     for (level, reference), rows in ratios.groupby(["level", "reference"], sort=False):
         parts = [f"{row.quantity} is {_in_words(row)} times" for _, row in rows.iterrows()]
         result.findings.append(
-            Finding(f"For {level}, {wording.joined(parts)} that for {reference}.", "contrast.ratios")
+            Finding(f"For '{level}', {wording.joined(parts)} that for '{reference}'.", "contrast.ratios")
         )
     shown = changes if len(changes) else ratios
     if len(shown):

@@ -10,40 +10,20 @@ from bayesc.core import wording
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import SOBOL_COLUMNS, Figure, Result, Table
 from bayesc.ranking.sobol import REPLICATES, Indices
+from bayesc.reporting.factors import factor_name
 
 NAMES = {"soil_nbp": "soil NBP", "ecosystem_nbp": "ecosystem NBP", "expected_nbp": "expected NBP"}
 NAMES |= {"deep_carbon": "deep carbon", "deep_from_wood": "the wood-derived share of deep carbon"}
 _SETTINGS = {name: f"With the {name} range of fire intervals" for name in ("regional", "literature")}
 _SETTINGS |= {f"calibrated, {name}": f"Once calibrated, with the {name} range" for name in _SETTINGS}
 _SETTINGS |= {"calibrated, measured": "Once calibrated, with the measured fire interval"}
-_FACTORS = {
-    "fire_interval": "the fire interval",
-    "deep_k": "the deep soil's decay rate k",
-    "soil_k": "the soil's decay rate k",
-    "deep_balance": "the deep soil's ratio of input to loss",
-    "deep_input": "the input to the deep soil",
-    "deep_stock": "the size of the deep stock",
-    "deep_fit": "the fit of the deep soil",
-    "surface_curve": "the growth of the surface layer",
-    "surface_prior": "the assumed growth of the surface layer",
-    "surface_burnt": "the share of the surface layer that burns",
-    "surface_k": "the surface layer's decay rate",
-    "tree_curve": "the growth of the trees",
-    "wood_decay": "the fit of dead wood",
-    "wood_k": "the decay rate of dead wood",
-    "stand_fit": "the fit of the stand",
-    "pools_fit": "the fit of the pools",
-    "calibration": "the calibrated fire cycle",
-    "strata": "the errors of the strata",
-    "products": "the uses of the harvested wood",
-    "humified_share": "the share of decay that enters the soil",
-    "shared_errors": "the errors that all plots share, such as an equation's bias",
-    "growth": "tree growth",
-    "mortality": "tree mortality",
-}
+_PLACES = ("first", "second", "third")
 _CLASSIC = ("deep_k", "fire_interval", "npp")
 _DOUBTFUL, _FIRST_PLACES = 0.05, 3
 """Among the first places, overlapping intervals that are wider than this show doubt, and not a tie."""
+_OVERLAPPING = 1.03
+"""The sum of total indices from which a reader would wonder at it."""
+_MOSTLY = 0.5
 
 
 def _tiers(table: pd.DataFrame) -> list[pd.DataFrame]:
@@ -62,13 +42,6 @@ def rows_of(found: Indices, target: str, scenario: str) -> pd.DataFrame:
     return found.ordered.assign(target=target, scenario=scenario)[SOBOL_COLUMNS]
 
 
-def factor_name(factor: str) -> str:
-    """A factor in a sentence."""
-    if factor.endswith("_shares"):
-        return f"the shares of carbon that {wording.spoken(factor.removesuffix('_shares'))} moves"
-    return _FACTORS.get(factor, wording.spoken(factor))
-
-
 def _share(index: Any) -> str:
     """A total index as a share. Its estimate can pass 1 by chance, and the table keeps that."""
     if index >= 0.995:
@@ -76,13 +49,21 @@ def _share(index: Any) -> str:
     return "under 1%" if index < 0.005 else f"{index:.0%}"
 
 
+def _with_shares(table: pd.DataFrame, of_what: str = "") -> str:
+    """Factors with their shares. The first share says what it is of."""
+    shares = [_share(index) for index in table.ST]
+    shares[0] += of_what
+    return wording.joined(f"{factor_name(name)} ({share})" for name, share in zip(table.factor, shares, strict=True))
+
+
 def in_order(table: pd.DataFrame) -> str:
-    """Sorted factors, each with its total index as a share of the variance."""
-    said = []
-    for tier in _tiers(table):
-        names = [f"{factor_name(str(row.factor))} ({_share(row.ST)})" for row in tier.itertuples()]
-        said.append(f"a tie of {wording.joined(names)}" if names[1:] else names[0])
-    return "; then ".join(said)
+    """What follows "the uncertainty comes", for the first of some sorted factors. It ends its last sentence."""
+    first, *later = _tiers(table)
+    text = f"most from {_with_shares(first, ' of its variance')}{', which are tied' if len(first) > 1 else ''}."
+    if later:
+        said = [_with_shares(tier) + (", in no clear order" if len(tier) > 1 else "") for tier in later]
+        text += f" Next {'come' if len(later[0]) > 1 else 'comes'} {', and then '.join(said)}."
+    return text
 
 
 def _places(table: pd.DataFrame) -> dict[str, int]:
@@ -91,38 +72,58 @@ def _places(table: pd.DataFrame) -> dict[str, int]:
     return {factor: 1 + int((lower > top).sum()) for factor, top in zip(table.factor, upper, strict=True)}
 
 
-def _notable(indices: Indices) -> pd.DataFrame:
-    """The factors that a sentence names: the first three, any other large one, deep k, the fire interval and NPP."""
+def _ranking(indices: Indices) -> str:
+    """`in_order` for the leading factors, with none skipped; and then deep k, the fire interval and NPP, if lower."""
     table = indices.ordered
-    is_first = table.factor.isin(table.factor[:_FIRST_PLACES]) & (table.ST >= 0.005)
-    return table[table.factor.isin(_CLASSIC) | is_first | (table.ST >= 0.1)]
+    is_leading = (table.ST >= 0.1) | (table.factor.isin(table.factor[:_FIRST_PLACES]) & (table.ST >= 0.005))
+    is_leading.iloc[0] = True
+    text = in_order(table[is_leading])
+    lower = table[~is_leading & table.factor.isin(_CLASSIC)]
+    if len(lower):
+        text += f" The smaller sources include {_with_shares(lower)}."
+    if table.ST[is_leading].sum() + lower.ST.sum() > _OVERLAPPING:
+        text += " The shares overlap, since each includes its interactions."
+    return text
 
 
-def _findings(output: str, by_setting: Mapping[str, Indices]) -> list[Finding]:
+def _risen(main: Indices, other: Indices) -> list[str]:
+    """The factors that are clearly higher in the `other` ranking, if they are then among the first."""
+    before = _places(main.ordered)
+    after = _places(other.ordered)
+    said = []
+    for factor, place in after.items():
+        if place < min(before.get(factor, 0), _FIRST_PLACES + 1):
+            is_shared = list(after.values()).count(place) > 1
+            said.append(f"{factor_name(factor)} rises to {'a shared ' if is_shared else ''}{_PLACES[place - 1]} place")
+    return said
+
+
+def _described(output: str, by_setting: Mapping[str, Indices]) -> Result:
     """The ranking of one output; how much of it rests on priors; and how another setting changes it."""
     name = NAMES.get(output, output)
     if any(indices.factors.ST.isna().any() for indices in by_setting.values()):
-        return [Finding(f"The indices of {name} are undefined: it does not vary.", f"ranking.{output}")]
+        return Result("", [Finding(f"The indices of {name} are undefined: it does not vary.", f"ranking.{output}")])
     (setting, main), *others = by_setting.items()
     numbers = {"variance": float(main.factors.variance.iloc[0]), "prior_share": main.prior_share}
     opening = f"{_SETTINGS[setting]}, the" if setting in _SETTINGS else "The"
-    text = f"{opening} uncertainty in {name} comes from, by share of its variance: {in_order(_notable(main))}."
-    findings = [Finding(text, f"ranking.{output}", numbers=numbers)]
-    text = f"Priors, and not data, decide {main.prior_share:.0%} of the uncertainty in {name}."
-    findings.append(Finding(text, f"prior_share.{output}", numbers=numbers))
+    text = f"{opening} uncertainty in {name} comes {_ranking(main)}"
+    result = Result("", [Finding(text, f"ranking.{output}", numbers=numbers)])
 
-    before = _places(main.ordered)
+    opening = "Once calibrated, priors" if setting.startswith("calibrated,") else "Priors"
+    text = f"{opening}, and not data, decide {main.prior_share:.0%} of the uncertainty in {name}."
+    if (main.factors.evidence != "prior").any():
+        text += " That includes what the fits owe to their own priors."
+    result.findings.append(Finding(text, f"prior_share.{output}", numbers=numbers))
+    if main.prior_share > _MOSTLY:
+        advice = "Cite the source of each range in the table of priors."
+        result.checks.append(Check("Share of the priors", "note", text, advice, key=f"prior_share.{output}"))
+
     for setting, indices in others:
-        text = f"{_SETTINGS.get(setting, setting)}, the order for {name} is {in_order(_notable(indices))}."
-        risen = [
-            f"{factor_name(factor)} rises from place {before[factor]} to {place}"
-            for factor, place in _places(indices.ordered).items()
-            if place < min(before.get(factor, 0), _FIRST_PLACES + 1)
-        ]
-        if risen:
+        text = f"{_SETTINGS.get(setting, setting)}, the uncertainty in {name} comes {_ranking(indices)}"
+        if risen := _risen(main, indices):
             text += f" So the range changes the ranking: {wording.joined(risen)}."
-        findings.append(Finding(text, f"other_range.{output}"))
-    return findings
+        result.findings.append(Finding(text, f"other_range.{output}"))
+    return result
 
 
 def _in_doubt(found: Indices) -> pd.DataFrame:
@@ -132,27 +133,49 @@ def _in_doubt(found: Indices) -> pd.DataFrame:
     return wide[0] if wide else table[:0]
 
 
-def precision(every: list[Indices], name: str, answers: list[Indices]) -> Check:
+def precision(every: list[Indices], name: str, subject: str, answers: list[Indices]) -> Check:
     """Wide intervals make a tie of the factors that they cannot put in order.
 
-    A tie for the lead is a warning. It is a failure in one of the `answers`, the rankings that a report may open with.
+    `name` is that of the check, and `subject` says what was ranked. A tie for the lead is a warning. It is a failure
+    in one of the `answers`, the rankings that a report may open with.
     """
     widest, size = max(item.widest for item in every), max(item.size for item in every)
-    text = f"The {name} are up to ±{widest:.3f} wide, with N up to {size:,}; the aim is ±{every[0].tolerance}."
-    if not (doubts := [table for table in map(_in_doubt, every) if len(table)]):
-        return Check(
-            name, "pass", text + " That leaves the leading factors' order clear." * (widest > every[0].tolerance)
-        )
+    errors = f"known to ±{widest:.3f} or better, from a base sample of up to {size:,}; the aim is ±{every[0].tolerance}"
+    doubts = [table for table in map(_in_doubt, every) if len(table)]
+    if not doubts:
+        text = f"The Sobol indices of {subject} are {errors}."
+        if widest > every[0].tolerance:
+            text += " That leaves the leading factors' order clear."
+        return Check(name, "pass", text)
     doubted = min(doubts, key=lambda table: table.place.min())
-    advice = "A few far values decide it. Narrow the widest ranges in the priors, or make them uniform"
-    advice += "; or make the fits again with four times the --draws" * any(
-        (item.factors.evidence != "prior").any() for item in every
+    text = (
+        f"In a ranking of {subject}, the order of {wording.joined(map(factor_name, doubted.factor))} is in doubt, "
+        f"since a few extreme draws decide it. The indices are {errors}."
     )
-    order = wording.joined(map(wording.spoken, doubted.factor))
-    text += f" That leaves the order of {order} in doubt."
+    advice = "Narrow the widest ranges in the priors, or make them uniform"
+    if any((item.factors.evidence != "prior").any() for item in every):
+        advice += "; or make the fits again with four times the --draws"
     if any((_in_doubt(answer).place == 1).any() for answer in answers):
         return Check(name, "fail", text, f"{advice}.")
     return Check(name, "warn" if doubted.place.min() == 1 else "note", text, f"{advice}.")
+
+
+def _what_was_ranked(found: Mapping[str, Mapping[str, Indices]]) -> str:
+    """The outputs and the factors, and any ranges of the fire interval that were tried."""
+    by_setting = next(iter(found.values()))
+    factors = next(iter(by_setting.values())).factors.factor
+    outputs = wording.joined(NAMES.get(output, output) for output in found)
+    text = (
+        f"We ranked the sources of uncertainty in {outputs} by their Sobol indices. The factors were "
+        f"{wording.joined(map(factor_name, factors))}, with the tabulated distributions."
+    )
+    if len(by_setting) > 1:
+        ranges = (
+            indices.factors.set_index("factor").distribution.get("fire_interval", setting)
+            for setting, indices in by_setting.items()
+        )
+        text += f" The ranking was made under {len(by_setting)} priors of the fire interval: {'; and '.join(ranges)}."
+    return text
 
 
 def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
@@ -164,17 +187,14 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
     pairs = pd.concat(
         item.pairs.assign(target=o, scenario=s)[["target", "scenario", *item.pairs]] for o, s, item in every
     )
-    result = Result(
-        "Sensitivity",
-        [finding for output, by_setting in found.items() for finding in _findings(output, by_setting)],
-        sobol=table.to_dict("records"),
-    )
+    result = Result("Sensitivity", sobol=table.to_dict("records"))
+    for output, by_setting in found.items():
+        result += _described(output, by_setting)
     result.tables = [
         Table(
             name,
             "First-order (S1) and total (ST) Sobol indices with 95% half-widths; the target's variance; and the "
-            "share of "
-            "each factor's effect that rests on priors.",
+            "share of each factor's effect that rests on priors.",
             table,
         ),
         Table(
@@ -196,17 +216,17 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
         shown = drawn.drop(columns=["distribution", "variance", "prior_share"])
         result.figures = [Figure(name, caption, "sobol", shown, "share of variance")]
     rankings = [item for *_, item in every]
-    result.checks = [precision(rankings, "Sobol intervals", rankings)]
+    subject = wording.joined(NAMES.get(output, output) for output in found)
+    result.checks.append(precision(rankings, "Sobol intervals", subject, rankings))
     result.methods = [
-        "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of "
-        "Saltelli et al. (2010). "
-        "Each fitted posterior was one factor, sampled by whole draws. Intervals are t or bootstrap-t intervals over "
-        f"{REPLICATES} independently scrambled designs, each on its own stretches of the posterior draws, so they "
-        "include the error of that finite sample. N was doubled until all were within "
-        f"±{every[0][2].tolerance} or stopped "
-        "narrowing. "
-        "A factor's prior share is the variance of its effect's posterior mean if the priors' centres were redrawn, "
-        "over that plus its variance if the data were."
+        _what_was_ranked(found),
+        "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of Saltelli et "
+        "al. (2010). Each fitted posterior was one factor, sampled by whole draws. The indices' intervals are t or "
+        f"bootstrap-t intervals over {REPLICATES} independently scrambled designs. Each design used its own part of "
+        "the posterior draws, so the intervals include the error of that finite sample. The base sample was doubled "
+        f"until all were within ±{rankings[0].tolerance} or stopped narrowing. To find how much of a fitted factor "
+        "rests on priors, we compared how far its effect would move under other centres of the priors with how far "
+        "it would move under new data, as variances estimated from the posterior draws.",
     ]
     result.citations = ["salib2017", "saltelli2010"]
     return result

@@ -1,5 +1,7 @@
 """Each result's methods say what was run and nothing else, and its report can be read."""
 
+import re
+
 import pandas as pd
 import pytest
 
@@ -20,6 +22,27 @@ def methods_of(tmp_path_factory):
         return (folder / "methods.md").read_text(encoding="utf-8")
 
     return methods_of
+
+
+def test_a_curve(study, methods_of):
+    moss = methods_of(study.fit_of("moss"))
+    said = ["11 published means (harden", "C = I/k", "the decay rate k", "moss (2 groups)", "burn\\_year (6 levels)"]
+    said += ["Gaussian process", "hurdle", "4 chains of 1,000 draws", "no divergences"]
+    assert [words for words in said if words not in moss] == []
+    assert [words for words in ("ovariate", "left out", "fails", "again without", "outlier") if words in moss] == []
+
+    rows = pd.DataFrame({"rain": [4, 6, 9, 12, 15, 20], "value (kg/m2)": [2.1, 2.4, 3.1, 3.4, 3.8, 4.6]})
+    curve = {"formula": "a * rain ** b", "axis": "rain", "axis_unit": "cm"}
+    fit = quick_fit("custom", rows, priors={"curve": curve, "a": (0.2, 5), "b": (0.1, 1)}, draws=50)
+    methods = methods_of(fit)
+    assert all(words in methods for words in ("We used 6 observations.", "a × rain^b", "sampled rain", "fails the"))
+    assert not re.search(r"\bage\b|DataFrame|published|andom effect", methods + fit.result.title)
+
+
+def test_a_stand_names_its_model_and_its_factors(stand_fits, methods_of):
+    methods = methods_of(bayesc.sensitivity("stand", factors=stand_fits, priors={"fire_interval": (70, 150)}))
+    assert all(words in methods for words in ("InTEC-type", "expected NBP", "the curve of NPP with age"))
+    assert "priors of the fire interval" not in methods
 
 
 def test_turnover(study, methods_of):

@@ -41,6 +41,6 @@ def test_a_landscape_narrows_only_by_what_the_fit_adds_to_it(study, cli, tmp_pat
     assert bayesc.plan(moss, landscape=blurred, **options).table("plan").shrinks_by_percent.item() < 10
     moss.write(tmp_path / "posterior.nc")
     done = cli("plan", tmp_path, "--landscape", tmp_path / "alone", "--group", "sphagnum", "--out", tmp_path / "plan")
-    assert done.status == 0 and set(done.table().quantity) == {"soil_nbp"} and "buys most" in done.err
+    assert done.status == 0 and set(done.table().quantity) == {"soil_nbp"} and "helps most" in done.err
     with pytest.raises(InputError, match="did not go into that landscape"):
         bayesc.plan(study.fit_of("trees"), landscape=alone)

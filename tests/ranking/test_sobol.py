@@ -115,15 +115,32 @@ def test_a_swap_between_tied_factors_is_no_change_of_ranking():
         tables = (
             pd.DataFrame(
                 {"factor": list("abc"), "S1": each, "ST": each, "ST_conf": 0.01, "variance": 1, "prior_share": 0}
-            )
+            ).assign(evidence="data")
             for each in totals
         )
         found = (sobol.Indices(table, pd.DataFrame(columns=["factor", "with", "S2"]), 1024) for table in tables)
-        return " ".join(ranking_result._findings("y", dict(zip(("regional", "literature"), found, strict=True))))
+        by_range = dict(zip(("regional", "literature"), found, strict=True))
+        return " ".join(ranking_result._described("y", by_range).findings)
 
-    assert "a (60%); then a tie of b (20%) and c (20%)." in finding(*[[0.6, 0.204, 0.2]] * 2)
+    assert "a (60% of its variance). Next come b (20%) and c (20%), in no clear order." in finding(
+        *[[0.6, 0.204, 0.2]] * 2
+    )
     assert "rises" not in finding([0.6, 0.205, 0.2], [0.6, 0.2, 0.205])
-    assert "c rises from place 2 to 1" in finding([0.6, 0.205, 0.2], [0.3, 0.1, 0.6])
+    assert "c rises to first place" in finding([0.6, 0.205, 0.2], [0.3, 0.1, 0.6])
+    assert "c rises to a shared first place" in finding([0.6, 0.3, 0.1], [0.45, 0.1, 0.45])
+
+
+@pytest.mark.parametrize(
+    ("totals", "said", "unsaid"),
+    [
+        ([0.5, 0.25, 0.13, 0.07, 0.04], "then c (13%). The smaller sources include the land's NPP (4%).", "overlap"),
+        ([0.8, 0.4, 0.0, 0.0, 0.0], "The shares overlap", "c ("),
+    ],
+)
+def test_a_rankings_sentence_gives_no_factor_a_place_that_it_does_not_have(totals, said, unsaid):
+    table = pd.DataFrame({"factor": [*"abcd", "npp"], "ST": totals, "ST_conf": 0.001})
+    text = ranking_result._ranking(sobol.Indices(table, pd.DataFrame(), 1024))
+    assert said in text and unsaid not in text
 
 
 def test_one_far_copy_does_not_make_an_interval_of_any_width():

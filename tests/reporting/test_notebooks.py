@@ -37,7 +37,11 @@ def test_a_notebook_fits_displays_plots_and_propagates(tmp_path, monkeypatch):
     client._update_display_id = lambda key, message: (updates.append(str(message["content"])), update(key, message))
     client.execute()
     fit, curves, budget, fan, rank = (cell.outputs[-1]["data"] for cell in notebook.cells)
-    assert "<table>" in fit["text/html"] and "For sphagnum" in fit["text/plain"] and "NBP" in budget["text/html"]
+    assert (
+        "<table>" in fit["text/html"]
+        and "For the group 'sphagnum'" in fit["text/plain"]
+        and "NBP" in budget["text/html"]
+    )
     assert all("image/png" in each for each in (curves, fan, rank))
     assert any('<progress value="1.00">' in text for text in updates)
 

@@ -75,6 +75,12 @@ def test_draws_that_differ_by_rounding_alone_are_one_number():
     assert wording.number(-1.2e-9) == "−1.20 × 10⁻⁹"
 
 
+def test_groups_and_per_cents_are_named_as_such():
+    assert wording.group(5) == "the group '5'"
+    assert wording.groups(range(1210)).endswith("'6', '7' and 1,202 more")
+    assert Interval(0.5).words(np.arange(101), "%") == "50% (25% to 75%)"
+
+
 def test_tiny_numbers_are_numbers_in_csv(tmp_path):
     tables.write([Table("t", "", pd.DataFrame({"k": [-1.2e-9, 3e12]}))], tmp_path)
     assert pd.read_csv(tmp_path / "t.csv").k.tolist() == [-1.2e-9, 3e12]

@@ -60,6 +60,7 @@ class Stands:
     from_burn_years: bool = False
     zones: dict[int, str] = field(default_factory=dict)
     count: int = 0
+    has_areas: bool = True
     notes: list[str] = field(default_factory=list)
 
     @property
@@ -238,13 +239,16 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
         options = options.changed(age=options.burn_year)
     layers: dict[str, Raster | Listed] = {}
     names, zones, notes = ["stand"], dict[int, str](), []
+    has_areas = False
     if options.stands is not None:
         sheet = read_sheet(options.stands, options, _REQUIRED)
+        has_areas = sheet.has("area")
         layers, zones = _columns(sheet, options)
         column = sheet.choose(None, ("stand", "name", "id"))
         names = list(sheet.labels(column)) if column else [f"row {row}" for row in sheet.cells.index]
         notes += sheet.account()
-        notes += ["With no column 'area', each stand counts as 1 km²."] * (not sheet.has("area"))
+        if not has_areas:
+            notes.append("With no column 'area', each stand counts as 1 km².")
     others = options.for_other_tables()
     with ExitStack() as stack:
         for name in (name for name in (*_REQUIRED, *_DEFAULTS, "zones", "climate") if name not in layers):
@@ -306,6 +310,7 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
             npp_scale,
             options.burn_year is not None,
             zones,
+            has_areas=has_areas or grid is not None,
             notes=notes,
         )
         stands.survey(bool(cover_map))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from bayesc.core.errors import InputError
 from bayesc.data import cells, numbers, units
+from bayesc.data.observations import DATA_FRAME
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.selection import select
 from bayesc.data.tables.sheet import Sheet, Source, as_list, as_text, cleaned_cell, comparable, key, plain_name
@@ -129,7 +130,7 @@ def read_sheet(source: Source, options: ReadOptions | None = None, expected: Ite
         names = [as_text(cleaned_cell(name)) for name in source.columns]
         if len(set(names)) < len(names):
             raise InputError("The DataFrame has two columns of one name. Rename one.")
-        sheet = Sheet("the DataFrame", body.set_axis(names, axis=1), options=options)
+        sheet = Sheet(DATA_FRAME, body.set_axis(names, axis=1), options=options)
     else:
 
         def fits(grid: cells.CellGrid) -> bool:

@@ -56,6 +56,16 @@ DEFINITION: Definition = Definition(
         ),
     ),
     citation="sun2004",
+    terms={
+        "asymptote": "the asymptote",
+        "k": "the growth rate k",
+        "shape": "the shape",
+        "initial": "the initial stock",
+        "lag": "the lag before growth",
+        "fast_share": "its fast share",
+        "k_fast": "the decay rate k_fast",
+        "k_slow": "the decay rate k_slow",
+    },
     checks=(plateau,),
     starts=lambda form: {
         "a stock that was there at age 0": DEFINITION.form("initial"),

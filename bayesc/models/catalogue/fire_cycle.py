@@ -51,7 +51,7 @@ DEFINITION = Definition(
             "repeating",
             fire_cycle.below_char,
             PARAMETERS,
-            "C = char + deep carbon t years into the repeating fire cycle",
+            "C = char + deep carbon, as the repeating fire cycle gives them t years after a fire",
             derived=(_outputs,),
             ranges={"stems": lambda values, xp: fire_cycle.outputs(fire_cycle.FireCycle(**values), xp)["stems"]},
             supplies={

@@ -10,6 +10,7 @@ LAGGED = "C = I/k (1 − exp(−k t')), with t' the age less a lag"
 RATES, LAG = {"I": INPUT, "k": RATE}, {"lag": YEARS}
 SETTLES = turnover, approach
 DEEP = {"deep": {"deep_k": ("k", 1), "deep_input": ("I", 1)}}
+TERMS = {"I": "the input I", "k": "the decay rate k", "lag": "the lag before growth"}
 _SHALLOW = {"other_npp": ("I", 1), "shallow_turnover": ("k", -1)}
 
 
@@ -74,6 +75,7 @@ DEFINITION: Definition = Definition(
         ),
     ),
     citation="harden1997",
+    terms=TERMS | {"initial": "the initial stock", "trend": "the relative trend"},
     checks=(plateau,),
     starts=lambda form: {"a stock that was there at age 0": DEFINITION.form("initial")},
 )

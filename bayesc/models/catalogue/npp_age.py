@@ -38,6 +38,13 @@ DEFINITION = Definition(
     "NPP–age",
     (_form("chen", curves.npp_age, _CHEN, _EQUATION), _INITIAL),
     citation="chen2003",
+    terms={
+        "plateau": "the plateau of old stands",
+        "peak": "the peak factor",
+        "timescale": "the timescale",
+        "shape": "the shape",
+        "initial": "the initial NPP",
+    },
     quantity="npp",
     starts=lambda form: {"plants that were productive at age 0": _INITIAL},
     example=partial(example_plots, unit="kg C/m2/yr"),

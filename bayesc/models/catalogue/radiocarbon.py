@@ -11,7 +11,7 @@ from bayesc.data.observations import Observations
 from bayesc.data.options import LayerOptions
 from bayesc.data.tables.atmosphere import read_atmosphere
 from bayesc.data.tables.layers import read_layers
-from bayesc.models.catalogue.ik import DEEP, LAG, LAGGED, PLAIN, RATES, SETTLES
+from bayesc.models.catalogue.ik import DEEP, LAG, LAGGED, PLAIN, RATES, SETTLES, TERMS
 from bayesc.models.definition import Definition, Form, Request, example_plots, plateau
 from bayesc.process import curves
 from bayesc.process.curves import Array
@@ -78,6 +78,7 @@ DEFINITION = Definition(
         _form("buried", curves.ik_lag, RATES | LAG, f"{LAGGED}, the age at the top of the section", age_of=_buried_age),
     ),
     citation="harden1997",
+    terms=TERMS | {"lag": "the lag"},
     checks=(plateau,),
     options=LayerOptions,
     read=_read,

@@ -48,14 +48,26 @@ DEFINITION: Definition = Definition(
             "snags",
             curves.snags,
             {"fall_rate": RATE, "initial_downed": VALUE},
-            "standing = initial exp(−fall_rate t); "
-            "downed wood starts at initial_downed, gains what falls and decays at k",
+            "S = initial exp(−fall_rate t) for standing wood, and dD/dt = fall_rate S − k D for downed wood, "
+            "with D = initial_downed at t = 0",
             _ROTS | {"snag_turnover": ("fall_rate", -1)},
             pools=("standing", "downed"),
             direction=0,
         ),
     ),
     citation="manies2005",
+    terms={
+        "initial": "the initial mass",
+        "k": "the decay rate k",
+        "lag": "the lag before decay",
+        "fast_share": "the fast share",
+        "k_extra": "its further rate k_extra",
+        "leached": "the share leached at once",
+        "shape": "the shape",
+        "residue": "the share left as a residue",
+        "fall_rate": "the fall rate of snags",
+        "initial_downed": "the initial downed wood",
+    },
     starts=lambda form: {
         "an early loss": DEFINITION.form("leaching"),
         "a part that was lost fast": DEFINITION.form("two-pool"),

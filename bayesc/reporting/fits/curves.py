@@ -1,6 +1,5 @@
 """What belongs to the fit of a curve: its parameters, contrasts, effects and figures."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,6 +19,8 @@ from bayesc.reporting.summaries import parameter_table, quantity_table
 _FEW_GROUPS, _MOST_EFFECTS = 4, 6
 _VAGUE = 10
 """The ratio of an interval's ends from which a rate is not worth quoting."""
+_NOTHING = 1e-3
+"""The share of its last value below which a curve counts as starting from 0."""
 
 
 def _shown(fit: CurveFit) -> list[str]:
@@ -28,9 +29,11 @@ def _shown(fit: CurveFit) -> list[str]:
 
 
 def _about(fit: CurveFit, group: str, text: str) -> str:
-    if len(fit.groups) == 1 and group == POPULATION:
-        return text[0].upper() + text[1:]
-    return f"For {f'a typical one of the {len(fit.groups)} groups' if group == POPULATION else group}, {text}"
+    if group != POPULATION:
+        return f"For {wording.group(group)}, {text}"
+    if len(fit.groups) > 1:
+        return f"For a typical one of the {len(fit.groups)} groups, {text}"
+    return wording.capitalised(text)
 
 
 def _net_change(fit: CurveFit, group: str) -> list[Finding]:
@@ -40,24 +43,38 @@ def _net_change(fit: CurveFit, group: str) -> list[Finding]:
     change = course.net_change(fit, group)
     unit = fit.model.data.unit
     axis = fit.model.axis
-    first = fit.interval.words(change.first) if np.ptp(change.first) else wording.number(change.first.flat[0])
-    each_step = fit.interval.gains_or_loses(change.yearly / axis.scale, unit, ("a net gain of", "a net loss of"))
+    starts_bare = fit.interval.of(np.abs(change.first))["upper"] < _NOTHING * np.median(change.last)
+    first = "about 0" if starts_bare and change.first.any() else fit.interval.words(change.first)
     span = f"from {axis.number(change.youngest)} to {axis.words(change.oldest)}"
     if not axis.is_time:
         span = f"as {axis.name} goes {span}"
-    text = f"{span} the mean goes from {first} to {fit.interval.words(change.last, unit)}. "
-    text += f"Each {axis.step} brings {each_step}."
+    text = f"{span} the mean goes from {first} to {fit.interval.words(change.last, unit)}."
+    if fit.model.definition.quantity == "stock":
+        each_step = fit.interval.gains_or_loses(change.yearly / axis.scale, unit, ("a gain of", "a loss of"))
+        text += f" On average, that is {each_step} per {axis.step}."
     return [Finding(_about(fit, group, text), "net_gain", numbers=fit.interval.of(change.yearly))]
+
+
+def _peak(fit: CurveFit, group: str) -> list[Finding]:
+    """Where a curve is highest, if it derives that and probably gets there."""
+    quantity = fit.model.definition.quantity
+    derived = {name: (draws, unit) for name, _, unit, draws in fit.quantities(group)}
+    if "age_at_peak" not in derived or np.isinf(np.median(derived["age_at_peak"][0])):
+        return []
+    height = fit.interval.words(*derived[f"peak_{quantity}"])
+    age = fit.interval.words(derived["age_at_peak"][0])
+    return [Finding(_about(fit, group, f"{wording.spoken(quantity)} peaks at {height}, at {age} years."), "peak")]
 
 
 def _parameters(fit: CurveFit, group: str) -> Finding:
     quantities = fit.quantities(group)[: len(fit.model.curve.parameters)]
     free = [(name, unit, draws) for name, _, unit, draws in quantities if not fit.model.prior_of(name).fixed]
-    shown = wording.joined(f"{name} {fit.interval.words(draws, unit)}" for name, unit, draws in free)
+    term = fit.model.definition.term
+    shown = wording.joined(f"{term(name)} as {fit.interval.words(draws, unit)}" for name, unit, draws in free)
     text = _about(fit, group, f"the fit gives {shown}.")
     vague = [name for name, _, draws in free if name in ("I", "k") and _is_vague(draws)]
     if vague == ["I", "k"]:
-        text += " The rows fix the net gain, but not the input I and the decay rate k apart, so do not quote those."
+        text += " The rows fix the net gain, but not I and k apart, so do not quote those."
     medians = {name: np.median(draws) for name, draws in fit.parameters(group).items()}
     return Finding(text, "parameters", numbers=medians)
 
@@ -68,7 +85,7 @@ def _is_vague(draws: np.ndarray) -> bool:
 
 
 def _findings(fit: CurveFit) -> list[str]:
-    changes = [finding for group in _shown(fit) for finding in _net_change(fit, group)]
+    changes = [finding for group in _shown(fit) for finding in (*_peak(fit, group), *_net_change(fit, group))]
     parameters = [_parameters(fit, group) for group in _shown(fit)]
     return [*changes, *parameters, Finding(f"Each is a posterior median with its {fit.interval}.", "interval")]
 
@@ -83,11 +100,13 @@ def _effect(effect: estimates.CovariateEffect, interval: Interval) -> Finding:
     if effect.kind == "difference":
         size = f"changes by {interval.words(effect.draws, effect.unit)}"
     elif effect.per_unit:
-        size = f"changes by {interval.words(100 * (effect.draws - 1))}%"
+        size = f"changes by {interval.words(100 * (effect.draws - 1), '%')}"
     else:
         size = f"is multiplied by {interval.words(effect.draws)}"
     doubt = "" if interval.excludes(effect.draws, effect.kind != "difference") else ", so no effect is shown"
-    subject = effect.parameter + " (as odds)" * (effect.kind == "odds_ratio")
+    subject = f"The parameter {effect.parameter}"
+    if effect.kind == "odds_ratio":
+        subject += ", taken as odds,"
     text = f"{subject} {size} {'with ' * (not effect.per_unit)}{effect.change}{doubt}."
     return Finding(text, f"effect.{effect.parameter}", numbers=interval.of(effect.draws))
 
@@ -116,10 +135,10 @@ def comparisons(fit: CurveFit) -> Result:
     return result
 
 
-def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
-    """Word a curve. Its summary is asked for last, since another core may be making it."""
+def words(fit: CurveFit, summary: pd.DataFrame, checks: list[Check]) -> Result:
+    """Word a curve."""
     model = fit.model
-    result = Result("", _findings(fit), methods=[methods.curve(fit)], settings={"family": model.family.name})
+    result = Result("", _findings(fit), methods=methods.curve(fit), settings={"family": model.family.name})
     dated = dating.dates(fit) if model.data.dating else None
     result.figures = figures.fitted(fit, dated, checks)
     result += departure.describe(fit, _shown(fit))
@@ -127,9 +146,8 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     if dated is not None:
         result += cores.describe(fit, dated)
     result.findings += sites.reading(model.design)
-    summary = summarised()
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
     result.tables.insert(0, parameter_table(main, "Parameters", fit.interval))
-    result.open_with("net_gain", "parameters", "accumulation", figure="curves")
+    result.open_with("peak", "net_gain", "parameters", "accumulation", figure="curves")
     return result

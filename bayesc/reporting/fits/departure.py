@@ -16,9 +16,9 @@ _MOST_NAMED = 2
 def _place(row: pd.Series, unit: str, axis: Axis) -> str:
     whose = wording.spoken(row.pool) or "the mean"
     if row.group != POPULATION:
-        whose += f" in {row.group}"
+        whose += f" in {wording.group(row.group)}"
     mean = f"{wording.number(row['mean'])} {wording.unit(unit)}".strip()
-    return f"at {axis.words(row.age, 2)}, {whose} is {mean} where the form alone gives {wording.number(row.form)}"
+    return f"at {axis.words(row.age, 2)}, {whose} is {mean} where the equation alone gives {wording.number(row.form)}"
 
 
 def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
@@ -30,8 +30,8 @@ def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
     largest = ranked.groupby(["pool", ranked["median"] > 0]).head(1).head(_MOST_NAMED).sort_values("age")
     places = "; ".join(_place(row, fit.model.data.unit, fit.model.axis) for _, row in largest.iterrows())
     text = (
-        f"The data depart from the form: {places}. The fitted mean follows the data, and returns to the form beyond "
-        "them. The parameters describe the form alone."
+        f"The data depart from the equation's shape: {places}. The fitted mean follows the data, and returns to the "
+        "equation beyond them. The parameters describe the equation alone."
     )
     return Finding(text, "departure", numbers={"clear": 1})
 

@@ -66,16 +66,20 @@ def _curves(fit: CurveFit, groups: list[str], dated: pd.DataFrame | None) -> tup
 
 
 def plain_means(checks: list[Check]) -> pd.DataFrame:
-    """The plain means of the rows that the check of them found, as points with their standard errors."""
+    """The sample means that their check found, as points with their standard errors.
+
+    One mean over all of a series' ages says nothing of the curve's shape, and would pass for a plot. It is left out.
+    """
     table = next((check.table for check in checks if check.key == "plain_means"), None)
     if table is None:
         return pd.DataFrame(columns=["lot", "x", "y", "se"])
     means = table[table.quantity == "mean"]
+    means = means[means.group.duplicated(keep=False) | (means.youngest == means.oldest)]
     return pd.DataFrame({"lot": means.group, "x": means.age, "y": means.plain, "se": means.se})
 
 
 def _means_in(points: pd.DataFrame, means: pd.DataFrame) -> list[dict[str, Any]]:
-    """The plain means that belong to a figure's panels and series."""
+    """The sample means that belong to a figure's panels and series."""
     lots = points[["panel", "series"]].drop_duplicates()
     lots["lot"] = [", ".join(filter(None, pair)) for pair in zip(lots.panel, lots.series, strict=True)]
     return [{str(key): x for key, x in row.items()} for row in lots.merge(means).to_dict("records")]

@@ -1,7 +1,5 @@
 """What belongs to a fit of the fire interval."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -43,7 +41,11 @@ def _method(model: FireInterval) -> str:
             "allow for sites that burnt together."
         )
     if kind == CLASSES:
-        text += " An age class's share was taken of the land at least as old (Johnson and Gutsell 1994)."
+        spans = ", ".join(f"{start:g}–{end:g}" for start, end in model.data.rows[["start", "end"]].to_numpy())
+        text += (
+            f" The spans lay {spans} years before the map. The share burnt in each was its area over the area that was "
+            "at least as old (Johnson and Gutsell 1994)."
+        )
     return f"{text} The fire regime was taken to be constant."
 
 
@@ -71,14 +73,15 @@ def _shape_finding(fit: Fit[FireInterval]) -> Finding:
 
 
 def _independent_fires(model: FireInterval) -> Check:
-    text = f"The record says as much as {wording.number(model.events, 2)} independent fires of equal size."
+    fires = wording.number(model.events, 2)
+    text = f"The fire record holds as much information on the interval as {fires} independent fires would."
     if model.events >= _FEW_FIRES:
         return Check("Independent fires", "pass", text)
     advice = "That is weak evidence, and the prior matters. A longer record or a larger region would help."
     return Check("Independent fires", "warn", text, advice)
 
 
-def words(fit: Fit[FireInterval], summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
+def words(fit: Fit[FireInterval], summary: pd.DataFrame, checks: list[Check]) -> Result:
     """Word the interval, and how much the record is worth."""
     model = fit.model
     draws = fit.draws("fire_interval")
@@ -87,8 +90,8 @@ def words(fit: Fit[FireInterval], summarised: Callable[[], pd.DataFrame], checks
         f"{wording.number(100 / np.median(draws), 2)}% of the land burns in an average year."
     )
     plain = (
-        f"The record's own ratio of years to fire is {wording.number(model.plain)}, and the prior was "
-        f"{model.priors['fire_interval']}."
+        f"Without a model, the record gives an interval of {wording.number(model.plain)} years. The prior was "
+        f"{model.priors['fire_interval'].in_words} years."
     )
     findings: list[str] = [Finding(answer, "fire_interval"), Finding(plain, "plain_ratio")]
     if "shape" in model.free:
@@ -101,7 +104,7 @@ def words(fit: Fit[FireInterval], summarised: Callable[[], pd.DataFrame], checks
     result = Result(
         "",
         findings,
-        [parameter_table(summarised(), "Parameters", fit.interval)],
+        [parameter_table(summary, "Parameters", fit.interval)],
         [density, _record_figure(fit)],
         [_independent_fires(model)],
         [f"{methods.rows(fit)} {_method(model)}"],

@@ -1,12 +1,9 @@
 """What belongs to the fit of a declared system: its change, parameters and ages, and its series beside the rows."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
 from bayesc.core import wording
-from bayesc.core.errors import counted
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Figure, Result, Table
 from bayesc.data.observations import POPULATION
@@ -17,6 +14,7 @@ from bayesc.inference.pool_predictions import has_calendar
 from bayesc.models.rates.pools import STOCK_CHANGE, Pools
 from bayesc.priors.systems import REFERENCE_TEMPERATURE
 from bayesc.process.pools.weather import TEMPERATURE, WEATHER
+from bayesc.reporting.fits import methods
 from bayesc.reporting.summaries import parameter_table
 
 FEW_GROUPS, _MOST_PANELS = 4, 12
@@ -55,7 +53,7 @@ def _changes(fit: Fit[Pools]) -> list[Finding]:
     spans = {group: span_in_words(fit.model, *fit.model.span(group)) for group in shown}
     is_one_span = len(set(spans.values())) == 1
     parts = [
-        f"{'the soil' if group == POPULATION else group} {fit.interval.gains_or_loses(*changes[group])}"
+        f"{'the soil' if group == POPULATION else wording.group(group)} {fit.interval.gains_or_loses(*changes[group])}"
         + ("" if is_one_span else f" {spans[group]}")
         for group in shown
     ]
@@ -77,7 +75,8 @@ def _parameters(fit: Fit[Pools]) -> list[Finding]:
     findings = []
     for group in fit.groups if len(fit.groups) <= FEW_GROUPS else [POPULATION]:
         quantities = {name: (draws, unit) for name, _, unit, draws in fit.quantities(group)}
-        whose = "The fit gives" if fit.groups == [POPULATION] else f"For {group}, the fit gives"
+        whose = "a typical group" if group == POPULATION else wording.group(group)
+        opening = "The fit gives" if fit.groups == [POPULATION] else f"For {whose}, the fit gives"
         temperature = fit.model.temperature_of(group)
         warmth = "" if temperature is None else f", at {temperature:g} °C"
         ages = {name: f"a {wording.spoken(name)} of" for name in quantities if name in _AGES}
@@ -85,7 +84,7 @@ def _parameters(fit: Fit[Pools]) -> list[Finding]:
             said = [f"{label} {fit.interval.words(*quantities[name])}" for name, label in labels.items()]
             numbers = {name: np.median(quantities[name][0]) for name in labels}
             if said:
-                findings.append(Finding(f"{whose} {wording.joined(said)}{warmth}.", key, numbers=numbers))
+                findings.append(Finding(f"{opening} {wording.joined(said)}{warmth}.", key, numbers=numbers))
     return findings
 
 
@@ -147,7 +146,7 @@ def _system_method(model: Pools) -> str:
         state = "It started from a total that was shared among the pools as in the steady state of the typical year."
     else:
         state = "It started from the steady state of the typical year."
-    text = f"We fitted {system}, to {counted(len(model.data.rows), 'row')} of {model.data.source}. {state}"
+    text = f"We fitted {system}. {state}"
     if drivers.names:
         text += f" We took {wording.joined(drivers.names)} from {drivers.source}"
         text += f", for {drivers.first_year} to {drivers.last_year}." if drivers.dated else ", alike in every year."
@@ -180,7 +179,7 @@ def _error_method(model: Pools) -> str:
     return text
 
 
-def words(fit: Fit[Pools], summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
+def words(fit: Fit[Pools], summary: pd.DataFrame, checks: list[Check]) -> Result:
     """Word a fitted system."""
     rows = pool_series.fitted_rows(fit)
     beside = pool_series.beside_observed(rows)
@@ -196,8 +195,7 @@ def words(fit: Fit[Pools], summarised: Callable[[], pd.DataFrame], checks: list[
     result.checks = list(filter(None, (course, pool_series.check_means(beside), pool_series.identified(fit))))
     if course and course.verdict == "fail":
         result.findings.insert(0, course.finding())
-    result.methods = [f"{_system_method(fit.model)} {_error_method(fit.model)}"]
-    summary = summarised()
+    result.methods = [f"{methods.rows(fit)} {_system_method(fit.model)} {_error_method(fit.model)}"]
     shown = summary[summary.parameter.isin([name for name, *_ in fit.quantities(fit.groups[0])]) & (summary.sd > 0)]
     result.tables.insert(0, parameter_table(shown, "Parameters, stocks and ages", fit.interval))
     return result

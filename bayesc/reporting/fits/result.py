@@ -26,21 +26,20 @@ _SAID = ("independent_fires", "outliers", "growth_within_plots", "plateau", "few
 """Checks that are among the findings whatever their verdict."""
 
 
-def _plain_words(fit: Fit, summary: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
+def _plain_words(fit: Fit, summary: pd.DataFrame, checks: list[Check]) -> Result:
     said = [f"{name} {fit.interval.words(draws, unit)}" for name, _, unit, draws in fit.quantities(fit.whole)]
     finding = Finding(f"The fit gives {wording.joined(said)}.", "parameters")
-    return Result("", [finding], [parameter_table(summary(), "Parameters", fit.interval)], methods=[methods.rows(fit)])
+    return Result("", [finding], [parameter_table(summary, "Parameters", fit.interval)], methods=[methods.rows(fit)])
 
 
-_WORDS: dict[type | str, Callable[[Any, Callable[[], pd.DataFrame], list[Check]], Result]] = {
+_WORDS: dict[type | str, Callable[[Any, pd.DataFrame, list[Check]], Result]] = {
     CurveModel: curves.words,
     "stand": stand.words,
     Turnover: turnover.words,
     "pools": pools.words,
     FireInterval: fire_interval.words,
 }
-"""What each model, or kind of model, adds, given a function for its summary, and its checks. Any other gets plain
-words."""
+"""What each model, or kind of model, adds, given its summary and its checks. Any other gets plain words."""
 
 
 def _left_out(data: Observations) -> Result:
@@ -48,7 +47,7 @@ def _left_out(data: Observations) -> Result:
         return Result("")
     counts = {"used": len(data.rows), "left_out": len(data.left_out)}
     used = counted(counts["used"], "row")
-    text = f"The fit uses {used}; {counts['left_out']:,} were left out, for the reasons tabulated."
+    text = f"The fit uses {used}, and leaves out {counts['left_out']:,} for the reasons tabulated."
     table = Table("left-out", "Rows that were left out, and why.", left_out_table(data.left_out))
     return Result("", [Finding(text, "left_out", numbers=counts)], [table])
 
@@ -76,8 +75,9 @@ def describe(fit: Fit) -> Result:
     model, data = fit.model, fit.model.data
     name, form, title = model.identity
     summary = estimates.summary(fit)
-    result = Result(f"{title} fit ({form}) to {data.source}", checks=checks.run_all(fit.as_measured))
-    result += (_WORDS.get(name) or _WORDS.get(type(model), _plain_words))(fit, lambda: summary, result.checks)
+    heading = f"{title} fit ({form}) to {data.file}" if data.file else f"{title} fit ({form})"
+    result = Result(heading, checks=checks.run_all(fit.as_measured))
+    result += (_WORDS.get(name) or _WORDS.get(type(model), _plain_words))(fit, summary, result.checks)
     caption = f"All quantities, with {fit.interval}s and the Monte Carlo error of the mean (MCSE)."
     labels = {key: " ".join(part for part in model.label(key) if part != POPULATION) for key in model.priors}
     priors = prior_table((labels[key], prior) for key, prior in model.priors.items())
@@ -89,10 +89,7 @@ def describe(fit: Fit) -> Result:
     account = " ".join(text.rstrip(".") + "." for text in (used, *remarks))
     result.checks.append(Check("Data", "warn" if warnings else "note" if remarks else "pass", account))
     result.figures += figures.diagnostic(fit)
-    result.methods[:1] = [
-        f"{result.methods[0]} The priors are tabulated with their sources.",
-        methods.sampling(fit, result),
-    ]
+    result.methods = [*result.methods, methods.sampling(fit, result)]
     kept = {key: x for key, x in fit.settings.items() if key not in ("parametrisation", "without_outliers")}
     result.settings = kept | {"model": name, "form": form} | result.settings | {"priors": stored_priors(model.priors)}
     result.settings["data"] = {"source": data.source, "rows": len(data.rows), "sha256": storage.fingerprint(data.rows)}

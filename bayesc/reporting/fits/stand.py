@@ -1,7 +1,6 @@
 """What belongs to the fit of a whole stand: its dip and its recovery, and its pools by age and treatment."""
 
 import itertools
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -86,17 +85,17 @@ def _differences(fit: CurveFit) -> list[Finding]:
         alike = wording.joined(_POOL_WORDS[each.pool] for each in of_group if each.pool not in {c.pool for c in clear})
         reference = of_group[0].reference
         if clear:
-            text = f"Compared with {reference}, {group} holds {wording.joined(said)}."
+            text = f"Compared with '{reference}', {wording.group(group)} holds {wording.joined(said)}."
             if alike:
                 text += f" No difference is clear in {alike}."
         else:
-            text = f"No difference between {group} and {reference} is clear, in any pool."
+            text = f"No difference between {wording.groups([group, reference])} is clear, in any pool."
         findings.append(Finding(text, "pools_differ", numbers={each.pool: np.median(each.draws) for each in clear}))
     return findings
 
 
 def _about(group: str, text: str) -> str:
-    return text[0].upper() + text[1:] if group == POPULATION else f"In {group}, {text}"
+    return wording.capitalised(text) if group == POPULATION else f"In {wording.group(group)}, {text}"
 
 
 def _recovery(fit: CurveFit, found: Answers) -> list[str]:
@@ -123,13 +122,13 @@ def _sampled_ages(every: list[Answers]) -> Check:
         if place := found.unsampled(name):
             whose.setdefault((name, place), []).append(found.group)
     outside = [
-        f"{_AGE_WORDS[name]} probably lies {place} them" + f" in {wording.joined(groups)}" * (groups != [POPULATION])
+        f"{_AGE_WORDS[name]} probably lies {place} them" + f" in {wording.groups(groups)}" * (groups != [POPULATION])
         for (name, place), groups in whose.items()
     ]
     if outside:
         text = f"Some answers rest on ages other than those sampled: {'; '.join(outside)}."
         return Check("Sampled ages", "note", text, "They follow from the model's form and priors. Do not quote them.")
-    text = f"Both ages lie among those sampled. The total at age 0 is extrapolated from {every[0].youngest:g} years."
+    text = f"Both ages lie among those sampled. The total at age 0 is extrapolated from age {every[0].youngest:g}."
     return Check("Sampled ages", "pass", text)
 
 
@@ -215,29 +214,27 @@ def _by_age(fit: CurveFit, groups: list[str], every: list[Answers], checks: list
 
 
 def _method(fit: CurveFit) -> str:
+    """What a stand adds to the methods of a curve."""
     model = fit.model
-    text = methods.curve(fit).replace("the curve ", "a model of the whole stand (", 1)
-    text = text.replace(model.curve.equation, f"{model.curve.equation})", 1) + " Each pool had its own scatter."
+    text = "Each pool had its own residual error."
     pools = model.data.pools
     if any(scatter.together(pool, earlier) in model.priors for pool in pools for earlier in pools):
-        text += " On each plot, a pool's mean had a slope on the relative residual of each pool before it."
+        text += " Pools could covary within a plot: each was regressed on the relative residuals of those before it."
     if model.trade_offs:
-        text += (
-            " In each site, a pool's factor had a slope on those of the pools before it, so that they could trade off."
-        )
-    text += " The sink age is that of the least total, and the carbon debt is the loss until then."
+        text += " The pools' site effects could be correlated, so that one pool could make up for another."
+    text += " The sink age is the age at which the total is least, and the carbon debt is the loss until then."
     if model.curve.youngest:
         text += " A turn before the youngest plots was taken as equally probable at any earlier age."
     return text
 
 
-def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
-    """Word a stand. Its summary is asked for last, since another core may be making it."""
+def words(fit: CurveFit, summary: pd.DataFrame, checks: list[Check]) -> Result:
+    """Word a stand."""
     sizes = fit.model.data.rows.group.value_counts()
     groups = fit.groups if len(sizes) <= _MOST_GROUPS else list(map(str, sizes.index[:_MOST_GROUPS]))
     every = [stand_answers.answers(fit, group) for group in (fit.groups if groups == fit.groups else [POPULATION])]
     counted = wording.joined(_POOL_WORDS[pool] for pool in fit.model.curve.stocks)
-    result = Result("", methods=[_method(fit)], settings={"family": fit.model.family.name})
+    result = Result("", methods=[*methods.curve(fit), _method(fit)], settings={"family": fit.model.family.name})
     result.findings = [*_differences(fit)]
     for found in every:
         result.findings += [_dip(fit, found), *_recovery(fit, found), _peak(fit, found)]
@@ -251,7 +248,6 @@ def words(fit: CurveFit, summarised: Callable[[], pd.DataFrame], checks: list[Ch
     if own[0].verdict != "pass" and not all(map(_sees_no_dip, every)):
         result.findings.append(own[0].finding())
     result.findings += sites.reading(fit.model.design)
-    summary = summarised()
     main = summary[summary.parameter.isin(fit.model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group.isin([*(found.group for found in every)])]
     result.tables += [

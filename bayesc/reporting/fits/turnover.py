@@ -1,7 +1,5 @@
 """What belongs to a fit of turnover: its rates and times, and its horizons."""
 
-from collections.abc import Callable
-
 import numpy as np
 import pandas as pd
 
@@ -29,7 +27,7 @@ _TIMES = (
 def _where(fit: Fit[Turnover], group: str) -> str:
     if group == POPULATION:
         return "Over all horizons"
-    return f"In the group '{group}'" if group in fit.groups else f"On average over the {len(fit.groups)} groups"
+    return f"In {wording.group(group)}" if group in fit.groups else f"On average over the {len(fit.groups)} groups"
 
 
 def _findings(fit: Fit[Turnover], has_depths: bool) -> list[str]:
@@ -97,7 +95,8 @@ def _method(fit: Fit[Turnover], has_depths: bool) -> str:
         f"{cores.atmosphere_method(fit)} "
     )
     if priors["arrival_age"].upper > 0:
-        text += "Carbon entered a horizon with exponentially distributed ages. "
+        text += "Carbon entered a horizon with exponentially distributed ages, whose mean in years was "
+        text += f"{priors['arrival_age'].in_words}. "
     terms = []
     if "depth_effect" in priors:
         terms.append("a trend with log₂(1 + depth/10 cm)" if has_depths else "a trend with the order of the horizons")
@@ -115,16 +114,15 @@ def _method(fit: Fit[Turnover], has_depths: bool) -> str:
     )
 
 
-def words(fit: Fit[Turnover], summarised: Callable[[], pd.DataFrame], checks: list[Check]) -> Result:
+def words(fit: Fit[Turnover], summary: pd.DataFrame, checks: list[Check]) -> Result:
     """Word each group's rate and times."""
     horizons = samples.horizons(fit)
     beside = samples.beside_plain(fit)
-    summary = summarised()
     has_depths = bool(horizons.top.notna().any())
     result = Result("", _findings(fit, has_depths), figures=[_figure(fit, summary)], checks=_checks(horizons, beside))
     far = beside[~beside.sampled.between(beside.lower, beside.upper)]
     if len(far):
-        text = f"In {listing(far.group)}, the k of the sampled horizons lies outside the group's interval."
+        text = f"In {wording.groups(far.group)}, the k of the sampled horizons lies outside the group's interval."
         result.findings.append(Finding(f"{text} The checks list both.", "plain_mean"))
     shown = fit.groups if len(fit.groups) <= _MOST_TABULATED else [fit.whole]
     is_main = summary.group.isin(shown) & summary.parameter.isin(["k", "turnover_time", "mean_age", "transit_time"])

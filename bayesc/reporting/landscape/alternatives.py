@@ -12,8 +12,9 @@ from bayesc.core.findings import Finding
 from bayesc.core.records import Figure, Interval, Result, Table
 from bayesc.propagation.landscape.budget import Budget
 from bayesc.propagation.names import FLUX, Output
+from bayesc.reporting.factors import factor_label, factor_name
 from bayesc.reporting.landscape.words import verdict
-from bayesc.reporting.ranking_result import NAMES, factor_name, leaders
+from bayesc.reporting.ranking_result import NAMES, leaders
 
 MAIN = "main"
 _INDICES = ["target", "factor", "S1", "S1_conf", "ST", "ST_conf", "variance"]
@@ -87,12 +88,14 @@ def describe(outcomes: Mapping[str, Outcome], interval: Interval) -> Result:
             Table("alternatives-sobol", "Sobol indices under each choice, with 95% half-widths.", indices)
         )
     frame = tables[first]
-    series = np.where(frame.leading_factor != "", frame.leading_factor.map(wording.spoken) + " leads", "")
+    series = np.where(frame.leading_factor != "", frame.leading_factor.map(factor_label) + " leads", "")
     frame = frame[["median", "lower", "upper"]].assign(label=frame.choice, series=series)
     caption = (
         f"The {NAMES[first]} under each choice: median and {interval}, marked by the factor that leads its ranking."
     )
     label = f"{NAMES[first]} ({wording.unit(FLUX)})"
     result.figures = [Figure("alternatives", caption, "intervals", frame, label, options={"mark": 0})]
-    result.methods = ["We repeated the budget and its ranking under each alternative choice, with all else unchanged."]
+    repeated = "the budget and its ranking" if rows else "the budget"
+    choices = wording.joined(f"“{name}”" for name in outcomes if name != MAIN)
+    result.methods = [f"With all else unchanged, we repeated {repeated} under each of these choices: {choices}."]
     return result

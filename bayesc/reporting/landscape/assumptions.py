@@ -25,6 +25,8 @@ _FAR = 1.5
 """Stands that are this many times as old as the oldest plot are beyond the data."""
 _LARGE_LEGACY = 0.1
 """The part of the fitted stock at age 0 by which that left by the disturbances may differ without a word."""
+_MUST_SEE = ("residue", "prior_only_classes", "deep_stock", "held_fixed")
+"""The notes that bear on how far to trust the budget."""
 
 
 def priors_of(landscape: Landscape) -> dict[str, Prior]:
@@ -132,6 +134,13 @@ def _on_priors_alone(landscape: Landscape) -> Iterator[Check]:
             yield Check("Prior-only classes", "note", text, "Give a fit for them, if you have data.")
 
 
+def _unmeasured_deep_soil(landscape: Landscape) -> Iterator[Check]:
+    deep = landscape.deep
+    if deep and not (deep.pool.has_own_inputs or deep.measured or deep.courses):
+        text = f"No stock of {words.pool_name(deep.pool.name)} was given, so it is the model's own long-run stock."
+        yield Check("Deep stock", "note", text, "If it was measured, give the strata a column 'deep_stock'.")
+
+
 def _residue(landscape: Landscape, legacy: LegacySummary | None) -> Iterator[Check]:
     if legacy is None:
         return
@@ -173,7 +182,7 @@ def _legacy(landscape: Landscape, legacy: LegacySummary | None) -> Iterator[Chec
 def describe(
     landscape: Landscape, budget: Budget, matched: LegacySummary | None, unmatched: LegacySummary | None
 ) -> Result:
-    """The tables of the inputs, and any doubts about them. A warning is a finding too, and so is a scaled residue."""
+    """The tables of the inputs, and any doubts about them. Those that a reader must see are findings too."""
     fixed = _held_fixed(landscape)
     priors = prior_table((words.input_name(key), prior) for key, prior in priors_of(landscape).items())
     checks = [
@@ -185,8 +194,10 @@ def describe(
         *_legacy(landscape, unmatched),
         *_fitted_curves(landscape),
         *_on_priors_alone(landscape),
+        *_unmeasured_deep_soil(landscape),
     ]
     if len(fixed.frame):
-        checks.append(Check("Held fixed", "note", f"These are taken as exact: {wording.joined(fixed.frame.input)}."))
-    warnings: list[str] = [check.finding() for check in checks if check.verdict == "warn" or check.key == "residue"]
-    return Result("", warnings, [_basis(landscape), priors, fixed], checks=checks)
+        exact = wording.joined(map(wording.spoken, fixed.frame.input))
+        checks.append(Check("Held fixed", "note", f"These inputs are taken as exact, and widen no interval: {exact}."))
+    cautions: list[str] = [check.finding() for check in checks if check.verdict == "warn" or check.key in _MUST_SEE]
+    return Result("", cautions, [_basis(landscape), priors, fixed], checks=checks)

@@ -22,6 +22,7 @@ from bayesc.reporting.landscape import words
 from bayesc.reporting.summaries import as_dataset, quantity_table, scenario_table
 
 _LARGEST_CLASSES = 4
+_POOL_FLUX = "A pool's flux leaves out what disturbances take from it or add to it, such as buried char."
 
 
 def mapped(budget: str) -> tuple[tuple[str, str, str], ...]:
@@ -49,7 +50,8 @@ def _answer(landscape: Landscape, budget: Budget, name: str, interval: Interval)
     elif np.ptp(nbp) == 0:
         state = "a carbon sink" if p_sink > 0.5 else "a carbon source"
     else:
-        state = f"{words.verdict(p_sink)} (the probability of a sink is {wording.percent(p_sink, nbp.size)})"
+        surely = "very " if not 0.01 <= p_sink <= 0.99 else ""
+        state = f"{surely}{words.verdict(p_sink)} (the probability of a sink is {wording.percent(p_sink, nbp.size)})"
     text = f"{opening} the {name} is {state}. "
 
     gain = "net gain of carbon, or net biome productivity (NBP),"
@@ -201,7 +203,7 @@ def describe(landscape: Landscape, values: Draws, budget: Budget, interval: Inte
     how = f"with {interval}s. A positive flux is a gain by the land."
     area = wording.number(landscape.inventory.area, 4)
     result.tables = [
-        Table("budget", f"Stocks and fluxes for each m² of the strata, {how}", table, main=True),
+        Table("budget", f"Stocks and fluxes for each m² of the strata, {how} {_POOL_FLUX}", table, main=True),
         Table("area-totals", f"Totals over {area} km², {how}", quantity_table(totals, interval)),
         Table("classes", f"Stocks and fluxes for each m² of each class, {how}", classes),
         contributions,

@@ -82,7 +82,7 @@ def _start(landscape: Landscape) -> Iterator[str]:
         yield (
             f"For {wording.joined(classes)}, the long-run input to {words.pool_name(deep.pool.name)} was its decay "
             "rate times its stock, times a balance factor near 1. Disturbances and other pools supplied a part of "
-            "that, and the rest, never below 0, arrived every year."
+            "that input, and any remainder arrived at a constant rate."
         )
 
 
@@ -116,14 +116,15 @@ def _timing(landscape: Landscape, values: Draws, scenario: str, name: str, inter
 
 
 def _removals(landscape: Landscape, values: Draws, scenario: str, name: str, interval: Interval) -> Iterator[str]:
-    removed = [
-        f"{_drawn(landscape, values, scenario, row[place], interval)} of {words.pool_name(pool)} to {_PLACES[place]}"
-        for pool, row in landscape.plans[scenario].active[name].shares.items()
-        for place in _PLACES
-        if row.get(place, REST) != REST
-    ]
-    if removed:
-        yield f"It sent a share of {wording.joined(removed)}."
+    shares = landscape.plans[scenario].active[name].shares
+    for place, destination in _PLACES.items():
+        removed = [
+            f"{_drawn(landscape, values, scenario, row[place], interval)} of {words.pool_name(pool)}"
+            for pool, row in shares.items()
+            if row.get(place, REST) != REST
+        ]
+        if removed:
+            yield f"It sent to {destination} a share of {wording.joined(removed)}."
 
 
 def _changes(landscape: Landscape, values: Draws, scenario: str, interval: Interval) -> Iterator[str]:
@@ -140,7 +141,7 @@ def _changes(landscape: Landscape, values: Draws, scenario: str, interval: Inter
         if declared != baseline.active.get(name) or name not in baseline.active:
             timing = _timing(landscape, values, scenario, name, interval)
             yield timing[0].lower() + timing[1:-1]
-    yield from (f"{wording.spoken(name)} was multiplied by {factor:g}" for name, factor in plan.factors.items())
+    yield from (f"the {wording.spoken(name)} was multiplied by {factor:g}" for name, factor in plan.factors.items())
     if changes.warming:
         pools = wording.joined(map(words.pool_name, landscape.source.warming))
         yield f"warming of {changes.warming:g} °C sped the decay of {pools}, with a Q10 of {changes.q10:g}"
@@ -201,11 +202,10 @@ def methods(landscape: Landscape, values: Draws, matched: LegacySummary | None, 
         disturbed += _removals(landscape, values, BASELINE, name, interval)
     if matched:
         disturbed.append(
-            f"In each draw, the share of the trees that {wording.joined(landscape.with_default_residue)} passed to "
-            f"{wording.joined(map(words.pool_name, matched.pools))} was then multiplied by a factor (median "
-            f"{wording.number(matched.factor, 2)}) and shared among them anew, so that in the long run new stands "
-            "began with the fitted stock at age 0. Carbon so taken off went to the air, and any added came out of "
-            "what was burnt or removed."
+            f"In each draw, we rescaled the carbon that {wording.joined(landscape.with_default_residue)} passed from "
+            f"the trees to {wording.joined(map(words.pool_name, matched.pools))} (by a median factor of "
+            f"{wording.number(matched.factor, 2)}), so that in the long run new stands began with the fitted stock at "
+            "age 0. Any excess was emitted, and any shortfall was taken from what was burnt or removed."
         )
     disturbed.append(
         "Net biome productivity (NBP) was the expected change in stock over one year: growth less decay, less what "

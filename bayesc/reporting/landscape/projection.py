@@ -32,7 +32,7 @@ def _course(landscape: Landscape, budget: Budget, projection: Projection, name: 
     else:
         text += f", and the probability of a sink is {wording.percent(budget.p_sink(name, mean), mean.size)}."
     if (stochastic != mean).any():
-        text += f" Allowing for the luck of when disturbances come, the average is {interval.words(stochastic)}."
+        text += f" With disturbances in random years, the average is {interval.words(stochastic)}."
 
     table = projection.table
     yearly = table[(table.scenario == BASELINE) & (table.quantity == f"{name}_nbp")].set_index("year")
@@ -133,8 +133,7 @@ def describe(landscape: Landscape, budget: Budget, projection: Projection, inter
     ]
     shown = table[table.year.isin([1, *horizons(landscape.years)]) & table.quantity.isin(wanted)]
     how = (
-        f"medians with {interval}s. A mean is over the years so far, and 'chance' adds the luck of when disturbances "
-        "come."
+        f"medians with {interval}s. A mean is over the years so far, and 'chance' has the disturbances in random years."
     )
     result = Result("", [_course(landscape, budget, projection, name, interval) for name in landscape.budgets])
     result.tables = [

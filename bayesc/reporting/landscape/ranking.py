@@ -12,7 +12,8 @@ from bayesc.core.records import Figure, Interval, Result, Table
 from bayesc.propagation.landscape.differences import TOTAL
 from bayesc.propagation.landscape.targets import Question
 from bayesc.ranking.sobol import Indices
-from bayesc.reporting.ranking_result import NAMES, factor_name, in_order, leaders, precision, rows_of
+from bayesc.reporting.factors import factor_label, factor_name
+from bayesc.reporting.ranking_result import NAMES, in_order, leaders, precision, rows_of
 
 INPUTS = "carbon_inputs"
 _SHOWN = ["factor", "S1", "S1_conf", "ST", "ST_conf", "evidence", "variance", "prior_share"]
@@ -35,10 +36,10 @@ def describe_inputs(indices: Mapping[str, Indices], members: Sequence[str]) -> R
     result = Result("", tables=[Table("sobol-inputs", caption, table)])
     if len(joined):
         said = wording.joined(f"{row.ST:.0%} for {NAMES[str(row.target)]}" for row in joined.itertuples())
-        text = f"Taken as one, all the gains of carbon ({parts}) have this share of the variance: {said}."
-        text += " That is less than the sum of their own shares where those overlap."
+        text = f"Several factors set how much carbon enters the land: {parts}. Their joint share of the variance is "
+        text += f"{said}."
         if "npp" in members:
-            text += " The factor NPP is a ratio: the land's net primary productivity over that of the sampled stands."
+            text += " The land's NPP is a ratio: its net primary productivity over that of the sampled stands."
         result.findings = [Finding(text, "ranking.inputs", numbers=dict(zip(joined.target, joined.ST, strict=True)))]
     return result
 
@@ -47,13 +48,15 @@ def _advice(question: Question, gains: pd.DataFrame) -> str:
     """`gains` has one question's rows, from the largest down."""
     best, *others = gains.itertuples()
     text = (
-        f"To narrow {_subject(question)} most, learn more of {factor_name(str(best.factor))}: knowing that exactly "
-        f"would make the interval {best.shrinks_by_percent}% narrower."
+        f"To be surer of {_subject(question)}, learn more of {factor_name(str(best.factor))}. Knowing that exactly "
+        f"would narrow the range of the answer by {best.shrinks_by_percent}%."
     )
     worthwhile = [row for row in others[:5] if row.shrinks_by_percent >= _WORTH_MEASURING]
     if worthwhile:
-        said = wording.joined(f"{row.shrinks_by_percent}% for {factor_name(str(row.factor))}" for row in worthwhile)
-        text += f" It would narrow by {said}."
+        second, *rest = worthwhile
+        said = [f"{factor_name(str(second.factor))} would narrow it by {second.shrinks_by_percent}%"]
+        said += [f"{factor_name(str(row.factor))} by {row.shrinks_by_percent}%" for row in rest]
+        text += f" Knowing {wording.joined(said)}."
     return text
 
 
@@ -98,10 +101,11 @@ def describe_responses(changes: Mapping[Question, Indices]) -> Result:
     )
     result = Result("", tables=[Table("sobol-responses", caption, rows[["target", "scenario", *_SHOWN]])])
     result.sobol = rows.to_dict("records")
-    result.checks = [precision(list(changes.values()), "Sobol intervals of the responses", [])]
+    subject = "the scenarios' changes in NBP"
+    result.checks = [precision(list(changes.values()), "Sobol intervals of the responses", subject, [])]
     for output in dict.fromkeys(question.output for question in changes):
         said = [
-            f"Under '{question.scenario}', that comes from {in_order(each.ordered[:2])}."
+            f"Under '{question.scenario}', it comes {in_order(each.ordered[:2])}"
             for question, each in changes.items()
             if question.output == output and each.factors.ST.notna().all()
         ]
@@ -121,12 +125,13 @@ def describe_differences(differences: Mapping[Question, Indices]) -> Result:
     )
     result = Result("", sobol=rows.drop(columns="years").to_dict("records"))
     at_the_end = [each for question, each in differences.items() if question.years == rows.years.max()]
-    result.checks = [precision(list(differences.values()), "Sobol intervals of the differences", at_the_end)]
+    subject = "the scenarios' differences in stock"
+    result.checks = [precision(list(differences.values()), "Sobol intervals of the differences", subject, at_the_end)]
     for scenario, of_scenario in rows.dropna(subset="ST").groupby("scenario", sort=False):
         last = of_scenario[of_scenario.years == of_scenario.years.max()]
         text = (
-            f"The uncertainty in the difference that '{scenario}' makes in {last.years.iloc[0]} years comes from "
-            f"{in_order(last[last.ST >= 0.01][:3])}."
+            f"The uncertainty in the difference that '{scenario}' makes in {last.years.iloc[0]} years comes "
+            f"{in_order(last[min(0.01, last.ST.max()) <= last.ST][:3])}"
         )
         numbers = dict(zip(last.factor, last.ST, strict=True))
         result.findings.append(Finding(text, f"drivers.{scenario}", numbers=numbers))
@@ -167,7 +172,7 @@ def describe_horizons(now: list[dict[str, Any]], later: Mapping[Question, Indice
     by_question = {question: rows_of(each, question.name, scenario) for question, each in later.items()}
     result = Result("", sobol=pd.concat(by_question.values()).to_dict("records"))
     rankings = list(later.values())
-    result.checks = [precision(rankings, "Sobol intervals of the horizons", rankings)]
+    result.checks = [precision(rankings, "Sobol intervals of the horizons", "the mean NBP of later years", rankings)]
 
     this_year = pd.DataFrame(now).query("scenario == @scenario").assign(years=0)
     spans = [rows.assign(target=str(question.output), years=question.years) for question, rows in by_question.items()]
@@ -181,7 +186,7 @@ def describe_horizons(now: list[dict[str, Any]], later: Mapping[Question, Indice
     table = table[table.groupby(["target", "factor"]).ST.transform("max") >= 0.05]
     if len(table):
         ends = {"median": table.ST, "lower": table.ST - table.ST_conf, "upper": table.ST + table.ST_conf}
-        names = {"panel": table.target.map(NAMES), "series": table.factor.map(wording.spoken), "x": table.years}
+        names = {"panel": table.target.map(NAMES), "series": table.factor.map(factor_label), "x": table.years}
         caption = "Total Sobol indices of the mean NBP over each horizon, with 95% intervals, where they reach 0.05."
         labels = "horizon (years)", "share of variance"
         frame = pd.DataFrame(names | ends)
