@@ -8,8 +8,9 @@ TABLES ?= data
 results: .venv/.installed
 	$(BIN)/bayesc run --out results
 
-# One BLAS thread for each worker, and freed arrays are kept for reuse in place of being mapped anew.
-TESTING := OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=536870912
+# One BLAS thread for each worker, and freed arrays are kept for reuse in place of being mapped anew. Bytecode is
+# saved, since many tests start a process.
+TESTING := PYTHONDONTWRITEBYTECODE= OPENBLAS_NUM_THREADS=1 MALLOC_MMAP_THRESHOLD_=33554432 MALLOC_TRIM_THRESHOLD_=536870912
 
 test: .venv/.installed
 	$(TESTING) $(BIN)/pytest -n 2 --dist loadgroup

@@ -154,3 +154,8 @@ def check_of(fit, key):
 
 def quick_fit(*arguments, **options):
     return bayesc.fit(*arguments, **{"refits": 0} | options)
+
+
+def short_fit(*arguments, **options):
+    """For a test that asserts nothing of convergence, and whose tolerances are far above the Monte Carlo error."""
+    return quick_fit(*arguments, draws=250, **options)

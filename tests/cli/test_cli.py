@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -11,6 +12,7 @@ import pytest
 
 import bayesc
 from bayesc.cli.commands import COMMANDS
+from bayesc.inference import fitting
 
 DOCS = Path(__file__).parents[2] / "docs"
 
@@ -83,26 +85,30 @@ def test_negative_numbers_are_values(cli, write):
     assert cli("turnover", "--delta14c", "-108", "--year", 1950).table().value.item() == pytest.approx(1000, rel=0.1)
 
 
-@pytest.mark.parametrize(
-    ("page", "table", "row"),
-    [("tutorial.md", "budget/tables/budget.csv", "ecosystem_nbp"), ("radiocarbon.md", "fen/summary.csv", "I")],
-)
-@pytest.mark.slow
-def test_the_commands_of_the_guides_run(cli, tmp_path, monkeypatch, page, table, row, blank_figures):
-    monkeypatch.chdir(tmp_path)
+def run_guide(cli, monkeypatch, page):
     blocks = re.findall(r"```sh\n(.*?)```", (DOCS / page).read_text(encoding="utf-8"), re.DOTALL)
     for program, *arguments in map(shlex.split, "".join(blocks).replace("\\\n", "").splitlines()):
         if program == "cd":
             monkeypatch.chdir(*arguments)
         else:
             assert program == "bayesc" and cli(*arguments).status == 0, arguments
-    assert pd.read_csv(table, index_col=0)["median"][row] > 0
 
 
 @pytest.mark.slow
-def test_the_starter_script_runs(tmp_path):
-    bayesc.init(tmp_path)
-    from bayesc.api import scripts
+def test_the_commands_of_the_guide_to_radiocarbon_run(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_guide(cli, monkeypatch, "radiocarbon.md")
+    assert pd.read_csv("fen/summary.csv", index_col=0)["median"]["I"] > 0
 
-    result = scripts.load(tmp_path / "analysis.py").analyse(bayesc.Study())
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_the_starter_script_makes_the_same_fits(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_guide(cli, monkeypatch, "tutorial.md")
+    assert pd.read_csv("budget/tables/budget.csv", index_col=0)["median"]["ecosystem_nbp"] > 0
+
+    for name in ("moss", "trees"):
+        shutil.copytree(name, Path("results", "analysis", name))
+    monkeypatch.setattr(fitting, "run", lambda *_: pytest.fail("The script's fits are not the tutorial's."))
+    result = bayesc.run("analysis.py")
     assert result.ok and {"soil_nbp", "ecosystem_nbp"} < {row["target"] for row in result.sobol}

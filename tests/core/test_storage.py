@@ -54,7 +54,7 @@ def test_a_mishap_leaves_earlier_results_whole(saved, mishap, status):
     before = contents(saved)
     command = [sys.executable, "-c", f"{mishap}\nfrom bayesc.cli.main import entry; entry()"]
     done = subprocess.run(
-        [*command, "fit", "wood-decay", "data.csv", "--seed", "2", "--out", "fit"],
+        [*command, "fit", "wood-decay", "data.csv", "--seed", "2", "--draws", "100", "--out", "fit"],
         cwd=saved,
         capture_output=True,
         text=True,

@@ -8,7 +8,7 @@ from scipy.special import logsumexp
 import bayesc
 from bayesc import InputError
 from bayesc.sampling import diagnostics
-from tests.helpers import check_of, holds, plots
+from tests.helpers import check_of, holds, plots, short_fit
 from tests.helpers import quick_fit as fit
 
 AGES = np.tile([2, 5, 9, 15, 25, 40, 60, 90, 130, 180], 3)
@@ -88,7 +88,7 @@ def test_the_unit_does_not_change_the_rates():
 @pytest.mark.slow
 def test_the_seed_decides_the_draws():
     rows = plots(TRUTHS["wood-decay"][0], AGES[:12], group=list("ab") * 6)
-    first, again, other = (fit("wood-decay", rows, seed=seed).summary for seed in (0, 0, 2))
+    first, again, other = (short_fit("wood-decay", rows, seed=seed).summary for seed in (0, 0, 2))
     pd.testing.assert_frame_equal(first, again, check_exact=True)
     assert not first.equals(other)
 
@@ -123,10 +123,13 @@ def test_a_users_curve_works_with_everything(tmp_path):
 
     rows = plots(lambda t: saturating(t, 6, 30), AGES)
     priors = {"most": {"range": (10, 300), "unit": "Mg/ha"}, "half": {"range": (5, 200), "unit": "years"}}
-    fit(saturating, rows, priors=priors).write(tmp_path / "posterior.nc")
+    short_fit(saturating, rows, priors=priors).write(tmp_path / "posterior.nc")
     own = bayesc.load(tmp_path)
     assert holds(own.draws("steady_state"), 6)
-    assert bayesc.compare([own, fit("wood-decay", rows)]).table("comparison").verdict.tolist() == ["best", "worse"]
+    assert bayesc.compare([own, short_fit("wood-decay", rows)]).table("comparison").verdict.tolist() == [
+        "best",
+        "worse",
+    ]
     strata = pd.DataFrame({"class": ["a"], "area (ha)": [5], "age": [30]})
     assert holds(bayesc.landscape(strata, surface=own, priors={"npp": 1}, rank=False).draws.surface_stock, 3)
 

@@ -19,7 +19,11 @@ PLAIN = plots(lambda t: np.exp(-0.4 * t), np.linspace(0.3, 5, 30), 0.05, unit="f
 def test_a_wrong_form_is_flagged_with_the_forms_to_try():
     fit = bayesc.fit("wood-decay", LAGGED, form="exponential", bare_form=True, refits=0, draws=200)
     flagged = fit.result.finding("form")
-    assert flagged.severity == "warn" and "misses these data" in flagged and "Try --form lag, or --form auto" in flagged
+    assert (
+        flagged.severity == "warn"
+        and "less residual variance" in flagged
+        and "Try --form lag, or --form auto" in flagged
+    )
 
 
 @pytest.mark.slow

@@ -171,7 +171,9 @@ def test_a_start_that_the_rows_or_the_user_give_stays_fixed():
 @pytest.mark.slow
 def test_the_clearest_effect_leads_and_the_rest_are_counted():
     covariates = ["x1", "x2", "x3", "logged"]
-    fit = bayesc.fit("wood-decay", FITS / "fourth.csv", value="wood", unit="Mg C/ha", covariate=covariates, refits=0)
+    fit = bayesc.fit(
+        "wood-decay", FITS / "fourth.csv", value="wood", unit="Mg C/ha", covariate=covariates, refits=0, draws=250
+    )
     first = next(finding for finding in fit.result.findings if finding.key.startswith("effect."))
     assert "logged" in first and fit.result.finding("more_effects").numbers["more"] == 2
 

@@ -7,9 +7,8 @@ import pytest
 import bayesc
 from bayesc import InputError
 from bayesc.inference.contrasts import COLUMNS
-from tests.helpers import CASES, check_of, described, holds, plots, quick_fit
+from tests.helpers import CASES, check_of, described, holds, plots, quick_fit, short_fit
 
-pytestmark = pytest.mark.xdist_group("designs")
 BLOCKS = {"group": "treatment", "site": "block"}
 
 
@@ -24,13 +23,14 @@ def crossed():
 
 @pytest.fixture(scope="module")
 def gradient():
-    return quick_fit("wood-decay", CASES / "gradient.csv", covariate="temperature:k")
+    return short_fit("wood-decay", CASES / "gradient.csv", covariate="temperature:k")
 
 
 @pytest.mark.slow
 def test_a_treatment_is_judged_against_its_blocks(cli, tmp_path):
-    done = cli("fit", "wood-decay", CASES / "blocks.csv", "--group", "treatment", "--site", "block", "--out", tmp_path)
-    assert done.status == 0 and "do not show a difference" in done.out
+    design = "--group", "treatment", "--site", "block"
+    done = cli("fit", "wood-decay", CASES / "blocks.csv", *design, "--refits", 0, "--out", tmp_path)
+    assert done.status == 0 and "show no difference" in done.out
     done = cli("contrast", tmp_path, "--by", "treatment", "--ages", "0,2", "--out", tmp_path / "contrast")
     table = done.table()
     assert done.status == 0 and list(table) == COLUMNS and set(table.quantity) == {"k", "stock", "rate"}
@@ -65,6 +65,7 @@ def test_nested_groups_are_predicted_and_contrasted_at_each_level():
     assert k_ratio(fit, "block", reference="a2")["median"]["A3"] == pytest.approx(0.8 / 0.5, rel=0.1)
 
 
+@pytest.mark.xdist_group("designs")
 def test_a_text_covariate_is_a_crossed_factor(crossed):
     fine = bayesc.predict(crossed, at={"mesh": "fine"}).query("quantity == 'k'").set_index("group")["median"]
     assert crossed.ok and fine[["aspen", "pine", "oak"]].tolist() == pytest.approx([0.3, 0.15, 0.1], rel=0.07)
@@ -82,14 +83,15 @@ def test_an_interaction_gives_each_species_its_own_effect(options):
     species, coarse = np.repeat(["a", "b"], 24), np.tile(np.repeat([0, 1], 12), 2)
     k = np.where(species == "a", 0.3 * 2.0**coarse, 0.1)
     rows = plots(lambda t: np.exp(-k * t), np.tile([1, 2, 4], 16), 0.02, unit="fraction", species=species, mesh=coarse)
-    fit = quick_fit("wood-decay", rows, covariate="species*mesh", factor="mesh", **options)
+    fit = short_fit("wood-decay", rows, covariate="species*mesh", factor="mesh", **options)
     assert k_ratio(fit, "mesh")["median"][["a / 1", "b / 1"]].tolist() == pytest.approx([2, 1], rel=0.1)
     assert fit.result.table("effects")["median"].iloc[-1] == pytest.approx(0.5, rel=0.1)
 
 
+@pytest.mark.xdist_group("designs")
 def test_a_gradient_is_reported_and_predicted_in_natural_units(gradient, capsys):
     effect = gradient.result.table("effects").iloc[0]
-    assert effect.lower < 1.072 < effect.upper and "% per unit of temperature" in str(gradient)
+    assert effect.lower < 1.072 < effect.upper and "%) per unit of temperature" in str(gradient)
     stock = bayesc.predict(gradient, [5], at={"temperature": [20, 90]}).query("quantity == 'stock'").iloc[0]
     assert stock["median"] == pytest.approx(37, abs=2) and stock.plot_lower < stock.lower - 2
     assert "temperature = 90 is outside" in capsys.readouterr().err
@@ -112,6 +114,7 @@ def test_new_stands_add_up_draw_by_draw(study, cli, write, tmp_path):
     assert "drawn as new ones: lichen" in cli("predict", tmp_path, "--new", path).err
 
 
+@pytest.mark.xdist_group("designs")
 def test_bad_questions_name_their_remedy(crossed, gradient):
     stands = pd.DataFrame({"age": [1, 2], "mesh": ["fine", "medium"]})
     for question, message in [
@@ -178,7 +181,7 @@ def test_a_plot_of_four_times_the_area_counts_as_four_plots():
     rows = plots(lambda t: 3 * np.exp(-0.03 * t), np.tile([5, 20, 50], 3), 0.3, area=np.repeat([1, 4], [3, 6]))
     rows.iloc[3:, 1] *= 1.5
     weighted, repeated = (
-        quick_fit("wood-decay", rows, weight="area"),
-        quick_fit("wood-decay", rows.loc[rows.index.repeat(rows.area)]),
+        short_fit("wood-decay", rows, weight="area"),
+        short_fit("wood-decay", rows.loc[rows.index.repeat(rows.area)]),
     )
     assert np.median(weighted.draws("initial")) == pytest.approx(np.median(repeated.draws("initial")), rel=0.03)

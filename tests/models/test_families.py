@@ -16,7 +16,7 @@ from bayesc.models.families.gamma import Gamma
 from bayesc.models.families.normal import Normal
 from bayesc.models.families.student import Student
 from benchmarks.totals import ratios, skewed_plots, truth
-from tests.helpers import check_of, described, plots, quick_fit
+from tests.helpers import check_of, described, plots, quick_fit, short_fit
 
 SCATTER = {"scatter_cv": 0.4, "scatter_floor": 0.03, "zero_share": 0.2, "zero_share_young": 0.8}
 FAMILIES = [Gamma(), Gamma(zeros=True), Beta(), Normal(), Student(tail=6)]
@@ -110,7 +110,7 @@ def test_the_fitted_total_is_the_observed_one_on_very_skewed_plots(kind, zeros):
 @pytest.mark.slow
 def test_the_check_of_totals_warns_of_a_curve_below_the_mean():
     rows = skewed_plots("lognormal", 0.9, 0, 400, np.random.default_rng(0))
-    default, student = (quick_fit("chapman-richards", rows, family=family) for family in (None, "student"))
+    default, student = (short_fit("chapman-richards", rows, family=family) for family in (None, "student"))
     assert check_of(default, "totals").verdict == "pass" and check_of(student, "totals").verdict == "warn"
     assert student.result.findings[0].key == "totals"
     table = check_of(default, "totals").table
@@ -121,7 +121,7 @@ def test_the_check_of_totals_warns_of_a_curve_below_the_mean():
 @pytest.mark.slow
 def test_it_warns_of_one_third_that_the_curve_cannot_follow():
     rows = plots(lambda t: 10 * np.exp(-(((t - 50) / 40) ** 2)), np.linspace(5, 100, 90))
-    check = check_of(quick_fit("chapman-richards", rows, bare_form=True), "totals")
+    check = check_of(short_fit("chapman-richards", rows, bare_form=True), "totals")
     assert check.verdict == "warn" and check.table.set_index("ages").eval("observed < lower")["oldest"]
 
 
@@ -147,7 +147,7 @@ def unequal():
     site = np.arange(360) // 2
     level = rng.lognormal(0, 0.7, 30)[group] * rng.lognormal(0, 0.6, 180)[site]
     rows = plots(lambda t: truth(t) * level, rng.uniform(10, 120, 180)[site], group=group, site=site)
-    return quick_fit("chapman-richards", rows, site="site", shared=["k", "shape"], draws=500), level, group
+    return quick_fit("chapman-richards", rows, site="site", shared=["k", "shape"], draws=250), level, group
 
 
 @pytest.mark.xdist_group("unequal")

@@ -183,13 +183,11 @@ def test_pools_that_trade_off_give_the_interval_of_the_plots_totals(one_attempt)
     assert joint == pytest.approx((table.live + table.soil).sem(), rel=0.5) and apart > 3 * joint
 
 
-def test_halving_the_npp_moves_the_fluxes_or_is_a_conflict(study, monkeypatch):
-    whole = study.fit_of("whole_stand")
-    monkeypatch.setattr("bayesc.sampling.attempts.ATTEMPTS", 1)
+@pytest.mark.slow
+def test_halving_the_npp_moves_the_fluxes_or_is_a_conflict():
     rows = scripts.load(resources.bundled("analyses", "whole_stand")).table()
-    halved = bayesc.fit(
-        "stand", rows.assign(value=rows.value.where(rows.pool != "npp", rows.value / 2)), refits=0, draws=200
-    )
+    halved_rows = rows.assign(value=rows.value.where(rows.pool != "npp", rows.value / 2))
+    whole, halved = (bayesc.fit("stand", table, refits=0, draws=100) for table in (rows, halved_rows))
     before, after = (bayesc.predict(fit, [40]).set_index("quantity")["median"] for fit in (whole, halved))
     assert after.npp < 0.7 * before.npp and after.rh < 0.7 * before.rh
 
