@@ -67,7 +67,8 @@ def _guarding_out[F: Callable[..., Any]](function: F) -> F:
 
     @functools.wraps(function)
     def guarded(*arguments: Any, **options: Any) -> Any:
-        if (out := options.get("out", signature.parameters["out"].default)) is None:
+        out = options.get("out", signature.parameters["out"].default)
+        if out is None:
             return function(*arguments, **options)
         from bayesc.core import folders
         from bayesc.reporting import names

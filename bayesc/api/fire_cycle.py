@@ -74,7 +74,8 @@ def calibrate(
         if given is not None:
             earlier, group = one_group(given, option)
             own, correlation, link = cycle.inherited(earlier, group, role, option)
-            if both := [key for key in layers.given.entries if f"{key}_population" in own]:
+            both = [key for key in layers.given.entries if f"{key}_population" in own]
+            if both:
                 raise InputError(f"The priors set {both[0]}, which {option} also gives. Leave one out.")
             if not earlier.ok:
                 raise InputError(f"{option}: the {earlier.result.title} did not converge. Mend that fit first.")
@@ -87,7 +88,8 @@ def rank_cycle(
     layers: Priors, calibration: Fit | None, fire_range: str | None, seed: int, fire: Sequence[Factor] = ()
 ) -> Result:
     """Sobol indices on the independent priors; for a calibration, grouped ones too, and PAWN within the group."""
-    ranges, outputs = {MEASURED: None} if fire else fire_ranges(layers, fire_range), list(cycle.RANKED)
+    ranges = {MEASURED: None} if fire else fire_ranges(layers, fire_range)
+    outputs = list(cycle.RANKED)
     targets = {name: factors.replaced(cycle.prior_target(layers, variant), fire) for name, variant in ranges.items()}
     result = ranked(targets, outputs, seed)
     if calibration is None:
@@ -147,11 +149,10 @@ def fire_cycle(
     >>> bool(result.table("scenarios").set_index("quantity")["median"]["deep_change"] > 0)
     True
     """
-    layers, fit = cycle_priors(priors), None if calibration is None else load(calibration)
-    changes, variant = (
-        read_scenarios(scenarios or {}),
-        next(iter(fire_ranges(layers, fire_range).values())),
-    )
+    layers = cycle_priors(priors)
+    fit = None if calibration is None else load(calibration)
+    changes = read_scenarios(scenarios or {})
+    variant = next(iter(fire_ranges(layers, fire_range).values()))
     fires = [] if fire is None else [load(fire)]
     measured = fire_factors(fires, layers, fire_range)
     if fit and measured:

@@ -57,7 +57,8 @@ def sample(
     model = models[0]
     if model.obstacle:
         raise InputError(model.obstacle)
-    rows, pools = len(model.data.rows), len(model.data.pools) or 1
+    rows = len(model.data.rows)
+    pools = len(model.data.pools) or 1
     if draws < _FEWEST_DRAWS or (refits or 0) < 0:
         raise InputError(f"--draws must be {_FEWEST_DRAWS} or more, and --refits 0 or more. Correct them.")
     limits.enforce("draws a chain", draws, "Lower --draws.")
@@ -77,7 +78,8 @@ def sample(
         return load(out)
     progress.say(f"{label}: " + "\n".join(model.data.account()))
     found = fitting.run(models, settings | {"fingerprint": fingerprint})
-    found.result, found.path = _described(found), None if out is None else Path(out)
+    found.result = _described(found)
+    found.path = None if out is None else Path(out)
     saved(found.result, out, found)
     return found
 

@@ -57,16 +57,19 @@ def fit_titles(fits: Mapping[str, tuple[Fit, str]]) -> str:
 
 
 def _pixel_errors(priors: Priors) -> dict[str, float]:
-    if loose := [name for name in PIXEL_ERRORS if not priors.get(name).fixed]:
+    loose = [name for name in PIXEL_ERRORS if not priors.get(name).fixed]
+    if loose:
         raise InputError(f"The prior '{loose[0]}' is an SD. Give it one value, as in value = 5.")
     return {name: priors.get(name).lower for name in PIXEL_ERRORS}
 
 
 def _calibrated(calibration: Result | Folder) -> Any:
     if isinstance(calibration, Result):
-        result, draws = calibration, calibration.draws
+        result = calibration
+        draws = calibration.draws
     else:
-        draws, result = stored.read_draws(Path(calibration)), Result.read(Path(calibration) / "result.json")
+        draws = stored.read_draws(Path(calibration))
+        result = Result.read(Path(calibration) / "result.json")
     if not result.ok:
         raise InputError("--calibration failed its diagnostics. Mend it first.")
     return draws
@@ -76,7 +79,8 @@ def _resume_folder(out: Path, stands: Stands, key: str, job: Job, chunk: int) ->
     """The folder for this run's finished chunks. HDF5 can crash on a full disk, so space is checked first."""
     for other in (path for path in out.glob(".resume-*") if path.name != f".resume-{key}"):
         shutil.rmtree(other, ignore_errors=True)
-    (store := out / f".resume-{key}").mkdir(exist_ok=True)
+    store = out / f".resume-{key}"
+    store.mkdir(exist_ok=True)
     kept = sum(path.stat().st_size for path in store.iterdir())
     maps = 4 * len(MAPS) * int(np.prod(stands.shape))
     # Each chunk keeps its maps, and the draws of its zones' totals. The maps are then written twice more.
@@ -149,8 +153,11 @@ def nbp(
     if draws < 2 or min(workers or 1, chunk or 1) < 1:
         raise InputError("--draws must be 2 or more, and --workers and --chunk 1 or more. Correct them.")
     limits.enforce("draws a pixel", draws, "Lower --draws.")
-    chosen, layers, mass = options_of(StandOptions, options), stand_priors(priors), Interval(interval)
-    errors, folder = _pixel_errors(layers), None if out is None else Path(out)
+    chosen = options_of(StandOptions, options)
+    layers = stand_priors(priors)
+    mass = Interval(interval)
+    errors = _pixel_errors(layers)
+    folder = None if out is None else Path(out)
     with open_stands(chosen) as stands, ExitStack() as stack:
         limits.enforce(
             "zones × years × draws",

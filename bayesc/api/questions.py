@@ -237,7 +237,8 @@ def plan(
     True
     """
     found = require_curve(load(fit), "plan")
-    mass, whose = found.interval if interval is None else Interval(interval), planning.whose(found, group)
+    mass = found.interval if interval is None else Interval(interval)
+    whose = planning.whose(found, group)
     if landscape is None:
         aim = planning.of_fit(found, whose, quantity, age)
     else:

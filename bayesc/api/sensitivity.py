@@ -37,7 +37,8 @@ _ROLES = {"fire_interval": "fire", "deep_k": "deep"}
 def _own_factors(given: Mapping[str, Any], priors: PriorSource) -> list[Factor]:
     """Fits and tables of draws become one factor each, with a key for each parameter. All else is a prior."""
     uses: list[tuple[str, Fit, Draws]] = []
-    tables, ranges = [], {}
+    tables = []
+    ranges = {}
     for name, item in given.items():
         if isinstance(item, pd.DataFrame):
             draws: Draws = {Key(name, parameter=str(column)): item[column].to_numpy(float) for column in item}
@@ -47,7 +48,8 @@ def _own_factors(given: Mapping[str, Any], priors: PriorSource) -> list[Factor]:
             uses.append((name, fit, {Key(name, parameter=key): draws for key, _, _, draws in fit.quantities(group)}))
         else:
             ranges[name] = item
-    layers, found = Priors(read_priors(None), read_priors([priors, ranges])), []
+    layers = Priors(read_priors(None), read_priors([priors, ranges]))
+    found = []
     for name, written in layers.given.entries.items():
         signed = min(written.entry.range or (1,)) <= 0 or (written.entry.value or 0) < 0
         found.append(uncertain.from_priors(name, layers.get(name, distribution="normal" if signed else None)))
@@ -80,11 +82,10 @@ def _landscape(target: str, priors: PriorSource, fits: dict[str, Any], **options
 
 
 def _stand(priors: PriorSource, fits: dict[str, Any], fire_range: str | None, seed: int) -> Result:
-    layers, fires = nbp.stand_priors(priors), [load(fits.pop("fire"))] if "fire" in fits else []
-    measured, chosen = (
-        fire_factors(fires, layers, fire_range),
-        nbp.stand_fits(dict.fromkeys(("age_curve", "wood")) | fits, seed),
-    )
+    layers = nbp.stand_priors(priors)
+    fires = [load(fits.pop("fire"))] if "fire" in fits else []
+    measured = fire_factors(fires, layers, fire_range)
+    chosen = nbp.stand_fits(dict.fromkeys(("age_curve", "wood")) | fits, seed)
     ranges = {MEASURED: None} if measured else fire_ranges(layers, fire_range)
     result = ranked(stands.expected_targets(stands.posterior_factors(chosen) + measured, layers, ranges), None, seed)
     result.methods.insert(0, nbp_result.ranking_method(nbp.fit_titles(chosen)))
@@ -145,7 +146,8 @@ def sensitivity(
     >>> ranking.sobol[0]["factor"]
     'b'
     """
-    factors, own = dict(factors or {}), callable(target) or ".py:" in target
+    factors = dict(factors or {})
+    own = callable(target) or ".py:" in target
     fits: dict[str, Any] = {
         role: fit for role, fit in (("fire", fire), ("deep", deep), ("npp", npp)) if fit is not None and fit != []
     }
@@ -154,7 +156,8 @@ def sensitivity(
         fits |= {_ROLES.get(name, name): factors.pop(name) for name in list(factors) if _is_fit(factors[name])}
     allowed = () if own else _FITS.get(str(target), ("fire", "deep", "npp", "years"))
     extras = [name for name, value in (("calibration", calibration), ("years", years)) if value is not None]
-    if stray := [name for name in (*fits, *extras) if name not in allowed]:
+    stray = [name for name in (*fits, *extras) if name not in allowed]
+    if stray:
         raise InputError(
             f"This target takes no {stray[0]}. Leave it out{', or give a fit as --factor NAME=FIT' * own}."
         )
@@ -165,7 +168,8 @@ def sensitivity(
         return saved(ranked({"own": _own_target(function, found)}, None, seed), out)
     priors = [priors, factors]
     if target == "fire-cycle":
-        layers, fires = cycle_priors(priors), [load(fit) for fit in fits.values()]
+        layers = cycle_priors(priors)
+        fires = [load(fit) for fit in fits.values()]
         calibrated = None if calibration is None else load(calibration)
         result = rank_cycle(layers, calibrated, fire_range, seed, fire_factors(fires, layers, fire_range))
         result.methods.insert(0, fire_cycle_result.MODEL)
@@ -178,5 +182,6 @@ def sensitivity(
         result = _stand(priors, fits, fire_range, seed)
     else:
         result = _landscape(target, priors, fits, years=years, fire_range=fire_range, seed=seed)
-    result.title, result.settings["seed"] = f"Sensitivity of the {target.replace('-', ' ')}", seed
+    result.title = f"Sensitivity of the {target.replace('-', ' ')}"
+    result.settings["seed"] = seed
     return saved(result, out)

@@ -90,7 +90,8 @@ def turnover(
     reading = options_of(HorizonOptions, options)
     atmosphere = records.read_atmosphere(as_list(curve), options=reading)
     reading.require_used("a single measurement")
-    if problem := records.year_problem(atmosphere, year):
+    problem = records.year_problem(atmosphere, year)
+    if problem:
         raise InputError(f"--year: {problem}")
     if delta14c is not None and 0.01 < delta14c < 2.2:
         progress.say(f"Warning: {delta14c} is read as Δ¹⁴C in ‰. If it is fraction modern, give --fraction-modern.")
@@ -121,20 +122,23 @@ def ages(data: Source, *, draws: int = 1000, seed: int = 1, interval: float = 0.
     limits.enforce("draws a chain", draws, "Lower --draws.")
     if draws < 20:
         raise InputError("--draws must be 20 or more. Correct it.")
-    reading, hidden = options_of(LayerOptions, options), []
+    reading = options_of(LayerOptions, options)
+    hidden = []
     if reading.chronosequence:
         raise InputError("--chronosequence informs I and k, and not the ages. Leave it out.")
     try:
         layers = read_layers(data, DEFINITION.forms[0], reading)
     except AgesOnly as found:
-        layers, hidden = found.data, ["density", "carbon", "cumulative", "filled"]
+        layers = found.data
+        hidden = ["density", "carbon", "cumulative", "filled"]
     reading.require_used()
     progress.say("\n".join(layers.account()))
     sampled = dating.sample(layers, draws, seed)
     table = dating.of_layers(layers, sampled, Interval(interval)).drop(columns=hidden)
     check = dating.convergence(sampled)
     findings = [check.finding()]
-    if (sequence := dating.sequence(layers.rows, sampled)).verdict != "pass":
+    sequence = dating.sequence(layers.rows, sampled)
+    if sequence.verdict != "pass":
         findings.append(sequence.finding())
     table.attrs = {"ok": check.verdict != "fail", "findings": findings}
     return table

@@ -54,7 +54,9 @@ def towers(
     >>> len(bayesc.towers(bayesc.dataset("thompson_towers"), **site).table("left-out-towers"))
     7
     """
-    chosen, layers, mass = options_of(TowerOptions, options), stand_priors(priors), Interval(interval)
+    chosen = options_of(TowerOptions, options)
+    layers = stand_priors(priors)
+    mass = Interval(interval)
     calibration.require_priors(layers)
     table = read_towers(data, chosen, chosen.unit)
     of_table = {"unit", *(item.name for item in fields(ReadOptions))}

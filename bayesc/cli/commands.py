@@ -95,7 +95,8 @@ def build(name: str, model: str | None = None) -> Callable[..., int]:
     from bayesc.api.documented import described
     from bayesc.api.reading import arguments_of
 
-    command, function = COMMANDS[name], getattr(bayesc, name.replace("-", "_"))
+    command = COMMANDS[name]
+    function = getattr(bayesc, name.replace("-", "_"))
     own = [each for each in inspect.signature(function).parameters.values() if each.kind is not each.VAR_KEYWORD]
     texts = {key: " ".join(text.partition("\n\n")[0].split()) for key, text in described(function).items()}
     remark, unused = arguments_of(model) if own[0].name == "model" else ("", set())

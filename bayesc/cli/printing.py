@@ -54,6 +54,7 @@ def started(paths: list[Path], given: dict[str, Any]) -> int:
 def report(result: Any, given: dict[str, Any]) -> int:
     """A result's findings, but for the warnings that were given as it ran; and where its report is."""
     _show(*(line for line in str(result).splitlines() if line.removeprefix("- ") not in progress.said))
-    if folder := given.get("out") or given.get("folder"):
+    folder = given.get("out") or given.get("folder")
+    if folder:
         _show(f"Report: {Path(folder, 'report.html')}")
     return 0 if result.ok else 3

@@ -74,7 +74,8 @@ def require_kept(out: Path, inputs: Iterable[Any]) -> None:
 
 @contextmanager
 def _locked(out: Path, patience: float) -> Iterator[None]:
-    if (holder := (threading.get_ident(), out.resolve())) in _held:
+    holder = (threading.get_ident(), out.resolve())
+    if holder in _held:
         yield
         return
     with ExitStack() as stack:
@@ -140,7 +141,8 @@ def _discard(work: Path) -> None:
 def _move_in(out: Path) -> None:
     """Replace the old files by the new, from wherever that had got to. The two are never in the folder together."""
     work = out / _REPLACING
-    new, old = work / "new", work / "old"
+    new = work / "new"
+    old = work / "old"
     if not (work / _CLEARED).exists():
         stays = set(manifests.listed(new)) - set(manifests.files_in(new))
         outgoing = [*manifests.listed(old), *manifests.listed(out), *manifests.files_in(new)]
@@ -161,9 +163,11 @@ def _move_back(out: Path, names: list[str]) -> None:
 def _keep_edits(out: Path, outgoing: list[str]) -> None:
     """Copy aside any table, figure or text of ours that has been changed, since that may be the user's work."""
     for name in manifests.changed(out, outgoing):
-        if (path := out / name).suffix not in (".nc", ".json") and path.is_file() and path.read_bytes().strip(b"\0"):
+        path = out / name
+        if path.suffix not in (".nc", ".json") and path.is_file() and path.read_bytes().strip(b"\0"):
             copies = (path.with_name(f"edited-{f'{i}-' * (i > 1)}{path.name}") for i in count(1))
-            shutil.copy2(path, copy := next(each for each in copies if not each.exists()))
+            copy = next(each for each in copies if not each.exists())
+            shutil.copy2(path, copy)
             progress.say(f"{path} has been changed since it was written, so it is kept as {copy.name}.")
 
 
@@ -175,7 +179,8 @@ def _set_aside(finished: Path, out: Path) -> Path:
 
 def replace_with(finished: Path, out: Path, is_ours: bool = False) -> None:
     """Put a finished folder's files in place of the result in `out`. If all there `is_ours`, no manifest is asked."""
-    names, work = manifests.files_in(finished), out / _REPLACING
+    names = manifests.files_in(finished)
+    work = out / _REPLACING
     try:
         require_free(out, [] if is_ours else names)
     except InputError as error:
@@ -212,7 +217,8 @@ def staged(out: Path, is_ours: bool = False) -> Iterator[Path]:
     with claimed(out):
         stage = _new_stage(out)
         try:
-            (finished := stage / "result").mkdir()
+            finished = stage / "result"
+            finished.mkdir()
             yield finished
             replace_with(finished, out, is_ours)
         finally:

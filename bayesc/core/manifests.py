@@ -23,7 +23,8 @@ def read(folder: Path) -> dict[str, Any]:
 
 def listed(folder: Path) -> list[str]:
     """The files that the manifest vouches for, and then itself. None lies outside the folder."""
-    names = [*map(str, manifest["files"]), MANIFEST] if (manifest := read(folder)) else []
+    manifest = read(folder)
+    names = [*map(str, manifest["files"]), MANIFEST] if manifest else []
     return [name for name in names if not (PurePosixPath(name).is_absolute() or ".." in name or {*"\\:"} & {*name})]
 
 
@@ -43,7 +44,8 @@ def write(manifest: dict[str, Any], stage: Path, kept: tuple[str, ...] = ()) -> 
 
 def _has_hash(path: Path, digest: str) -> bool:
     """Git may have changed a text's line ends, which is no damage."""
-    if (is_same := storage.file_hash(path) == digest) or path.suffix not in _TEXTS:
+    is_same = storage.file_hash(path) == digest
+    if is_same or path.suffix not in _TEXTS:
         return is_same
     lines = path.read_bytes().replace(b"\r\n", b"\n")
     return any(hashlib.sha256(lines.replace(b"\n", end)).hexdigest() == digest for end in (b"\n", b"\r\n"))
@@ -51,7 +53,8 @@ def _has_hash(path: Path, digest: str) -> bool:
 
 def changed(folder: Path, names: list[str] | None = None) -> list[str]:
     """Of the listed files, or of some, those that are not as written. Formats 1 to 3 hashed only the saved ones."""
-    hashes, ours = read(folder).get("hashes", {}), listed(folder)
+    hashes = read(folder).get("hashes", {})
+    ours = listed(folder)
 
     def is_whole(name: str) -> bool:
         path = folder / name

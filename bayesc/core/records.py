@@ -352,7 +352,8 @@ class Result:
 
     def figure(self, name: str | None = None) -> Figure:
         """Look up a figure's data: by name, or else the first."""
-        if not (figures := {figure.name: figure for figure in self.figures}):
+        figures = {figure.name: figure for figure in self.figures}
+        if not figures:
             raise InputError(f"{self.title or 'This result'} has no figure. See its tables.")
         return figures[require_choice("figure", name or next(iter(figures)), figures)]
 
@@ -442,7 +443,9 @@ class Result:
             ours, lower, upper = Interval().of(values).values()
             agrees = lower <= published <= upper
         else:
-            ours, lower, upper = values.item(), np.nan, np.nan
+            ours = values.item()
+            lower = np.nan
+            upper = np.nan
             agrees = abs(ours - published) <= within
             note = f"{note} Tolerance ±{within:.2g}.".strip()
         row = source, quantity, unit, published, ours, lower, upper, bool(agrees), note

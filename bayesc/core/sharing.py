@@ -18,7 +18,8 @@ def cores() -> int:
 
 def in_threads[T, U](task: Callable[[T], U], items: Sequence[T]) -> list[U]:
     """The value of `task` for each item. It suits work on arrays so large that NumPy lets other threads run."""
-    if (threads := min(cores(), _MOST, len(items))) < 2:
+    threads = min(cores(), _MOST, len(items))
+    if threads < 2:
         return [task(item) for item in items]
     pool = ThreadPoolExecutor(threads)
     try:

@@ -80,9 +80,11 @@ def write_netcdf(data: Any, path: Path) -> None:
         require_space(path.parent, sum(array.nbytes for *_, array in large))
         with h5netcdf.File(path, "a", locking=False) as file:
             for group, name, array in large:
-                (chains, draws, members), own = array.shape, file[group]
+                (chains, draws, members) = array.shape
+                own = file[group]
                 own.dimensions.update({dim: size for dim, size in array.sizes.items() if dim not in own.dimensions})
-                step, across = _evenly(draws, max(_LARGE // members, 1)), _evenly(members, 250)
+                step = _evenly(draws, max(_LARGE // members, 1))
+                across = _evenly(members, 250)
                 kind = "i1" if array.dtype == bool else array.dtype
                 stored = own.create_variable(name, array.dims, kind, chunks=(1, step, across))
                 if array.dtype == bool:  # netCDF has no such type, and this is xarray's mark for it.

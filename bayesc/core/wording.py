@@ -56,7 +56,8 @@ def with_unit(label: str, text: str) -> str:
 
 def typeset(label: str) -> str:
     """A label with the unit in its closing brackets as a journal prints it: 'NBP (g C m⁻² yr⁻¹)'."""
-    if not (parts := re.fullmatch(r"(.*)\(([^()]*/[^()]*)\)", label)):
+    parts = re.fullmatch(r"(.*)\(([^()]*/[^()]*)\)", label)
+    if not parts:
         return label
     top, *below = unit(parts[2]).split("/")
     powers = [f"{name[:-1]}⁻{name[-1]}" if name.endswith(("²", "³")) else f"{name}⁻¹" for name in below]

@@ -35,12 +35,8 @@ def decode(raw: bytes, source: Path, encoding: str | None = None) -> tuple[str, 
         text = raw.decode(encoding)
     except (UnicodeError, LookupError) as error:
         raise InputError(f"{source} is not {encoding} text. Save it as UTF-8, or give --encoding.") from error
-    if (
-        (nuls := text.rstrip("\0").count("\0"))
-        and "\n" in text
-        and nuls < len(text) / 20
-        and not re.search("[\x01-\x08]", text)
-    ):
+    nuls = text.rstrip("\0").count("\0")
+    if nuls and "\n" in text and nuls < len(text) / 20 and not re.search("[\x01-\x08]", text):
         row = text.count("\n", 0, text.index("\0")) + 1
         raise InputError(f"{source}, row {row} has a NUL byte, as a failed copy or logger leaves. Retype that row.")
     if nuls:
@@ -75,8 +71,10 @@ def _has_row_names(grid: CellGrid, delimiter: str, text: str) -> bool:
 
 
 def _split(text: str, source: Path) -> tuple[CellGrid, str]:
-    if declared := re.match(r'"?sep=(.)"?\n', text):
-        delimiter, text = declared[1], text[declared.end() - 1 :]
+    declared = re.match(r'"?sep=(.)"?\n', text)
+    if declared:
+        delimiter = declared[1]
+        text = text[declared.end() - 1 :]
     else:
         text = text.replace(",\t", ",") if text.count("\t") == text.count(",\t") else text  # As Bacon writes.
         delimiter = _delimiter(text)

@@ -22,16 +22,22 @@ def read_fires(source: Source, options: FireOptions) -> Observations:
     ``value`` is the share that burnt in that span; or, for dated fires, its length, which a fire may have ``closed``.
     """
     left_out: list[tuple[int, str]] = []
-    if raster := rasters.split(source):
+    raster = rasters.split(source)
+    if raster:
         name, areas, notes = age_maps.areas_by_age(*raster, options.sampling_year)
         classes = pd.DataFrame({"row": 0, "start": areas.index, "end": np.nan, "area": areas.to_numpy()})
-        kind, rows = CLASSES, age_classes(classes, notes)
+        kind = CLASSES
+        rows = age_classes(classes, notes)
     elif text := scars.text_of(source, options):
-        rows, trees, count = scars.read(text, name := Path(str(source)).name)
-        kind, notes = DATED, [f"It has {counted(count, 'scar')} on {counted(trees, 'tree')}.", scars.NOTE]
+        name = Path(str(source)).name
+        rows, trees, count = scars.read(text, name)
+        kind = DATED
+        notes = [f"It has {counted(count, 'scar')} on {counted(trees, 'tree')}.", scars.NOTE]
     else:
         sheet, kind, rows = read_table(source, options)
-        name, notes, left_out = sheet.source, sheet.notes, sheet.left_out
+        name = sheet.source
+        notes = sheet.notes
+        left_out = sheet.left_out
     options.require_used(f"{name}, which is read as {kind}")
     is_timed = kind in (DATED, LAST)
     limits.enforce("rows in a fit", len(rows), "Select rows with --where.")

@@ -89,11 +89,14 @@ def parse(cell: Any, decimal: str | None) -> Number:
     if not isinstance(cell, str):
         return Number(_convert(repr(float(cell)), "."))
     text = plain(cell)
-    if found := _SINGLE.fullmatch(text):
+    found = _SINGLE.fullmatch(text)
+    if found:
         return Number(_convert(found[1], decimal))
-    if found := _SPREAD.fullmatch(text):
+    found = _SPREAD.fullmatch(text)
+    if found:
         return Number(_convert(found[1], decimal), spread=_convert(found[2] or found[3], decimal))
-    if found := _RANGE.fullmatch(text):
+    found = _RANGE.fullmatch(text)
+    if found:
         return Number(_convert(found[1], decimal), high=_convert(found[2], decimal))
     if _OPEN.fullmatch(text):
         raise Unreadable(

@@ -358,7 +358,8 @@ def options_of[T: ReadOptions](
     kind: type[T], given: Mapping[str, Any], others: Mapping[str, type[ReadOptions]] | None = None
 ) -> T:
     """Check keywords against a reader's options. One of `others` is refused, unless it is at its default."""
-    own, every = declared(kind), declared(*(others or {}).values())
+    own = declared(kind)
+    every = declared(*(others or {}).values())
     for name, value in given.items():
         if name in own or name not in every:
             require_choice("option", name, own)

@@ -111,12 +111,14 @@ def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
     text = re.sub(r"(?i)(?<=g c)( ?/ ?k?g$| k?g(?=\^?-1$))", r"\1soil", text)  # Carbon by mass is that of a soil.
     imperial = re.search(r"(?i)\bac(res?)?\b", text)
     terms: list[tuple[str, int]] = []
-    substance, position = "", 0
+    substance = ""
+    position = 0
     while position < len(text):
         token = _TOKEN.match(text, position)
         if not token:
             return None
-        position, word = token.end(), token[2].lower()
+        position = token.end()
+        word = token[2].lower()
         exponent = int(token[3] or 1) * (-1 if token[1] else 1)
         if word in _SUBSTANCES and terms:
             substance = _SUBSTANCES[word]
@@ -134,7 +136,8 @@ def _terms(text: str) -> tuple[list[tuple[str, int]], str] | None:
 
 def tidy(text: str) -> str | None:
     """Spell a unit in the one way that results use, or return None if it is no unit."""
-    if not (parsed := _terms(text)):
+    parsed = _terms(text)
+    if not parsed:
         return None
     terms, substance = parsed
     spelt = [(name + (str(abs(n)) if abs(n) > 1 else ""), n) for name, n in terms]
@@ -149,7 +152,8 @@ def tidy(text: str) -> str | None:
 
 def require(text: str, where: str) -> str:
     """`tidy`, or an error that says `where` the unit came from."""
-    if (unit := tidy(text)) is None:
+    unit = tidy(text)
+    if unit is None:
         raise InputError(f"{where}: cannot read the unit '{text}'. Use one {EXAMPLES}, or years, months or days.")
     if is_ambiguous(unit):
         choices = (f"'{unit.replace('ton', name)}'" for name in ("short ton", "tonne"))
@@ -210,7 +214,8 @@ def _measures(name: str, unit: str) -> bool:
 
 def split_header(header: str) -> tuple[str, str | None]:
     """Split ``carbon (kg/m2)``, ``carbon_kg_m2``, ``area_ha`` or ``pct.mass.rem`` into a name and a unit."""
-    if found := re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header):
+    found = re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header)
+    if found:
         unit = tidy(found[2] or found[3])
         return (found[1], unit) if unit else (header, None)
     for gap in re.finditer(r"[_ .]|(?<=[a-z])(?=[A-Z])|(?i:(?<=area)|(?<=size)|(?<=burnt)|(?<=burned))", header):

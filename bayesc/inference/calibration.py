@@ -55,7 +55,8 @@ def validate_ages(data: Observations, simulations: int, seed: int) -> Result:
 
         def tracked(ages: np.ndarray, volatility: np.ndarray) -> dict[str, np.ndarray]:
             ages = ages.reshape(-1, ages.shape[-1])
-            filled, named = core.fill(ages, np.ravel(volatility), rng), {"volatility": np.ravel(volatility)}
+            filled = core.fill(ages, np.ravel(volatility), rng)
+            named = {"volatility": np.ravel(volatility)}
             named |= {f"age_{i}": filled[:, i] for i in range(1, len(core.points), 4)}
             return named | {"log_likelihood": core.log_likelihood(ages) + 1e-9 * rng.random(len(ages))}
 
@@ -68,7 +69,9 @@ def of_trials(trial: Callable[[np.random.Generator, int], Trial], label: str, si
     """Test the ranks of the truths over many trials."""
     from arviz_stats.base import array_stats
 
-    ranks, covered, failed = [], [], 0
+    ranks = []
+    covered = []
+    failed = 0
     with progress.bar(f"Validating {label}", simulations) as report:
         for number in range(simulations):
             rng = seeds.generator(seed, "simulation", number)
@@ -81,7 +84,8 @@ def of_trials(trial: Callable[[np.random.Generator, int], Trial], label: str, si
             ends = {name: Interval().of(draws) for name, draws in found.items()}
             covered.append({name: ends[name]["lower"] <= true[name].item() <= ends[name]["upper"] for name in true})
             report(number + 1)
-    shares, held = pd.DataFrame(ranks), pd.DataFrame(covered).sum()
+    shares = pd.DataFrame(ranks)
+    held = pd.DataFrame(covered).sum()
     table = pd.DataFrame({"quantity": shares.columns, "coverage": held.to_numpy() / simulations})
     table["coverage_p"] = [stats.binomtest(int(count), simulations, 0.95).pvalue for count in held]
     table["uniformity_p"] = array_stats.uniformity_test(shares.to_numpy().T)[0]
@@ -89,7 +93,8 @@ def of_trials(trial: Callable[[np.random.Generator, int], Trial], label: str, si
 
 
 def _result(label: str, table: pd.DataFrame, shares: pd.DataFrame, failed: int) -> Result:
-    level, count = FALSE_ALARM / len(table), len(shares)
+    level = FALSE_ALARM / len(table)
+    count = len(shares)
     title = f"Simulation-based calibration of {label}"
     result = Result(title, settings={"simulations": count, "unconverged": failed})
     texts = {
@@ -103,7 +108,8 @@ def _result(label: str, table: pd.DataFrame, shares: pd.DataFrame, failed: int) 
         ),
     }
     for (column, text), name in zip(texts.items(), ("Uniform ranks", "Coverage"), strict=True):
-        if bad := list(table.quantity[~(table[column] >= level)]):
+        bad = list(table.quantity[~(table[column] >= level)])
+        if bad:
             advice = (
                 "The simulator and the fitted model disagree, or the sampler fails. Do not use this model as it is."
             )

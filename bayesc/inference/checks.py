@@ -33,7 +33,8 @@ def convergence(fit: Fit) -> Check:
     found = Convergence(*(last[name] for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")))
     suffix = " over all parameters and derived quantities" + ("" if found.divergences else ", with no divergences")
     lengthened = sum(bool(attempt.get("continued")) for attempt in attempts)
-    if repeated := len(attempts) - 1 - lengthened:
+    repeated = len(attempts) - 1 - lengthened
+    if repeated:
         suffix += f", in the best of {counted(repeated + 1, 'run')} with different settings"
     if last.get("continued"):
         suffix += f"; the chains were continued to {last['draws']:,} draws each, as fewer fell short"
@@ -73,8 +74,10 @@ def prior_beside_posterior(fit: Fit) -> Check:
     """The SD ratio and the shift of each parameter, on the link scale. The verdict is on the main ones."""
     rows = []
     for name in fit.model.free:
-        prior, draws = fit.model.priors[name], _linked(fit, name)
-        ratio, shift = draws.std() / prior.scale, (draws.mean() - prior.location) / prior.scale
+        prior = fit.model.priors[name]
+        draws = _linked(fit, name)
+        ratio = draws.std() / prior.scale
+        shift = (draws.mean() - prior.location) / prior.scale
         moved = "yes" if ratio < 0.85 or abs(shift) > 0.5 else "no"
         shown = {"prior_lower": prior.lower, "prior_upper": prior.upper} | fit.interval.of(fit.values[name])
         rows.append(

@@ -45,7 +45,8 @@ def few_groups(fit: CurveFit, most: int) -> list[str]:
 
 def _sets_of_groups(fit: CurveFit, by: str) -> list[list[_Side]]:
     """Levels whose names recur under several parents are compared within each parent."""
-    design, rows = fit.model.design, fit.model.data.rows
+    design = fit.model.design
+    rows = fit.model.data.rows
     depth = fit.model.data.levels.index(by)
     path = design.paths[depth]
     # A level with one child in each member is fitted as those children.
@@ -63,7 +64,8 @@ def _sets_of_groups(fit: CurveFit, by: str) -> list[list[_Side]]:
 
 def _sets_of_factor(fit: CurveFit, by: str) -> list[list[_Side]]:
     """Over all groups, and again at each level of whatever the factor interacts with."""
-    covariates, data = fit.model.design.covariates, fit.model.data
+    covariates = fit.model.design.covariates
+    data = fit.model.data
     contexts: list[tuple[str, str, At]] = [("", POPULATION, {})]
     for other in dict.fromkeys(name for pair in data.interactions if by in pair for name in pair if name != by):
         if other in data.levels:
@@ -110,7 +112,8 @@ def _table(
     if key(by) not in names:
         hint = nearest(by, names.values()) if names else "Fit it again with one."
         raise InputError(f"--by '{by}' is not a --group or a text --covariate of this fit, with two levels. {hint}")
-    by, rows = names[key(by)], []
+    by = names[key(by)]
+    rows = []
     sets = _sets_of_factor(fit, by) if by in fit.model.data.factors else _sets_of_groups(fit, by)
     levels = {side.level.casefold(): side.level for sides in sets for side in sides}
     wanted = next(iter(levels.values())) if reference is None else levels.get(str(reference).casefold(), str(reference))

@@ -32,7 +32,8 @@ def cores(data: Observations) -> Iterator[tuple[str, pd.DataFrame, "Core"]]:
     """Each profile's name, dated rows and model. Formats 1 and 2 knew only measured radiocarbon."""
     from bayesc.models.age_depth import Core
 
-    atmosphere, rows = Atmosphere(**data.dating["atmosphere"]), data.rows[data.rows.dated]
+    atmosphere = Atmosphere(**data.dating["atmosphere"])
+    rows = data.rows[data.rows.dated]
     for group, layers in data.dating["layers"].groupby("group", sort=False):
         own = rows[rows.group == group].assign(kind=rows.get("kind", MEASURED))
         own["year"] = own.row.map(layers.set_index("row").year)
@@ -48,7 +49,10 @@ def sample(data: Observations, draws: int, seed: int) -> xr.Dataset:
     """The ``age`` of every point of every core, and the chance that each date is ``wrong``."""
     from bayesc.sampling import tempering
 
-    ages, points, wrong, diagnostics = [], [], {}, []
+    ages = []
+    points = []
+    wrong = {}
+    diagnostics = []
     for group, rows, core in cores(data):
         levels, volatility, worst = tempering.sample(core, draws, seeds.derive(seed, "ages", group))
         filled = core.fill(
@@ -60,7 +64,8 @@ def sample(data: Observations, draws: int, seed: int) -> xr.Dataset:
             right, anything = core.chances(date, levels[..., level])
             wrong[row] = np.mean(anything / (right + anything))
         diagnostics.append(worst)
-    place, table = pd.concat(points), pd.DataFrame(map(vars, diagnostics))
+    place = pd.concat(points)
+    table = pd.DataFrame(map(vars, diagnostics))
     return xr.Dataset(
         {"age": ((*DRAW_DIMS, "point"), np.concatenate(ages, axis=-1)), "wrong": ("date", list(wrong.values()))},
         {"profile": ("point", list(place.profile)), "cumulative": ("point", place.cumulative), "date": list(wrong)},
@@ -107,7 +112,8 @@ def of_layers(data: Observations, sampled: xr.Dataset, interval: Interval) -> pd
 
 def dates(fit: CurveFit) -> pd.DataFrame:
     """Each date's posterior age; its ``weight``, the chance that it is right; and its ``own_…`` range of ages."""
-    layers, parts = layer_ages(fit).set_index("row"), []
+    layers = layer_ages(fit).set_index("row")
+    parts = []
     for _, rows, core in cores(fit.model.data):
         own = np.array([date.quantiles(core.atmosphere, [0.5, *fit.interval.tails]) for date in core.dates])
         table = rows[["row", "group", "depth", "value", "delta14c", "error", "kind"]]
@@ -132,12 +138,16 @@ def accumulation(fit: CurveFit, times: Sequence[float], interval: Interval) -> p
     A core that does not span two of the `times` gets an empty row for them.
     """
     limits.enforce("ages", len(times), "Give fewer --ages.")
-    if len(times := sorted(set(times))) == 1 or not all(0 <= time < np.inf for time in times):
+    times = sorted(set(times))
+    if len(times) == 1 or not all(0 <= time < np.inf for time in times):
         raise InputError("--ages needs two or more ages, in years before sampling, as in 0,1000,2000.")
-    rows, layers, spans = [], layer_ages(fit), []
+    rows = []
+    layers = layer_ages(fit)
+    spans = []
     for group, profile in layers.groupby("group", sort=False):
         carbon, ages = _of_core(_ages(fit), group)
-        youngest, oldest = np.quantile(ages[:, 0], 0.025), np.quantile(ages[:, -1], 0.975)
+        youngest = np.quantile(ages[:, 0], 0.025)
+        oldest = np.quantile(ages[:, -1], 0.975)
         spans.append(f"{wording.number(np.median(ages[:, 0]))} to {wording.number(np.median(ages[:, -1]))}")
         if times:
             rates = list(_rates(carbon, ages, times))
@@ -151,7 +161,8 @@ def accumulation(fit: CurveFit, times: Sequence[float], interval: Interval) -> p
         for start, end, rate in rates:
             ends = interval.of(1000 * rate) if youngest <= start and end <= oldest else dict.fromkeys(_ENDS, np.nan)
             rows.append({"group": group, "from_age": start, "to_age": end, "unit": RATE_UNIT} | ends)
-    if (table := pd.DataFrame(rows))["median"].isna().all():
+    table = pd.DataFrame(rows)
+    if table["median"].isna().all():
         raise InputError(f"--ages: no core spans those ages. Give ages within {listing(spans)} years before sampling.")
     return table
 
@@ -162,7 +173,8 @@ def expected_delta(fit: CurveFit, group: str) -> pd.DataFrame:
     layers = fit.model.data.dating["layers"].query("group == @group").sort_values("cumulative")
     atmosphere = Atmosphere(**fit.model.data.dating["atmosphere"])
     deepest = layers.cumulative[layers.delta14c.notna()].max()
-    stock, year = np.linspace(layers.cumulative.min(), deepest, 120), layers.year.median()
+    stock = np.linspace(layers.cumulative.min(), deepest, 120)
+    year = layers.year.median()
     age = fit.model.curve.age_of(stock, {name: x.reshape(-1, 1) for name, x in fit.parameters(group).items()})
     band = fit.interval.of(atmosphere.reading(np.minimum(age, atmosphere.oldest(year)), year)[0], axis=0)
     return pd.DataFrame({"x": np.interp(stock, layers.cumulative, layers.depth)} | band)
@@ -181,7 +193,8 @@ def checks(fit: CurveFit, dated: pd.DataFrame) -> list[Check]:
 def sequence(dated: pd.DataFrame, sampled: xr.Dataset) -> Check:
     """Which of the `dated` rows are out of sequence, and so count for little."""
     dated = dated.assign(weight=1 - dated.row.map(sampled.wrong.to_series()))
-    if (odd := dated[dated.weight < LOW_WEIGHT + 0.25]).empty:
+    odd = dated[dated.weight < LOW_WEIGHT + 0.25]
+    if odd.empty:
         return Check("Dates out of sequence", "pass", "The dates are in order with depth.")
     named = listing(f"row {date.row} at {date.depth:g} cm" for date in odd.itertuples())
     text = (

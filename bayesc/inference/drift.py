@@ -21,10 +21,13 @@ _COLUMNS = ["effects", "group", "pattern", "members", "size", "score"]
 
 def _patterns(fit: CurveFit, term: Term) -> Iterator[tuple[str, str, int, float, float]]:
     """For sites within each group, and for groups as a whole: the mean effect, and its change over one SD of age."""
-    design, draws = fit.model.design, likelihood.flattened(fit.model, fit.values, _DRAWS)
-    members, shifts = design.groupings[term.dim], hierarchy.deviation_of(fit.model, term, draws)
+    design = fit.model.design
+    draws = likelihood.flattened(fit.model, fit.values, _DRAWS)
+    members = design.groupings[term.dim]
+    shifts = hierarchy.deviation_of(fit.model, term, draws)
     scores = (shifts / hierarchy.sd_of(term, draws)).mean(axis=0)
-    age, inside = members.means(design.data.rows.age.to_numpy(float)), members.of_row >= 0
+    age = members.means(design.data.rows.age.to_numpy(float))
+    inside = members.of_row >= 0
     group = design.data.rows.group[inside].groupby(members.of_row[inside]).first()
     lots = {POPULATION: np.arange(len(age))} | ({} if term.depth else group.groupby(group).indices)
     for name, own in lots.items():

@@ -46,21 +46,26 @@ class CovariateEffect(NamedTuple):
 
 def effects(fit: CurveFit) -> list[CovariateEffect]:
     """Each covariate's effect as a ratio, for each unit or between levels. An interaction is a ratio of ratios."""
-    model, covariates, quantities = fit.model, fit.model.design.covariates, []
+    model = fit.model
+    covariates = fit.model.design.covariates
+    quantities = []
     for target, term in model.effects:
         names = [
             s.name
             for s in model.slopes
             if s.target == target and s.column is not None and covariates.columns[s.column].term == term
         ]
-        slopes, prior = np.stack([fit.values[name] for name in names], axis=-1), model.prior_of(target)
+        slopes = np.stack([fit.values[name] for name in names], axis=-1)
+        prior = model.prior_of(target)
         for steps in itertools.product(*(_steps(model, source) for source in covariates.terms[term])):
             change = np.ones(1)
             for _, step in steps:
                 change = np.outer(change, step).ravel()
-            signed, words = prior.distribution == "normal", " × ".join(words for words, _ in steps)
+            signed = prior.distribution == "normal"
+            words = " × ".join(words for words, _ in steps)
             draws = slopes @ change if signed else np.exp(slopes @ change)
-            per_unit, unit = not covariates.codings[covariates.terms[term][0]].levels, prior.unit if signed else "1"
+            per_unit = not covariates.codings[covariates.terms[term][0]].levels
+            unit = prior.unit if signed else "1"
             quantities.append(CovariateEffect(target, _KINDS[prior.distribution], words, per_unit, unit, draws))
     return quantities
 

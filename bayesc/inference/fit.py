@@ -222,7 +222,8 @@ class Fit(Generic[Kind]):
 
     def table_of_draws(self) -> pd.DataFrame:
         """One row for each draw, and a column for each sampled or derived quantity, as in ``k[sphagnum]``."""
-        posterior, columns = self.idata.posterior.dataset, dict[str, np.ndarray]()
+        posterior = self.idata.posterior.dataset
+        columns = dict[str, np.ndarray]()
         for name, array in posterior.items():
             labels = [f"[{label}]" for label in array[array.dims[2]].values] if array.ndim > 2 else [""]
             draws = cast(Groups, self.estimates).scaled(str(name), array.values) if self.shared_errors else array.values

@@ -59,7 +59,8 @@ def _without_outliers(fit: CurveFit, engine: Engine) -> dict[str, Any]:
     rows = outliers.find(fit)
     if not 0 < len(rows) < len(fit.model.data.rows) or not fit.settings["attempts"][-1]["passed"]:
         return {}
-    seed, label = seeds.derive(fit.settings["seed"], "outliers"), f"{_label(fit.model)} without outliers"
+    seed = seeds.derive(fit.settings["seed"], "outliers")
+    label = f"{_label(fit.model)} without outliers"
     near = fit.values if len(fit.model.data.rows) >= _STEADY else None
     again = _without(engine, fit.model, list(rows), seed, label, near)
     return {"without_outliers": outliers.changes(fit, rows, again)} if again else {}

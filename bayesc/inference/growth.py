@@ -54,12 +54,14 @@ def check(fit: CurveFit) -> Check | None:
     """Compare the two, with intervals from a Bayesian bootstrap of the plots."""
     if not sites.remeasured(fit.model.design):
         return None
-    plots, rng = _plots(fit), seeds.generator(fit.settings["seed"], NAME)
+    plots = _plots(fit)
+    rng = seeds.generator(fit.settings["seed"], NAME)
     plots["code"] = pd.factorize(plots.group)[0]
     weights = plots.weight.to_numpy() * rng.exponential(size=(_RESAMPLES, len(plots)))
     within, across = _rates(plots, weights)
     rates = {"growth within plots": within, "slope across ages": across, "difference": within - across}
-    unit, words = f"{fit.model.data.unit}/{fit.model.curve.axis[1]}", fit.interval.words
+    unit = f"{fit.model.data.unit}/{fit.model.curve.axis[1]}"
+    words = fit.interval.words
     table = pd.DataFrame([{"quantity": name, "unit": unit} | fit.interval.of(x) for name, x in rates.items()])
     text = (
         f"Growth within the {(plots.spread > 0).sum()} remeasured plots is {words(within, unit)}, and the slope across "

@@ -23,11 +23,13 @@ def table(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]]) -> pd.DataFrame:
 
     `drawn` has, by each one's label, the name of its prior and its draws.
     """
-    priors, labels = [fit.model.priors[name] for name, _ in drawn.values()], list(drawn)
+    priors = [fit.model.priors[name] for name, _ in drawn.values()]
+    labels = list(drawn)
     pairs = zip(priors, drawn.values(), strict=True)
     scores = np.array([link(prior.distribution, draws).ravel() / prior.scale for prior, (_, draws) in pairs])
     rows = [("parameter", label, ratio) for label, ratio in zip(labels, scores.std(axis=1), strict=True)]
-    if len(loose := np.flatnonzero(scores.std(axis=1) >= IDENTIFIED)) > 1:
+    loose = np.flatnonzero(scores.std(axis=1) >= IDENTIFIED)
+    if len(loose) > 1:
         variances, directions = np.linalg.eigh(np.cov(scores[loose]))
         for variance, direction in zip(variances, directions.T, strict=True):
             if variance < IDENTIFIED**2:

@@ -57,7 +57,8 @@ def pointwise(log_likelihood: xr.DataArray, refit: Callable[[int], np.ndarray | 
     refitted = np.zeros(len(elpd), dtype=np.int8)
     for row in np.argsort(-pareto_k, kind="stable")[:most]:
         if pareto_k[row] > max_pareto_k(log_likelihood) and (exact := refit(int(row))) is not None:
-            elpd[row], refitted[row] = logsumexp(exact) - np.log(exact.size), 1
+            elpd[row] = logsumexp(exact) - np.log(exact.size)
+            refitted[row] = 1
     columns = {"elpd": elpd, "pareto_k": pareto_k, "refitted": refitted}
     return xr.Dataset({name: ("row", array) for name, array in columns.items()}, {"row": log_likelihood.row})
 
@@ -83,16 +84,19 @@ def _error(elpd: np.ndarray) -> float:
 
 def check(fit: Fit, may_refit: bool = True) -> Check:
     """Say how well each row is predicted from the others, and whether that estimate can be trusted."""
-    loo, name = fit.idata["loo"], "Leave-one-out cross-validation"
+    loo = fit.idata["loo"]
+    name = "Leave-one-out cross-validation"
     limit = round(max_pareto_k(fit.idata.log_likelihood.value), 2)
     score = wording.to_place(float(loo.elpd.sum()), 0.1)
     text = f"The score (elpd) is {score}, with an SE of {_error(loo.elpd.values):.1f}."
-    if len(refitted := _in_file(fit, loo.refitted.values == 1)):
+    refitted = _in_file(fit, loo.refitted.values == 1)
+    if len(refitted):
         text += (
             f" Its shortcut was unreliable (Pareto k above {limit}) for {counted(len(refitted), 'row')} "
             f"({listing(refitted)}), so the model was fitted again without each."
         )
-    if not len(left := _unreliable(fit)):
+    left = _unreliable(fit)
+    if not len(left):
         return Check(name, "pass", text if len(refitted) else f"{text} Every Pareto k is below {limit}.")
     text = (
         f"The fit leans heavily on {counted(len(left), 'influential row')} ({listing(left)}), so its cross-validation "
@@ -105,7 +109,8 @@ def check(fit: Fit, may_refit: bool = True) -> Check:
 def ranking(fits: Mapping[str, Fit]) -> pd.DataFrame:
     """Fits of the same rows, from the best down, each with its verdict: best, tie or worse."""
     elpd = {name: fit.idata["loo"].elpd.values for name, fit in fits.items()}
-    order, rows = sorted(elpd, key=lambda name: -elpd[name].sum()), []
+    order = sorted(elpd, key=lambda name: -elpd[name].sum())
+    rows = []
     for name in order:
         gaps = elpd[name] - elpd[order[0]]
         close = -gaps.sum() <= max(2 * _error(gaps), SMALL_DIFFERENCE)
@@ -175,10 +180,12 @@ def compare(fits: Mapping[str, Fit]) -> Result:
         f"2017). {TIE_RULE}"
     ]
     result.opening = ["tie", "better", "score"]
-    if doubtful := list(table.fit[table.unreliable_rows > 0]):
+    doubtful = list(table.fit[table.unreliable_rows > 0])
+    if doubtful:
         text = f"The elpd of {listing(doubtful)} rests on rows with too high a Pareto k."
         result.checks.append(Check("Comparison", "warn", text, "Fit again with more --refits."))
-    if failed := [name for name, fit in fits.items() if not fit.ok]:
+    failed = [name for name, fit in fits.items() if not fit.ok]
+    if failed:
         result.checks.append(
             Check("Comparison", "fail", f"{listing(failed)} did not converge.", "Mend that fit first.")
         )

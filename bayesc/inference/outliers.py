@@ -19,7 +19,8 @@ _DRAWS, _MATTERS, _SHOWN = 500, 0.03, 4
 
 def _tails(fit: CurveFit) -> np.ndarray:
     """The chance of a value as far out as each row's, given the other rows, by truncated importance sampling."""
-    model, draws = fit.model, likelihood.flattened(fit.model, fit.values, _DRAWS)
+    model = fit.model
+    draws = likelihood.flattened(fit.model, fit.values, _DRAWS)
 
     def chance_below(rows: likelihood.Expected) -> np.ndarray:
         by_age = rows.family.cdf(
@@ -44,7 +45,8 @@ def _far(fit: CurveFit) -> np.ndarray:
 def _at_age_zero(fit: CurveFit) -> np.ndarray:
     """Rows with a stock at age 0, where the curve has none whatever its parameters."""
     rows = fit.model.data.rows
-    curve, first = fit.model.curve, {name: x[0, :1] for name, x in fit.parameters().items()}
+    curve = fit.model.curve
+    first = {name: x[0, :1] for name, x in fit.parameters().items()}
     pools = np.array([curve.pools.index(pool) if pool in curve.pools else -1 for pool in rows.pool])
     return ((rows.age_high == 0) & (rows.value > 0)).to_numpy() & (curve.stock(np.zeros(1), first, pools) == 0)
 
@@ -56,7 +58,8 @@ def find(fit: CurveFit) -> np.ndarray:
 
 def changes(fit: CurveFit, rows: np.ndarray, without: Values) -> dict[str, Any]:
     """Medians with and `without` these rows: the curve at each, the total over the others, and each parameter."""
-    model, both = fit.model, (fit.values, without)
+    model = fit.model
+    both = (fit.values, without)
     curves = [likelihood.fitted(model, likelihood.flattened(model, values, _DRAWS)) for values in both]
     plots = np.delete(model.data.rows.n.to_numpy() * model.design.weight, rows)
     totals = [np.delete(curve, rows, axis=1) @ plots for curve in curves]
@@ -85,7 +88,9 @@ def _effect(table: pd.DataFrame) -> tuple[str, bool]:
 
 def check(fit: CurveFit) -> Check | None:
     """Name the outliers by their rows in the file, and say what leaving them out would change."""
-    rows, early, sentences = fit.model.data.rows, _at_age_zero(fit), []
+    rows = fit.model.data.rows
+    early = _at_age_zero(fit)
+    sentences = []
     without = fit.settings.get("without_outliers")
     named = np.isin(np.arange(len(rows)), without["rows"] if without else find(fit))
     advice = "Check those rows against the field sheet. To leave a wrong one out, use --na or --where, and report it."
@@ -95,7 +100,8 @@ def check(fit: CurveFit) -> Check | None:
             f"{wording.number(rows.value[early].mean())} {wording.unit(fit.model.data.unit)}."
         )
         advice += " An age of 0 may be a code for an unknown age."
-    if (other := named & ~early).any():
+    other = named & ~early
+    if other.any():
         sentences.append(
             f"The table has {counted(other.sum(), 'row')} ({listing(rows.row[other])}) far outside what the others "
             "predict."
@@ -104,7 +110,8 @@ def check(fit: CurveFit) -> Check | None:
         return None
     counts = "in full" if fit.model.family.follows_mean else "for little under Student-t scatter"
     sentences.append(f"Outliers stay in the fit, and count {counts}.")
-    table, matters = rows.loc[named, ["row", "group", "age", "value"]], False
+    table = rows.loc[named, ["row", "group", "age", "value"]]
+    matters = False
     if without:
         text, matters = _effect(without["changes"])
         table = table.assign(curve=without["curve"][0], curve_without=without["curve"][1])

@@ -29,7 +29,8 @@ STOCK, GROWTH = "mean", "growth within plots"
 
 def _with_curve(fit: CurveFit) -> Iterator[tuple[str, pd.DataFrame]]:
     """The rows of each group, pool and level of the factors, with the ``fitted`` curve. The largest lots come first."""
-    data, rows = fit.model.data, fit.model.data.rows
+    data = fit.model.data
+    rows = fit.model.data.rows
     rows = rows.assign(
         weight=rows.n * fit.model.design.weight, unit=rows.site.where(rows.site != "", rows.index.map(str))
     )
@@ -64,7 +65,8 @@ def plot_totals(rows: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
 def _with_pools(fit: CurveFit, lots: list[tuple[str, pd.DataFrame]]) -> Iterator[tuple[str, pd.DataFrame]]:
     """The lots, and for a stand the plots' totals, and each pool over all groups, where a miss shows sooner."""
     yield from lots
-    if len(stocks := fit.model.curve.stocks) > 1 and fit.model.data.pools:
+    stocks = fit.model.curve.stocks
+    if len(stocks) > 1 and fit.model.data.pools:
         totals = plot_totals(pd.concat(own for _, own in lots), stocks)
         for group, rows in totals.groupby("group", sort=False):
             yield "total" if group == POPULATION else f"{group}, total", rows.assign(span=_spans(rows.age))
@@ -86,11 +88,13 @@ def _spans(age: pd.Series) -> pd.Series:
 def _compared(rows: pd.DataFrame) -> dict[str, Any] | None:
     """The weighted means of the rows and of the curve, and the error of their difference with each site as one draw."""
     unit, units = pd.factorize(rows.unit)
-    if (count := len(units)) < _FEWEST:
+    count = len(units)
+    if count < _FEWEST:
         return None
     weight, value, curve, age = (rows[name].to_numpy(float) for name in ("weight", "value", "fitted", "age"))
     share = weight / weight.sum()
-    plain, fitted = share @ value, share @ curve
+    plain = share @ value
+    fitted = share @ curve
     misses = np.bincount(unit, share * (value - curve - (plain - fitted)))
     published = np.sqrt(np.nansum(share**2 * rows.sd.to_numpy(float) ** 2 / rows.n.to_numpy())) if "sd" in rows else 0
     se = max(np.sqrt((misses**2).sum() * count / (count - 1)), published)
@@ -145,7 +149,8 @@ def _remedy(fit: CurveFit, missed: pd.DataFrame) -> str:
 
 def check(fit: CurveFit) -> Check | None:
     """Warn of a miss that is beyond chance, and large enough to matter."""
-    if (means := table(fit)).empty:
+    means = table(fit)
+    if means.empty:
         return None
     if not means.misses.any():
         text = f"In {counted(len(means), 'span')} of age, no curve misses the mean by a tenth and beyond chance."

@@ -147,7 +147,8 @@ def _rows(
     others = measured[~measured.quantity.isin([STOCK, RESPIRATION]) | measured.pool.str.contains(PLUS, regex=False)]
     series = series[:1] if only_total else pd.concat([series, others])
     rows = pd.DataFrame({"year": times}).merge(series, how="cross").assign(group=group, age=np.nan, error=0.0)
-    if atmosphere := model.data.dating.get("atmosphere"):
+    atmosphere = model.data.dating.get("atmosphere")
+    if atmosphere:
         rows = rows[~rows.quantity.isin(RADIOCARBON) | (rows.year <= atmosphere["year"][-1])].reset_index(drop=True)
     return rows if temperature is None else rows.assign(**{TEMPERATURE: temperature})
 

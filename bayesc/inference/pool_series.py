@@ -138,7 +138,8 @@ def check_courses(model: Pools, rows: pd.DataFrame) -> Check | None:
     rows = rows.assign(time=model.times(rows), residual=_relative_residuals(model, rows))
     tested = []
     for _, series in rows.groupby(series_columns(rows), sort=False):
-        if pattern := _pattern(series.time, series.residual):
+        pattern = _pattern(series.time, series.residual)
+        if pattern:
             tested.append((_in_words(series.iloc[0]), series.quantity.iloc[0], *pattern))
     if not tested:
         return None

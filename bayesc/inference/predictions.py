@@ -37,7 +37,8 @@ def require_ages(ages: Sequence[float]) -> list[float]:
 
 def at_age(fit: CurveFit, curve: MeanCurve, age: float) -> list[tuple[str, str, np.ndarray]]:
     """The curve's value, each of its pools, and its slope: each with its name and unit."""
-    form, unit = fit.model.curve, fit.model.data.unit
+    form = fit.model.curve
+    unit = fit.model.data.unit
     pools = [
         (name, unit_of(own, unit), curve.stock(float(age), np.array(i))) for i, (name, own) in enumerate(form.parts)
     ]
@@ -64,7 +65,8 @@ def beyond_the_data(fit: CurveFit, cases: Sequence[At]) -> list[str]:
     notes: list[str] = []
     for name in (name for name in fit.model.data.covariates if name not in fit.model.data.factors):
         seen = fit.model.data.rows[f"covariate:{name}"]
-        if outside := sorted({at[name] for at in cases if name in at and not seen.min() <= at[name] <= seen.max()}):
+        outside = sorted({at[name] for at in cases if name in at and not seen.min() <= at[name] <= seen.max()})
+        if outside:
             values = listing(f"{value:g}" for value in outside)
             notes.append(
                 warning(
@@ -83,11 +85,14 @@ def by_group(
     fit: CurveFit, ages: Sequence[float], groups: Sequence[str], at: Sequence[At], interval: Interval
 ) -> pd.DataFrame:
     """The curve and its slope at `ages`, then the derived quantities; with covariates, the parameters too."""
-    curves, axis, rows = fit.curves, fit.model.curve.axis[0], list[dict[str, Any]]()
+    curves = fit.curves
+    axis = fit.model.curve.axis[0]
+    rows = list[dict[str, Any]]()
     outer = [name for name in curves.members if name not in fit.groups]
     pooled = [POPULATION, NEW_GROUP, curves.average, *outer] if fit.model.varying else []
     for case, group in itertools.product(at, groups or [*fit.groups, *pooled]):
-        curve, where = curves.curve(group, case), {"group": group} | {_column(fit, n): x for n, x in case.items()}
+        curve = curves.curve(group, case)
+        where = {"group": group} | {_column(fit, n): x for n, x in case.items()}
         for age in require_ages(ages):
             start = len(rows)
             for name, unit, draws in at_age(fit, curve, age):
@@ -104,7 +109,8 @@ def _total_unit(unit: str) -> tuple[float, str] | None:
     """For a mass on each unit of area: the number that turns it, times hectares, into a total; and the unit."""
     substance = next((word for word in (" C", " DM", " N") if word in unit), "")
     for per_area, total in (("Mg/ha", f"Mg{substance}"), ("Mg/ha/yr", f"Mg{substance}/yr"), ("m3/ha", "m3")):
-        if scale := units.factor(unit, per_area):
+        scale = units.factor(unit, per_area)
+        if scale:
             return scale, total
     return None
 
@@ -183,9 +189,12 @@ def for_stands(fit: CurveFit, stands: NewStands, at: At, interval: Interval) -> 
                 {"quantity": f"total_{name}", "unit": total[1]} | where | summarise(draws * area * total[0], interval)
             )
     notes = stands.notes + beyond_the_data(fit, seen)
-    if new := [name for name in dict.fromkeys(stands.rows.group) if name and name.casefold() not in known]:
+    new = [name for name in dict.fromkeys(stands.rows.group) if name and name.casefold() not in known]
+    if new:
         notes.append(f"Not among the fitted groups, and so drawn as new ones: {listing(new)}.")
-    if old := int((stands.rows.age > 1.5 * (oldest := fit.model.data.rows.age_high.max())).sum()):
+    oldest = fit.model.data.rows.age_high.max()
+    old = int((stands.rows.age > 1.5 * oldest).sum())
+    if old:
         notes.append(
             warning(
                 "extrapolation",

@@ -25,9 +25,11 @@ class _Screen:
     """Each form is fitted with the groups' and sites' offsets, and the rows' weights, held as they were fitted."""
 
     def __init__(self, fit: CurveFit) -> None:
-        model, self.rows = fit.model, fit.model.data.rows
+        model = fit.model
+        self.rows = fit.model.data.rows
         draws = likelihood.flattened(model, fit.values, 200)
-        own, self.offsets = hierarchy.at_rows(model, draws, np.arange(len(self.rows))), {}
+        own = hierarchy.at_rows(model, draws, np.arange(len(self.rows)))
+        self.offsets = {}
         for name in (name for name in model.curve.parameters if not model.prior_of(name).fixed):
             rows, top = (link(model.distribution_of(name), x) for x in (own[name], draws[f"{name}_population"]))
             self.offsets[name] = rows.mean(axis=0) - top.mean()
@@ -40,8 +42,10 @@ class _Screen:
 
     def score(self, form: Form, priors: Mapping[str, Prior]) -> tuple[float, float]:
         """The BIC, and the sum of squared misses."""
-        free, count = [name for name, prior in priors.items() if not prior.fixed], len(self.rows)
-        age, value = self.rows.age.to_numpy(float), self.rows.value.to_numpy(float)
+        free = [name for name, prior in priors.items() if not prior.fixed]
+        count = len(self.rows)
+        age = self.rows.age.to_numpy(float)
+        value = self.rows.value.to_numpy(float)
 
         def misses(scores: np.ndarray) -> np.ndarray:
             parameters = {name: prior.lower for name, prior in priors.items()}

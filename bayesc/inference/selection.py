@@ -32,7 +32,8 @@ def describe(fit: Fit) -> Result:
     """What a report must say of a form that was chosen on the same data."""
     if "forms" not in fit.settings:
         return Result("")
-    table, form = pd.DataFrame(fit.settings["forms"]).rename(columns={"fit": "form"}), fit.model.identity[1]
+    table = pd.DataFrame(fit.settings["forms"]).rename(columns={"fit": "form"})
+    form = fit.model.identity[1]
     others = table[table.form != form]
     outcomes = {
         "predicts left-out rows better than": others.verdict == "worse",

@@ -38,7 +38,8 @@ class Answers(NamedTuple):
 
     def unsampled(self, name: str) -> str:
         """Whether an age probably lies "before" the rows or "beyond" them, or else ""."""
-        before, beyond = (self.draws[name] <= self.youngest).mean(), (self.draws[name] > self.oldest).mean()
+        before = (self.draws[name] <= self.youngest).mean()
+        beyond = (self.draws[name] > self.oldest).mean()
         return "before" if before > _MOSTLY else "beyond" if beyond > _MOSTLY else ""
 
 
@@ -116,7 +117,9 @@ def fluxes_beside_stocks(fit: CurveFit) -> Check | None:
 
     A flux that the stocks overrule is left with a wide scatter, so the error here comes from the misses alone.
     """
-    model, rows, table = fit.model, fit.model.data.rows, []
+    model = fit.model
+    rows = fit.model.data.rows
+    table = []
     curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, _DRAWS)).mean(axis=0)
     for pool in (pool for pool in model.data.pools if pool in FLUXES and len(model.data.pools) > 1):
         own = model.design.rows_of(pool)

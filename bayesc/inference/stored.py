@@ -41,7 +41,8 @@ def read(path: Path) -> Fit:
     if not manifests.read(file.parent):
         progress.say(f"{file} has no {manifests.MANIFEST} beside it, so it could not be checked for damage.")
     fit.path = file.parent
-    if (saved := file.with_name("result.json")).is_file() and not manifests.changed(file.parent, [saved.name]):
+    saved = file.with_name("result.json")
+    if saved.is_file() and not manifests.changed(file.parent, [saved.name]):
         fit.result = Result.read(saved)
     return fit
 

@@ -48,7 +48,8 @@ class Evidence(NamedTuple):
 @cached(njit, nogil=True)
 def log_prior(ages: np.ndarray, volatility: float, first: int, last: int, core: Evidence) -> float:
     """The terms of the log prior density that hold the ages of the levels from `first` to `last`."""
-    total, above = 0.0, np.nan
+    total = 0.0
+    above = np.nan
     if first == 0 and core.buried:
         if not ages[0] > 0:
             return -np.inf
@@ -61,7 +62,8 @@ def log_prior(ages: np.ndarray, volatility: float, first: int, last: int, core: 
             total -= 0.5 * ((pace - PACE[0]) / PACE[1]) ** 2
         elif not math.isnan(above):
             total -= (TAIL_DF + 1) / 2 * math.log1p(((pace - above) / (volatility * core.spans[i])) ** 2 / TAIL_DF)
-        total, above = total - pace, pace
+        total = total - pace
+        above = pace
     return total
 
 
@@ -132,7 +134,8 @@ class Core:
 
     def draw_prior(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         """One draw of the levels' ages, and of the volatility."""
-        volatility, spans = np.exp(rng.normal(*VOLATILITY)), self._spans(self.levels)[2:]
+        volatility = np.exp(rng.normal(*VOLATILITY))
+        spans = self._spans(self.levels)[2:]
         pace = np.cumsum([rng.normal(*PACE), *volatility * spans * rng.standard_t(TAIL_DF, len(spans))])
         top = rng.exponential(BURIED_TOP) * self.buried
         return np.cumsum([top, *np.exp(pace) * np.diff(self.levels)]), volatility
@@ -146,19 +149,23 @@ class Core:
 
     def fill(self, ages: np.ndarray, volatility: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """The ages (draw, point) of all `points`, from draws (draw, level). Below the last date the pace walks on."""
-        edges, pace = self.levels, np.log(np.diff(ages) / np.diff(self.levels))
+        edges = self.levels
+        pace = np.log(np.diff(ages) / np.diff(self.levels))
         if self.points[-1] > edges[-1]:
             edges = np.append(edges, self.points[-1])
             step = volatility * self._spans(edges)[-1] * rng.standard_t(TAIL_DF, len(ages))
             pace = np.column_stack([pace, pace[:, -1] + np.clip(step, -_LARGEST_STEP, _LARGEST_STEP)])
             ages = np.column_stack([ages, ages[:, -1] + np.exp(pace[:, -1]) * (edges[-1] - edges[-2])])
         steps = np.clip(np.diff(pace), -_LARGEST_STEP, _LARGEST_STEP) if len(edges) > 2 else 0 * pace
-        steps, parts = np.pad(steps, ((0, 0), (1, 1)), "edge"), [ages[:, :1]]
+        steps = np.pad(steps, ((0, 0), (1, 1)), "edge")
+        parts = [ages[:, :1]]
         for i in range(len(edges) - 1):
             share = (self.points[(self.points >= edges[i]) & (self.points <= edges[i + 1])] - edges[i]) / np.diff(
                 edges
             )[i]
-            middle, above, below = (share[1:] + share[:-1]) / 2, steps[:, [i]], steps[:, [i + 1]]
+            middle = (share[1:] + share[:-1]) / 2
+            above = steps[:, [i]]
+            below = steps[:, [i + 1]]
             # The trend is the harmonic mean of two steps in one direction, as in a monotone spline.
             trend = (above * np.abs(below) + below * np.abs(above)) / (np.abs(above) + np.abs(below) + 1e-12)
             reach = np.sqrt((above**2 + below**2 + volatility[:, None] ** 2) / 3)

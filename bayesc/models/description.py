@@ -60,7 +60,8 @@ class CurveModel(Specification):
         return [*self.free, *(term.name for term in self.terms)]
 
     def coords(self) -> dict[str, Any]:
-        numbers, published = self.row_numbers(), self.data.rows.sd.notna()
+        numbers = self.row_numbers()
+        published = self.data.rows.sd.notna()
         coords = {dim: self.labels[dim] for dim in (GROUP, *(term.dim for term in self.terms))}
         return coords | {"row": numbers} | ({"published_row": numbers[published]} if published.any() else {})
 

@@ -60,13 +60,16 @@ class Groups:
 
     def checked(self, at: At) -> dict[str, Any]:
         """Covariates' values under their own names, as numbers or as levels."""
-        codings, values = self.model.design.covariates.codings, dict[str, Any]()
+        codings = self.model.design.covariates.codings
+        values = dict[str, Any]()
         names = {key(name): name for name in self.model.data.covariates}
         for given, value in at.items():
-            if (name := names.get(key(given))) is None:
+            name = names.get(key(given))
+            if name is None:
                 hint = nearest(given, names.values()) if names else "Fit it with --covariate first."
                 raise InputError(f"'{given}' is not a covariate of this fit. {hint}")
-            if levels := {level.casefold(): level for level in codings[name].levels}:
+            levels = {level.casefold(): level for level in codings[name].levels}
+            if levels:
                 text = f"{value:.15g}" if isinstance(value, float) else str(value)
                 values[name] = require_choice(f"level of {name}", levels.get(text.casefold(), text), levels.values())
                 continue
@@ -97,7 +100,8 @@ class Groups:
 
     def _shifts(self, group: str, at: At, adjusted: bool) -> dict[str, np.ndarray]:
         """What the covariates add in going from a group's own means, or from the table's if `adjusted`, to `at`."""
-        design, covariates = self.model.design, self.model.design.covariates
+        design = self.model.design
+        covariates = self.model.design.covariates
         depth, place = self.members.get(group, (0, 0))
         rows = design.levels[depth - 1].of_row == place if depth else np.ones(len(design.matrix), dtype=bool)
         inner = group in design.group.labels
@@ -120,7 +124,9 @@ class Groups:
         Covariates take the values in `at`; the rest are at the group's means or, if `adjusted`, at the whole table's.
         New groups with different `stream`s are independent.
         """
-        model, group, deepest = self.model, self.name(group), len(self.model.design.levels)
+        model = self.model
+        group = self.name(group)
+        deepest = len(self.model.design.levels)
         typical = {name: self.values[f"{name}_population"] for name in model.curve.parameters}
         depth, place = self.members.get(group, (0 if group == self.average else deepest, 0))
         if group in model.design.group.labels:
@@ -170,7 +176,8 @@ class Groups:
 
     def quantities(self, group: str, at: At | None = None) -> list[Quantity]:
         """A group's parameters, then what is derived from them."""
-        form, values = self.model.curve, self.parameters(group, at)
+        form = self.model.curve
+        values = self.parameters(group, at)
         named = {name: (values[name], unit) for name, unit in form.parameters.items()}
         described = self._described(group, at)
         members = [
@@ -188,7 +195,8 @@ class Groups:
 
     def level_sd(self) -> np.ndarray:
         """The SD of the log of a new site's factor on the curve."""
-        zero, sd = 0 * self.values[self.model.free[0]], self.sd(LEVEL, 0, True)
+        zero = 0 * self.values[self.model.free[0]]
+        sd = self.sd(LEVEL, 0, True)
         return np.hypot(zero if sd is None else sd, self.values.get(SITE_AGE_EFFECT, zero))
 
     def scatter_of(self, pool: str, group: str, age: float | np.ndarray) -> tuple[Family, Draws, Rows]:
@@ -217,7 +225,8 @@ class Groups:
         for pool in model.curve.pools if model.data.pools else [""]:
             pull = 0.0
             for earlier, factor in unshared.items():
-                if (slope := self.values.get(site_pools.together(pool, earlier))) is not None:
+                slope = self.values.get(site_pools.together(pool, earlier))
+                if slope is not None:
                     ratio = site_pools.ratio(model.curve, model.design, model.rough, pool, earlier, age)
                     pull = pull + slope * ratio * (factor - 1)
             unshared[pool] = self._factor(self.pool_site_sd(pool), rng)

@@ -40,7 +40,8 @@ def centre_of(model: Specification, term: Term, values: Values, xp: Any = np) ->
     if not term.depth:
         # A factor on the curve has a mean of 1, so that a group's curve is the mean over its sites.
         return -(sd_of(term, values) ** 2) / 2 if term.target == LEVEL and model.family.follows_mean else 0.0
-    levels, distribution = model.design.levels, model.distribution_of(term.target)
+    levels = model.design.levels
+    distribution = model.distribution_of(term.target)
     if term.depth == 1:
         centre = link(distribution, values[f"{term.target}_population"], xp)[..., None]
     else:
@@ -51,7 +52,8 @@ def centre_of(model: Specification, term: Term, values: Values, xp: Any = np) ->
 
 def unpooled(model: Specification, name: str, values: Values, xp: Any = np) -> Array:
     """Each group's value of a parameter that only covariates change."""
-    population, groups = values[f"{name}_population"][..., None], np.zeros(len(model.design.group.labels))
+    population = values[f"{name}_population"][..., None]
+    groups = np.zeros(len(model.design.group.labels))
     if not any(slope.target == name for slope in model.slopes):
         return population + groups
     distribution = model.distribution_of(name)

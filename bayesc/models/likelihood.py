@@ -25,7 +25,8 @@ _BATCH = 100_000
 
 def curve_at(model: Specification, own: Values, rows: np.ndarray, ages: Array, xp: Any = np) -> Array:
     """The curve at the `ages` (row, age) of these rows, from their own parameters."""
-    form, table = model.curve, model.data.rows
+    form = model.curve
+    table = model.data.rows
     own = {name: value[..., None] for name, value in own.items() if name != SCATTER}
     if AGE in own:
         ages = ages + model.design.first_age[model.design.site.of_row[rows], None] * (own[AGE] - 1)
@@ -135,11 +136,13 @@ class InTurn:
     def _lean(self, block: Block) -> Array:
         pulls = []
         for earlier in () if block.published else self.model.data.pools:
-            if (slope := self.scalars.get(scatter.together(block.pool, earlier))) is None:
+            slope = self.scalars.get(scatter.together(block.pool, earlier))
+            if slope is None:
                 continue
             partners = self.model.design.partners[earlier][block.rows]
             for rows, residual in zip(self._rows, self._residuals, strict=True):
-                if (inside := np.isin(partners, rows)).any():
+                inside = np.isin(partners, rows)
+                if inside.any():
                     pulls.append(slope[..., 0] * residual()[..., np.searchsorted(rows, partners) * inside] * inside)
         return scatter.leaning(sum(pulls), self.xp) if pulls else None
 
@@ -210,7 +213,8 @@ def simulate(
     model: Specification, values: Values, rng: np.random.Generator, dtype: type = float
 ) -> tuple[np.ndarray, np.ndarray]:
     """New values and SDs for every row under draws (chain, draw, …), each of shape (chain, draw, row)."""
-    shape, values = values[model.free[0]].shape, flattened(model, values)
+    shape = values[model.free[0]].shape
+    values = flattened(model, values)
     new: np.ndarray = np.empty((math.prod(shape), len(model.data.rows)), dtype)
     sd = np.broadcast_to(np.nan, new.shape)
     sd = sd.copy() if any(block.published for block in model.design.blocks) else sd

@@ -42,7 +42,8 @@ def supplying(role: str) -> list[str]:
 
 def example(name: str, form: str | None) -> tuple[pd.DataFrame, dict[str, Any]]:
     """The table whose values `validate` replaces by simulated ones, and the options that read it."""
-    if kind := rates.models().get(require_choice("model", name, (each for each in options() if each != "custom"))):
+    kind = rates.models().get(require_choice("model", name, (each for each in options() if each != "custom")))
+    if kind:
         return kind.example(form or kind.forms[0])
     definition = catalogue.find(name)
     return definition.example(definition.form(form))
@@ -76,7 +77,8 @@ def _rival_forms(definition: Definition, read: Callable[[str | None], CurveModel
 
     The one whose start the rows call for comes first, since a departure from any form can mimic it and tie.
     """
-    models, refused = [], {}
+    models = []
+    refused = {}
     for name in (each.form for each in definition.forms):
         try:
             models.append(read(name))
@@ -84,7 +86,8 @@ def _rival_forms(definition: Definition, read: Callable[[str | None], CurveModel
             refused[name] = error
     if not models:
         raise next(iter(refused.values()))
-    if pooled := [each for each in models if each.curve.pools]:
+    pooled = [each for each in models if each.curve.pools]
+    if pooled:
         return pooled  # The other forms would take the pools for one stock.
     with suppress(InputError):
         called_for = read(None).curve.form
@@ -103,8 +106,10 @@ def describe(
     family: str | None = None,
 ) -> Sequence[Model]:
     """The models to choose among for a table: one, unless `form` is "auto". `given` holds the reader's options."""
-    name, given = "custom" if callable(model) else require_choice("model", model, options()), given or {}
-    if kind := rates.models().get(name):
+    name = "custom" if callable(model) else require_choice("model", model, options())
+    given = given or {}
+    kind = rates.models().get(name)
+    if kind:
         if family or shared:
             raise InputError(f"The model {name} takes no --{'family' if family else 'shared'}. Leave it out.")
         form = require_choice(f"form of {name}", form or kind.forms[0], kind.forms)
@@ -136,7 +141,9 @@ def describe(
 def restore(stored: dict[str, Any]) -> Model:
     """The inverse of `Model.stored`. Formats 1 to 3 named a curve's model and form within ``curve``."""
     stored = stored.get("curve", {}) | stored
-    data, priors = Observations.restore(stored["data"]), restored_priors(stored["priors"])
-    if kind := rates.models().get(stored["model"]):
+    data = Observations.restore(stored["data"])
+    priors = restored_priors(stored["priors"])
+    kind = rates.models().get(stored["model"])
+    if kind:
         return kind.restore(stored, data, priors)
     return CurveModel.restore(stored, data, priors)

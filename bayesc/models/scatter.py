@@ -33,7 +33,8 @@ CORNER = 0.1
 def entries(design: Design) -> Iterator[tuple[str, str]]:
     """Each quantity that this table has rows enough for, with the entry of its prior."""
     for pool in () if design.data.dating else design.series:
-        if (own := design.rows_of(pool)).sum() < _ROWS:
+        own = design.rows_of(pool)
+        if own.sum() < _ROWS:
             continue
         members = {dim: pd.Series(design.groupings[dim].of_row[own]) for dim in SHIFTS}
         wanted = [dim for dim in (AGE_SPAN, LARGE_GROUP) if members[dim].nunique() > 1]
@@ -53,7 +54,8 @@ def together(pool: str, earlier: str) -> str:
 def terms(design: Design, priors: Mapping[str, Prior]) -> Iterator[Term]:
     """The shifts of the scatter."""
     for pool, (dim, stem) in itertools.product(design.series, SHIFTS.items()):
-        if (sd := of_pool(pool, f"{stem}_sd")) in priors:
+        sd = of_pool(pool, f"{stem}_sd")
+        if sd in priors:
             yield Term(of_pool(pool, f"{stem}_shift"), SCATTER, dim, sd, pool=pool)
 
 
@@ -66,7 +68,8 @@ def of_new_plot(design: Design, values: Mapping[str, np.ndarray], pool: str, gro
         members |= {LARGE_GROUP: np.full(spans.shape, group), GROUP_SPAN: np.char.add(group + NEST, spans)}
     for dim, labels in members.items():
         stem = SHIFTS[dim]
-        if (shifts := values.get(of_pool(pool, f"{stem}_shift"))) is not None:
+        shifts = values.get(of_pool(pool, f"{stem}_shift"))
+        if shifts is not None:
             places = pd.Index(design.groupings[dim].labels).get_indexer(labels.ravel()).reshape(spans.shape)
             own = np.take_along_axis(shifts, np.broadcast_to(places, shifts.shape[:-1])[..., None], axis=-1)[..., 0]
             total = total + np.where(places >= 0, own, values[of_pool(pool, f"{stem}_sd")] ** 2)

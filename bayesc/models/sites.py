@@ -35,7 +35,8 @@ def varying_targets(
     Cells differ where treatments cross the sites and a cell has rows enough, since a treatment is then judged against
     how its effect changes from site to site.
     """
-    sites, cells = len(design.site.labels), len(design.cell.labels)
+    sites = len(design.site.labels)
+    cells = len(design.cell.labels)
     if sites < 2:
         if named:
             raise InputError("--site-varies needs two or more sites. Give --site their column.")
@@ -62,7 +63,8 @@ def remeasured(design: Design) -> bool:
     """Whether sites were followed through time from ages so different that they also form a chronosequence."""
     if len(design.site.labels) < 4 or np.mean(design.ages_in(design.site) > 1) < 0.25:
         return False
-    age, inside = design.data.rows.age.to_numpy(float), design.site.of_row >= 0
+    age = design.data.rows.age.to_numpy(float)
+    inside = design.site.of_row >= 0
     within = (age - design.site.means(age)[design.site.of_row])[inside]
     starts = design.first_age[design.site.of_row]
     return bool(min(design.site_age.std(), starts[inside].std()) > within.std() / 2)

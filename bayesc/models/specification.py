@@ -109,7 +109,8 @@ class Specification(Model):
     @cached_property
     def terms(self) -> list[Term]:
         """Every pooled set of values, each after those that it is centred on."""
-        design, terms = self.design, []
+        design = self.design
+        terms = []
         for depth in range(1, len(design.levels) + 1):
             for target in self.varying:
                 inner = depth == len(design.levels)
@@ -124,7 +125,8 @@ class Specification(Model):
         if sds and sds[0] in self.priors:
             pools = Grouping("pool", self.data.pools, self.data.rows.pool.map(self.data.pools.index).to_numpy())
             terms.append(Term(site_pools.EFFECT, LEVEL, SITE_POOL, SharedOut(sds, design.site_pool.parents(pools))))
-        if error := self.data.age_error:
+        error = self.data.age_error
+        if error:
             terms.append(Term("site_age_shift", AGE, "site", error / np.maximum(design.first_age, 2 * error)))
         return [*terms, *scatter.terms(design, self.priors), *self._departure_terms()]
 
@@ -166,7 +168,8 @@ class Specification(Model):
     @cached_property
     def slopes(self) -> list[Effect]:
         """One effect for each column that acts on each parameter."""
-        design, slopes = self.design, []
+        design = self.design
+        slopes = []
         between = design.group.means(design.matrix)
         within = design.matrix - between[design.group.of_row]
         for target, term in self.effects:
@@ -183,7 +186,8 @@ class Specification(Model):
         """The matrix that turns independent standard normals into `free` on their link scales."""
         matrix = np.eye(len(self.free))
         for first, second, value in self.correlation:
-            i, j = self.free.index(first), self.free.index(second)
+            i = self.free.index(first)
+            j = self.free.index(second)
             matrix[i, j] = matrix[j, i] = value
         return np.array([self.priors[name].scale for name in self.free])[:, None] * np.linalg.cholesky(matrix)
 

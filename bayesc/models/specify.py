@@ -67,7 +67,8 @@ def _dated_top(data: Observations, usual: Prior) -> Prior:
 
 def _parameter_priors(form: Form, data: Observations, priors: Priors) -> dict[str, Prior]:
     """A parameter with no bundled prior, as in a user's curve, may choose its distribution."""
-    kind, chosen = units.kind(data.unit), {}
+    kind = units.kind(data.unit)
+    chosen = {}
     for name, unit in form.parameters.items():
         if name in form.stated:
             chosen[name] = form.stated[name]
@@ -241,7 +242,8 @@ def _pool_families(
     name: str | None, form: Form, data: Observations, priors: Priors
 ) -> tuple[dict[str, Family], list[str]]:
     """The family of each pool that has a scatter of its own, and notes. A flux that can be negative is normal."""
-    chosen, notes = {}, list[str]()
+    chosen = {}
+    notes = list[str]()
     for pool in data.pools:
         own = replace(data, rows=data.rows[data.rows.pool == pool], label=pool)
         signed = pool in form.signed
@@ -290,7 +292,8 @@ def specify(
 
     `shared` parameters are the same in all groups. With `any_form`, one with a freer start may replace `form`.
     """
-    siblings, design = definition.forms or (form,), Design(data)
+    siblings = definition.forms or (form,)
+    design = Design(data)
     parameters = list(dict.fromkeys(name for sibling in siblings for name in sibling.parameters))
     variants = [
         *parameters,
@@ -355,7 +358,8 @@ def specify(
     for pool, (_, unit) in ((pool, form.parts[form.pools.index(pool)]) for pool in by_pool):
         chosen |= _scatter_priors(by_pool[pool], data, priors, pool, unit_of(unit, data.unit))
     chosen |= _uneven_priors(design, priors) | of_departures
-    if zero := [name for name, prior in chosen.items() if prior.upper == 0 and "_sd" in name]:
+    zero = [name for name, prior in chosen.items() if prior.upper == 0 and "_sd" in name]
+    if zero:
         raise InputError(f"The prior of {zero[0]} is fixed at 0. Use --shared, or leave out --site.")
 
     constraints = {name: priors.get(name) for name in form.ranges}

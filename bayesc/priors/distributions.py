@@ -84,7 +84,8 @@ class Prior:
     def _beta_shapes(self) -> np.ndarray:
         from scipy import optimize, special
 
-        mean, sd = (self.lower + self.upper) / 2, (self.upper - self.lower) / (2 * Z95)
+        mean = (self.lower + self.upper) / 2
+        sd = (self.upper - self.lower) / (2 * Z95)
         start = np.log(np.array([mean, 1 - mean]) * (mean * (1 - mean) / sd**2))
 
         def miss(log_shapes: np.ndarray) -> np.ndarray:

@@ -60,12 +60,14 @@ class Written:
 
     def prior(self, unit: str, distribution: str) -> Prior:
         """Check the entry and convert it to `unit`. `distribution` serves if it names none."""
-        entry, where = self.entry, self.where
+        entry = self.entry
+        where = self.where
         if (entry.range is None) == (entry.value is None):
             raise InputError(f"{where}: give either range = [low, high], the central 95%, or value = x to fix it.")
         lower, upper = entry.range or (float(entry.value or 0),) * 2
         own = units.require(entry.unit, where) if entry.unit else unit
-        if (scale := units.factor(own, unit)) is None:
+        scale = units.factor(own, unit)
+        if scale is None:
             raise InputError(f"{where} is in {own}, but {unit} is needed. Give this prior in {unit} with --priors.")
         name = "fixed" if entry.range is None else (entry.distribution or distribution).lower().replace("-", "")
         require_choice(f"distribution in {where}:", name, DISTRIBUTIONS)

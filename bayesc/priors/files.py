@@ -73,7 +73,8 @@ class PriorFile:
 
     def require_known(self, names: Iterable[str], variants: Iterable[str] = ()) -> None:
         """Refuse a misspelt key. It must be among the `names`, whole or with one of the `variants` added."""
-        known, refinements = list(names), list(variants)
+        known = list(names)
+        refinements = list(variants)
         for key, item in self.entries.items():
             if key in known:
                 continue
@@ -99,7 +100,8 @@ def _entries(pairs: Iterable[tuple[str, Written]]) -> dict[str, Written]:
     entries: dict[tuple[str, str], tuple[str, Written]] = {}
     for key, item in pairs:
         name, _, variant = key.partition(".")
-        if earlier := entries.get((name, variant.casefold())):
+        earlier = entries.get((name, variant.casefold()))
+        if earlier:
             raise InputError(f"{item.where} gives again what {earlier[1].where} gives. Keep one.")
         entries[name, variant.casefold()] = key, item
     return dict(entries.values())
@@ -192,7 +194,8 @@ class Priors:
         self, name: str, unit: str | None = None, distribution: str | None = None, variant: str | None = None
     ) -> Prior:
         """One prior in `unit`. An entry that names no unit is in `unit`; both default to the bundled entry's."""
-        if (written := self.written(name, variant)) is None:
+        written = self.written(name, variant)
+        if written is None:
             raise InputError(f"There is no prior for '{name}'. Add [{name}] with range = [low, high] to --priors.")
         model = (self.defaults.find(name, variant) or written).entry
         usual = (

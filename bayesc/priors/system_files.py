@@ -69,7 +69,8 @@ class DeclaredDisturbance:
 
     def __add__(self, later: "DeclaredDisturbance") -> "DeclaredDisturbance":
         resets_age = self.resets_age if later.resets_age is None else later.resets_age
-        shares, rows = self.shares | later.shares, self.rows | later.rows
+        shares = self.shares | later.shares
+        rows = self.rows | later.rows
         return DeclaredDisturbance(
             later.where, shares, rows, resets_age, later.years or self.years, self.placing | later.placing
         )
@@ -174,7 +175,8 @@ class _Reader:
 
 def with_unit(text: str, where: str) -> dict[str, Any]:
     """An entry from text such as '500 ha'."""
-    if not (parts := re.fullmatch(r"\s*([\d.]+(?:e\d+)?)\s*(\D.*?)(?:/(?:yr|year))?\s*", text)):
+    parts = re.fullmatch(r"\s*([\d.]+(?:e\d+)?)\s*(\D.*?)(?:/(?:yr|year))?\s*", text)
+    if not parts:
         raise InputError(f"{where} is '{text}'. Give a number with its unit, as in '500 ha'.")
     return {"value": parts[1], "unit": parts[2]}
 

@@ -42,7 +42,8 @@ def system_table(source: SystemSource) -> tuple[dict[str, Any], str]:
 
 def read_system(table: Mapping[str, Any], name: str) -> PriorFile:
     """The entries and the system of a `system_table`, which must have pools."""
-    if not (file := read_priors(table, name)).system.pools:
+    file = read_priors(table, name)
+    if not file.system.pools:
         raise InputError(f"{name} declares no pools. Add one as [pools.NAME], with its input and its k.")
     return file
 
@@ -298,7 +299,8 @@ class Declaration:
     @cached_property
     def inert(self) -> list[str]:
         """The pools that neither decay, nor gain, nor are disturbed."""
-        pools, timed = self.pools(self.medians), self.regimes(self.medians).values()
+        pools = self.pools(self.medians)
+        timed = self.regimes(self.medians).values()
         rows = [*((name, pool.to) for name, pool in pools.items() if pool.k)]
         rows += [row for regime in timed for row in regime.disturbance.shares.items()]
         busy = {end for name, shares in rows for place, share in shares.items() if share for end in (name, place)}
@@ -317,7 +319,8 @@ class Declaration:
 
     def require_steady_state(self, hazards: Iterable[Hazard] = ()) -> None:
         """Refuse a system with `trapped` pools."""
-        if trapped := self.trapped(hazards):
+        trapped = self.trapped(hazards)
+        if trapped:
             raise InputError(
                 f"{self.declared.pools[trapped[0]].where}: carbon never leaves {listing(trapped)}, so there is no "
                 "steady state. Give a k above 0 with shares that add up to less than 1, or give the pools an initial "

@@ -73,7 +73,9 @@ _DEEP = ("deep", "deep_wood")
 
 def grow(cycle: FireCycle, start: Stocks, years: Array, xp: Any = np) -> Stocks:
     """The system in closed form, `years` after a fire that left `start`."""
-    fall, rot, snags = 1 / cycle.snag_turnover, 1 / cycle.wood_turnover, start.get("snags", 0.0)
+    fall = 1 / cycle.snag_turnover
+    rot = 1 / cycle.wood_turnover
+    snags = start.get("snags", 0.0)
     deep_left = xp.exp(-years / cycle.deep_turnover)
     return {
         "stems": cycle.stem_npp * years,
@@ -99,7 +101,8 @@ def repeating(cycle: FireCycle, xp: Any = np) -> tuple[Stocks, Stocks]:
     first = _left(cycle, grow(cycle, {}, years, xp))
     snags = first["snags"] / -xp.expm1(-years / cycle.snag_turnover)
     before = grow(cycle, {"snags": snags, "char": first["char"]}, years, xp)
-    after, lost = _left(cycle, before), -xp.expm1(-years / cycle.deep_turnover)
+    after = _left(cycle, before)
+    lost = -xp.expm1(-years / cycle.deep_turnover)
     after |= {name: after[name] / lost for name in _DEEP}
     return before | {name: after[name] * (1 - lost) for name in _DEEP}, after
 
@@ -117,7 +120,8 @@ OUTPUT_UNITS = {
 def outputs(cycle: FireCycle, xp: Any = np, stocks: tuple[Stocks, Stocks] | None = None) -> dict[str, Array]:
     """The paper's Table 2, from the repeating cycle's `stocks`: stems and shallow before a fire, and deep after."""
     before, after = stocks or repeating(cycle, xp)
-    deep, emission = after["deep"] + after["deep_wood"], net_loss(cycle.fire.flows(before), before)
+    deep = after["deep"] + after["deep_wood"]
+    emission = net_loss(cycle.fire.flows(before), before)
     produced = before["stems"] + cycle.other_npp * cycle.growing_years(cycle.fire_interval, xp)
     return {
         "stems": before["stems"],
@@ -142,7 +146,8 @@ def build_up(cycle: FireCycle, at: np.ndarray, size: int, rng: np.random.Generat
     Fires come every `fire_interval` years, or with `rng` at exponential intervals of that mean.
     Parameters are scalars or have shape (size, 1).
     """
-    pools, clock = dict.fromkeys(_DEEP, 0.0), np.zeros((size, 1))
+    pools = dict.fromkeys(_DEEP, 0.0)
+    clock = np.zeros((size, 1))
     deep = np.zeros((size, len(at)))
     while clock.min() <= at.max():
         wait = cycle.fire_interval * (1.0 if rng is None else rng.exponential(size=(size, 1)))

@@ -101,7 +101,8 @@ def parse(formula: str, axis: str) -> tuple[Callable[..., Array], list[str]]:
     names = parsed.names
     if axis not in names or len(names) < 2:
         raise InputError(f"The curve's formula '{formula}' must use '{axis}' and at least one parameter.")
-    if taken := sorted({"age", "xp"} & set(names) - {axis}):
+    taken = sorted({"age", "xp"} & set(names) - {axis})
+    if taken:
         raise InputError(f"The curve's formula cannot have a parameter called '{taken[0]}'. Give it another name.")
     return partial(_curve, parsed, axis), [name for name in names if name != axis]
 

@@ -57,7 +57,8 @@ def steady_state(curve: Curve, values: Parameters) -> Milestones:
 def approach(curve: Curve, values: Parameters) -> Milestones:
     """The steady state, and the age at which a monotone form has gone 90% of the way to it."""
     values = curve.without_departure(values)
-    if not (derived := steady_state(curve, values)) or curve.axis[1] != YEARS:
+    derived = steady_state(curve, values)
+    if not derived or curve.axis[1] != YEARS:
         return derived
     steady = derived["steady_state"][0]
     way = np.abs(steady - curve.stock(np.float64(0), values))
@@ -67,7 +68,8 @@ def approach(curve: Curve, values: Parameters) -> Milestones:
 
 def sigmoid_approach(curve: Curve, values: Parameters) -> Milestones:
     """`approach` in closed form, for a curve that rises as ``(1 − e^(−k t))^shape``."""
-    if not (derived := steady_state(curve, values)):
+    derived = steady_state(curve, values)
+    if not derived:
         return derived
     still_to_come = -np.expm1(np.log(0.9) / values["shape"])
     age = np.broadcast_to(-np.log(still_to_come) / values["k"], np.shape(derived["steady_state"][0]))

@@ -99,7 +99,8 @@ class Stand:
         initial, mortality, k = (self.values[name] for name in ("dead_wood_initial", "mortality", "dead_wood_k"))
         if "fall_rate" not in self.values:
             return self._fed(initial, mortality, k)
-        fall, xp = self.values["fall_rate"], self.xp
+        fall = self.values["fall_rate"]
+        xp = self.xp
         fallen = curves.passed_on(self.age, fall, k, xp)
         kept = curves.passed_on(self._past[0], _with_axis(fall), _with_axis(k), xp)
         years = (-xp.expm1(-fall * self.age) - fallen) / k
@@ -234,7 +235,8 @@ def _bisected(low: np.ndarray, high: np.ndarray, reached: Callable[[np.ndarray],
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
         done = reached(middle)
-        low, high = np.where(done, low, middle), np.where(done, middle, high)
+        low = np.where(done, low, middle)
+        high = np.where(done, middle, high)
     return (low + high) / 2
 
 
@@ -247,11 +249,13 @@ def turning_points(
     the `youngest` plots, they say only that it lay between 0 and their age, so such draws are spread evenly over that.
     """
     course = np.stack([total(age) for age in _AGES])
-    lowest, last = course.argmin(axis=0), len(_AGES) - 1
+    lowest = course.argmin(axis=0)
+    last = len(_AGES) - 1
     around = _AGES[np.maximum(lowest - 1, 0)], _AGES[np.minimum(lowest + 1, last)]
     turn = _bisected(*around, lambda age: total(age * 1.001) >= total(age))
     least = np.minimum(total(turn), course.min(axis=0))
-    turn, reference = np.where(least < course[0], turn, 0.0), course[0] if reference is None else reference
+    turn = np.where(least < course[0], turn, 0.0)
+    reference = course[0] if reference is None else reference
     regained = (course >= reference) & (np.multiply.outer(_AGES, np.ones(turn.shape)) >= turn)
     first = regained.argmax(axis=0)
     recovery = _bisected(

@@ -119,7 +119,8 @@ def _fire_cycle(given: SetValues) -> FixedRows:
     default = _table("manies_runs").set_index("run").loc["default corrected"]
     names = [name for name in PARAMETERS if name in default]
     chosen = numbers(dict(default[names]) | {"years": 6400}, given, fractions=["stem_burnt", "other_burnt"])
-    years, cycle = np.array([chosen.pop("years")]), fire_cycle.FireCycle(**chosen)
+    years = np.array([chosen.pop("years")])
+    cycle = fire_cycle.FireCycle(**chosen)
     if years[0] / cycle.fire_interval > 1e5:
         raise InputError("That is over 100,000 fires. Set fewer years, or a longer fire_interval.")
     outputs = fire_cycle.outputs(cycle, stocks=linear.repeating(cycle.system(), cycle.fire, cycle.fire_interval))

@@ -102,8 +102,10 @@ class Job:
     def __call__(self, block: Tile) -> TileResult:
         cases, years, draws = self.size
         zones, zone = np.unique(block.values["zones"], return_inverse=True)
-        area, maps = block.values["area"], np.full((len(MAPS), *block.valid.shape), np.nan, np.float32)
-        totals, span = np.zeros((cases, len(zones), 3, years, draws)), min(RECENT, years)
+        area = block.values["area"]
+        maps = np.full((len(MAPS), *block.valid.shape), np.nan, np.float32)
+        totals = np.zeros((cases, len(zones), 3, years, draws))
+        span = min(RECENT, years)
         if len(zones):
             batch = self.ensemble.batch(block.values, *self.inputs(block))
             recent, scale = kernel.summarise(batch, area, zone, span, totals[-1])
@@ -113,7 +115,8 @@ class Job:
                 if self.attribute:
                     totals[-2] = totals[-1]
                 self._correct(block, zone, recent, totals[-1])
-            nbp, (npp, respiration, lost) = recent[:, 0] - recent[:, 1] - recent[:, 2], recent.mean(axis=2).T
+            nbp = recent[:, 0] - recent[:, 1] - recent[:, 2]
+            (npp, respiration, lost) = recent.mean(axis=2).T
             spread = nbp.std(axis=1, ddof=1), *np.quantile(nbp, self.interval.tails, axis=1)
             maps[:, block.valid] = (
                 nbp.mean(axis=1),

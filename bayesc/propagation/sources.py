@@ -59,7 +59,8 @@ def choose(offers: Iterable[Offer], label: str) -> tuple[Fit, str] | None:
     general = [offer for offer in offers if offer.label is None]
     named = [(offer.fit, group) for offer in general if not offer.group and (group := _group_called(offer.fit, label))]
     for offer in (offer for offer in general if not offer.group and " + " in label):
-        if all(groups := [_group_called(offer.fit, part.strip()) for part in label.split(" + ")]):
+        groups = [_group_called(offer.fit, part.strip()) for part in label.split(" + ")]
+        if all(groups):
             named.append((offer.fit, " + ".join(map(str, groups))))
     named += [(o.fit, o.group or o.fit.whole) for o in general if o.group or o.fit.groups == [POPULATION]]
     return named[0] if named else None
@@ -67,9 +68,11 @@ def choose(offers: Iterable[Offer], label: str) -> tuple[Fit, str] | None:
 
 def require_used(offers: Iterable[Offer], used: list[Fit], labels: Iterable[str], option: str) -> None:
     """Refuse a fit that no class takes: its data would be left out without a word."""
-    labels, seen = list(dict.fromkeys(labels)), set()
+    labels = list(dict.fromkeys(labels))
+    seen = set()
     for offer in offers:
-        if (given := (offer.fit.settings["fingerprint"], offer.label, offer.group)) in seen:
+        given = (offer.fit.settings["fingerprint"], offer.label, offer.group)
+        if given in seen:
             raise InputError(f"{option} is given the {offer.fit.result.title} twice. Give it once.")
         seen.add(given)
         stray = offer.label is not None and offer.label.casefold() not in map(str.casefold, labels)
@@ -101,7 +104,8 @@ def to_carbon(fit: Fit, option: str) -> float:
     """The number that turns a fit's stocks into kg C/m²."""
     model = require_curve(fit, option).model
     unit = stock_unit(fit)
-    if (scale := units.factor(unit, "kg C/m2")) is None or model.curve.axis != ("age", "yr"):
+    scale = units.factor(unit, "kg C/m2")
+    if scale is None or model.curve.axis != ("age", "yr"):
         raise InputError(
             f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age."
             + " Fit it again with --carbon-per-m3." * units.is_volume(unit)

@@ -106,7 +106,8 @@ class Ensemble:
             distinct = replace(self, draws={name: x[first] for name, x in self.draws.items()})
             return distinct.equilibrium_age(cover, temperature)[:, same]
         pairs, which = np.unique(np.column_stack([cover, temperature.round()]), axis=0, return_inverse=True)
-        years, found = _LATEST_EQUILIBRIUM + 1, []
+        years = _LATEST_EQUILIBRIUM + 1
+        found = []
         ones = np.ones((1, len(self.draws["peak"])))
         for own_cover, degrees in pairs[:, :, None]:
             decay = environment.temperature_factor(degrees + self.soil_offset) * environment.moisture_factor(1.0, 1.0)
@@ -133,7 +134,8 @@ class Ensemble:
 
     def batch(self, stands: Mapping[str, Any], npp: np.ndarray, age: np.ndarray) -> Batch:
         """All effects, for `stands` with these draws (stand, draw) of NPP and whole age."""
-        forcing, given = self.forcing, stands["temperature"].reshape(len(npp), -1)
+        forcing = self.forcing
+        given = stands["temperature"].reshape(len(npp), -1)
         air = given + forcing.anomaly + stands.get("climate", np.zeros(len(npp))).reshape(len(npp), -1)
         spring = air if forcing.spring_anomaly is None else np.broadcast_to(forcing.spring_anomaly, air.shape)
         air, spring, wetness = map(_after_start, (air, spring, stands["wetness"][:, None] * forcing.wetness))
@@ -193,7 +195,8 @@ def expected_targets(fitted: list[Factor], priors: Priors, ranges: Mapping[str, 
     def evaluate(values: Draws) -> Draws:
         keys = [key for key in values if key != "fire_interval"]
         points = np.column_stack([values[key] for key in keys])
-        if (digest := hashlib.sha256(points).digest()) not in runs:
+        digest = hashlib.sha256(points).digest()
+        if digest not in runs:
             with ThreadPoolExecutor(sharing.cores()) as threads:
                 parts = threads.map(partial(run, keys=keys), np.array_split(points, -(-len(points) // 1024)))
                 runs[digest] = np.concatenate(list(parts), axis=1)

@@ -22,7 +22,8 @@ def _area_means(
     """Totals (case, zone, flux, year, draw) as labelled fluxes for each m², with all zones together first."""
     if zones != [ALL]:
         totals = np.concatenate([totals.sum(axis=1, keepdims=True), totals], axis=1)
-        area, zones = np.array([area.sum(), *area]), [ALL, *zones]
+        area = np.array([area.sum(), *area])
+        zones = [ALL, *zones]
     npp, respiration, lost = np.moveaxis(totals, 2, 0) / np.where(area > 0, area, np.inf)[:, None, None]
     nbp = npp - respiration - lost
     fluxes = {
@@ -41,8 +42,10 @@ def gather(
     stands: Stands, job: Job, parts: Iterable[tuple[Any, TileResult]], keep: Callable[[Any, np.ndarray], None]
 ) -> xr.Dataset:
     """The draws of each zone's mean fluxes, from every window's part. `keep` is handed each window with its maps."""
-    (cases, years, draws), codes = job.size, list(stands.zones)
-    totals, area = np.zeros((cases, len(codes), 3, years, draws)), np.zeros(len(codes))
+    (cases, years, draws) = job.size
+    codes = list(stands.zones)
+    totals = np.zeros((cases, len(codes), 3, years, draws))
+    area = np.zeros(len(codes))
     for window, part in parts:
         keep(window, part.maps)
         totals[:, np.searchsorted(codes, part.zones)] += part.totals

@@ -24,7 +24,8 @@ def evaluate(target: Target, values: Draws, outputs: Sequence[str] | None) -> Dr
                 f"'{name}' has shape {np.shape(computed[name])}. Return one value for each of the {count} points."
             )
         results[name] = np.broadcast_to(np.asarray(computed[name], dtype=float), count)
-        if len(bad := np.flatnonzero(~np.isfinite(results[name]))):
+        bad = np.flatnonzero(~np.isfinite(results[name]))
+        if len(bad):
             inputs = listing((f"{key}={x[bad[0]]:.4g}" for key, x in values.items()), 30)
             raise InputError(
                 f"'{name}' is {results[name][bad[0]]} at {inputs}. Narrow those ranges, or mend the function."
@@ -81,7 +82,8 @@ def prior_shares(target: Target, outputs: Sequence[str] | None, effects: Draws, 
 
     Where it has several parts, each counts by the variance that redrawing it alone would add.
     """
-    rng, shares = seeds.generator(seed, "prior shares"), dict[str, np.ndarray]()
+    rng = seeds.generator(seed, "prior shares")
+    shares = dict[str, np.ndarray]()
     first, second = (target.values_at(rng.random((1024, target.width))) for _ in range(2))
     usual = _stacked(target, first, outputs)
 

@@ -56,12 +56,14 @@ def of_fit(fit: CurveFit, group: str, quantity: str | None, age: float | None) -
     """A parameter or derived quantity, or the stock or rate at `age`."""
     if age is None:
         own = fit.quantities(group if group in fit.curves.members else POPULATION)
-        named, default = {name: (unit, draws) for name, _, unit, draws in own}, "k"
+        named = {name: (unit, draws) for name, _, unit, draws in own}
+        default = "k"
         if quantity in (fit.model.definition.quantity, "rate"):
             raise InputError(f"--quantity {quantity} needs the age at which it is wanted. Give --age.")
     else:
         at_age = predictions.at_age(fit, fit.curves.curve(group), *predictions.require_ages([age]))
-        named, default = {name: (unit, draws) for name, unit, draws in at_age}, at_age[0][0]
+        named = {name: (unit, draws) for name, unit, draws in at_age}
+        default = at_age[0][0]
     name = require_choice("--quantity", quantity or (default if default in named else next(iter(named))), named)
     unit, draws = named[name]
     label = name if age is None else f"{name} at age {age:g}"
@@ -71,7 +73,8 @@ def of_fit(fit: CurveFit, group: str, quantity: str | None, age: float | None) -
 
 def _plots_at(fit: CurveFit, group: str, age: float, pool: str) -> np.ndarray:
     """For each draw: the mean and variance of a plot in a new site, and the log variance at the posterior's mean."""
-    curve, place = fit.curves.curve(group), np.array(fit.model.curve.pools.index(pool)) if pool else None
+    curve = fit.curves.curve(group)
+    place = np.array(fit.model.curve.pools.index(pool)) if pool else None
     level = np.exp(fit.curves.level_sd() ** 2 + fit.curves.pool_site_sd(pool) ** 2)
     family, scatter, size = fit.curves.scatter_of(pool, group, age)
 
@@ -100,7 +103,9 @@ def _widths(
     counts = counts[counts > 0]
     scatter = scatter @ counts / counts.sum()
     expected = np.column_stack([mean, scatter])
-    of_scatter, logged, widths = _SCATTER_NOISE / max(counts.sum() - len(counts), 1e-6), (aim > 0).all(), []
+    of_scatter = _SCATTER_NOISE / max(counts.sum() - len(counts), 1e-6)
+    logged = (aim > 0).all()
+    widths = []
     for truth in np.argsort(aim)[((np.arange(_TRUTHS) + 0.5) * len(aim) / _TRUTHS).astype(int)]:
         noise = np.append(variance[truth] / counts, of_scatter)
         seen = expected[truth] + np.sqrt(noise) * rng.standard_normal(len(noise))
@@ -109,9 +114,11 @@ def _widths(
         share = 1.0
         while (softmax(share * log_weight) ** 2).sum() > 1 / min(_ENOUGH, len(aim) / 10):
             share *= 0.8
-        weights, moved = softmax(share * log_weight), aim
+        weights = softmax(share * log_weight)
+        moved = aim
         if share < 1 and np.isfinite(aim).all():
-            own, rest = np.log(aim) if logged else aim, noise / (1 - share)
+            own = np.log(aim) if logged else aim
+            rest = noise / (1 - share)
             covariance = np.cov(np.column_stack([expected, own]).T, aweights=weights)
             gain = np.linalg.solve(covariance[:-1, :-1] + np.diag(rest), covariance[:-1, -1])
             own = own + (seen - expected + np.sqrt(rest) * rng.standard_normal(expected.shape)) @ gain
@@ -163,11 +170,15 @@ def designs(
     ages = predictions.require_ages(ages) or [
         float(f"{age:.2g}") for age in fit.model.data.rows.age.max() * np.array([0.05, 0.15, 0.35, 0.65, 1])
     ]
-    ages, step = sorted(set(ages)), max(len(aim.draws) // _DRAWS, 1)
-    draws, index = aim.draws[::step], aim.index[::step]
-    if not 0 < (now := _width(draws, np.ones(len(draws)), interval)) < np.inf:
+    ages = sorted(set(ages))
+    step = max(len(aim.draws) // _DRAWS, 1)
+    draws = aim.draws[::step]
+    index = aim.index[::step]
+    now = _width(draws, np.ones(len(draws)), interval)
+    if not 0 < now < np.inf:
         raise InputError(f"The interval of {aim.name} has no finite width to narrow. Give another --quantity.")
-    series, rows = fit.model.design.series, []
+    series = fit.model.design.series
+    rows = []
     plots = np.stack([_plots_at(fit.as_measured, group, float(age), pool)[:, index] for age in ages for pool in series])
     shares = {f"{age:g}": count * np.equal(ages, age) for age in ages}
     if 1 < len(ages) <= count:

@@ -81,7 +81,8 @@ def design(target: Target, size: int, seed: int, done: int = 0, pairs: bool = Tr
     ranks = other_points.argsort(axis=0).argsort(axis=0)
     first = target.values_at(points)
     second = target.values_at(np.take_along_axis(np.sort(points, axis=0), ranks, axis=0))
-    layout, place = _layout(len(target.groups), pairs), {name: i for i, name in enumerate(target.groups)}
+    layout = _layout(len(target.groups), pairs)
+    place = {name: i for i, name in enumerate(target.groups)}
     return {
         key: np.column_stack([first[key], second[key]]).take(layout[:, place.get(factor.ranked_as, 0)], axis=1).ravel()
         for factor in target.factors
@@ -95,7 +96,8 @@ def _by_first_input(factor: Factor) -> np.ndarray:
 
 def _stretches(target: Target, of_draws: Draws, seed: int) -> list[Target]:
     """A target for each copy of the design. Between them they have each draw once."""
-    count, places = REPLICATES, {}
+    count = REPLICATES
+    places = {}
     for factor in (factor for factor in target.factors if factor.draws):
         order = effects.order(of_draws[factor.name]) if of_draws else _by_first_input(factor)
         stretch = np.arange(factor.size) * count // factor.size
@@ -111,7 +113,8 @@ def partial_variances(output: np.ndarray, count: int, pairs: bool = True) -> np.
 
     a, *mixed, b = output.reshape(-1, (1 + pairs) * count + 2).T.copy()
     both = list(itertools.combinations(range(count), 2)) if pairs else []
-    if not (variance := np.var([a, b])):
+    variance = np.var([a, b])
+    if not variance:
         return np.zeros(1 + 2 * count + len(both))
     found = [index(a, ab, b) for index in (sobol.first_order, sobol.total_order) for ab in mixed[:count]]
     found += [sobol.second_order(a, mixed[j], mixed[k], mixed[count + j], b) for j, k in both]
@@ -137,11 +140,13 @@ def _half_widths(deviations: np.ndarray, is_skewed: bool) -> np.ndarray:
 
 def _analyse(target: Target, runs: np.ndarray, size: int, pairs: bool) -> Indices:
     """The copies' variances are pooled before they are divided, since one copy's ratio is biased by long tails."""
-    names, scale = list(target.groups), runs.std()
+    names = list(target.groups)
+    scale = runs.std()
     is_constant = np.ptp(runs) <= 1e-12 * np.abs(runs).max()
     standard = (runs - runs.mean()) / (1 if is_constant else scale)
     copies = np.array([partial_variances(run, len(names), pairs) for run in standard])
-    whole, parts = copies[:, :1] * (np.nan if is_constant else 1), copies[:, 1:]
+    whole = copies[:, :1] * (np.nan if is_constant else 1)
+    parts = copies[:, 1:]
     found = parts.mean(axis=0) / whole.mean()
     widths = _half_widths((parts - found * whole) / whole.mean(), any(factor.draws for factor in target.factors))
     cuts = [len(names), 2 * len(names)]
@@ -183,7 +188,8 @@ def indices(
     of_draws = effects.of_draws(target, outputs) if with_priors else {}
     stretches = _stretches(target, of_draws, seed)
     runs: list[list[Draws]] = [[] for _ in range(REPLICATES)]
-    done, before = 0, np.inf
+    done = 0
+    before = np.inf
     for size in (size for size in _SIZES if points[0] <= size <= points[1]):
         with progress.bar(f"Sobol indices, N = {size * REPLICATES:,}", REPLICATES) as report:
             for copy, parts in enumerate(runs):
@@ -196,7 +202,8 @@ def indices(
         widest = max(item.widest for item in found.values())
         if widest <= tolerance or (widest > _STALLED * before and _rests_on_draws(target, found)):
             break
-        done, before = size, widest
+        done = size
+        before = widest
     if with_priors:
         shares = np.array(list(effects.prior_shares(target, outputs, of_draws, seed).values()))
         for item, share in zip(found.values(), shares.T, strict=True):

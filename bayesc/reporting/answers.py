@@ -89,14 +89,17 @@ def _unclear(stocks: pd.DataFrame, axis: Axis) -> str:
 
 def contrast_findings(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame) -> list[str]:
     """For each pair of levels: what clearly differs, and then the ratios. `stocks` has the curves'."""
-    findings, draws = list[str](), fit.values[fit.model.free[0]].size
+    findings = list[str]()
+    draws = fit.values[fit.model.free[0]].size
     axis = fit.model.axis
-    ratios, answers = table[table.kind == "ratio"], fit.model.curve.answers
+    ratios = table[table.kind == "ratio"]
+    answers = fit.model.curve.answers
     if answers:  # A stand has too many parameters for one sentence.
         ratios = ratios[ratios.quantity.isin([*answers, fit.model.definition.quantity])]
         ratios = pd.concat([ratios, stocks[stocks.age == stocks.age.max()]]) if table.age.isna().all() else ratios
     for (level, reference), rows in ratios.groupby(["level", "reference"], sort=False):
-        parts, clear = [], []
+        parts = []
+        clear = []
         for row in rows.itertuples():
             name = wording.spoken(row.quantity) if pd.isna(row.age) else f"the {row.quantity} at {axis.words(row.age)}"
             parts.append(f"{Interval.ends_in_words(row.median, row.lower, row.upper)} for {name}")
@@ -117,7 +120,8 @@ def contrasts(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame, interval
     )
     result = Result(f"Contrasts in the {fit.result.title}", contrast_findings(fit, table, stocks), checks=_carried(fit))
     result.tables = [Table("contrasts", caption, table, main=True)]
-    if len(ratios := table[(table.kind == "ratio") & (table.lower > 0)].head(60)):
+    ratios = table[(table.kind == "ratio") & (table.lower > 0)].head(60)
+    if len(ratios):
         names = ratios.quantity + ratios.age.map(lambda age: "" if pd.isna(age) else f" at {fit.model.axis.words(age)}")
         frame = ratios[["median", "lower", "upper"]].assign(
             label=names, series=ratios.level + " over " + ratios.reference
@@ -149,8 +153,10 @@ def _shared_limit(design: pd.Series) -> Finding:
 
 def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Interval, seed: int) -> Result:
     """A table of designs for further plots."""
-    ranked, name = table.sort_values("width", kind="stable"), wording.spoken(aim.name)
-    best, worst = ranked.iloc[0], ranked.iloc[-1]
+    ranked = table.sort_values("width", kind="stable")
+    name = wording.spoken(aim.name)
+    best = ranked.iloc[0]
+    worst = ranked.iloc[-1]
 
     def where(row: pd.Series) -> str:
         return f"spread over the ages {row.ages}" if "," in row.ages else f"at age {row.ages}"
@@ -183,10 +189,8 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
         "over what those plots might show. Monte Carlo error is two or three percentage points."
     )
     ends = {"median": table.width, "lower": table.width_low, "upper": table.width_high}
-    frame, label = (
-        pd.DataFrame({"label": [where(row) for _, row in table.iterrows()]} | ends),
-        f"width of the interval of {name}",
-    )
+    frame = pd.DataFrame({"label": [where(row) for _, row in table.iterrows()]} | ends)
+    label = f"width of the interval of {name}"
     text = (
         f"Expected width with {counted(best.plots, 'more plot')}: median, and 10% to 90%. The line marks the width now."
     )

@@ -58,10 +58,8 @@ def legacy_carbon(stocks: Draws, low: Draws, basis: str, interval: Interval) -> 
         "legacy_minimum",
     )
     table = quantity_table([(name, "", units[name], x) for name, x in low.items()], interval)
-    caption, bands = (
-        f"Legacy and new soil carbon: median and {interval}, {basis}.",
-        _bands(stocks, LEGACY_AGES, interval),
-    )
+    caption = f"Legacy and new soil carbon: median and {interval}, {basis}."
+    bands = _bands(stocks, LEGACY_AGES, interval)
     return Result(
         "Legacy soil carbon",
         [finding],

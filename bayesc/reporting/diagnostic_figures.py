@@ -47,7 +47,8 @@ def _variables(figure: Figure, draws: xr.DataTree, group: str = "posterior") -> 
 
 def data(figure: Figure, draws: xr.DataTree) -> pd.DataFrame:
     """The draws behind a plot, or the intervals that it shows."""
-    if group := figure.options.get("group"):
+    group = figure.options.get("group")
+    if group:
         ends = np.quantile(draws[group].value.values, _SHARES, axis=(0, 1))
         table = {"row": draws[group].row.values, "observed": draws["observed_data"].value.values}
         return pd.DataFrame(table | {f"q{100 * share:g}": x for share, x in zip(_SHARES, ends, strict=True)})
@@ -65,7 +66,8 @@ def data(figure: Figure, draws: xr.DataTree) -> pd.DataFrame:
 
 
 def _density(ax: Any, draws: np.ndarray, colour: str, label: str) -> None:
-    if len(np.unique(draws := draws[np.isfinite(draws)])) > 1:
+    draws = draws[np.isfinite(draws)]
+    if len(np.unique(draws)) > 1:
         x, heights, _ = array_stats.kde(draws, bw="scott")
         ax.fill_between(x, heights, color=colour, alpha=0.2, lw=0)
         ax.plot(x, heights, color=colour, label=label, linestyle="--" if colour == _PRIOR else "-")
@@ -117,7 +119,8 @@ def _pair(axes: Sequence[Any], figure: Figure, draws: xr.DataTree) -> None:
 
 
 def _predictive(axes: Sequence[Any], figure: Figure, draws: xr.DataTree) -> None:
-    (ax,), rows = axes, data(figure, draws)
+    (ax,) = axes
+    rows = data(figure, draws)
     for low, high, width, alpha in (("q2.5", "q97.5", 1.0, 0.5), ("q25", "q75", 2.5, 0.9)):
         ax.vlines(rows.row, rows[low], rows[high], _POSTERIOR, lw=width, alpha=alpha)
     ax.plot(rows.row, rows.observed, "ko", ms=2.5)
@@ -146,7 +149,8 @@ def draw(
     lettered: Callable[[str, int, int], str],
 ) -> None:
     """Draw one plot. `panels` gives axes, from their count, their columns, whether they are wide, and their height."""
-    plot, count = figure.options["plot"], len(figure.options.get("variables", ()))
+    plot = figure.options["plot"]
+    count = len(figure.options.get("variables", ()))
     count = max(math.comb(count, 2) if plot == "pair" else count, 1)
     columns = 2 if count == 4 else min(count, _ACROSS)
     axes = panels(count, columns, count > 1 or plot == "ppc_interval", 0.3 + 1.8 * math.ceil(count / columns))

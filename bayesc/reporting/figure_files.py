@@ -18,11 +18,11 @@ def _data(figure: Figure, draws: Any) -> pd.DataFrame:
     if figure.kind == "arviz":
         return diagnostic_figures.data(figure, draws)
     if figure.kind == "map":
-        (left, right, bottom, top), layers = figure.options["extent"], figure.options["layers"]
-        (height, width), (row, column) = (
-            (shape := np.shape(layers[0]["values"])),
-            np.indices(shape).reshape(2, -1) + 0.5,
-        )
+        (left, right, bottom, top) = figure.options["extent"]
+        layers = figure.options["layers"]
+        shape = np.shape(layers[0]["values"])
+        (height, width) = shape
+        (row, column) = np.indices(shape).reshape(2, -1) + 0.5
         table = pd.DataFrame({"x": left + (right - left) * column / width, "y": top + (bottom - top) * row / height})
         return table.assign(**{layer["label"]: np.ravel(layer["values"]) for layer in layers}).dropna()
     if figure.points is None:

@@ -102,7 +102,8 @@ def _share(axes: list[Any], axis: str, columns: int) -> None:
 def _log_axis(ax: Any) -> None:
     ax.set_xscale("log")
     ax.xaxis.set(major_formatter=FuncFormatter(lambda x, _: f"{x:g}"), minor_formatter=NullFormatter())
-    if (span := np.divide(*ax.get_xlim()[::-1])) < 30:
+    span = np.divide(*ax.get_xlim()[::-1])
+    if span < 30:
         ax.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if span > 4 else (1, 1.2, 1.5, 2, 3, 4, 5, 6, 7, 8, 9)))
 
 
@@ -155,7 +156,8 @@ def _points(ax: Any, points: pd.DataFrame, colour: str, are_many: bool) -> None:
     bars = {}
     for axis in (axis for axis in "xy" if f"{axis}_lower" in points):
         reach = [points[axis] - points[f"{axis}_lower"], points[f"{axis}_upper"] - points[axis]]
-        if (lengths := np.maximum(np.nan_to_num(reach), 0)).any():
+        lengths = np.maximum(np.nan_to_num(reach), 0)
+        if lengths.any():
             bars[f"{axis}err"] = lengths
     size, alpha = (2, 0.5) if are_many else (3, 1)
     ax.errorbar(
@@ -238,7 +240,8 @@ def _density(sheet: _Sheet, figure: Figure) -> None:
         for _, part, style in _series(figure, rows):
             if "bins" in figure.options or part.x.round(9).nunique() < 10:
                 heights, edges = np.histogram(part.x, figure.options.get("bins", 50), span, density=True)
-                x, heights = np.repeat(edges, 2)[1:-1], np.repeat(heights, 2)
+                x = np.repeat(edges, 2)[1:-1]
+                heights = np.repeat(heights, 2)
             else:
                 x, heights = _smoothed(part.x.to_numpy(), span)
             ax.fill_between(x, heights, color=style["color"], alpha=0.2, lw=0)
@@ -289,7 +292,8 @@ def _intervals(sheet: _Sheet, figure: Figure) -> None:
 
 
 def _map(sheet: _Sheet, figure: Figure) -> None:
-    layers, extent = figure.options["layers"], figure.options["extent"]
+    layers = figure.options["layers"]
+    extent = figure.options["extent"]
     aspect = abs((extent[3] - extent[2]) / (extent[1] - extent[0]))
     axes = sheet.axes(len(layers), len(layers), DOUBLE, 1.1 + min(aspect, 2) * 0.8 * DOUBLE / len(layers))
     for place, (ax, layer) in enumerate(zip(axes, layers, strict=True)):

@@ -59,7 +59,8 @@ def _files(layout: Layout, grid: Grid, folder: Path, comment: str) -> Iterator[_
     import h5netcdf
     import rasterio
 
-    t, axes = grid.transform, {axis["axis"]: axis for axis in grid.projection.cs_to_cf()}
+    t = grid.transform
+    axes = {axis["axis"]: axis for axis in grid.projection.cs_to_cf()}
     centres = {"y": t.f + t.e * (np.arange(grid.height) + 0.5), "x": t.c + t.a * (np.arange(grid.width) + 0.5)}
     with ExitStack() as stack:
         netcdf = stack.enter_context(h5netcdf.File(folder / layout.file, "w", locking=False))
@@ -102,7 +103,10 @@ class Maps:
     def __init__(
         self, stands: Stands | Mapped, folder: Path | None, comment: str, stack: ExitStack, layout: Layout = NBP
     ) -> None:
-        self._stands, self._folder, self._comment, self._layout = stands, folder, comment, layout
+        self._stands = stands
+        self._folder = folder
+        self._comment = comment
+        self._layout = layout
         self._write = (
             stack.enter_context(_files(layout, stands.grid, folder, comment)) if stands.grid and folder else None
         )
@@ -114,7 +118,8 @@ class Maps:
         """Take one window, and write its strip of the map once that is whole."""
         self._strip.append(maps)
         if window.column + window.width == self._stands.shape[1]:
-            strip, self._strip = np.concatenate(self._strip, axis=2), []
+            strip = np.concatenate(self._strip, axis=2)
+            self._strip = []
             shown = strip[:, -window.row % self.step :: self.step, :: self.step]
             self.overview[:, -(-window.row // self.step) :][:, : shown.shape[1]] = shown
             if self._write and self._folder:
@@ -145,11 +150,9 @@ class Maps:
         """Maps by name, each with its label and its kind: "signed", "amount" or "share"."""
         grid = self._stands.grid
         assert grid
-        values, degrees, shown = (
-            dict(zip(self._layout.maps, self.overview.astype(float), strict=True)),
-            grid.projection.is_geographic,
-            [],
-        )
+        values = dict(zip(self._layout.maps, self.overview.astype(float), strict=True))
+        degrees = grid.projection.is_geographic
+        shown = []
         for name, label, kind in layers:
             known = np.abs(values[name][np.isfinite(values[name])])
             reach = float(np.quantile(known, 0.9)) or 1 if len(known) else 1

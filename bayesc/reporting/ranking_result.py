@@ -68,7 +68,8 @@ def in_order(table: pd.DataFrame) -> str:
 
 def _places(table: pd.DataFrame) -> dict[str, int]:
     """Each factor's place, counting only those clearly above it, so that ties share a place."""
-    lower, upper = table.ST - table.ST_conf, table.ST + table.ST_conf
+    lower = table.ST - table.ST_conf
+    upper = table.ST + table.ST_conf
     return {factor: 1 + int((lower > top).sum()) for factor, top in zip(table.factor, upper, strict=True)}
 
 
@@ -120,7 +121,8 @@ def _described(output: str, by_setting: Mapping[str, Indices]) -> Result:
 
     for setting, indices in others:
         text = f"{_SETTINGS.get(setting, setting)}, the uncertainty in {name} comes {_ranking(indices)}"
-        if risen := _risen(main, indices):
+        risen = _risen(main, indices)
+        if risen:
             text += f" So the range changes the ranking: {wording.joined(risen)}."
         result.findings.append(Finding(text, f"other_range.{output}"))
     return result
@@ -139,7 +141,8 @@ def precision(every: list[Indices], name: str, subject: str, answers: list[Indic
     `name` is that of the check, and `subject` says what was ranked. A tie for the lead is a warning. It is a failure
     in one of the `answers`, the rankings that a report may open with.
     """
-    widest, size = max(item.widest for item in every), max(item.size for item in every)
+    widest = max(item.widest for item in every)
+    size = max(item.size for item in every)
     errors = f"known to ±{widest:.3f} or better, from a base sample of up to {size:,}; the aim is ±{every[0].tolerance}"
     doubts = [table for table in map(_in_doubt, every) if len(table)]
     if not doubts:

@@ -69,10 +69,8 @@ def _widths(headings: list[str], numeric: list[bool], rows: list[list[str]]) -> 
         for i, heading in enumerate(headings)
     ]
     for most in range(60, 21, -2):
-        if (
-            sum(wrapped := [w if number else min(w, most) for w, number in zip(widths, numeric, strict=True)])
-            <= _TEXT_WIDTH
-        ):
+        wrapped = [w if number else min(w, most) for w, number in zip(widths, numeric, strict=True)]
+        if sum(wrapped) <= _TEXT_WIDTH:
             break
     return wrapped
 

@@ -72,7 +72,8 @@ def member_stocks(
 
     It is given as the part that the tier scales, and the base that is there without it.
     """
-    model, scaling = structure.model, structure.bent[depth]
+    model = structure.model
+    scaling = structure.bent[depth]
     parameters: dict[str, Array] = {name: model.prior_of(name).lower for name in model.curve.parameters}
     for i, name in enumerate(structure.targets):
         change = vector[..., i : i + 1, :] - held[f"bend_centre_{depth}"][i] if name in moving else 0.0
@@ -166,8 +167,10 @@ class _Walk:
 
     def _entries(self, depth: int) -> list[_Entry]:
         """A tier's entries in the order of elimination. One that scales the curve is placed last, so it comes first."""
-        structure, model = self.structure, self.structure.model
-        terms, targets = structure.tiers[depth].terms, structure.targets
+        structure = self.structure
+        model = self.structure.model
+        terms = structure.tiers[depth].terms
+        targets = structure.targets
         entries = [_Entry(targets.index(t.target), t.name, None, hierarchy.sd_of(t, self.spreads)) for t in terms]
         if not terms:
             top = [(f"{name}_population", None) for name in targets] + structure.extras
@@ -185,7 +188,9 @@ class _Walk:
 
     def _up(self) -> list[list[tuple[_Entry, Array, Array, Array]]]:
         """For each tier's entries: its row of the precision, its pull and its whole precision when eliminated."""
-        structure, solved, steps = self.structure, self.structure.solved, list[list[Any]]()
+        structure = self.structure
+        solved = self.structure.solved
+        steps = list[list[Any]]()
         weight = 1 / scatter_coordinates.plot_variance(structure, self.spreads, self.held, self.xp)
         # The precision is symmetric. Each entry is computed as its mirror image is, so a tape computes it once.
         first, second = np.sort(np.indices((solved, structure.width)), axis=0)
@@ -198,7 +203,8 @@ class _Walk:
                 if entry.index >= solved:
                     steps[-1].append((entry, None, 0.0, 1 / entry.sd**2))
                     continue
-                row, own = precision[..., entry.index, :, :], pull[..., entry.index, :]
+                row = precision[..., entry.index, :, :]
+                own = pull[..., entry.index, :]
                 # Rounding in the steps before can leave a precision just below 0.
                 whole = self.xp.abs(row[..., entry.index, :]) + 1 / entry.sd**2
                 gain = row[..., :solved, :] / whole[..., None, :]
@@ -211,7 +217,8 @@ class _Walk:
         return steps
 
     def _place(self, key: tuple[str, int | None], mean: Array, whole: Array) -> Array:
-        root, knee = self.xp.sqrt(whole), self.held.get(f"knee_{key[0]}")
+        root = self.xp.sqrt(whole)
+        knee = self.held.get(f"knee_{key[0]}")
         if key in self.free:
             step = self.free[key] / root
             step, log_slope = (step, 0 * step) if knee is None else _tamed(step, knee, self.xp)
@@ -226,7 +233,8 @@ class _Walk:
         self, depth: int, index: int, vector: Array, row: Array, pulled: Array, whole: Array
     ) -> tuple[Array, Array]:
         """The pull and precision of a scale whose ridge narrows as its `room` grows."""
-        structure, held = self.structure, self.held
+        structure = self.structure
+        held = self.held
         narrowing = room(structure, depth, vector, held, self.xp)
         precision = self.xp.abs(row[..., index, :])
         ridge = held[f"bend_centre_{depth}"][index] - _tangent(structure, depth, vector, held)
@@ -236,15 +244,19 @@ class _Walk:
 
     def run(self) -> None:
         """Place everything, from the root inward."""
-        structure, xp, unit = self.structure, self.xp, np.eye(self.structure.width)[..., None]
-        vector, bent = start_of_vector(structure, self.spreads)[..., None], np.zeros((structure.width, 1))
+        structure = self.structure
+        xp = self.xp
+        unit = np.eye(self.structure.width)[..., None]
+        vector = start_of_vector(structure, self.spreads)[..., None]
+        bent = np.zeros((structure.width, 1))
         for depth, steps in reversed(list(enumerate(self._up()))):
             vector, bent = (array[..., structure.tiers[depth].parents] for array in (vector, bent))
             for entry, row, pull, whole in reversed(steps):
                 is_bent = depth in structure.bent and entry is steps[0][0]
                 if is_bent:  # A member's own bend replaces its parent's.
                     own = unit[entry.index] * bend(structure, depth, vector - bent, self.held, xp)[..., None, :]
-                    vector, bent = vector - bent + own, own
+                    vector = vector - bent + own
+                    bent = own
                 pulled = 0.0 if row is None else pull - (row * vector).sum(axis=-2)
                 if is_bent and structure.on_base(depth):
                     pulled, whole = self._with_room(depth, entry.index, vector, row, pulled, whole)
@@ -291,7 +303,9 @@ def _spread_names(structure: Structure) -> list[str]:
 
 def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) -> tuple[dict[str, Array], list[Array]]:
     """Every named quantity at points (…, size), and the terms of the log Jacobian to their link scales."""
-    model, free, start = structure.model, {}, 0
+    model = structure.model
+    free = {}
+    start = 0
     for name, shape in structure.shapes.items():
         free[name] = point[..., start : start + shape[0]] if shape else point[..., start]
         start += shape[0] if shape else 1
@@ -300,7 +314,8 @@ def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) ->
         return inverse_link(model.priors[name].distribution, model.priors[name].location + offset, xp)
 
     offsets = {name: model.priors[name].scale * free[name] for name in _spread_names(structure)}
-    offsets, log_slopes = spread_coordinates.sheared(structure, offsets, held, -1, xp), []
+    offsets = spread_coordinates.sheared(structure, offsets, held, -1, xp)
+    log_slopes = []
     for name in (name for name in structure.walled if name in offsets):
         offsets[name], log_slope = _tamed(offsets[name], held[f"knee_{name}"][0], xp)
         log_slopes.append(log_slope)
@@ -318,7 +333,8 @@ def to_values(structure: Structure, point: Array, held: Values, xp: Any = np) ->
         log_slopes.append(-xp.log(root))
     if structure.of_site_pools:
         shifts[structure.of_site_pools.name] = 0 * free[structure.of_site_pools.name]
-    (walk := _Walk(structure, held, spreads | shifts, _by_key(structure, free), {}, xp)).run()
+    walk = _Walk(structure, held, spreads | shifts, _by_key(structure, free), {}, xp)
+    walk.run()
     top = {n: natural(n, _by_name(structure, walk.deviations, n, xp)) for n in model.free if n not in spreads}
 
     def deviation(term: Term, sd: Array) -> Array:
@@ -346,7 +362,8 @@ def deviations(structure: Structure, values: Values) -> dict[str, np.ndarray]:
 def knees(structure: Structure, values: Values, held: Values) -> Guess:
     """From draws (draw, …). An SD's knee is below its bulk, as it moves many members; a member's is above."""
     offsets = deviations(structure, pool_coordinates.off_ridges(structure, values, held))
-    (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
+    walk = _Walk(structure, held, values, {}, _by_key(structure, offsets), np)
+    walk.run()
     return {
         f"knee_{name}": np.maximum(np.quantile(walk.steps[name], 0.85, axis=0), 0.3)
         if name in walk.steps
@@ -359,7 +376,8 @@ def to_points(structure: Structure, values: Values, held: Values) -> np.ndarray:
     """The inverse of `to_values`, for draws (draw, …)."""
     model = structure.model
     offsets = deviations(structure, pool_coordinates.off_ridges(structure, values, held))
-    (walk := _Walk(structure, held, values, {}, _by_key(structure, offsets), np)).run()
+    walk = _Walk(structure, held, values, {}, _by_key(structure, offsets), np)
+    walk.run()
     offsets = scatter_coordinates.off_ridges(structure, offsets, held)
     offsets |= {
         n: _untamed(offsets[n], held[f"knee_{n}"][0]) for n in structure.walled if n in _spread_names(structure)

@@ -33,14 +33,16 @@ _OLDER_ALONE = np.array([[1e6], [1.0]])
 
 def _vectors(structure: Structure, values: Values) -> list[np.ndarray]:
     """The vector of each tier's members, as (draw, entry, member)."""
-    offsets, targets = coordinates.deviations(structure, values), structure.targets
+    offsets = coordinates.deviations(structure, values)
+    targets = structure.targets
     vector = coordinates.start_of_vector(structure, values)[..., None]
     for index, (name, member) in enumerate([(f"{name}_population", None) for name in targets] + structure.extras):
         if name in offsets:
             vector[:, index, 0] += offsets[name] if member is None else offsets[name][:, member]
     vectors: list[np.ndarray] = []
     for tier in reversed(structure.tiers):
-        vectors.insert(0, vector := vector[..., tier.parents])
+        vector = vector[..., tier.parents]
+        vectors.insert(0, vector)
         for term in tier.terms:
             vector[:, targets.index(term.target)] += offsets[term.name]
     return vectors
@@ -64,13 +66,17 @@ class _Rows(NamedTuple):
 
 def _rows(structure: Structure, values: Values) -> _Rows:
     model = structure.model
-    draws, rows = len(values[model.free[0]]), len(model.data.rows)
+    draws = len(values[model.free[0]])
+    rows = len(model.data.rows)
     score, slope = np.zeros((2, draws, len(structure.targets), rows))
     of_scatter, curve, by_level = np.zeros((3, draws, rows))
     by_weight = np.zeros((draws, len(structure.weights), rows))
     for own, here in likelihood.in_turn(model, values):
-        block, seen = here.block, likelihood.observed(model, here.block)
-        chance, level, weight = here.chances(*seen), here.log_density(*seen), np.exp(block.log_weight)
+        block = here.block
+        seen = likelihood.observed(model, here.block)
+        chance = here.chances(*seen)
+        level = here.log_density(*seen)
+        weight = np.exp(block.log_weight)
         at_its_age = (chance * here.family.variance(here.mean, here.scatter, here.sizes) / block.sizes.n).sum(axis=-1)
         blur = here.mean - (weight * here.mean).sum(axis=-1, keepdims=True)
         sd = np.sqrt(at_its_age + (weight * blur**2).sum(axis=-1))
@@ -112,8 +118,10 @@ def _mean_rows(structure: Structure, values: Values, bend_slopes: np.ndarray | N
 
 def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, factor: Guess) -> np.ndarray:
     """Set the bend of `factor` to have no mean and no mean slope. Returns its slopes (draw, target, member)."""
-    model, members = structure.model, structure.tiers[depth].members
-    rows, count = np.arange(len(model.data.rows)), len(structure.targets)
+    model = structure.model
+    members = structure.tiers[depth].members
+    rows = np.arange(len(model.data.rows))
+    count = len(structure.targets)
     own = hierarchy.at_rows(model, values, rows)
     for i, target in enumerate(structure.targets):
         if target not in (LEVEL, AGE):
@@ -137,26 +145,33 @@ def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, 
     slopes = (
         np.stack([coordinates.bend(structure, depth, vector + step, factor) - level for step in steps], axis=1) / _STEP
     )
-    factor[f"bend_mean_{depth}"], factor[f"bend_slope_{depth}"] = level.mean(axis=0), slopes.mean(axis=0)
+    factor[f"bend_mean_{depth}"] = level.mean(axis=0)
+    factor[f"bend_slope_{depth}"] = slopes.mean(axis=0)
     return slopes - slopes.mean(axis=0)
 
 
 def _with_extras(structure: Structure, by_target: np.ndarray) -> np.ndarray:
     """Slopes (target, row) as (row, entry of the vector)."""
-    model, columns = structure.model, list(by_target)
-    slopes, terms = {slope.name: slope for slope in model.slopes}, {term.name: term for term in structure.crossed}
+    model = structure.model
+    columns = list(by_target)
+    slopes = {slope.name: slope for slope in model.slopes}
+    terms = {term.name: term for term in structure.crossed}
     for name, member in structure.extras:
         if member is None:
-            target, column = slopes[name].target, slopes[name].within + slopes[name].between[model.design.group.of_row]
+            target = slopes[name].target
+            column = slopes[name].within + slopes[name].between[model.design.group.of_row]
         else:
-            target, column = terms[name].target, model.design.groupings[terms[name].dim].of_row == member
+            target = terms[name].target
+            column = model.design.groupings[terms[name].dim].of_row == member
         columns.append(by_target[structure.targets.index(target)] * column)
     return np.column_stack(columns)
 
 
 def factor_at(structure: Structure, values: Values, weights: np.ndarray, knees: bool = True) -> Guess:
     """The factor whose slope matches the likelihood's over draws (draw, …). `weights` are the rows'."""
-    factor, leaves, solved = coordinates.flat(structure), structure.tiers[0].members, structure.solved
+    factor = coordinates.flat(structure)
+    leaves = structure.tiers[0].members
+    solved = structure.solved
     with np.errstate(all="ignore"):
         vectors = _vectors(structure, values)
         bendings = [_bend(structure, depth, values, vectors[depth], factor) for depth in structure.bent]

@@ -112,7 +112,8 @@ def continued(
 
     options = asdict(replace(settings, chains=1)) | _RAW | {"adaptation": adaptation}
     with progress.bar(label, len(ends)) if label else nullcontext() as report, ExitStack() as stack:
-        runs, chains = [], []
+        runs = []
+        chains = []
         for chain, end in enumerate(ends):
             own = replace(compiled, initial_point_func=lambda _, end=end: end.copy())
             runs.append(nutpie.sample(own, **options, seed=seeds.derive(seed, chain)))
@@ -160,7 +161,9 @@ class _Watch:
             self.report(sum(chain.finished_draws / chain.total_draws for chain in chains) / len(chains))
 
     def _failing(self) -> Stopped | None:
-        chains, draws, tune = self.settings.chains, self.settings.draws, self.settings.tune
+        chains = self.settings.chains
+        draws = self.settings.draws
+        tune = self.settings.tune
         diverged = self.divergences > _MOST_DIVERGENT * chains * draws
         too_long = self.steps > max(_MOST_STEPS * chains * (draws + tune), _MOST_WORK / self.rows)
         return Stopped(diverged) if diverged or too_long else None

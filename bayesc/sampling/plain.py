@@ -35,9 +35,11 @@ def _plain(model: RateModel, points: Array, xp: Any) -> tuple[dict[str, Array], 
     A member that its data pin down is sampled as its own value, and one that they do not as its score, with all degrees
     between (Papaspiliopoulos et al. 2007). Its coordinate then moves little with the centre and the SD.
     """
-    values, jacobian = {name: points[..., place] for name, place in _places(model).items()}, 0.0
+    values = {name: points[..., place] for name, place in _places(model).items()}
+    jacobian = 0.0
     for name, (centre, sd, weight) in model.centring.items():
-        shift, log_scale = values[centre] - model.priors[centre].location, weight * values[sd]
+        shift = values[centre] - model.priors[centre].location
+        log_scale = weight * values[sd]
         values[name] = (values[name] - weight * shift) * xp.exp(-log_scale)
         jacobian = jacobian - log_scale.sum(axis=-1)
     return values, jacobian
@@ -45,7 +47,8 @@ def _plain(model: RateModel, points: Array, xp: Any) -> tuple[dict[str, Array], 
 
 def compiled(model: RateModel, ridge: Ridge | None = None) -> Any:
     """The model's log density for nutpie. A point holds each parameter on its link scale, then the members."""
-    plain, size = graph.build_rate(model), max(place.stop for place in _places(model).values())
+    plain = graph.build_rate(model)
+    size = max(place.stop for place in _places(model).values())
     point = pt.tensor("point", shape=(size,))
     bent, of_ridge = ridge.bent(point, pt) if ridge else (point, 0.0)
     values, jacobian = _plain(model, bent, pt)
@@ -96,7 +99,8 @@ class Plain:
         so_far: list[np.ndarray] = []
 
         def attempt(stage: str, settings: Settings, may_stop: bool, after: Run | None) -> tuple[Run, Convergence]:
-            shown, own = label and f"{label}: {stage}", seeds.derive(seed, stage)
+            shown = label and f"{label}: {stage}"
+            own = seeds.derive(seed, stage)
             if after:
                 points, stats = continued(density, so_far[-1][:, -1], settings, own, self.adaptation, shown)
             else:

@@ -107,7 +107,8 @@ class Sampler:
         held = {name for term in structure.of_scatter for name in (term.name, term.sd)}
         moves = np.concatenate([np.full(shape or 1, name not in held) for name, shape in structure.shapes.items()])
         is_top = np.arange(structure.size) < len(structure.model.free)
-        factor, point = coordinates.flat(structure), start * is_top * moves
+        factor = coordinates.flat(structure)
+        point = start * is_top * moves
         compiled = self.density.compiled(structure.model, factor | {"weights": weights})
         for _ in range(3):
 
@@ -128,7 +129,8 @@ class Sampler:
 
     def modes(self, model: CurveModel, weights: np.ndarray, seed: int) -> list[Draws]:
         """The best modes found from dispersed starts, best first. Chains start from all, so that R-hat can see them."""
-        structure, rng = Structure(model), seeds.generator(seed, "starts")
+        structure = Structure(model)
+        rng = seeds.generator(seed, "starts")
         climbs: list[tuple[float, Draws]] = []
         starts = [rng.uniform(-1, 1, structure.size) * min(n, 1 + n / _STARTS) for n in range(10 * _STARTS)]
         while starts and (wanted := _STARTS - len(climbs)):
@@ -208,7 +210,8 @@ class Sampler:
         if self.many_groups:
             guided("scout", _SCOUT)
         for number in range(0 if near else _PILOTS):
-            pilots.append(pilot := guided(f"pilot {number + 1}", _AFTER_SCOUT if self.many_groups else _PILOT))
+            pilot = guided(f"pilot {number + 1}", _AFTER_SCOUT if self.many_groups else _PILOT)
+            pilots.append(pilot)
             if diagnostics.r_hat(np.stack([pilot.values[name] for name in model.free], axis=-1)).max() < FAR_APART:
                 break
         return attempt

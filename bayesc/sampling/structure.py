@@ -90,7 +90,8 @@ class Structure:
     @cached_property
     def ridges(self) -> list[str]:
         """The pools whose floor and CV are both free."""
-        free, series = set(self.model.free), self.model.design.series
+        free = set(self.model.free)
+        series = self.model.design.series
         return [pool for pool in series if {of_pool(pool, FLOOR), of_pool(pool, CV)} <= free]
 
     @cached_property
@@ -143,7 +144,8 @@ class Structure:
     @cached_property
     def _scalings(self) -> dict[str, bool]:
         """The free parameters in which the curve is linear, and whether a part of it is there without them."""
-        model, found = self.model, {}
+        model = self.model
+        found = {}
         middle = {name: model.prior_of(name).quantile(0.5) for name in model.curve.parameters}
         ages = np.quantile(model.data.rows.age, [0.3, 0.6, 1])
         for name in (name for name in self.targets if name in middle and model.distribution_of(name) == "lognormal"):
@@ -209,7 +211,8 @@ class Structure:
     @cached_property
     def sizes(self) -> dict[str, np.ndarray]:
         """Each innermost member's typical value; each pool's log of what its CV multiplies, and of its least ratio."""
-        model, rows = self.model, self.model.data.rows
+        model = self.model
+        rows = self.model.data.rows
         sizes = rows.value.abs()
         typical = np.maximum(sizes.groupby(self.tiers[0].members.of_row).median(), 0.01 * sizes.mean() or 1)
         found = {"typical_value": typical.to_numpy(float)}
@@ -230,7 +233,8 @@ class Structure:
         bent: dict[int, str] = {}
         for depth, tier in enumerate(self.tiers if self.shaping and not self.model.data.pools else ()):
             own = [term.target for term in tier.terms] or [name for name in self.targets if name != LEVEL]
-            scaling, shapes = [name for name in (LEVEL, self.proportional) if name in own], set(own) & set(self.shaping)
+            scaling = [name for name in (LEVEL, self.proportional) if name in own]
+            shapes = set(own) & set(self.shaping)
             if scaling and (shapes or not bent):
                 bent[depth] = str(scaling[0])
             if shapes:
@@ -243,7 +247,8 @@ class Structure:
 
         A row of vague age says little of the scale, so it counts only in a member that has no other.
         """
-        ages, doubt = self.model.data.rows.age.where(lambda age: age > 0), np.zeros(len(self.model.data.rows))
+        ages = self.model.data.rows.age.where(lambda age: age > 0)
+        doubt = np.zeros(len(self.model.data.rows))
         for block in self.model.design.blocks:
             offsets = block.ages - ages.to_numpy()[block.rows, None]
             doubt[block.rows] = np.sqrt((np.exp(block.log_weight) * offsets**2).sum(axis=-1))

@@ -54,7 +54,8 @@ def _stretch(typing: Any, array: Any, start: Any, count: Any) -> Any:
     """``array[start : start + count]``, unchecked. On short steps, a slice's checks cost more than the arithmetic."""
 
     def lowered(context: Any, builder: Any, signature: Any, given: Any) -> Any:
-        whole, part = context.make_array(array)(context, builder, given[0]), context.make_array(array)(context, builder)
+        whole = context.make_array(array)(context, builder, given[0])
+        part = context.make_array(array)(context, builder)
         first, length = (context.cast(builder, given[i], signature.args[i], types.intp) for i in (1, 2))
         layout = {"shape": [length], "strides": whole.strides, "itemsize": whole.itemsize, "meminfo": None}
         context.populate_array(part, data=builder.gep(whole.data, [first]), **layout)
@@ -92,8 +93,15 @@ def _total(x: np.ndarray) -> float:
 @compiled
 def _forward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
     for step in range(len(steps)):
-        operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 4], steps[step, 5]
-        z, x, y, each = _stretch(v, out, n), _operand(v, held, a, n), _operand(v, held, b, n), range(n)
+        operation = steps[step, 0]
+        n = steps[step, 1]
+        out = steps[step, 2]
+        a = steps[step, 4]
+        b = steps[step, 5]
+        z = _stretch(v, out, n)
+        x = _operand(v, held, a, n)
+        y = _operand(v, held, b, n)
+        each = range(n)
         if operation == GATHER:
             places = _stretch(indices, a, n)
             for i in each:
@@ -164,11 +172,13 @@ def _pull(adjoint: float, slope: float) -> float:
 @compiled
 def _scatter(added: np.ndarray, places: np.ndarray, into: np.ndarray) -> None:
     """Neighbours often add to one place. Summed first, they need not each wait for the last to reach memory."""
-    place, pending = places[0], 0.0
+    place = places[0]
+    pending = 0.0
     for i in range(len(added)):
         if places[i] != place:
             into[place] += pending
-            place, pending = places[i], 0.0
+            place = places[i]
+            pending = 0.0
         pending += added[i]
     into[place] += pending
 
@@ -176,14 +186,27 @@ def _scatter(added: np.ndarray, places: np.ndarray, into: np.ndarray) -> None:
 @compiled
 def _backward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.ndarray) -> None:
     for step in range(len(steps) - 1, -1, -1):
-        operation, n, out, a, b = steps[step, 0], steps[step, 1], steps[step, 2], steps[step, 4], steps[step, 5]
-        z, x, y, each = _stretch(v, out, n), _operand(v, held, a, n), _operand(v, held, b, n), range(n)
-        d_out, d_a, d_b = steps[step, 3], steps[step, 6], steps[step, 7]
+        operation = steps[step, 0]
+        n = steps[step, 1]
+        out = steps[step, 2]
+        a = steps[step, 4]
+        b = steps[step, 5]
+        z = _stretch(v, out, n)
+        x = _operand(v, held, a, n)
+        y = _operand(v, held, b, n)
+        each = range(n)
+        d_out = steps[step, 3]
+        d_a = steps[step, 6]
+        d_b = steps[step, 7]
         if not d_out:
             continue
-        dz, dx, dy = _stretch(v, d_out, n), _stretch(v, d_a, n), _stretch(v, d_b, n)
-        each_x, each_y = range(n if d_a and d_a != d_out else 0), range(n if d_b else 0)
-        keeps_x, keeps_y = not steps[step, 8], not steps[step, 9]
+        dz = _stretch(v, d_out, n)
+        dx = _stretch(v, d_a, n)
+        dy = _stretch(v, d_b, n)
+        each_x = range(n if d_a and d_a != d_out else 0)
+        each_y = range(n if d_b else 0)
+        keeps_x = not steps[step, 8]
+        keeps_y = not steps[step, 9]
         if operation == CLEAR:
             dz[:] = 0.0
         elif operation == GATHER:
@@ -206,7 +229,8 @@ def _backward(v: np.ndarray, held: np.ndarray, steps: np.ndarray, indices: np.nd
             for i in each_x:
                 dx[i] += whole
         elif operation in (ADD, SUB, NEG):
-            first, second = -1.0 if operation == NEG else 1.0, -1.0 if operation == SUB else 1.0
+            first = -1.0 if operation == NEG else 1.0
+            second = -1.0 if operation == SUB else 1.0
             for i in each_x:
                 dx[i] = _masked(dx[i], keeps_x) + first * dz[i]
             for i in each_y:
@@ -258,7 +282,8 @@ def log_density(size: int, point: Any, gradient: Any, density: Any, packed: Any)
     constants, inputs, count, gathered, fetched, first, adjoints, adjoints_end, places, result, result_adjoint = header
     end = HEADER + STEP * count + 2 * gathered
     whole = carray(packed, end, np.uint32)[HEADER:]
-    steps, indices = whole[: STEP * count].reshape(count, STEP), whole[STEP * count :]
+    steps = whole[: STEP * count].reshape(count, STEP)
+    indices = whole[STEP * count :]
     held = carray(packed, (end + 1) // 2 + constants + inputs, np.float64)[(end + 1) // 2 :]
     memory = np.empty(places + LINE)  # Chains share the tape, so each call has its own.
     work = memory[-np.int64(memory.ctypes.data // memory.itemsize) % LINE :]

@@ -63,7 +63,8 @@ def _redraw(values: np.ndarray, first: int, last: int, core: Evidence) -> None:
 def _log_redraw(values: np.ndarray, first: int, last: int, core: Evidence) -> float:
     total = 0.0
     for i in range(first, last + 1):
-        rise, cell = values[i] - values[i - 1], _cell(core, i, values[i])
+        rise = values[i] - values[i - 1]
+        cell = _cell(core, i, values[i])
         score = (math.log(rise) - _guess(values, i, last, core)) / _GUESS_SD
         density = 0.35 * math.exp(-0.5 * score**2) / (rise * _GUESS_SD * math.sqrt(2 * math.pi))
         if cell + 1 < core.starts[i + 1]:
@@ -78,7 +79,8 @@ def _sweep(values: np.ndarray, trial: np.ndarray, scale: float, power: float, co
     count = len(values)
     trial[:] = values
     for step in range(2 * count):
-        first, afresh = step // 2, step % 2 == 1 and step > 1
+        first = step // 2
+        afresh = step % 2 == 1 and step > 1
         if first == 0 and not core.buried:
             continue
         last = count - 1 if np.random.random() < 1 / count else min(first + np.random.geometric(0.55), count) - 1
@@ -128,9 +130,11 @@ def _accept(values: np.ndarray, trial: np.ndarray, first: int, last: int, ratio:
 @_kernel
 def _bend(values: np.ndarray, trial: np.ndarray, scale: float, width: int, core: Evidence) -> None:
     """Add smooth bumps of about `width` levels, one after another down the core."""
-    count, lowest = len(values), 0 if core.buried else 1
+    count = len(values)
+    lowest = 0 if core.buried else 1
     for centre in range(np.random.randint(width // 2 + 1), count + width // 4, max(width // 2, 1)):
-        first, last = max(centre - width // 2, lowest), min(centre + width // 2, count - 1)
+        first = max(centre - width // 2, lowest)
+        last = min(centre + width // 2, count - 1)
         if first > last:
             continue
         # In years: what the pace allows over that width, but no more than so many dates do.
@@ -145,9 +149,12 @@ def _bend(values: np.ndarray, trial: np.ndarray, scale: float, width: int, core:
 @_kernel
 def _roughen(values: np.ndarray, trial: np.ndarray, scale: float, width: int, core: Evidence) -> float:
     """Scale the volatility together with the ages' departures from straight lines between every `width`th level."""
-    count, step, moved = len(values), 0.3 * math.exp(np.random.uniform(-2, 0)) * np.random.normal(), 0
+    count = len(values)
+    step = 0.3 * math.exp(np.random.uniform(-2, 0)) * np.random.normal()
+    moved = 0
     for start in range(-np.random.randint(width), count - 1, width):
-        top, bottom = max(start, 0), min(start + width, count - 1)
+        top = max(start, 0)
+        bottom = min(start + width, count - 1)
         for i in range(top + 1, bottom):
             share = (core.carbon[i] - core.carbon[top]) / (core.carbon[bottom] - core.carbon[top])
             straight = values[top] + share * (values[bottom] - values[top])
@@ -162,7 +169,8 @@ def _roughen(values: np.ndarray, trial: np.ndarray, scale: float, width: int, co
 @_kernel
 def _smooth_steps(values: np.ndarray, trial: np.ndarray, scale: float, core: Evidence) -> float:
     """Both kinds of step, at widths that double."""
-    trial[:], width = values, 4
+    trial[:] = values
+    width = 4
     while width < 2 * len(values):
         _bend(values, trial, scale, width, core)
         scale = _roughen(values, trial, scale, 2 * width, core)
@@ -177,7 +185,9 @@ def _chain(
     """The cold chain's draws. `values` and `scales` are left where each temperature ended, the coldest first."""
     np.random.seed(seed)
     count = values.shape[1]
-    kept, trial, order = np.empty((draws, count + 1)), np.empty(count), np.arange(len(scales))
+    kept = np.empty((draws, count + 1))
+    trial = np.empty(count)
+    order = np.arange(len(scales))
     fits = np.empty(len(scales))
     for step in range((tune + draws) * sweeps):
         for place, own in enumerate(order):
@@ -186,13 +196,17 @@ def _chain(
         if count > _MANY:
             scales[order[0]] = _smooth_steps(values[order[0]], trial, scales[order[0]], core)
         for place in range(step % 2, len(scales) - 1, 2):
-            cold, hot = order[place], order[place + 1]
+            cold = order[place]
+            hot = order[place + 1]
             if math.log(np.random.random()) < (_POWERS[place] - _POWERS[place + 1]) * (fits[hot] - fits[cold]):
-                order[place], order[place + 1] = hot, cold
+                order[place] = hot
+                order[place + 1] = cold
         draw = step // sweeps - tune
         if draw >= 0:
-            kept[draw, :count], kept[draw, count] = values[order[0]], scales[order[0]]
-    values[:], scales[:] = values[order], scales[order]
+            kept[draw, :count] = values[order[0]]
+            kept[draw, count] = scales[order[0]]
+    values[:] = values[order]
+    scales[:] = scales[order]
     return kept
 
 
@@ -217,7 +231,8 @@ def sample(core: Core, draws: int, seed: int) -> tuple[np.ndarray, np.ndarray, C
 
     A run that only lacks draws goes on for as long again, and is thinned. Any other that fails is begun again, longer.
     """
-    evidence, sweeps = core.evidence, _FIRST_SWEEPS * (1 if len(core.levels) <= _MANY else 4)
+    evidence = core.evidence
+    sweeps = _FIRST_SWEEPS * (1 if len(core.levels) <= _MANY else 4)
     kept = nothing = np.empty((_CHAINS, 0, len(core.levels) + 1))
     while True:
         if kept is nothing:

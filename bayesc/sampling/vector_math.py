@@ -147,8 +147,10 @@ def log_gamma(x: np.ndarray, out: np.ndarray) -> None:
     ordinary = True
     for i in range(len(out)):
         ordinary &= bool((x[i] > 1e-300) & (x[i] < 1e30))
-        pair, shifted = x[i] * (x[i] + 7), x[i] + 8
-        r, series = 1 / shifted, 0.0
+        pair = x[i] * (x[i] + 7)
+        shifted = x[i] + 8
+        r = 1 / shifted
+        series = 0.0
         for n in range(len(_STIRLING)):
             series = series * (r * r) + _STIRLING[n]
         rising = _log(pair * (pair + 6) * (pair + 10) * (pair + 12), 0.0)
@@ -162,8 +164,11 @@ def log_gamma(x: np.ndarray, out: np.ndarray) -> None:
 def add_digamma(x: np.ndarray, times: np.ndarray, out: np.ndarray) -> None:
     """Add the slope of `log_gamma`, multiplied by `times`, wherever those are not 0."""
     for i in range(len(out)):
-        pair, r = x[i] * (x[i] + 7), 1 / (x[i] + 8)
-        first, second, series = pair * (pair + 12), (pair + 6) * (pair + 10), 0.0
+        pair = x[i] * (x[i] + 7)
+        r = 1 / (x[i] + 8)
+        first = pair * (pair + 12)
+        second = (pair + 6) * (pair + 10)
+        series = 0.0
         for n in range(len(_STIRLING_SLOPE)):
             series = series * (r * r) + _STIRLING_SLOPE[n]
         rising = (2 * x[i] + 7) * ((2 * pair + 12) / first + (2 * pair + 16) / second)

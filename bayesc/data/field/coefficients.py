@@ -80,7 +80,8 @@ def _read_own(source: Source, options: ReadOptions) -> Equations:
     table = pd.DataFrame({"species": _labels(sheet, "species", ANY), "source": _labels(sheet, "source", "")})
     for name, default, choices in (("part", TOTAL, (*PARTS, TOTAL)), ("group", "", ("", SOFTWOOD, HARDWOOD))):
         table[name] = _labels(sheet, name, default).str.casefold()
-        if (is_unknown := ~table[name].isin(choices)).any():
+        is_unknown = ~table[name].isin(choices)
+        if is_unknown.any():
             hint = nearest(table[name][is_unknown].iloc[0], filter(None, choices))
             sheet.refuse(is_unknown, sheet.column(name), f"is not a {name}. {hint}")
     for name in ("a", "b"):
@@ -91,7 +92,8 @@ def _read_own(source: Source, options: ReadOptions) -> Equations:
     for name in (*TERMS, "min_dbh", "max_dbh"):
         table[name] = sheet.numbers(sheet.choose(None, (name,)), "cm" if name.endswith("dbh") else None)
     table["carbon_fraction"] = sheet.numbers(sheet.choose(None, ("carbon fraction",)), "fraction")
-    if (is_odd := (table.carbon_fraction - 0.5).abs() > 0.2).any():
+    is_odd = (table.carbon_fraction - 0.5).abs() > 0.2
+    if is_odd.any():
         sheet.refuse(is_odd, sheet.column("carbon fraction"), "is no share of carbon in wood. Write it as in 0.47.")
     is_again = table.assign(has_height=table.c.notna()).duplicated(["species", "part", "has_height"])
     sheet.refuse(is_again, sheet.column("a"), "starts a second equation for this species and part. Keep one.")

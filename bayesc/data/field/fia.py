@@ -52,7 +52,8 @@ def design(conditions: Sheet) -> dict[str, str]:
     """The options of a fit that suit the inventory. Its stand ages are guesses, so visits are timed by their years."""
     options = {"site": SITE, "weight": SHARE}
     for option, columns in (("time", ["STDAGE"]), ("sampling_year", ["MEASYEAR", "INVYR"])):
-        if column := next(filter(conditions.has, columns), None):
+        column = next(filter(conditions.has, columns), None)
+        if column:
             options[option] = column
     return options
 

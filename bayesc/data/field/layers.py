@@ -55,7 +55,8 @@ def _is_floor(sheet: FieldSheet, depths: pd.DataFrame, has_frame: pd.Series) -> 
     is_from_frame = has_frame & depths.bottom.isna() & sheet.own_numbers("thickness").isna()
     is_floor = is_named_floor | is_above | (is_from_frame & ~is_named_soil)
     for pool, members in (("floor", is_floor), ("mineral soil", ~is_floor)):
-        if named := [name for name in names[members].unique() if name]:
+        named = [name for name in names[members].unique() if name]
+        if named:
             sheet.note("layers", f"Read as {pool}: {listing(named, 12)}.")
     return is_floor
 

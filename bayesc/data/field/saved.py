@@ -64,7 +64,8 @@ class Provenance:
             if given and units.factor(units.require(given, "--unit"), UNIT) != 1:
                 raise InputError(f"The stocks are in {UNIT}, and --unit says {given}. Leave it out.")
             defaults["unit"] = UNIT
-        if empty := self.empty_pools(options):
+        empty = self.empty_pools(options)
+        if empty:
             defaults["ignore"] = [*as_list(options.peek("ignore")), *empty]
         return options.changed(**defaults)
 
@@ -75,7 +76,8 @@ class Provenance:
             shares = {}
             for pool, column in columns.items():
                 sizes = {part: self.means[part] for part in self._pools_in(column)}
-                if affected := sum(size * error.shares.get(part, 0) for part, size in sizes.items()):
+                affected = sum(size * error.shares.get(part, 0) for part, size in sizes.items())
+                if affected:
                     shares[pool] = affected / sum(sizes.values())
             if shares:
                 errors.append(replace(error, shares=shares))

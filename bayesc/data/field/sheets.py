@@ -178,7 +178,8 @@ class FieldSheet:
         column = self.column(role)
         if ROLES[role].unit is None or column is None:
             return 1.0
-        if unit := self.unit(role):
+        unit = self.unit(role)
+        if unit:
             return _scale(unit, role, f"{self.sheet.source}, column '{column}'")
         self.note("assumed_unit", f"Column '{column}' states no unit, and is read in {ROLES[role].unit}.")
         return 1.0

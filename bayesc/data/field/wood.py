@@ -37,7 +37,8 @@ class Transects:
 
 def _size_class(label: str) -> str:
     """A class as the table of fine wood calls it, from 10-hr or from its diameters. Any other keeps its label."""
-    if hours := re.fullmatch(r"(10*)(?:h|hr|hrs|hours?)?", key(label)):
+    hours = re.fullmatch(r"(10*)(?:h|hr|hrs|hours?)?", key(label))
+    if hours:
         return COARSE if len(hours[1]) > 3 else f"{hours[1]}h"
     ends = [float(end) for end in re.findall(r"\d+(?:\.\d+)?", label.replace(",", "."))]
     for row in bundled("fine_wood").itertuples():
@@ -110,7 +111,8 @@ def _logs(sheet: FieldSheet, is_log: pd.Series, usual_species: str, us_codes: bo
         sheet.note("log_species", f"Logs with no species are taken as {usual_species}.")
     names = names.replace("", usual_species)
     matches = species.match_species(sheet, names, None, us_codes)
-    if renamed := [f"{row.Index} as {row.read_as}" for row in matches.itertuples() if row.Index != row.read_as]:
+    renamed = [f"{row.Index} as {row.read_as}" for row in matches.itertuples() if row.Index != row.read_as]
+    if renamed:
         sheet.note("log_names", f"Species are read thus: {listing(renamed, 20)}.")
     logs = names.to_frame("species").join(matches, on="species")
     decay = decay_classes(sheet, measured.isna(), "log").clip(lower=1)

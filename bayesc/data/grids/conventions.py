@@ -62,7 +62,8 @@ def unpacked(
     codes = numbers_in(tags.get("_FillValue")) + numbers_in(tags.get("missing_value"))
     if stored.kind == "u" or (stored.kind == "i" and tags.get("_Unsigned", "").lower() == "true"):
         wrap = 256**stored.itemsize  # netCDF-3 has no unsigned types, so their attributes may be negative.
-        raw, codes = raw % wrap, [code % wrap if -wrap / 2 <= code < 0 else code for code in codes]
+        raw = raw % wrap
+        codes = [code % wrap if -wrap / 2 <= code < 0 else code for code in codes]
         ends = [ends[0], ends[1] % wrap] if ends[1] < 0 else ends
     values = raw * scale + offset
     checked = values if _is_of_values(ends, stored, scale, offset, float_range) else raw
@@ -73,7 +74,8 @@ def unpacked(
 def _dates(times: np.ndarray, unit: str, calendar: str) -> list[Any]:
     import cftime
 
-    if counted := re.match(r"\s*(month|year)s? since\s*(\d+)(?:-(\d+))?", unit):  # These have no fixed length.
+    counted = re.match(r"\s*(month|year)s? since\s*(\d+)(?:-(\d+))?", unit)
+    if counted:  # These have no fixed length.
         months = np.floor(times * (12 if counted[1] == "year" else 1) + 1e-3).astype(int)
         months += 12 * int(counted[2]) + int(counted[3] or 1) - 1
         return [cftime.datetime(month // 12, month % 12 + 1, 15, calendar=calendar) for month in months]
@@ -85,12 +87,14 @@ def steps(times: Sequence[float], unit: str, calendar: str) -> Steps:
     if "since" not in unit:
         single = len(set(times)) == len(times) and all(time % 1 == 0 for time in times)
         return {int(time): ([band], np.ones(1)) for band, time in enumerate(times, start=1)} if single else {}
-    dates, bands = _dates(np.asarray(times), unit, calendar.lower()), dict[int, list[int]]()
+    dates = _dates(np.asarray(times), unit, calendar.lower())
+    bands = dict[int, list[int]]()
     if len(set(dates)) < len(dates):
         return {}
     for band, day in enumerate(dates, start=1):
         bands.setdefault(day.year, []).append(band)
-    apart, whole = np.median([gap.total_seconds() / 86400 for gap in np.diff(sorted(dates))] or [365]), {}
+    apart = np.median([gap.total_seconds() / 86400 for gap in np.diff(sorted(dates))] or [365])
+    whole = {}
     for year, own in bands.items():
         first = dates[own[0] - 1].replace(month=1, day=1)
         length = (first.replace(year=year + 1) - first).days
@@ -179,12 +183,14 @@ def transform_of(stated: Any, y: np.ndarray | None, x: np.ndarray | None) -> Any
     if y is None or x is None or min(len(y), len(x)) < 2:
         return stated
     x = np.unwrap(x, period=360) if np.ptp(x) <= 360 else x
-    width, height = (x[-1] - x[0]) / (len(x) - 1), np.ptp(y) / (len(y) - 1)
+    width = (x[-1] - x[0]) / (len(x) - 1)
+    height = np.ptp(y) / (len(y) - 1)
     own = type(stated)(width, 0, x[0] - width / 2, 0, -height, y.max() + height / 2)
     size = np.array([stated.a / width, stated.e / -height])
     # GDAL may have turned kilometres into metres, or moved longitudes by a full turn.
     for scale in (1, 1000):
-        east, north = (stated.c / scale - own.c + 180) % 360 - 180, stated.f / scale - own.f
+        east = (stated.c / scale - own.c + 180) % 360 - 180
+        north = stated.f / scale - own.f
         if np.allclose(size, scale, rtol=1e-3) and max(abs(east / width), abs(north / height)) < 0.01:
             return stated
     return own

@@ -45,23 +45,26 @@ class Mapped:
         ages = age_maps.read_ages(self.layers["age"], window, self.year) if "age" in self.layers else codes * np.nan
         legend = self.legend.rows.drop_duplicates("code").sort_values("code")
         place = np.minimum(np.searchsorted(legend.code, codes), len(legend) - 1)
-        listed, steady = (
-            legend.code.to_numpy()[place] == codes,
-            (legend.surface_stock.notna() & (legend.tree_share == 0)).to_numpy()[place],
-        )
+        listed = legend.code.to_numpy()[place] == codes
+        steady = (legend.surface_stock.notna() & (legend.tree_share == 0)).to_numpy()[place]
         unlisted = zip(*np.unique(codes[np.isfinite(codes) & ~listed], return_counts=True), strict=True)
         left_out = Counter({f"code {code:g}": int(count) for code, count in unlisted})
-        valid, ages = listed & (np.isfinite(ages) | steady), np.where(steady, 0, ages)
-        left_out["no age"], values = int((listed & ~valid).sum()), {"key": place * _AGES + ages}
-        if deep := self.layers.get("deep_stock"):
+        valid = listed & (np.isfinite(ages) | steady)
+        ages = np.where(steady, 0, ages)
+        left_out["no age"] = int((listed & ~valid).sum())
+        values = {"key": place * _AGES + ages}
+        deep = self.layers.get("deep_stock")
+        if deep:
             values["deep_stock"] = stock = deep.read(window)
-            if (bad := valid & ((stock < 0) | (stock > _MOST_CARBON))).any():
+            bad = valid & ((stock < 0) | (stock > _MOST_CARBON))
+            if bad.any():
                 row, column = np.argwhere(bad)[0]
                 raise InputError(
                     f"{deep.place(window.row + row, column)}: {stock[row, column]:g} kg C/m² is not a possible stock. "
                     "Check the unit, and mark codes for missing data as no-data."
                 )
-            left_out["no deep stock"], valid = int((valid & np.isnan(stock)).sum()), valid & np.isfinite(stock)
+            left_out["no deep stock"] = int((valid & np.isnan(stock)).sum())
+            valid = valid & np.isfinite(stock)
         return Tile(window, valid, {name: x[valid] for name, x in values.items()}, +left_out)
 
     def block(self, window: Window) -> Tile:
@@ -72,23 +75,28 @@ class Mapped:
 
     def survey(self) -> Strata:
         """Read everything once. Where the legend has several rows for a code, a pixel takes that of the nearest age."""
-        codes, left_out = np.unique(self.legend.rows.code), Counter[str]()
+        codes = np.unique(self.legend.rows.code)
+        left_out = Counter[str]()
         area, carbon = np.zeros((2, len(codes) * _AGES))
         for block in map(self._read, self.windows()):
-            key, own = block.values["key"].astype(int), self.grid.area(block.window)[block.valid]
+            key = block.values["key"].astype(int)
+            own = self.grid.area(block.window)[block.valid]
             area += np.bincount(key, own, len(area))
             carbon += np.bincount(key, own * block.values.get("deep_stock", 0), len(area))
             left_out += block.left_out
-        if unlisted := {key[5:]: left_out.pop(key) for key in sorted(left_out) if key.startswith("code ")}:
+        unlisted = {key[5:]: left_out.pop(key) for key in sorted(left_out) if key.startswith("code ")}
+        if unlisted:
             left_out[f"codes that the legend does not list ({listing(unlisted, 30)})"] = sum(unlisted.values())
         self.notes += [
             warning("left_out", f"left out {counted(count, 'pixel')}: {reason}.") for reason, count in left_out.items()
         ]
-        if not len(keys := np.flatnonzero(area > 0)):
+        keys = np.flatnonzero(area > 0)
+        if not len(keys):
             raise InputError(
                 f"No pixel has both a class and an age. {' '.join(self.notes)} Check the legend and the maps."
             )
-        self._keys, ages = keys, (keys % _AGES).astype(float)
+        self._keys = keys
+        ages = (keys % _AGES).astype(float)
         pairs = pd.DataFrame({"code": codes[keys // _AGES], "mapped": ages}).reset_index().merge(self.legend.rows)
         nearest = (pairs.age - pairs.mapped).abs().fillna(0).groupby(pairs["index"]).idxmin()
         rows = (
@@ -107,17 +115,21 @@ def open_maps(classes: object, options: MapOptions, unit: str | None, stack: Exi
     """Open the rasters, which stay open as long as `stack`."""
     if options.legend is None:
         raise InputError("A map of classes needs --legend, a table of code and class, and --age, a map of stand ages.")
-    layers, notes = {}, list[str]()
+    layers = {}
+    notes = list[str]()
     for name, source in {"class": classes, "age": options.age, "deep_stock": options.deep_stock}.items():
         if source is not None:
-            if not (raster := rasters.split(source)):
+            raster = rasters.split(source)
+            if not raster:
                 raise InputError(f"--{name.replace('_', '-')} is '{source}'. Give a GeoTIFF or netCDF raster.")
             layers[name] = Raster(*raster, options.crs, stack)
             if layers[name].yearly:
                 raise InputError(f"{layers[name].name} has several bands. Export the one that is wanted alone.")
-    if deep := layers.get("deep_stock"):
+    deep = layers.get("deep_stock")
+    if deep:
         stated = units.require(unit, "--unit") if unit else deep.unit
-        if not (scale := stated and units.factor(stated, "kg C/m2")):
+        scale = stated and units.factor(stated, "kg C/m2")
+        if not scale:
             raise InputError(f"{deep.name} states no unit of a stock. Give --unit, as in 'kg C/m2'.")
         deep.convert(scale)
     legend = read_legend(options.legend, options, unit, has_deep="deep_stock" in layers)

@@ -125,7 +125,8 @@ class Raster:
 
     def __init__(self, path: Path, variable: str, crs: str | None, stack: ExitStack) -> None:
         self.name = path.name + (f":{variable}" if variable else "")
-        self._path, self._stack = path, stack
+        self._path = path
+        self._stack = stack
         self._file = self._view = _open(path, variable, stack)
         variable = self._file.tags(1).get("NETCDF_VARNAME", variable)
         self.axes = conventions.axes(path, variable) if self._file.driver == "netCDF" else conventions.Axes()
@@ -133,10 +134,12 @@ class Raster:
             # GDAL would believe a stored transform over the coordinates, and so leave some maps south up.
             is_south_up = "YES" if self.axes.y[0] < self.axes.y[-1] else "NO"
             self._file = self._view = _open(path, variable, stack, GDAL_NETCDF_BOTTOMUP=is_south_up)
-        self._steps, self._conversion = [([1], np.ones(1))], (1.0, 0.0)
+        self._steps = [([1], np.ones(1))]
+        self._conversion = (1.0, 0.0)
         self.yearly, self.unit = self._file.count > 1, self._file.units[0] or self._tags(1).get("units", "")
         conventions.require_even(self.name, self.axes)
-        transform, projection = self._file.transform, self._file.crs or self._stand_in(crs)
+        transform = self._file.transform
+        projection = self._file.crs or self._stand_in(crs)
         if crs and projection != self._stand_in(crs):
             progress.say(f"Warning: {self.name} states its own projection, which is used in place of --crs {crs}.")
         if not transform.is_identity or self._has_latitudes:
@@ -152,7 +155,8 @@ class Raster:
             return y, x
         if projection.is_geographic:
             raise InputError(f"{self.name} has lengths as coordinates, but a projection in degrees. Correct --crs.")
-        return y * (scale := metres / projection.linear_units_factor[1]), x * scale
+        scale = metres / projection.linear_units_factor[1]
+        return y * scale, x * scale
 
     @property
     def _has_latitudes(self) -> bool:
@@ -189,12 +193,14 @@ class Raster:
 
     def select(self, years: np.ndarray) -> None:
         """Read the means of these years from now on."""
-        if not (own := self._years()):
+        own = self._years()
+        if not own:
             raise InputError(
                 f"{self.name} must have one band for each year, named by its year; or whole years of steps on a time "
                 "axis. Export it so."
             )
-        if missing := [year for year in years if year not in own]:
+        missing = [year for year in years if year not in own]
+        if missing:
             raise InputError(
                 f"{self.name} runs from {min(own)} to {max(own)} and lacks {listing(missing, 3)}, or some steps of "
                 "those years. Change --start or --year."
@@ -228,7 +234,8 @@ class Raster:
         layout = {name: layout[name] for name in ("height", "width", "transform", "crs", "count", "dtype", "nodata")}
         with rasterio.open(path, "w", "GTiff", **layout, interleave="band", BIGTIFF="IF_SAFER") as copy:
             for band in (band for bands, _ in self._steps for band in bands):
-                for row in range(0, self.grid.height, step := max(_STRIP // self.grid.width, 1)):
+                step = max(_STRIP // self.grid.width, 1)
+                for row in range(0, self.grid.height, step):
                     span = (row, min(row + step, self.grid.height)), (0, self.grid.width)
                     copy.write(self._values([band], span)[0].astype(np.float32), band, window=span)
         return self._stack.enter_context(rasterio.open(path, driver="GTiff"))
@@ -245,7 +252,8 @@ class Raster:
     @cached_property
     def _is_unscaled(self) -> bool:
         """Whether a GeoTIFF of floats has been unpacked, and has only kept the tags of its packing."""
-        file, tags = self._file, self._tags(1)
+        file = self._file
+        tags = self._tags(1)
         if file.driver == "netCDF" or "float" not in file.dtypes[0] or (file.scales[0], file.offsets[0]) != (1, 0):
             return False
         packing = [(conventions.numbers_in(tags.get(name)) or [usual])[0] for name, usual in _PACKING.items()]
@@ -268,7 +276,8 @@ class Raster:
         """Values (row, column), or (row, column, year) if it is yearly."""
         from rasterio.errors import RasterioError
 
-        span, years = ((window.row, window.row + window.height), (window.column, window.column + window.width)), []
+        span = ((window.row, window.row + window.height), (window.column, window.column + window.width))
+        years = []
         try:
             for bands, shares in self._steps:
                 years.append(np.tensordot(shares, self._values(bands, span), 1))

@@ -55,7 +55,8 @@ def single(option: str, given: object, names: Sequence[str] = ()) -> Listed:
     if names:
         return Listed(option, names.index(require_choice(option, str(given).strip().casefold(), names)) + 1.0)
     try:
-        if np.isfinite(value := float(str(given).replace("−", "-"))):
+        value = float(str(given).replace("−", "-"))
+        if np.isfinite(value):
             return Listed(option, value)
     except ValueError:
         pass
@@ -65,7 +66,8 @@ def single(option: str, given: object, names: Sequence[str] = ()) -> Listed:
 def named_codes(sheet: Sheet, column: str, names: Sequence[str]) -> pd.Series:
     """A column of `names` as their codes from 1, NaN where missing."""
     labels = sheet.labels(column).str.casefold()
-    if (unknown := ~labels.isin(["", *names])).any():
+    unknown = ~labels.isin(["", *names])
+    if unknown.any():
         sheet.refuse(unknown, column, f"is not known. {nearest(labels[unknown].iloc[0], names)}")
     return labels.map({name: code for code, name in enumerate(names, start=1)}).astype(float)
 
@@ -80,7 +82,8 @@ def read_cover_map(given: object, options: ReadOptions) -> tuple[dict[int, int],
             sheet.leave_out(sheet.labels(sheet.column("cover")) == "", "no cover")
             sheet.require_rows()
             covers = named_codes(sheet, sheet.column("cover"), COVERS)
-            codes = sheet.numbers(column := sheet.column("code"))
+            column = sheet.column("code")
+            codes = sheet.numbers(column)
             notes += sheet.account()
             sheet.refuse(~(codes % 1 == 0), column, "is not a whole number. Give the class's code.")
             pairs += zip(codes.astype(int), covers.astype(int), strict=True)
@@ -88,10 +91,12 @@ def read_cover_map(given: object, options: ReadOptions) -> tuple[dict[int, int],
         listed, cover = split_pair(text, "--cover-map", "CODES=COVER")
         code = COVERS.index(require_choice("cover in --cover-map", cover.casefold(), COVERS)) + 1
         for part in listed.split(","):
-            if not (span := re.fullmatch(r"\s*(\d{1,5})(?:[-–](\d{1,5}))?\s*", part)):
+            span = re.fullmatch(r"\s*(\d{1,5})(?:[-–](\d{1,5}))?\s*", part)
+            if not span:
                 raise InputError(f"--cover-map '{text}' must be CODES=COVER, as in 1,6-10=conifer.")
             pairs += [(own, code) for own in range(int(span[1]), int(span[2] or span[1]) + 1)]
     mapping = dict(pairs)
-    if twice := [own for own, code in pairs if mapping[own] != code]:
+    twice = [own for own, code in pairs if mapping[own] != code]
+    if twice:
         raise InputError(f"--cover-map gives the code {twice[0]} two covers. Keep one.")
     return mapping, notes

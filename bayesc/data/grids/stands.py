@@ -91,17 +91,20 @@ class Stands:
         found["npp"] = found["npp"] * self.npp_scale
         if self.from_burn_years:
             problem = "is not a year up to --year. Mark pixels with no known fire as no-data."
-            year, last = found["age"], self.forcing.years[-1]
+            year = found["age"]
+            last = self.forcing.years[-1]
             self._refuse("age", window, year, (year > last) | (year < last - OLDEST), problem)
             found["age"] = last - year
-        valid, left_out = np.ones(window[2:], bool), Counter[str]()
+        valid = np.ones(window[2:], bool)
+        left_out = Counter[str]()
         if self.grid:
             found["area"] = self.grid.area(window)
         else:
             valid = np.isfinite(found["area"])
         for name, values in found.items():
             known = np.isfinite(values).reshape(*valid.shape, -1).all(axis=-1)
-            left_out[f"no {name}"], valid = int((valid & ~known).sum()), valid & known
+            left_out[f"no {name}"] = int((valid & ~known).sum())
+            valid = valid & known
         mapped = np.isin(found["cover"], list(self.cover_map))
         left_out.update(f"code {code:g}" for code in found["cover"][valid & ~mapped])
         valid &= mapped
@@ -130,7 +133,10 @@ class Stands:
 
     def survey(self, mapped_by_user: bool) -> None:
         """Read everything once, so that bad input is refused before the long work."""
-        left_out, codes, top_npp, windows = Counter[str](), set(), 0.0, self.windows(2**16)
+        left_out = Counter[str]()
+        codes = set()
+        top_npp = 0.0
+        windows = self.windows(2**16)
         with progress.bar("Checking the stands", len(windows)) as report:
             for done, block in enumerate(map(self.block, windows), start=1):
                 left_out += block.left_out
@@ -168,9 +174,11 @@ class Stands:
 
 def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Listed], dict[int, str]]:
     """A table's columns as layers, and the names of its zones."""
-    found, zones = {}, {}
+    found = {}
+    zones = {}
     for name in (*_REQUIRED, *_DEFAULTS, "npp_sd"):
-        if column := sheet.choose(None, (name,)):
+        column = sheet.choose(None, (name,))
+        if column:
             if getattr(options, name, None) is not None:
                 raise InputError(f"{sheet.source} has a column '{column}', and --{name} is given too. Leave one out.")
             named = name in _NAMED and not (name == "cover" and options.cover_map)
@@ -181,7 +189,8 @@ def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Li
     found["area"] = measured(sheet, column, "km2") if column else pd.Series(1.0, sheet.cells.index)
     if column:
         sheet.refuse(found["area"].isna(), column, "is missing. Give the stand's area.")
-    if column := sheet.choose(None, ("zone",)):
+    column = sheet.choose(None, ("zone",))
+    if column:
         labels = sheet.labels(column)
         sheet.refuse(
             labels.str.casefold() == ALL,
@@ -189,13 +198,15 @@ def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Li
             "is the name that results give to all zones together. Rename the zone.",
         )
         codes, names = pd.factorize(labels.where(labels != ""))
-        found["zones"], zones = pd.Series(codes, labels.index).where(codes >= 0), dict(enumerate(names))
+        found["zones"] = pd.Series(codes, labels.index).where(codes >= 0)
+        zones = dict(enumerate(names))
     return {name: Listed(sheet.source, values) for name, values in found.items()}, zones
 
 
 def _convert(raster: Raster, name: str, options: StandOptions) -> list[str]:
     """Read a raster in the unit that it states. Returns a note if that changes its values."""
-    stated, wanted = raster.unit.strip(), {"npp": _NPP_UNIT, "age": "yr"} | dict.fromkeys(_SHARES, "fraction")
+    stated = raster.unit.strip()
+    wanted = {"npp": _NPP_UNIT, "age": "yr"} | dict.fromkeys(_SHARES, "fraction")
     if stated in ("", "1") or (name == "npp" and options.npp_unit) or (name == "age" and options.burn_year):
         return []
     if name in ("temperature", "climate"):
@@ -231,14 +242,17 @@ def line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
 @contextmanager
 def open_stands(options: StandOptions) -> Iterator[Stands]:
     """Open and check the inputs. Rasters stay open within the block."""
-    if (npp_scale := units.factor(units.require(options.npp_unit or _NPP_UNIT, "--npp-unit"), _NPP_UNIT)) is None:
+    npp_scale = units.factor(units.require(options.npp_unit or _NPP_UNIT, "--npp-unit"), _NPP_UNIT)
+    if npp_scale is None:
         raise InputError(f"--npp-unit is {options.npp_unit}. Give a mass for each area and time, such as kg/m2/yr.")
     if options.burn_year is not None:
         if options.age is not None:
             raise InputError("--burn-year stands in place of --age. Leave one out.")
         options = options.changed(age=options.burn_year)
     layers: dict[str, Raster | Listed] = {}
-    names, zones, notes = ["stand"], dict[int, str](), []
+    names = ["stand"]
+    zones = dict[int, str]()
+    notes = []
     has_areas = False
     if options.stands is not None:
         sheet = read_sheet(options.stands, options, _REQUIRED)
@@ -252,8 +266,10 @@ def open_stands(options: StandOptions) -> Iterator[Stands]:
     others = options.for_other_tables()
     with ExitStack() as stack:
         for name in (name for name in (*_REQUIRED, *_DEFAULTS, "zones", "climate") if name not in layers):
-            given, option = getattr(options, name), f"--{name.replace('_', '-')}"
-            if raster := rasters.split(given):
+            given = getattr(options, name)
+            option = f"--{name.replace('_', '-')}"
+            raster = rasters.split(given)
+            if raster:
                 if options.stands is not None:
                     raise InputError(
                         f"{option} is a raster, but --stands is a table. Give it a column '{name}' instead."

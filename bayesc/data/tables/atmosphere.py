@@ -59,7 +59,8 @@ def _read_table(path: Path, options: ReadOptions) -> tuple[pd.DataFrame, list[st
     year = year + 0.5 if (year.dropna() % 1 == 0).all() else year
     error = sheet.numbers(sheet.choose(None, ("error", "sigma", *SD_NAMES, *SE_NAMES)))
     if not sheet.choose(None, DELTA_NAMES) and (column := sheet.choose(None, FRACTION_NAMES)):
-        delta, error = radiocarbon.delta_from_fraction(sheet.numbers(column), year), 1000 * error
+        delta = radiocarbon.delta_from_fraction(sheet.numbers(column), year)
+        error = 1000 * error
     else:
         delta = sheet.numbers(sheet.need(None, DELTA_NAMES, "Δ¹⁴C", "Call it 'delta14c' or 'fraction_modern'"))
     sheet.leave_out(year.isna() | delta.isna(), "no year or no value")
@@ -134,7 +135,8 @@ def read_atmosphere(
 
 def year_problem(atmosphere: Atmosphere, year: float) -> str | None:
     """Say why a sampling year cannot be used, if it cannot."""
-    first, last = max(atmosphere.year[0] + 100, 1800), np.floor(atmosphere.year[-1] - 0.4)
+    first = max(atmosphere.year[0] + 100, 1800)
+    last = np.floor(atmosphere.year[-1] - 0.4)
     if first <= year < last + 1:
         return None
     return (

@@ -73,13 +73,15 @@ def _sampled(sheet: Sheet, given: object, obvious: Sequence[str]) -> float | str
 
 def sampling_years(sheet: Sheet, options: SampleOptions, obvious: Sequence[str]) -> pd.Series:
     """Each row's year of sampling."""
-    if isinstance(sampled := _sampled(sheet, options.sampling_year, obvious), str):
+    sampled = _sampled(sheet, options.sampling_year, obvious)
+    if isinstance(sampled, str):
         return dates.years(sheet, [sampled], options.date_order)[0]
     return pd.Series(sampled, index=sheet.cells.index)
 
 
 def _elapsed(sheet: Sheet, start: str, options: DataOptions) -> pd.Series:
-    if isinstance(sampled := _sampled(sheet, options.sampling_year, _SAMPLED_NAMES), str):
+    sampled = _sampled(sheet, options.sampling_year, _SAMPLED_NAMES)
+    if isinstance(sampled, str):
         began, ended = dates.years(sheet, [start, sampled], options.date_order)
         return ended - began
     return sampled - dates.years(sheet, [start], options.date_order)[0]
@@ -103,7 +105,8 @@ def time_scale(sheet: Sheet, column: str, given: str | None, axis_unit: str) -> 
     unit = unit or next((word for word in ("month", "week", "day", "year") if word in name), None)
     if unit is None and "age" not in name:
         raise InputError(f"{sheet.source}, column '{column}' has no unit. Give --time-unit years, months or days.")
-    if (scale := units.factor(unit or YEARS, axis_unit)) is None:
+    scale = units.factor(unit or YEARS, axis_unit)
+    if scale is None:
         raise InputError(f"{sheet.source}, column '{column}' is in {unit}, not {axis_unit}. Check --time.")
     return scale
 
@@ -152,7 +155,8 @@ def read_ages(sheet: Sheet, options: DataOptions, curve: Curve) -> tuple[pd.Data
         sheet.refuse(parsed.spread.notna(), column, "has a spread. Write an uncertain age as a range, as in 22-40.")
         sheet.refuse(parsed.value < 0, column, "is negative. Correct it, or give it to --na if it means missing.")
         sheet.refuse(parsed.high < parsed.value, column, "runs backwards. Put the lower end first.")
-        low, high = parsed.value, parsed.high.fillna(parsed.value)
+        low = parsed.value
+        high = parsed.high.fillna(parsed.value)
         if axis_unit == YEARS and scale == 1:
             require_ages(sheet, column, low, options.time_unit)
     sheet.leave_out(low.isna(), f"no {axis} in '{column}'")
@@ -189,7 +193,8 @@ def _values(sheet: Sheet, column: str, unit: str | None, options: DataOptions) -
     sheet.refuse(n.isna() & spread.notna(), n_column, "is missing, but the row has a spread. Give its sample size.")
     sheet.refuse((n < 1) | (n % 1 > 0), n_column, "is not a whole number of 1 or more. Correct it.")
     n = n.fillna(1)
-    if (unusable := (n == 1) & (spread > 0)).any():
+    unusable = (n == 1) & (spread > 0)
+    if unusable.any():
         sheet.notes.append(f"One plot has no SD, so that of rows {listing(n.index[unusable])} is not used.")
     sd = spread.mask(is_se, spread * np.sqrt(n)).where(n > 1)
     return pd.DataFrame({"value": parsed.value, "sd": sd, "n": n.astype(int)})
@@ -197,8 +202,10 @@ def _values(sheet: Sheet, column: str, unit: str | None, options: DataOptions) -
 
 def _pools(sheet: Sheet, given: str | None, curve: Curve) -> pd.Series:
     column = sheet.need(given, ("pool", "position"), f"the pool ({listing(curve.pools)})", "Give --pool")
-    pools, known = sheet.labels(column).str.casefold(), (*curve.pools, "total")
-    if (unknown := ~pools.isin(known)).any():
+    pools = sheet.labels(column).str.casefold()
+    known = (*curve.pools, "total")
+    unknown = ~pools.isin(known)
+    if unknown.any():
         sheet.refuse(unknown, column, f"is not a pool. {nearest(pools[unknown].iloc[0], known)}")
     return pools
 
@@ -207,11 +214,13 @@ def _visits(sheet: Sheet, rows: pd.DataFrame, options: DataOptions) -> tuple[pd.
     """Time the visits to each plot, and place the error of the ages: on each site, or else on each row as a range."""
     visits = options.peek("sampling_year")
     if options.site and visits and not options.burn_year and sheet.has(str(visits)):
-        year, column = sampling_years(sheet, options, ()), sheet.column(str(visits))
+        year = sampling_years(sheet, options, ())
+        column = sheet.column(str(visits))
         sheet.refuse(year.isna(), column, "is missing. Give the year of the visit, or leave out --sampling-year.")
         rows, notes = treatments.follow_plots(rows, year.set_axis(rows.index))
         sheet.notes += notes
-    if not 0 <= (error := options.age_error or 0.0) < np.inf:
+    error = options.age_error or 0.0
+    if not 0 <= error < np.inf:
         raise InputError(f"--age-error is {error}. Give a number of years, 0 or more.")
     if not error or rows.site.nunique() > 1:
         return rows, error
@@ -222,7 +231,8 @@ def _visits(sheet: Sheet, rows: pd.DataFrame, options: DataOptions) -> tuple[pd.
 def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
     found: list[str] = []
     for name in ("age", "value"):
-        if (coded := rows[name].abs().isin(_AGE_CODES if name == "age" else _AGE_CODES[1:])).any():
+        coded = rows[name].abs().isin(_AGE_CODES if name == "age" else _AGE_CODES[1:])
+        if coded.any():
             code = f"{rows[name][coded].iloc[0]:g}"
             found.append(
                 warning(
@@ -231,7 +241,8 @@ def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
                     f"like a code. It is used as a number; to leave those rows out, give --na {code}.",
                 )
             )
-    if (negative := rows.value < 0).any():
+    negative = rows.value < 0
+    if negative.any():
         found.append(
             warning(
                 "negative_values",
@@ -239,7 +250,8 @@ def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
             )
         )
     needed = min(len(curve.parameters), 4) + 1
-    if (ages := rows.age.nunique()) < needed:
+    ages = rows.age.nunique()
+    if ages < needed:
         found.append(
             warning(
                 "few_ages",

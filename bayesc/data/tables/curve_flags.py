@@ -20,7 +20,8 @@ def layout(sheet: Sheet) -> str | None:
 
 
 def _flags(sheet: Sheet) -> pd.Series:
-    flags = sheet.numbers(column := sheet.choose(None, ("cc",)))
+    column = sheet.choose(None, ("cc",))
+    flags = sheet.numbers(column)
     if column:
         sheet.refuse(flags.notna() & ~flags.isin(range(5)), column, "is no curve. Give 0, 1, 3 or 4, as in Bacon.")
         problem = "asks for the marine curve, which bayesc lacks. Calibrate that date elsewhere, and give it as cc 0."
@@ -30,8 +31,10 @@ def _flags(sheet: Sheet) -> pd.Series:
 
 def part_calendar_ages(sheet: Sheet, columns: dict[str, list[str]]) -> None:
     """Move the ages that are flagged as calendar ones into a column of their own, beside the one they were in."""
-    if (is_calendar := _flags(sheet) == CALENDAR).any() and columns["c14_age"]:
-        ages = sheet.cells[column := columns["c14_age"][0]]
+    is_calendar = _flags(sheet) == CALENDAR
+    if is_calendar.any() and columns["c14_age"]:
+        column = columns["c14_age"][0]
+        ages = sheet.cells[column]
         sheet.cells.insert(list(sheet.cells).index(column) + 1, _CALENDAR_AGE, ages.where(is_calendar, ""))
         sheet.cells[column] = ages.mask(is_calendar, "")
         columns["cal_bp"].append(_CALENDAR_AGE)

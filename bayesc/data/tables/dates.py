@@ -23,7 +23,8 @@ def readings(cell: Any) -> dict[str, date]:
     parts = re.findall(r"[0-9]{1,8}(?=(?:st|nd|rd|th)?\b|[年月日])|(?<![0-9a-z])[a-z]+", text)
     named = [_MONTHS.index(part[:3]) + 1 for part in parts if part[:3] in _MONTHS]
     digits = [part for part in parts if part.isdigit()]
-    years, others = [int(x) for x in digits if len(x) == 4], [int(x) for x in digits if len(x) < 3]
+    years = [int(x) for x in digits if len(x) == 4]
+    others = [int(x) for x in digits if len(x) < 3]
     if (
         len(parts) != 3
         or len(years) != 1
@@ -53,7 +54,8 @@ def _column(sheet: Sheet, column: str) -> pd.DataFrame:
     sheet.use(column)
     filled = ~sheet.missing(column)
     dates = sheet.cells[column].map(readings)
-    if not (dated := dates.map(bool).astype(bool)).any():
+    dated = dates.map(bool).astype(bool)
+    if not dated.any():
         undated = (
             sheet.cells[column].map(lambda cell: bool(re.fullmatch(r"\d+([-/.])\w+\1\d+", str(cell)))).astype(bool)
         )
@@ -73,7 +75,8 @@ def years(sheet: Sheet, columns: list[str], order: str | None) -> list[pd.Series
     orders = [require_choice("--date-order", order, _ORDERS)] if order else list(_ORDERS)
     for column, table in tables.items():
         impossible = {name: table[name].isna() & table.notna().any(axis=1) for name in orders}
-        if not (possible := [name for name in orders if not impossible[name].any()]):
+        possible = [name for name in orders if not impossible[name].any()]
+        if not possible:
             sheet.refuse(
                 impossible[orders[0]], column, "has its day and month in another order. Write it as 2001-06-15."
             )
@@ -98,6 +101,7 @@ def given_year(text: object) -> float | None:
     """The one year or date that an option gives for all rows; None if it names a column."""
     if re.fullmatch(r"[0-9]{1,4}(\.[0-9]+)?", str(text)):
         return float(str(text))
-    if len(dates := set(readings(str(text)).values())) > 1:
+    dates = set(readings(str(text)).values())
+    if len(dates) > 1:
         raise InputError(f"The date '{text}' could have its day or its month first. Write it as 2001-06-15.")
     return _in_years(dates.pop()) if dates else None

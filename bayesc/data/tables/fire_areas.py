@@ -163,7 +163,8 @@ def read_classes(columns: FireColumns) -> pd.DataFrame:
     sheet.require_rows()
     if age_column:
         sheet.cells[column] = [numbers.close_range(cell, 1e6) for cell in sheet.cells[column]]
-        if not (scale := units.factor(sheet.unit(column) or "yr", "yr")):
+        scale = units.factor(sheet.unit(column) or "yr", "yr")
+        if not scale:
             raise InputError(f"{sheet.source}, column '{column}' is in {sheet.unit(column)}. Give ages in years.")
         ages = sheet.parsed(column) * scale
         require_no_years(sheet, column, ages.value)

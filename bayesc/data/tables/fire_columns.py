@@ -87,7 +87,8 @@ class FireColumns:
     def _free_names(self, role: str) -> list[str]:
         """The usual names of a role, but for those of columns that the user has given another."""
         given = {column for columns in self.named.values() for column in columns}
-        if sampled := self.options.peek("sampling_year"):
+        sampled = self.options.peek("sampling_year")
+        if sampled:
             given.update(self.sheet.matches(str(sampled)) if self.sheet.has(str(sampled)) else ())
         return [name for name in ROLES[role] if not (self.sheet.has(name) and self.sheet.matches(name)[0] in given)]
 

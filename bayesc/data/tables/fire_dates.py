@@ -38,7 +38,8 @@ def read_intervals(columns: FireColumns) -> pd.DataFrame:
     sheet.leave_out(sheet.missing(column), "no interval")
     sheet.require_rows()
     is_open = _take_bounds(sheet, column, ">≥")
-    if flag := columns.take("open"):
+    flag = columns.take("open")
+    if flag:
         is_open |= columns.says_yes(flag, blank=False)
     years = sheet.numbers(column, "yr")
     sheet.refuse(~years.between(1e-3, 1e5), column, "is not a number of years above 0. Correct it.")
@@ -50,9 +51,11 @@ def read_intervals(columns: FireColumns) -> pd.DataFrame:
 
 def _minimum_ages(columns: FireColumns) -> pd.Series:
     """Which rows are flagged as giving only the least time since fire."""
-    if flag := columns.take("dated"):
+    flag = columns.take("dated")
+    if flag:
         return ~columns.says_yes(flag)
-    if flag := columns.take("open"):
+    flag = columns.take("open")
+    if flag:
         return columns.says_yes(flag, blank=False)
     return pd.Series(False, columns.sheet.cells.index)
 
@@ -91,7 +94,8 @@ def read_last_fires(columns: FireColumns) -> pd.DataFrame:
         age = age.fillna(stated)
     sheet.refuse(~age.between(0, 20_000), timed[0], "gives no time since fire. Correct it.")
     site = pd.Series("", age.index)
-    if site_column := columns.take("site"):
+    site_column = columns.take("site")
+    if site_column:
         site = sheet.labels(site_column)
     sheet.notes.append(
         f"Of its {counted(len(age), 'plot')}, {(~is_minimum).sum()} have a dated fire, and {is_minimum.sum()} only a "
@@ -166,7 +170,8 @@ def read_dated(columns: FireColumns) -> pd.DataFrame:
             filled = replace(sheet, cells=sheet.cells[~sheet.missing(column)])
             parts.append(_spans(replace(columns, sheet=filled), column, role, pd.Series(column, filled.cells.index)))
         return pd.concat(parts)
-    if site_column := columns.take("site"):
+    site_column = columns.take("site")
+    if site_column:
         site = sheet.labels(site_column)
         sheet.refuse(site == "", site_column, "is missing. Name the site.")
         return _spans(columns, column, role, site)

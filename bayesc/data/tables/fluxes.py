@@ -23,7 +23,8 @@ def _times(sheet: Sheet) -> tuple[str, pd.Series, pd.Series | None]:
             f"{sheet.source} has a row for each '{finer}'. Give whole years or months, as in a YY or MM file."
         )
     when = sheet.need(None, ("year", "timestamp"), "the year", "Call it 'year'")
-    year, column = sheet.numbers(when), sheet.choose(None, ("month",))
+    year = sheet.numbers(when)
+    column = sheet.choose(None, ("month",))
     month = sheet.numbers(column) if column else None
     if when in sheet.matches("timestamp") and (year > 9999).any():
         year, month = year // 100, year % 100
@@ -45,7 +46,8 @@ def _amounts(sheet: Sheet, flux: str, given: str | None, days: pd.Series | None)
     if stated is None and key(flux) in map(key, _NETWORK):
         stated = FLUX if days is None else "g C/m2/day"
     is_sum = days is not None and stated is not None and units.factor(stated, "g C/m2")
-    if not (scale := is_sum or (stated and units.factor(stated, FLUX))):
+    scale = is_sum or (stated and units.factor(stated, FLUX))
+    if not scale:
         raise InputError(
             f"{sheet.source}, column '{flux}' needs a unit like g C/m2/yr. Write it in the header, or give --unit."
         )
@@ -65,7 +67,8 @@ def yearly(sheet: Sheet, tower: pd.Series, unit: str | None) -> pd.DataFrame:
     days = (
         None if month is None else rows.apply(lambda row: calendar.monthrange(int(row.year), int(row.month))[1], axis=1)
     )
-    if flipped := flux not in sheet.matches("nep"):
+    flipped = flux not in sheet.matches("nep")
+    if flipped:
         sheet.notes.append("NEE is negative for uptake, so NEP is −NEE")
     rows["nep"] = _amounts(sheet, flux, unit, days) * (-1 if flipped else 1)
     rows["quality"] = sheet.numbers(sheet.choose(None, (f"{flux} qc",)))

@@ -39,8 +39,11 @@ class Forcing:
 
 
 def _series(sheet: Sheet, name: str, years: np.ndarray) -> np.ndarray:
-    year_column, column = sheet.need(None, ("year",), "the year", "Call it 'year'"), sheet.column(name)
-    year, values, (low, high) = sheet.numbers(year_column), sheet.numbers(column), _SERIES[name]
+    year_column = sheet.need(None, ("year",), "the year", "Call it 'year'")
+    column = sheet.column(name)
+    year = sheet.numbers(year_column)
+    values = sheet.numbers(column)
+    (low, high) = _SERIES[name]
     sheet.refuse(year.isna() | year.duplicated(), year_column, "is missing or repeated. Give one row to a year.")
     sheet.refuse((values < low) | (values > high), column, f"is outside {low} to {high}. Check its unit.")
     known = values.set_axis(year).dropna().sort_index()
@@ -59,7 +62,9 @@ def read_forcing(
     """Read the series for a run, and interpolate within their gaps. If `gridded`, a raster holds the temperature."""
     if not 0 <= end - start < 1000:
         raise InputError(f"--year {end} must be from 0 to 999 years after --start {start}. Correct one of them.")
-    years, found, notes = np.arange(start, end + 1), {}, []
+    years = np.arange(start, end + 1)
+    found = {}
+    notes = []
     if source is not None:
         sheet = read_sheet(source, options, ["year"])
         found = {name: _series(sheet, name, years) for name in _SERIES if sheet.matches(name)}

@@ -34,7 +34,8 @@ def _downward(profile: pd.DataFrame) -> pd.DataFrame:
 
 
 def _within_depths(sheet: Sheet, table: pd.DataFrame, ends: pd.DataFrame, options: HorizonOptions) -> None:
-    names, middle = list(table.profile.unique()), (ends.top + ends.bottom) / 2
+    names = list(table.profile.unique())
+    middle = (ends.top + ends.bottom) / 2
     for option, given, side in (("--from-depth", options.from_depth, 1), ("--to-depth", options.to_depth, -1)):
         limit = table.profile.map(profiles.depth_limits(given, names, option)).astype(float) * ends.sign
         sheet.leave_out(side * (middle - limit) < 0, "outside the depths fitted")
@@ -62,7 +63,8 @@ def _stocks(table: pd.DataFrame, given: pd.Series, thickness: pd.Series, notes: 
                 "stocks",
             )
         )
-    per_cm, known = np.log(stock / thickness), stock.notna()
+    per_cm = np.log(stock / thickness)
+    known = stock.notna()
     trend = np.polyfit(table.position[known], per_cm[known], int(table.position[known].nunique() > 2))
     return pd.DataFrame(
         {"stock": stock.fillna(thickness * np.exp(np.polyval(trend, table.position))), "filled": filled}
@@ -70,7 +72,8 @@ def _stocks(table: pd.DataFrame, given: pd.Series, thickness: pd.Series, notes: 
 
 
 def _errors(error: pd.Series, notes: list[str]) -> pd.Series:
-    if len(wild := error.index[error > _CREDIBLE_ERROR]):
+    wild = error.index[error > _CREDIBLE_ERROR]
+    if len(wild):
         notes.append(
             warning(
                 "lab_error",
@@ -102,9 +105,11 @@ def read_horizons(source: Source, options: HorizonOptions) -> Observations:
     sheet.leave_out(ends.depth.isna() & by_depth, "no depth")
     sheet.require_rows()
     table, ends, nested = (each.loc[sheet.cells.index] for each in (table, ends, nested))
-    atmosphere, notes = lab_sheets.read_atmosphere(sheet, table, options), sheet.notes
+    atmosphere = lab_sheets.read_atmosphere(sheet, table, options)
+    notes = sheet.notes
     if by_depth:
-        place, table["position"] = ends.top.astype(str) + " " + ends.bottom.astype(str), np.log2(1 + ends.depth / 10)
+        place = ends.top.astype(str) + " " + ends.bottom.astype(str)
+        table["position"] = np.log2(1 + ends.depth / 10)
     else:
         place = (
             sheet.labels(columns["horizon"][0]) if columns["horizon"] else table.groupby([nested, "year"]).cumcount()
@@ -115,7 +120,8 @@ def read_horizons(source: Source, options: HorizonOptions) -> Observations:
         )
     given = measured(sheet, next(iter(columns["stock"]), None), "kg C/m2")
     table = table.join(_stocks(table, given, ends.bottom - ends.top, notes))
-    table["flux"] = measured(sheet, flux := next(iter(columns["flux"]), None), "kg C/m2/yr")
+    flux = next(iter(columns["flux"]), None)
+    table["flux"] = measured(sheet, flux, "kg C/m2/yr")
     if flux:
         sheet.refuse(table.flux == 0, flux, "is not a flux that a rate could give. Leave the cell empty.")
         sheet.refuse(

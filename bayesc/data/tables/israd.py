@@ -20,14 +20,14 @@ def _join(layers: Sheet, name: str, grid: workbooks.CellGrid) -> None:
     header, *rows = ([cleaned_cell(cell) for cell in row] for row in grid)
     table = pd.DataFrame(rows, range(2, len(rows) + 2), [as_text(cell) for cell in header], dtype=object)
     table = table.loc[:, ~table.columns.duplicated() & (table.columns != "")]
-    if (
-        not (keys := [key for key in _KEYS[name] if key in table and key in layers.cells])
-        or keys[-1] != _KEYS[name][-1]
-    ):
+    keys = [key for key in _KEYS[name] if key in table and key in layers.cells]
+    if not keys or keys[-1] != _KEYS[name][-1]:
         return
     theirs, ours = (frame[keys].map(comparable).agg("\n".join, axis=1) for frame in (table, layers.cells))
     used = table[theirs.isin(ours)].drop(columns=layers.cells.columns, errors="ignore").assign(_key=theirs)
-    if (twice := (used := used.drop_duplicates())._key.duplicated()).any():
+    used = used.drop_duplicates()
+    twice = used._key.duplicated()
+    if twice.any():
         raise InputError(
             f"{layers.source}, sheet '{name}', row {twice.idxmax()}, column '{keys[-1]}': this {name} is listed twice, "
             "with different values. Keep one row."

@@ -53,17 +53,22 @@ _COLUMNS = ["kind", "delta14c", "calendar_age", "error"]
 
 def _understood(cell: object, role: str) -> tuple[object, str, str]:
     """A radiocarbon cell's number, the unit that it is in, and its kind."""
-    text, kind = numbers.plain(as_text(cell)), MEASURED
+    text = numbers.plain(as_text(cell))
+    kind = MEASURED
     if not isinstance(cell, str):
         return cell, role, kind
     if text.casefold() == "modern":
         return _OLDEST_MODERN, "c14_age", YOUNGER
     if _AFTER_1950.fullmatch(text):
         return 1.0, "fraction_modern", MODERN
-    if own := _SUFFIX.fullmatch(text):
-        text, role = own[1], next(unit for ending, unit in _UNITS.items() if own[2].casefold().endswith(ending))
-    if bound := _BOUND.fullmatch(text):
-        text, kind = bound[2], OLDER if (bound[1] in ">≥") == (role == "c14_age") else YOUNGER
+    own = _SUFFIX.fullmatch(text)
+    if own:
+        text = own[1]
+        role = next(unit for ending, unit in _UNITS.items() if own[2].casefold().endswith(ending))
+    bound = _BOUND.fullmatch(text)
+    if bound:
+        text = bound[2]
+        kind = OLDER if (bound[1] in ">≥") == (role == "c14_age") else YOUNGER
     return text, role, kind
 
 
@@ -91,12 +96,14 @@ def _as_delta(sheet: Sheet, role: str, column: str, errors: pd.Series, year: pd.
         value = radiocarbon.fraction_from_age(value.clip(lower=-1e5))
         error = value * error / radiocarbon.LIBBY_MEAN_LIFE
     elif role == "uncorrected_d14c":
-        value, error = 1 + value / 1000, error / 1000
+        value = 1 + value / 1000
+        error = error / 1000
     elif role == "percent_modern":
         if value.max() < 2.5:
             problem = f"looks like a fraction. If so, give --column 'fraction_modern={column}'."
             sheet.refuse(value.notna(), column, problem)
-        value, error = value / 100, error / 100
+        value = value / 100
+        error = error / 100
     problem = f"is not a possible {role.replace('_', ' ')}. Correct it, or give --column the column's true role."
     sheet.refuse((value < 0) | (value > 2.5), column, problem)
     delta = radiocarbon.delta_from_fraction(value, year)

@@ -61,5 +61,6 @@ def by_column(sheet: Sheet, dates: Mapping[str, str], given: list[str]) -> dict[
             least, most = _CREDIBLE.get(dates[owner], (0, float("inf")))
             problem = f"cannot be the error of '{owner}'. Name it after its date, as in 'Fm error'."
             sheet.refuse(is_filled & (left > 0) & ~left.between(least, most), name, problem)
-            errors[owner], left = errors[owner].fillna(left.where(is_filled)), left.mask(is_filled)
+            errors[owner] = errors[owner].fillna(left.where(is_filled))
+            left = left.mask(is_filled)
     return errors

@@ -130,6 +130,7 @@ def read_atmosphere(sheet: Sheet, table: pd.DataFrame, options: HorizonOptions) 
         curve_flags.curves(sheet, as_list(options.curve)), sheet.notes.append, options, beside=True
     )
     for row, year in table.year[table.delta14c.notna()].drop_duplicates().items():
-        if problem := records.year_problem(atmosphere, year):
+        problem = records.year_problem(atmosphere, year)
+        if problem:
             raise InputError(f"{sheet.source}, row {row}: {problem}")
     return atmosphere

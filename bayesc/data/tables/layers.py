@@ -56,7 +56,8 @@ def _section(layers: pd.DataFrame, start: float | None, end: float | None, optio
         f"a date in mineral soil (under {options.min_carbon:g}% C; see --min-carbon)",
     ]
     layers["unused"] = np.select([outside, mineral], reasons, "")
-    if (dates := ((layers.kind != "") & (layers.unused == "")).sum()) < 2:
+    dates = ((layers.kind != "") & (layers.unused == "")).sum()
+    if dates < 2:
         raise profiles.ProfileProblem(
             f"it has {counted(dates, 'date')} in organic layers at the depths fitted, and a curve needs two. "
             "For mineral soil or single samples, fit the model 'turnover'."
@@ -67,7 +68,8 @@ def _section(layers: pd.DataFrame, start: float | None, end: float | None, optio
 def _join_chronosequence(dated: Observations, source: Source, curve: Curve, options: LayerOptions) -> Observations:
     """Add rows of stock against age. They count as one more profile in each of the user's groups."""
     plots = read_chronosequence(source, curve, options.for_other_tables())
-    if (scale := units.factor(plots.unit, UNIT)) is None:
+    scale = units.factor(plots.unit, UNIT)
+    if scale is None:
         raise InputError(f"{plots.source} is in {plots.unit}. It must be a mass of carbon for each unit of area.")
     rows = plots.rows.set_index("row").drop(columns=["group", *(f"level:{name}" for name in plots.levels)])
     rows = rows.assign(value=rows.value * scale, sd=rows.sd * scale)
@@ -89,18 +91,22 @@ def _join_chronosequence(dated: Observations, source: Source, curve: Curve, opti
 
 def _notes(layers: pd.DataFrame, dates: pd.DataFrame) -> list[str]:
     notes = []
-    if filled := (layers.filled != "").sum():
+    filled = (layers.filled != "").sum()
+    if filled:
         notes.append(f"Gaps were filled in {counted(filled, 'layer')}; the table of layers flags each.")
-    if undated := len(layers) - len(dates):
+    undated = len(layers) - len(dates)
+    if undated:
         notes.append(f"The carbon of {counted(undated, 'undated layer')} counts toward the dated layers below.")
     for kind, assumed in ((MEASURED, f"{LAB_ERROR:g}‰"), (CALENDAR, f"an SD of {CALENDAR_ERROR:g} years")):
-        if unknown := (dates.error.isna() & (dates.kind == kind)).sum():
+        unknown = (dates.error.isna() & (dates.kind == kind)).sum()
+        if unknown:
             notes.append(f"With no lab error given, {assumed} is assumed for {counted(unknown, 'date')}.")
     for kind, rows in dates[~dates.kind.isin([MEASURED, CALENDAR])].groupby("kind"):
         meaning = "from after 1950" if kind == MODERN else f"{kind} its bound"
         notes.append(f"The sample is taken to be {meaning} in {counted(len(rows), 'row')} ({listing(rows.index)}).")
     span = dates.groupby("profile", sort=False).delta14c.agg(["min", "max"])
-    if len(mixed := span.index[(span["max"] > 50) & (span["min"] < -100)]):
+    mixed = span.index[(span["max"] > 50) & (span["min"] < -100)]
+    if len(mixed):
         notes.append(
             warning(
                 "mixed_layers",
@@ -115,7 +121,8 @@ def _old_tops(dates: pd.DataFrame) -> list[str]:
     """The cores whose tops are far older than the pace of their other dates allows, as where peat was cut."""
     cut = []
     for name, own in dates[~dates.buried & dates.kind.isin([MEASURED, CALENDAR])].groupby("profile", sort=False):
-        first, last = own.iloc[0], own.iloc[-1]
+        first = own.iloc[0]
+        last = own.iloc[-1]
         pace = (last.age - first.age) / max(last.cumulative - first.cumulative, 1e-9)
         cut += [name] * bool(pace > 0 and first.youngest > max(300, 5 * pace * first.cumulative))
     return cut
@@ -154,13 +161,15 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions, may_bury: b
     if options.weight or options.age_error:
         raise InputError("Dated layers take no --weight or --age-error. Leave them out.")
     sheet, columns = lab_sheets.open_sheet(source, options)
-    if not (depths := columns["bottom"] or columns["depth"]):
+    depths = columns["bottom"] or columns["depth"]
+    if not depths:
         sheet.need(None, lab_sheets.ROLES["bottom"], "the depths", "Give --column bottom=COL or depth=COL")
     table, levels = lab_sheets.read_columns(sheet, columns, options)
     sheet.leave_out(table.bottom.isna(), f"no depth in '{depths[0]}'")
     sheet.require_rows()
     table = table[table.bottom.notna()]
-    if ages_only := table[["density", "carbon", "loi"]].isna().all(axis=None):
+    ages_only = table[["density", "carbon", "loi"]].isna().all(axis=None)
+    if ages_only:
         table = table.assign(density=_EVEN_DENSITY, carbon=_EVEN_CARBON)
     limits.enforce("groups", table.profile.nunique(), "Select profiles with --where.")
     limits.enforce("rows in a fit", len(table), "Select profiles with --where.")
@@ -168,7 +177,8 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions, may_bury: b
     names = list(table.profile.unique())
     starts = profiles.depth_limits(options.from_depth, names, "--from-depth")
     ends = profiles.depth_limits(options.to_depth, names, "--to-depth")
-    sections, problems = [], []
+    sections = []
+    problems = []
     for _, layers in table.groupby([f"level:{level}" for level in levels] or "profile", sort=False):
         name = layers.profile.iloc[0]
         try:

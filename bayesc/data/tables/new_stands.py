@@ -51,7 +51,8 @@ def read_new_stands(
         labels = sheet.labels(sheet.column(level))
         rows["group"] = rows.group.where(labels == "", (rows.group + NEST + labels).str.removeprefix(NEST))
     covariates = [name for name in fitted.covariates if key(name) not in map(key, given)]
-    if lacking := [name for name in covariates if not sheet.matches(name)]:
+    lacking = [name for name in covariates if not sheet.matches(name)]
+    if lacking:
         raise InputError(f"{sheet.source} has no column for the covariate {listing(lacking)}. Add it, or give --at.")
     for name in covariates:
         rows[f"covariate:{name}"] = covariate_values(sheet, fitted, name)

@@ -277,7 +277,8 @@ def read_series(
     rows["error"] = _errors(sheet, column, options, value.spread) * kinds.scale
     if kinds[PER_CARBON].any():
         rows[PER_CARBON] = kinds[PER_CARBON]
-    if jars := _temperatures(sheet, options, rows, may_be_jars):
+    jars = _temperatures(sheet, options, rows, may_be_jars)
+    if jars:
         rows[TEMPERATURE] = jars[1]
         if jars[0] in levels and len(levels) > 1:
             levels.remove(jars[0])

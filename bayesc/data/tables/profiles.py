@@ -27,7 +27,8 @@ def downward(layers: pd.DataFrame) -> int:
 
 
 def _check_depths(layers: pd.DataFrame) -> None:
-    if (inverted := layers.bottom < layers.top).any():
+    inverted = layers.bottom < layers.top
+    if inverted.any():
         raise ProfileProblem(f"in rows {listing(layers.index[inverted])} the bottom is above the top. Correct them.")
     thick = layers[layers.measured & (layers.bottom > layers.top)].sort_values(["top", "bottom"], kind="stable")
     overlap = thick.top < thick.bottom.cummax().shift() - _TOUCHING
@@ -53,10 +54,12 @@ def _fill(layers: pd.DataFrame, density_rule: str) -> pd.DataFrame:
     carbon_flag = np.select([from_loi, carbon.isna()], ["%C from loss on ignition", "%C interpolated"], "")
     carbon = _interpolated(carbon, layers.depth, "%C or loss on ignition")
     if density_rule == "interpolate":
-        density, rule = _interpolated(layers.density, layers.depth, "a bulk density"), "density interpolated"
+        density = _interpolated(layers.density, layers.depth, "a bulk density")
+        rule = "density interpolated"
     else:
         intercept, slope = radiocarbon.DENSITY_REGRESSIONS[density_rule]
-        density, rule = layers.density.fillna(np.exp(intercept + slope * carbon)), "density from %C"
+        density = layers.density.fillna(np.exp(intercept + slope * carbon))
+        rule = "density from %C"
     flags = zip(carbon_flag, np.where(layers.density.isna(), rule, ""), strict=True)
     return layers.assign(carbon=carbon, density=density, filled=["; ".join(filter(None, f)) for f in flags])
 
@@ -79,7 +82,8 @@ def accumulate(
     _check_depths(layers)
     layers = layers.assign(depth=(layers.top + layers.bottom) / 2).sort_values("depth", kind="stable")
     solid = _fill(layers[layers.measured], density_rule)
-    top, bottom = solid.top.to_numpy(), solid.bottom.to_numpy()
+    top = solid.top.to_numpy()
+    bottom = solid.bottom.to_numpy()
     surface = min(layers.top.min(), 0.0)
     edges = np.maximum.accumulate([surface, *(bottom[:-1] + top[1:]) / 2, layers.bottom.max()])
     stretched = (edges[:-1] < top - _TOUCHING) | (edges[1:] > bottom + _TOUCHING)
@@ -96,7 +100,8 @@ def accumulate(
 
 def _depth(text: str, option: str) -> float:
     with suppress(ValueError):
-        if np.isfinite(depth := float(text.replace("−", "-"))):
+        depth = float(text.replace("−", "-"))
+        if np.isfinite(depth):
             return depth
     raise InputError(f"{option} '{text}' must be a depth in cm, or PROFILE=DEPTH.")
 

@@ -27,7 +27,8 @@ def _unit_row(row: list[Any]) -> bool:
 
 def _find_header(rows: list[tuple[int, list[Any]]]) -> int | None:
     """The widest all-text row with numbers under it, as a position in `rows`."""
-    best, widest = None, 0
+    best = None
+    widest = 0
     for i, (_, row) in enumerate(rows[:100]):
         names = [cell for cell in row if cell != ""]
         numeric = sum(map(numbers.looks_numeric, names))
@@ -40,7 +41,8 @@ def _find_header(rows: list[tuple[int, list[Any]]]) -> int | None:
         # A line of notes as wide as the header has the header, not numbers, right under it.
         gaps = bool(below) and any(comparable(cell) in numbers.MISSING for cell in below[0][: len(row)])
         if len(names) > widest and data and (data[0] or (gaps and any(data))):
-            best, widest = i, len(names)
+            best = i
+            widest = len(names)
     return best
 
 
@@ -73,17 +75,20 @@ def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected
     cleaned = enumerate(([texts[cell] if cell in texts else cleaned_cell(cell) for cell in row] for row in grid), 1)
     rows = [(number, row) for number, row in cleaned if any(cell != "" for cell in row)]
     if options.header_row is None:
-        start = None if (widest := _find_header(rows)) is None else _row_of_names(rows, widest, expected)
+        widest = _find_header(rows)
+        start = None if widest is None else _row_of_names(rows, widest, expected)
     else:
         start = next((i for i, (number, _) in enumerate(rows) if number == options.header_row), None)
     if start is None:
         raise InputError(
             f"{source}: found no row of column names with numbers under it. Add one, or give --header-row."
         )
-    header, body = [as_text(cell) for cell in rows[start][1]], rows[start + 1 :]
+    header = [as_text(cell) for cell in rows[start][1]]
+    body = rows[start + 1 :]
     header[0] = header[0].removeprefix("#").strip()
     above = list(itertools.takewhile(lambda line: _unit_row(line[1]) or _describes(line[1], header), body[:3]))
-    stated, body = next((row for _, row in above if _unit_row(row)), []), body[len(above) :]
+    stated = next((row for _, row in above if _unit_row(row)), [])
+    body = body[len(above) :]
     for number, row in body:
         if any(cell != "" for cell in row[len(header) :]) and not as_text(row[0]).startswith("#"):
             raise InputError(
@@ -124,7 +129,8 @@ def _ignore(sheet: Sheet, names: list[str]) -> None:
 
 def read_sheet(source: Source, options: ReadOptions | None = None, expected: Iterable[str | None] = ()) -> Sheet:
     """Read a file or a DataFrame. In a workbook, the sheet with one of the `expected` columns is taken."""
-    options, wanted = options or ReadOptions(), [name for name in expected if name]
+    options = options or ReadOptions()
+    wanted = [name for name in expected if name]
     if isinstance(source, pd.DataFrame):
         body = source.astype(object).map(cleaned_cell).astype(object).set_axis(range(1, len(source) + 1))
         names = [as_text(cleaned_cell(name)) for name in source.columns]
@@ -142,7 +148,8 @@ def read_sheet(source: Source, options: ReadOptions | None = None, expected: Ite
 
         grid, delimiter, notes = cells.read_grid(Path(source), options, fits)
         sheet = _from_grid(grid, Path(source).name, options, wanted)
-        sheet.delimiter, sheet.notes = delimiter, notes
+        sheet.delimiter = delimiter
+        sheet.notes = notes
     select(sheet, as_list(options.where))
     _ignore(sheet, as_list(options.peek("ignore")))
     sheet.require_rows()

@@ -55,15 +55,18 @@ def read(text: str, source: str) -> tuple[pd.DataFrame, int, int]:
         )
     first_year, trees, letters = map(int, sizes.groups())
     start = next((place for place in range(letters + 1, len(lines)) if lines[place].strip()), len(lines))
-    years, first_row = "\n".join(lines[start:]).rstrip().split("\n"), above + start + 1
+    years = "\n".join(lines[start:]).rstrip().split("\n")
+    first_row = above + start + 1
     for place, line in enumerate(years):
-        codes, stated = line[:trees], next(iter(line[trees:].split()), "")
+        codes = line[:trees]
+        stated = next(iter(line[trees:].split()), "")
         if len(codes) < trees or (stated and stated != str(first_year + place)):
             raise InputError(
                 f"{source}, row {first_row + place} must have one mark for each of {trees} trees, and then the year "
                 f"{first_year + place}. Correct it, or row {above + 1}."
             )
-        if unknown := re.search(f"[^{re.escape(_SCARS + _INJURIES + _RECORDING + _NULL)}]", codes):
+        unknown = re.search(f"[^{re.escape(_SCARS + _INJURIES + _RECORDING + _NULL)}]", codes)
+        if unknown:
             raise InputError(
                 f"{source}, row {first_row + place}, column {unknown.start() + 1}: '{unknown[0]}' is no FHX2 mark. "
                 "Correct it."

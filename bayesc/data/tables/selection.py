@@ -19,7 +19,8 @@ def _equal(sheet: Sheet, column: str, value: str) -> pd.Series:
     """Where a column holds `value`: the same text in any letter case, or the same number however it is written."""
     same = sheet.cells[column].map(comparable) == comparable(value)
     with suppress(numbers.Unreadable):
-        number, decimal = numbers.parse(value, "."), sheet.decimal(column)
+        number = numbers.parse(value, ".")
+        decimal = sheet.decimal(column)
         for cell in sheet.cells[column][~same].unique():
             with suppress(numbers.Unreadable):
                 if np.array_equal(numbers.parse(cell, decimal), number, equal_nan=True):

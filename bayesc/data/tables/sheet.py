@@ -148,7 +148,8 @@ class Sheet:
     def _called(self, name: str) -> list[str]:
         for spelling in (str, key, lambda column: key(units.split_header(column)[0])):
             wanted = name if spelling is str else key(name)
-            if columns := [column for column in self.cells if spelling(plain_name(column)) == wanted]:
+            columns = [column for column in self.cells if spelling(plain_name(column)) == wanted]
+            if columns:
                 return columns
         return []
 
@@ -216,7 +217,8 @@ class Sheet:
 
     def need(self, given: str | None, obvious: Sequence[str], what: str, remedy: str) -> str:
         """`choose`, for a column that must be there."""
-        if (column := self.choose(given, obvious)) is None:
+        column = self.choose(given, obvious)
+        if column is None:
             hint = nearest(obvious[0], self.cells.columns)
             raise InputError(f"{self.source}: cannot tell which column holds {what}. {remedy}. {hint}")
         self.use(column)

@@ -76,7 +76,8 @@ def _wide(sheet: Sheet, options: StandPlotOptions) -> Iterator[_Part]:
             "--value, --sd and --se are for a long table. Give --pool too; or --column, and POOL_sd columns."
         )
     named = {pool: sheet.column(name) for pool, name in _named(options).items()}
-    if shared := sheet.choose(None, (*_SPREADS["sd"], *_SPREADS["se"])):
+    shared = sheet.choose(None, (*_SPREADS["sd"], *_SPREADS["se"]))
+    if shared:
         raise InputError(
             f"{sheet.source}, column '{shared}' does not say whose spread it is. Rename it, as in live_sd."
         )
@@ -144,7 +145,8 @@ def _long(sheet: Sheet, column: str, options: StandPlotOptions) -> Iterator[_Par
         for unit in stated.unique():
             part = _copy(sheet, rows & (stated == unit).reindex(rows.index, fill_value=False))
             usual_unit = _unit_for(pool, options.unit or sheet.unit(values))
-            if part_unit := unit or usual_unit:
+            part_unit = unit or usual_unit
+            if part_unit:
                 part.units = {**part.units, values: part_unit}
             if terms > 1:
                 part = _summed_rows(part, values, labels.map(key), terms, options)
@@ -159,7 +161,8 @@ def _undisturbed(sheet: Sheet, options: StandPlotOptions) -> pd.Index:
     column = None if options.burn_year else sheet.choose(options.time, chronosequence.TIME_NAMES)
     rows = sheet.cells.index[sheet.cells[column].map(comparable).isin(_UNDISTURBED)] if column else pd.Index([])
     if options.undisturbed:
-        select(chosen := _copy(sheet), as_list(options.undisturbed))
+        chosen = _copy(sheet)
+        select(chosen, as_list(options.undisturbed))
         chosen.require_rows()
         rows = rows.union(chosen.cells.index)
     if len(rows) and not column:
@@ -187,9 +190,11 @@ def _reference(rows: pd.DataFrame, stocks: list[str], source: str) -> Reference:
     """The mean total of undisturbed plots, with the 95% range that their scatter leaves it."""
     from scipy import stats
 
-    if lacking := [pool for pool in stocks if pool not in set(rows.pool)]:
+    lacking = [pool for pool in stocks if pool not in set(rows.pool)]
+    if lacking:
         raise InputError(f"{source}: no undisturbed plot has {listing(lacking)}. Add it, or give --reference instead.")
-    variance, counts = 0.0, []
+    variance = 0.0
+    counts = []
     for _, own in rows.groupby("pool"):
         counts.append(int(own.n.sum()))
         variance += own.value.var() / len(own) if len(own) > 1 else np.nan_to_num(own.sd.iloc[0] ** 2 / counts[-1])
@@ -203,7 +208,8 @@ def _reference(rows: pd.DataFrame, stocks: list[str], source: str) -> Reference:
 
 def _in_unit(part: _Part, data: Observations, unit: str) -> pd.DataFrame:
     wanted = f"{unit}/yr" if part.pool in FLUXES else unit
-    if (scale := units.factor(data.unit, wanted)) is None:
+    scale = units.factor(data.unit, wanted)
+    if scale is None:
         where = f"{data.source}, column '{part.column}'"
         raise InputError(f"{where}: {part.pool} is in {data.unit}, but needs a unit like {wanted}. Correct the unit.")
     return data.rows.assign(pool=part.pool, value=data.rows.value * scale, sd=data.rows.sd * scale)
@@ -218,7 +224,8 @@ def read_stand_plots(source: Source, curve: Curve, options: StandPlotOptions) ->
     sheet = read_sheet(source, options, ["age", "stand age", options.time])
     for column in map(sheet.column, [*as_list(options.group), *as_list(options.site)]):
         sheet.cells[column] = sheet.labels(column)  # So that every pool spells them alike.
-    undisturbed, pool_column = _undisturbed(sheet, options), sheet.choose(options.pool, ("pool",))
+    undisturbed = _undisturbed(sheet, options)
+    pool_column = sheet.choose(options.pool, ("pool",))
     parts = list(_long(sheet, pool_column, options) if pool_column else _wide(sheet, options))
     if not parts:
         raise InputError(
@@ -233,7 +240,8 @@ def read_stand_plots(source: Source, curve: Curve, options: StandPlotOptions) ->
         raise InputError(f"{sheet.source}, column '{parts[0].column}' is in {unit}. Give carbon for each unit of area.")
     rows = pd.concat([_in_unit(*pair, unit) for pair in zip(parts, read, strict=True)], ignore_index=True)
     rows["plot"] = _plots(sheet, rows, options, not pool_column)
-    kept, stocks = rows[~rows.row.isin(undisturbed)], [pool for pool in STOCKS if pool in set(rows.pool)]
+    kept = rows[~rows.row.isin(undisturbed)]
+    stocks = [pool for pool in STOCKS if pool in set(rows.pool)]
     if kept.empty:
         raise InputError(f"{sheet.source} holds only undisturbed plots. Check --undisturbed.")
     reference = None if options.reference is None else Reference(options.reference, options.reference)

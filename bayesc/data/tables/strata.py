@@ -87,7 +87,8 @@ def _names(sheet: Sheet, name: str, default: pd.Series) -> pd.Series:
 
 def burning(sheet: Sheet) -> pd.Series:
     """Which rows can burn: all, unless a column 'burns' says no."""
-    if not (column := sheet.choose(None, ("burns",))):
+    column = sheet.choose(None, ("burns",))
+    if not column:
         return pd.Series(True, sheet.cells.index)
     answers = sheet.labels(column).str.casefold()
     sheet.refuse(~answers.isin(YES + NO), column, "must be yes or no.")
@@ -101,7 +102,8 @@ def _with_errors(
     table = pd.DataFrame(np.nan, sheet.cells.index, [name, f"{name}_sd", f"{name}_low", f"{name}_high"])
     if column is None:
         return table
-    cells, is_age = sheet.parsed(column), name == "age"
+    cells = sheet.parsed(column)
+    is_age = name == "age"
     own = (units.require(given, option) if given else sheet.unit(column)) or ("yr" if is_age else None)
     if is_age:
         scale = units.factor(str(own), unit) or np.nan
@@ -112,12 +114,16 @@ def _with_errors(
                 **{column: ((cells.value + cells.high) / 2).fillna(cells.value).astype(object).fillna("")}
             ),
         )
-        table[name], scale = measured(middle, column, unit, given, option), float(units.factor(str(own), unit) or 1)
-        table[f"{name}_low"], table[f"{name}_high"] = scale * cells.value.where(cells.high.notna()), scale * cells.high
-    table[name], table[f"{name}_sd"] = table[name].fillna(scale * cells.value), scale * cells.spread
+        table[name] = measured(middle, column, unit, given, option)
+        scale = float(units.factor(str(own), unit) or 1)
+        table[f"{name}_low"] = scale * cells.value.where(cells.high.notna())
+        table[f"{name}_high"] = scale * cells.high
+    table[name] = table[name].fillna(scale * cells.value)
+    table[f"{name}_sd"] = scale * cells.spread
     stems = dict.fromkeys([name, units.split_header(column)[0]])
     for end, words in _ERRORS.items():
-        if extra := sheet.choose(None, [f"{stem} {word}" for stem in stems for word in words]):
+        extra = sheet.choose(None, [f"{stem} {word}" for stem in stems for word in words])
+        if extra:
             table[f"{name}_{end}"] = measured(sheet, extra, unit, None if sheet.unit(extra) else own, option).fillna(
                 table[f"{name}_{end}"]
             )
@@ -142,7 +148,8 @@ def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: b
         sheet.refuse(rows.deep_stock.isna(), column, "is missing. Give the deep stock, or 0 for none.")
     rows["surface_stock"] = measured(sheet, sheet.choose(None, ("surface stock",)), "kg C/m2", unit, "--unit")
     rows["surface"], rows["deep"] = _names(sheet, "surface", rows["class"]), _names(sheet, "deep", rows["class"])
-    rows["burns"], column = burning(sheet), sheet.choose(None, ("tree share",))
+    rows["burns"] = burning(sheet)
+    column = sheet.choose(None, ("tree share",))
     rows["tree_share"] = sheet.numbers(column, "fraction").fillna(
         (rows.surface_stock.isna() if aged is None else aged).astype(float)
     )
@@ -153,9 +160,8 @@ def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: b
         if aged is not None:
             sheet.refuse((rows.tree_share > 0) & ~aged, column, "gives trees to a stratum with no age. Give one.")
     # A column of names, such as "yes", is a fit's factor and no share.
-    if (column := sheet.choose(None, ("salvage share", "salvage"))) and sheet.cells[column].map(
-        numbers.looks_numeric
-    ).any():
+    column = sheet.choose(None, ("salvage share", "salvage"))
+    if column and sheet.cells[column].map(numbers.looks_numeric).any():
         rows["salvage"] = sheet.numbers(column, "fraction").fillna(0)
         sheet.refuse(
             ~rows.salvage.between(0, 1), column, "is not a share of the killed trees, from 0 to 1. Correct it."

@@ -60,13 +60,16 @@ def read_covariates(
         else:
             interactions.append([_level_called(name, levels) or name for name in _crossed(text)])
             names += [name for name in interactions[-1] if name not in levels]
-    factors, table = [sheet.column(name) for name in as_list(options.factor)], {}
+    factors = [sheet.column(name) for name in as_list(options.factor)]
+    table = {}
     for name in dict.fromkeys(names):
-        if (column := sheet.column(name)) in levels:
+        column = sheet.column(name)
+        if column in levels:
             raise InputError(f"{sheet.source}, column '{column}' is both a --group and a --covariate. Give it to one.")
         table[f"covariate:{name}"] = values = _covariate(sheet, column, column in factors)
         sheet.leave_out(values.isna(), f"no covariate in '{name}'")
-    if unused := set(factors) - {sheet.column(name) for name in names}:
+    unused = set(factors) - {sheet.column(name) for name in names}
+    if unused:
         raise InputError(f"--factor {listing(unused)} says how to read a covariate. Give it to --covariate too.")
     return pd.DataFrame(table, index=sheet.cells.index), list(dict.fromkeys(names)), interactions
 
@@ -92,7 +95,8 @@ def unused_sites(sheet: Sheet, options: DataOptions, levels: list[str]) -> list[
     """Point to a column of plots or blocks with several rows each, if the fit takes its rows as independent."""
     names = () if options.site else filter(sheet.has, ("plot", "plot id", "block"))
     columns = [column for name in names for column in sheet.matches(name) if column not in levels]
-    if repeated := [column for column in columns if 1 < sheet.cells[column].nunique() <= len(sheet.cells) / 2]:
+    repeated = [column for column in columns if 1 < sheet.cells[column].nunique() <= len(sheet.cells) / 2]
+    if repeated:
         return [f"Rows share a '{repeated[0]}' but count as independent. If they are not, give --site {repeated[0]}."]
     return []
 
@@ -110,12 +114,14 @@ def follow_plots(rows: pd.DataFrame, year: pd.Series) -> tuple[pd.DataFrame, lis
     shift = (np.maximum(visits.year - origin, 0) - visits.age).reindex(rows.index)
     moved = {name: np.maximum(rows[name] + shift, 0) for name in ("age", "age_low", "age_high")}
     notes = []
-    if (changed := shift.abs() > 0.01).any():
+    changed = shift.abs() > 0.01
+    if changed.any():
         notes.append(
             f"Ages follow the years of each plot's visits, which moved those of {counted(changed.sum(), 'row')} by up "
             f"to {shift.abs().max():.3g} years."
         )
-    if len(split := visits.site[stand > 0].unique()):
+    split = visits.site[stand > 0].unique()
+    if len(split):
         notes.append(
             f"The ages of {counted(len(split), 'plot')} ({listing(split)}) jump between rows, so each is read as "
             "separate stands."

@@ -35,7 +35,8 @@ def _outputs(curve: Curve, values: Parameters) -> Milestones:
 
 def _read(definition: Definition, request: Request) -> tuple[Form, Observations]:
     form, data = read_plots(definition, request)
-    if (scale := units.factor(data.unit, _UNIT)) is None or data.rows.group.nunique() > 1 or data.covariates:
+    scale = units.factor(data.unit, _UNIT)
+    if scale is None or data.rows.group.nunique() > 1 or data.covariates:
         raise InputError(f"{data.source} must hold stocks of one group, with no covariate. Select one with --where.")
     return form, replace(
         data, unit=_UNIT, rows=data.rows.assign(value=data.rows.value * scale, sd=data.rows.sd * scale)

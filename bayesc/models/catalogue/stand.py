@@ -114,7 +114,8 @@ class StandForm(Form):
 
     def stock(self, age: Array, values: Mapping[str, Array], pool: Array = None, xp: Any = np) -> Array:
         """Only the pools that are asked for are computed."""
-        own, wanted = self.at(age, values, xp), [-1] if pool is None else np.unique(pool).tolist()
+        own = self.at(age, values, xp)
+        wanted = [-1] if pool is None else np.unique(pool).tolist()
         parts = [own.total if place < 0 else getattr(own, self.pools[place]) for place in wanted]
         if len(parts) == 1:
             return parts[0]
@@ -204,13 +205,15 @@ def _starts(form: Form) -> dict[str, Form]:
 def _read(definition: Definition, request: Request) -> tuple[Form, Observations]:
     trend = definition.form(request.form).form == TREND
     data, reference = read_stand_plots(request.source, definition.form(), request.options)
-    parts, stated = _modelled(data.pools), {}
+    parts = _modelled(data.pools)
+    stated = {}
     if trend and SOIL not in parts:
         raise InputError(f"--form {TREND} needs rows of soil, and {data.source} has none. Leave it out.")
     if trend:
         parts.append(TREND)
     parts += [name for name in _possible_starts(parts) if request.priors.find(name)]
-    if unseen := [pool for pool in STOCKS if pool in parts and pool not in data.pools]:
+    unseen = [pool for pool in STOCKS if pool in parts and pool not in data.pools]
+    if unseen:
         if reference and reference.plots:
             raise InputError(f"The total includes {wording.joined(unseen)}, which no plot measures. Give --reference.")
         text = f"the fluxes need {wording.joined(unseen)}, which no row measures. There the total rests on the priors."

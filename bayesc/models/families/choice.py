@@ -42,9 +42,12 @@ def choose(name: str | None, data: Observations, curves: np.ndarray, priors: Pri
 
     `curves` holds values that the curve takes at the data's ages, under the priors.
     """
-    if not (tail := priors.get("tail_df")).fixed or tail.lower <= 2:
+    tail = priors.get("tail_df")
+    if not tail.fixed or tail.lower <= 2:
         raise InputError("The prior 'tail_df' must be one value above 2, as in value = 4.")
-    plots, whole, notes = data.rows[~data.rows.dated], units.factor("fraction", data.unit), []
+    plots = data.rows[~data.rows.dated]
+    whole = units.factor("fraction", data.unit)
+    notes = []
     if name is not None:
         require_choice("--family", name, CHOICES)
     if plots.empty:

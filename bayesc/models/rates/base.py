@@ -199,13 +199,15 @@ class RateEstimates:
         return self.model.whole
 
     def name(self, group: str) -> str:
-        names, wanted = self.model.names, group.casefold()
+        names = self.model.names
+        wanted = group.casefold()
         close = [name for name in names if name.casefold() == wanted]
         close = close or [name for name in names if name.casefold().endswith(f" / {wanted}")]
         return require_choice("group", close[0] if len(close) == 1 else group, names)
 
     def quantities(self, group: str, at: At | None = None) -> list[Quantity]:
-        group, model = self.name(group), self.model
+        group = self.name(group)
+        model = self.model
         if group not in self._kept:
             self._kept[group] = named = model.quantities(self.values, group)
             for name in model.free if group == POPULATION else ():

@@ -56,7 +56,8 @@ class FireInterval(RateModel):
         if "closed" not in data.rows:
             names += ["fire_years", "size_sd", "size_shape"]
         chosen = chosen_priors(priors, names)
-        if zero := [name for name, prior in chosen.items() if not prior.upper]:
+        zero = [name for name, prior in chosen.items() if not prior.upper]
+        if zero:
             raise InputError(f"The prior of '{zero[0]}' is fixed at 0. Give a positive value.")
         return cls(form, data, chosen)
 
@@ -81,7 +82,8 @@ class FireInterval(RateModel):
     @cached_property
     def dispersion(self) -> float:
         """How many times the counts of fires vary more, by year or by decade, than among independent sites."""
-        rows, ratios = self.data.rows, [1.0]
+        rows = self.data.rows
+        ratios = [1.0]
         is_last = self.data.label == LAST
         if not self.is_timed or rows.start.isna().any() or (rows.site.nunique() == 1 and not is_last):
             return 1.0
@@ -93,7 +95,8 @@ class FireInterval(RateModel):
             watched = np.diff(
                 sum(np.clip(edges - start, 0, end - start) for start, end in zip(rows.start, rows.end, strict=True))
             )
-            count, rate = np.histogram(rows.end[rows.closed], edges)[0], rows.closed.sum() / watched.sum()
+            count = np.histogram(rows.end[rows.closed], edges)[0]
+            rate = rows.closed.sum() / watched.sum()
             ratios.append(float(((count - rate * watched) ** 2).sum() / count.sum()))
         return max(ratios)
 
@@ -184,7 +187,8 @@ class FireInterval(RateModel):
     def log_likelihood(self, value: Array, values: Values, xp: Any = np) -> Array:
         rows = self.data.rows
         if self.is_timed:
-            (scale, shape), closed = self._weibull(values, xp), rows.closed.to_numpy(float)
+            (scale, shape) = self._weibull(values, xp)
+            closed = rows.closed.to_numpy(float)
             total = closed * (xp.log(shape / scale) + (shape - 1) * xp.log(value / scale)) - (value / scale) ** shape
             if "shape" in values and "first" in rows and (first := rows["first"].to_numpy(float)).any():
                 # A record starts at any time within an interval, not at a fire.
@@ -213,7 +217,8 @@ class FireInterval(RateModel):
         return replace(self, data=replace(self.data, rows=rows))
 
     def quantities(self, values: Values, group: str) -> Milestones:
-        (scale, shape), mean = self._weibull(values, np), values["fire_interval"][..., 0]
+        (scale, shape) = self._weibull(values, np)
+        mean = values["fire_interval"][..., 0]
         median = (scale * np.log(2) ** (1 / shape))[..., 0]
         return {
             "fire_interval": (mean, "yr"),

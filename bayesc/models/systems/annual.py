@@ -43,7 +43,8 @@ def of_group(declaration: Declaration, drivers: Drivers, group: str, chosen: Ite
     changes = frozenset(changes_at_start(declaration, drivers, names, declaration.has_total))
     usual = replace(declaration, priors=Priors(declaration.priors.defaults, PriorFile())).including(names)
     system = DrivenSystem(under(declaration, drivers), drivers.for_groups([group]), names, changes, usual.medians)
-    if lack := system.lack_of_climate("A landscape"):
+    lack = system.lack_of_climate("A landscape")
+    if lack:
         raise InputError(lack)
     system.check()
     return system

@@ -56,10 +56,14 @@ def _start(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float) 
 def _age(w: np.ndarray, lanes: int, year: int) -> None:
     """The age curve is 1 + (height × age^shape − 1) × fading, where fading falls by one ratio each year."""
     for i in range(lanes):
-        age, fading, ratio, settled = year - w[BORN + i], w[FADING + i], w[RATIO + i], w[SETTLED + i]
+        age = year - w[BORN + i]
+        fading = w[FADING + i]
+        ratio = w[RATIO + i]
+        settled = w[SETTLED + i]
         w[FADING + i] = fading = fading * ratio if age > 0 else fading
         grown = 1 + (w[HEIGHT + i] * w[POWER + i] - 1) * fading
-        w[AGE_FACTOR + i], w[LOST + i] = settled if age < 0 else grown, 0.0
+        w[AGE_FACTOR + i] = settled if age < 0 else grown
+        w[LOST + i] = 0.0
 
 
 @cached(njit, **_OPTIONS)
@@ -80,33 +84,45 @@ def _year(w: np.ndarray, lanes: int, site: Rates, growth: float, decay: float, d
         rates = Rates(site.cover, site.silt_clay, site.clay, w[WOOD + i], w[DEEP + i])
         after, respiration, mineralised = _advance(_load(w, i), npp, decay, rates, 1.0)
         _store(w, i, after)
-        w[POTENTIAL + i], w[NPP + i], w[RESPIRATION + i], w[MINERAL + i] = potential, npp, respiration, mineralised
+        w[POTENTIAL + i] = potential
+        w[NPP + i] = npp
+        w[RESPIRATION + i] = respiration
+        w[MINERAL + i] = mineralised
         w[FUEL + i] = _release(after, _FIRE)
 
 
 @cached(njit, **_OPTIONS)
 def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: np.ndarray, scale: np.ndarray) -> None:
     """Run draws ``first`` onward of pixel `p`, into `out` (flux, year, lane) before scaling."""
-    years, count = len(b.deposition), min(LANES, len(b.peak) - first)
+    years = len(b.deposition)
+    count = min(LANES, len(b.peak) - first)
     lanes = min((count + 7) // 8 * 8, LANES)
-    c, s = COVER_TABLE[b.cover[p]], RELEASED[b.disturbance[p]]
+    c = COVER_TABLE[b.cover[p]]
+    s = RELEASED[b.disturbance[p]]
     cover = (c[0], c[1], c[2], c[3], c[4], c[5], c[6], c[7], c[8], c[9], c[10], c[11], c[12], c[13])
-    site, shares = Rates(cover, b.silt_clay[p], b.clay[p], 1.0, 1.0), (s[0], s[1], s[2])
-    born, lane = np.empty(LANES, np.int64), np.empty(LANES, np.uint64)
+    site = Rates(cover, b.silt_clay[p], b.clay[p], 1.0, 1.0)
+    shares = (s[0], s[1], s[2])
+    born = np.empty(LANES, np.int64)
+    lane = np.empty(LANES, np.uint64)
     for i in range(lanes):
         lane[i] = d = first + min(i, count - 1)
-        scaled, old = 1 / b.timescale[p, d], b.equilibrium_age[p, d]
+        scaled = 1 / b.timescale[p, d]
+        old = b.equilibrium_age[p, d]
         w[BORN + i] = born[i] = years - 1 - b.age[p, d]
         w[HEIGHT + i] = height = b.peak[d] * math.exp(b.shape[d] * math.log(scaled))
-        w[FADING + i], w[RATIO + i] = 1.0, math.exp(-scaled)
+        w[FADING + i] = 1.0
+        w[RATIO + i] = math.exp(-scaled)
         w[AGE_FACTOR + i] = w[SETTLED + i] = 1 + (height * powers[old, d] - 1) * math.exp(-old * scaled)
         age = b.reference - born[i] if b.npp_age < 0 else b.npp_age
         measured = w[SETTLED + i] if age < 0 else 1 + (height * powers[age, d] - 1) * math.exp(-age * scaled)
         w[BASE + i] = b.npp[p, d] / max(measured, YOUNG_FLOOR) / b.growth[p, b.reference + 1]
-        w[UPTAKE + i], w[DEPOSIT + i] = CARBON_PER_NITROGEN * b.nitrogen_uptake[d], b.deposition_factor[d]
-        w[WOOD + i], w[DEEP + i] = b.wood_rate[d], b.deep_rate[d]
+        w[UPTAKE + i] = CARBON_PER_NITROGEN * b.nitrogen_uptake[d]
+        w[DEPOSIT + i] = b.deposition_factor[d]
+        w[WOOD + i] = b.wood_rate[d]
+        w[DEEP + i] = b.deep_rate[d]
     _start(w, lanes, site, b.growth[p, 0], b.decay[p, 0])
-    earliest, latest = int(born[:lanes].min()), int(born[:lanes].max())
+    earliest = int(born[:lanes].min())
+    latest = int(born[:lanes].max())
     for year in range(min(0, earliest), years):
         for i in range(lanes):
             w[POWER + i] = powers[np.uint64(max(year - born[i], 0)), lane[i]]
@@ -126,7 +142,9 @@ def _pixel(b: Any, powers: np.ndarray, p: int, first: int, w: np.ndarray, out: n
 
 @cached(njit, nogil=True, **_OPTIONS)
 def _series(b: Any, powers: np.ndarray, fluxes: np.ndarray, scales: np.ndarray) -> None:
-    w, out, scale = np.zeros(_ROWS * LANES), np.zeros((fluxes.shape[1], fluxes.shape[2], LANES)), np.zeros(LANES)
+    w = np.zeros(_ROWS * LANES)
+    out = np.zeros((fluxes.shape[1], fluxes.shape[2], LANES))
+    scale = np.zeros(LANES)
     for p in range(len(b.cover)):
         for first in range(0, len(b.peak), LANES):
             _pixel(b, powers, p, first, w, out, scale)
@@ -159,7 +177,9 @@ def _summarise(
     scales: np.ndarray,
 ) -> None:
     years = len(b.deposition)
-    w, out, scale = np.zeros(_ROWS * LANES), np.zeros((3, years, LANES)), np.zeros(LANES)
+    w = np.zeros(_ROWS * LANES)
+    out = np.zeros((3, years, LANES))
+    scale = np.zeros(LANES)
     for p in range(len(b.cover)):
         for first in range(0, len(b.peak), LANES):
             _pixel(b, powers, p, first, w, out, scale)
@@ -195,6 +215,7 @@ def summarise(
 
     Returns the last `span` years' mean (pixel, flux, draw), and the scale of `Series`.
     """
-    recent, scales = np.zeros((len(batch.cover), 3, len(batch.peak))), np.empty(batch.npp.shape)
+    recent = np.zeros((len(batch.cover), 3, len(batch.peak)))
+    scales = np.empty(batch.npp.shape)
     _summarise(*_prepared(batch), np.array(area, float), np.array(zone, np.int64), span, totals, recent, scales)
     return recent, scales

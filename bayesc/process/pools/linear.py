@@ -135,8 +135,10 @@ class Span(NamedTuple):
 
 def short_span(matrix: Array, years: Array, xp: Any = np) -> Span:
     """The `Span` of a time that is short beside every turnover time, by a series."""
-    years, eye = vector([years])[..., None], np.eye(size(matrix))
-    scaled, rising = matrix * years, eye
+    years = vector([years])[..., None]
+    eye = np.eye(size(matrix))
+    scaled = matrix * years
+    rising = eye
     for term in range(_TERMS, 2, -1):
         rising = eye + product(scaled, rising, xp) / term
     steady = eye + product(scaled, rising, xp) / 2
@@ -179,7 +181,8 @@ def steady_state(system: PoolSystem, hazards: Iterable[Hazard] = (), xp: Any = n
 
 def stocks_at(system: PoolSystem, ages: Sequence[Array], start: Array, xp: Any = np) -> Array:
     """The stocks at the last of `ages`, from those at the first. Inputs are taken to be straight between the ages."""
-    matrix, stocks = rates(system), start
+    matrix = rates(system)
+    stocks = start
     for young, old in itertools.pairwise(ages):
         stocks = span(matrix, old - young, xp).after(stocks, inputs(system, young), inputs(system, old))
     return stocks
@@ -194,7 +197,8 @@ def repeating(system: PoolSystem, disturbance: Disturbance, interval: Array, xp:
     oldest = {name: curve(interval) for name, curve in curves.items()}
     youngest = {name: curve(0 * interval) for name, curve in curves.items()}
     handed_on = moved(dict.fromkeys(linear_pools(system), 0.0), disturbance.flows(oldest, youngest))
-    between, change = span(rates(system), interval, xp), jump(system, disturbance)
+    between = span(rates(system), interval, xp)
+    change = jump(system, disturbance)
     grown = times(between.steady, inputs(system))
     lost = -(between.change + change + product(change, between.change, xp))
     after = solve(lost, grown + times(change, grown) + vector(handed_on.values()), xp)

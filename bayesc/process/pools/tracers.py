@@ -38,7 +38,8 @@ class History:
         """Each pool's stock times its mean age. It is a pool whose input is the stock."""
         if self.start is None:
             return solve(-self.rates, self.stocks())
-        none, size = 0 * self.inputs, len(self.inputs)
+        none = 0 * self.inputs
+        size = len(self.inputs)
         both = np.block([[self.rates, 0 * self.rates], [np.eye(size), self.rates]])
         aged = self.before.carbon_years() if self.before else none
         return span(both, self.years).after(np.append(self.start, aged), np.append(self.inputs, none))[size:]
@@ -58,7 +59,8 @@ class History:
         """As `mean_age`."""
         from scipy.optimize import brentq
 
-        half, mean = weights @ self.stocks() / 2, self.mean_age(weights)
+        half = weights @ self.stocks() / 2
+        mean = self.mean_age(weights)
 
         def excess_older_than(age: float) -> float:
             return float(weights @ self.older_than(age) - half)
@@ -93,7 +95,8 @@ class History:
 
 def ages_of_draws(rates: np.ndarray, inputs: np.ndarray) -> dict[str, np.ndarray]:
     """The mean and median age and transit time at steady state, for many draws of a system at once."""
-    stocks, found = solve(-rates, inputs), dict[str, np.ndarray]()
+    stocks = solve(-rates, inputs)
+    found = dict[str, np.ndarray]()
     for name, amounts in {"age": stocks, "transit_time": inputs}.items():
         mean = solve(-rates, amounts).sum(axis=-1) / amounts.sum(axis=-1)
         found |= {f"mean_{name}": mean, f"median_{name}": half_gone(rates, amounts, 2 * mean.max())}

@@ -60,10 +60,12 @@ def of_baseline(batch: DrawBatch, ledger: Ledger) -> Parts:
         turnover = sum(np.abs(ledger.growth([pool])[0]) for pool in pools)
         losses = sum(np.abs(lost[0]) for lost in ledger.losses(pools).values())
         parts["resolution", budget] = _RESOLUTION * np.maximum(turnover, losses)
-        if (interval := _break_even(ledger, budget)) is not None:
+        interval = _break_even(ledger, budget)
+        if interval is not None:
             parts["break_even", budget] = interval
 
-    if deep := batch.start.deep:
+    deep = batch.start.deep
+    if deep:
         for label, among in _kinds_by(landscape, "deep").items():
             loss = deep.loss[:, among].sum(axis=1)
             parts["balances", label] = deep.long_run_input[:, among].sum(axis=1) / np.where(loss > 1e-6, loss, np.nan)

@@ -165,7 +165,8 @@ class Courses:
     def require_choice(self, offers: Sequence[Offer], place: int, option: str) -> list[tuple[Fit, str]]:
         """`choose`, for a fit that every class needs."""
         kind = self.inventory.kinds[place]
-        if chosen := self.choose(offers, place, kind.label, option):
+        chosen = self.choose(offers, place, kind.label, option)
+        if chosen:
             return chosen
         groups = listing(dict.fromkeys(group for offer in offers for group in offer.fit.groups))
         name = next((group for _, group in kind.groups), kind.label)

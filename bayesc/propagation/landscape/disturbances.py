@@ -187,7 +187,8 @@ class Disturbances:
     def _schedule(self, declared: DeclaredDisturbance, steps: int) -> np.ndarray:
         spared = np.ones((1, steps))
         for year, share in declared.years.items():
-            if (step := self.step_of(year, declared.where)) < steps:
+            step = self.step_of(year, declared.where)
+            if step < steps:
                 spared[0, step] *= 1 - share
         return 1 - spared
 
@@ -214,7 +215,8 @@ class Disturbances:
         declared = numbers.plan.active[name]
         planned = np.zeros(land.clock.steps)
         for year, area in self.planned_areas(declared).items():
-            if (step := self.step_of(year, declared.where)) < len(planned):
+            step = self.step_of(year, declared.where)
+            if step < len(planned):
                 planned[step] += area
         return self._yearly_area(numbers, land, name) + planned / land.total_area[:, None]
 

@@ -42,7 +42,8 @@ def untimed(file: PriorFile, name: str, ways: set[str]) -> PriorFile:
 def laid_over(earlier: PriorFile, later: PriorFile) -> PriorFile:
     """Two files as one. A later timing replaces an earlier one, and a later number those of single classes too."""
     for name in earlier.system.disturbances:
-        if ways := _timings(later, name):
+        ways = _timings(later, name)
+        if ways:
             earlier = untimed(earlier, name, _timings(earlier, name) - ways)
     kept = {key: entry for key, entry in earlier.entries.items() if key.partition(".")[0] not in later.entries}
     return PriorFile(kept | later.entries, {}, earlier.system + later.system, earlier.scenarios | later.scenarios)

@@ -17,15 +17,21 @@ def npp_factor(fit: Fit) -> np.ndarray:
     of a site as one stand. The stands are taken to be a random sample: a bias in their choice does not show in them.
     """
     sources.supply(fit, "age_curve", "--npp")
-    rows, curves = (fitted := require_curve(fit, "--npp")).model.data.rows, fitted.curves
+    fitted = require_curve(fit, "--npp")
+    rows = fitted.model.data.rows
+    curves = fitted.curves
     stands = rows.site.where(rows.site != "", rows.index.astype(str))
-    if (count := stands.nunique()) < _FEWEST:
+    count = stands.nunique()
+    if count < _FEWEST:
         raise InputError(
             f"--npp: {count} stands cannot show their own scatter. Give {_FEWEST} or more, or a prior for npp."
         )
-    means, squares, total = {group: curves.curve(group) for group in fit.groups}, np.zeros(()), np.zeros(())
+    means = {group: curves.curve(group) for group in fit.groups}
+    squares = np.zeros(())
+    total = np.zeros(())
     for _, own in rows.groupby(stands):
         expected = sum(means[row.group].stock(row.age) for row in own.itertuples())
-        squares, total = squares + (own.value.sum() - expected) ** 2, total + expected
+        squares = squares + (own.value.sum() - expected) ** 2
+        total = total + expected
     scores = seeds.generator(fit.settings["seed"], "npp factor").standard_t(count - 1, total.shape)
     return np.exp(np.sqrt(squares) / total * scores)

@@ -33,7 +33,8 @@ def atmosphere_method(fit: Fit) -> str:
 
 def describe(fit: CurveFit, dated: pd.DataFrame) -> Result:
     """Word the age–depth model."""
-    layers, rates = dating.layer_ages(fit), dating.accumulation(fit, [], fit.interval)
+    layers = dating.layer_ages(fit)
+    rates = dating.accumulation(fit, [], fit.interval)
     result = Result("", checks=dating.checks(fit, dated), methods=[f"{atmosphere_method(fit)} {_METHOD}"])
     unit = f"{fit.model.data.unit}/yr"
     for core in rates.groupby("group", sort=False).tail(1).head(_SAID).itertuples():

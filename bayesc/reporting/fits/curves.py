@@ -119,12 +119,14 @@ def comparisons(fit: CurveFit) -> Result:
     if tables and len(table := pd.concat(tables, ignore_index=True)):
         stocks = pd.concat([contrasts.of_curves(fit, name, None, fit.interval) for name in columns], ignore_index=True)
         result += answers.contrasts(fit, table, stocks, fit.interval)
-        result.tables, result.checks = [replace(table, main=False) for table in result.tables], []
+        result.tables = [replace(table, main=False) for table in result.tables]
+        result.checks = []
         result.figures = []
     effects = estimates.effects(fit)
     clearest = sorted(effects, key=lambda effect: -_clarity(effect))
     result.findings += [_effect(effect, fit.interval) for effect in clearest[:_MOST_EFFECTS]]
-    if rest := clearest[_MOST_EFFECTS:]:
+    rest = clearest[_MOST_EFFECTS:]
+    if rest:
         shown = sum(fit.interval.excludes(effect.draws, effect.kind != "difference") for effect in rest)
         text = f"The table of effects has {len(rest)} more that are less clear; of those, {shown} show an effect."
         result.findings.append(Finding(text, "more_effects", numbers={"more": len(rest), "shown": shown}))

@@ -33,14 +33,13 @@ def _panel(group: pd.Series | str) -> pd.Series | str:
 
 
 def _curves(fit: CurveFit, groups: list[str], dated: pd.DataFrame | None) -> tuple[pd.DataFrame, pd.DataFrame]:
-    curve, rows = fit.model.curve, fit.model.data.rows.copy()
+    curve = fit.model.curve
+    rows = fit.model.data.rows.copy()
     if dated is not None:
         rows.loc[dated.index, ["age", "age_low", "age_high"]] = dated[["median", "lower", "upper"]].to_numpy()
     factor = next((name for name in fit.model.data.factors if rows[f"covariate:{name}"].nunique() <= _SERIES), None)
-    bands, rows["series"] = (
-        [],
-        rows[f"covariate:{factor}"] if factor and not curve.pools else rows.pool,
-    )
+    bands = []
+    rows["series"] = rows[f"covariate:{factor}"] if factor and not curve.pools else rows.pool
     scale = fit.model.axis.scale
     for group in groups:
         ages = np.linspace(0, 1.08 * rows.age_high[rows.group == group].max(), 80)
@@ -96,7 +95,8 @@ def _together(curves: Figure, groups: int) -> list[Figure]:
 
 def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> list[Figure]:
     """The curves over the data."""
-    data, found = fit.model.data, []
+    data = fit.model.data
+    found = []
     curve = "mean curve" if fit.model.family.follows_mean else "curve"
     caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {curve}, over the data."
     caption += " Vertical bars are ± one standard error." if data.rows.sd.notna().any() else ""
@@ -134,7 +134,8 @@ def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> li
 
 def diagnostic(fit: Fit) -> list[Figure]:
     """Diagnostic plots of the main parameters, of those of a curve that trade off most, and of the rows."""
-    model, plain = fit.model, {name: fit.model.label(name)[0] for name in fit.model.main}
+    model = fit.model
+    plain = {name: fit.model.label(name)[0] for name in fit.model.main}
     pairs = checks.trade_offs(fit) if isinstance(model, CurveModel) else []
     logged = [name for name in plain if model.priors[name].distribution == "lognormal"]
     plain = {name: wording.spoken(label) for name, label in plain.items()}
@@ -143,7 +144,8 @@ def diagnostic(fit: Fit) -> list[Figure]:
         for name, label in plain.items()
     }
 
-    row, k = fit.idata["loo"].row.values, np.minimum(fit.idata["loo"].pareto_k.values, 5)
+    row = fit.idata["loo"].row.values
+    k = np.minimum(fit.idata["loo"].pareto_k.values, 5)
     x_label = "row in the file" if np.isin(row, model.data.rows.row).all() else "observation"
 
     def arviz(name: str, caption: str, **options: object) -> Figure:

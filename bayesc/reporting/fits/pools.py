@@ -157,7 +157,8 @@ def _system_method(model: Pools) -> str:
     if TEMPERATURE in (*model.data.rows, *drivers.names) and declaration.q10s:
         reference = declaration.medians[REFERENCE_TEMPERATURE]
         text += f" Each rate was multiplied by its Q10 to the power (T − {reference:g} °C)/10."
-    if atmosphere := model.data.dating.get("atmosphere"):
+    atmosphere = model.data.dating.get("atmosphere")
+    if atmosphere:
         text += f" Inputs had the radiocarbon of that year's air, from {atmosphere['name']}."
     return text
 

@@ -72,7 +72,8 @@ def _with_checks(result: Result, fit: Fit) -> list[str]:
 
 def describe(fit: Fit) -> Result:
     """Summarise and check a fit."""
-    model, data = fit.model, fit.model.data
+    model = fit.model
+    data = fit.model.data
     name, form, title = model.identity
     summary = estimates.summary(fit)
     heading = f"{title} fit ({form}) to {data.file}" if data.file else f"{title} fit ({form})"

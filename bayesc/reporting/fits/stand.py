@@ -99,7 +99,8 @@ def _about(group: str, text: str) -> str:
 
 
 def _recovery(fit: CurveFit, found: Answers) -> list[str]:
-    reference, ages = found.draws.get("reference"), found.draws["recovery_age"]
+    reference = found.draws.get("reference")
+    ages = found.draws["recovery_age"]
     if reference is None and _sees_no_dip(found):
         return []
     goal = "the carbon that it held just after the disturbance"
@@ -119,7 +120,8 @@ def _recovery(fit: CurveFit, found: Answers) -> list[str]:
 def _sampled_ages(every: list[Answers]) -> Check:
     whose: dict[tuple[str, str], list[str]] = {}
     for found, name in itertools.product(every, ("sink_age", "recovery_age")):
-        if place := found.unsampled(name):
+        place = found.unsampled(name)
+        if place:
             whose.setdefault((name, place), []).append(found.group)
     outside = [
         f"{_AGE_WORDS[name]} probably lies {place} them" + f" in {wording.groups(groups)}" * (groups != [POPULATION])
@@ -184,7 +186,10 @@ def _sink_marks(fit: CurveFit, every: list[Answers]) -> list[dict[str, Any]]:
 
 def _by_age(fit: CurveFit, groups: list[str], every: list[Answers], checks: list[Check]) -> Result:
     """One figure and one table of pool by age by group."""
-    seen, unit, bands, rows = fit.model.data.rows.age, fit.model.data.unit, [], []
+    seen = fit.model.data.rows.age
+    unit = fit.model.data.unit
+    bands = []
+    rows = []
     shown = sorted({float(f"{age:.2g}") for age in seen.quantile(np.linspace(0, 1, _TABLE_AGES))})
     grid = 1.05 * seen.max() * np.linspace(0.07, 1, 50) ** 2
     for group in groups:

@@ -82,7 +82,8 @@ def describe(outcomes: Mapping[str, Outcome], interval: Interval) -> Result:
         )
         name = "alternatives" if output == first else f"alternatives-{output.subject}"
         result.tables.append(Table(name, caption, table))
-    if rows := [row | {"choice": choice} for choice, outcome in outcomes.items() for row in outcome.ranking]:
+    rows = [row | {"choice": choice} for choice, outcome in outcomes.items() for row in outcome.ranking]
+    if rows:
         indices = pd.DataFrame(rows)[["choice", *_INDICES]].query("target in @tables")
         result.tables.append(
             Table("alternatives-sobol", "Sobol indices under each choice, with 95% half-widths.", indices)

@@ -120,7 +120,8 @@ def _fitted_curves(landscape: Landscape) -> Iterator[Check]:
         if not require_curve(fit).model.family.follows_mean:
             text = f"The {title} has Student-t errors, so on skewed plots its curve is below their mean."
             yield Check("Not a mean", "warn", text, "Fit it again under the default --family.")
-        if " C" not in (unit := sources.stock_unit(fit)):
+        unit = sources.stock_unit(fit)
+        if " C" not in unit:
             substance = "dry mass, of which half is carbon" if " DM" in unit else "all carbon"
             text = f"The {title} is of '{fit.model.data.label}' in {fit.model.data.unit}, taken to be {substance}."
             yield Check("Carbon or dry mass", "note", text, "Write 'kg C/m2' for carbon, and 'kg DM/m2' for dry mass.")
@@ -129,7 +130,8 @@ def _fitted_curves(landscape: Landscape) -> Iterator[Check]:
 def _on_priors_alone(landscape: Landscape) -> Iterator[Check]:
     for pool in landscape.pools:
         bases = (basis for basis in landscape.courses.basis if basis.pool == pool and not basis.fit)
-        if classes := dict.fromkeys(_label(landscape, basis.place) for basis in bases):
+        classes = dict.fromkeys(_label(landscape, basis.place) for basis in bases)
+        if classes:
             text = f"The rates of {words.pool_name(pool)} rest on priors alone for {wording.joined(classes)}."
             yield Check("Prior-only classes", "note", text, "Give a fit for them, if you have data.")
 

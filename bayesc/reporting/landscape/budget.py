@@ -68,7 +68,8 @@ def _terms(landscape: Landscape, budget: Budget, name: str, interval: Interval) 
     outputs = budget.runs[BASELINE]
     nep = outputs[Output(name, "nep")]
     text = f"The {name} holds {words.stock_words(landscape, outputs[Output(name, 'stock')], interval)}."
-    if losses := _losses(outputs, name):
+    losses = _losses(outputs, name)
+    if losses:
         taken = wording.joined(f"{wording.spoken(cause)} {_takes(lost, interval)}" for cause, lost in losses.items())
         text += f" By growth less decay it {interval.gains_or_loses(nep, FLUX)}, while {taken}."
     else:

@@ -46,18 +46,21 @@ def _trees(stocks: TreeStocks, equations: Equations, is_inventory: bool) -> str:
     ]
     if len(live):
         sentences.append(_carbon_fraction(live))
-    if (count := (trees.height_source == "curve").sum()) and stocks.height_curves:
+    count = (trees.height_source == "curve").sum()
+    if count and stocks.height_curves:
         sentences.append(
             f"For {counted(count, 'tree')}, height came from Chapman–Richards curves on diameter, fitted by species to "
             "unbroken live trees (rare species took the curve of all), with a shrunken effect for each plot."
         )
-    if count := (trees.height_source == "none").sum():
+    count = (trees.height_source == "none").sum()
+    if count:
         sentences.append(f"For {counted(count, 'tree')} with no height, equations without height were used.")
     if snags:
         sentences.append(
             "Snags lost density, bark and branches by decay class, as tabulated by Westfall et al. (2024)."
         )
-    if (count := trees.broken_height.notna().sum()) and equations.kind != NSVB:
+    count = trees.broken_height.notna().sum()
+    if count and equations.kind != NSVB:
         sentences.append(
             f"The {counted(count, 'broken tree')} lost the top of a paraboloid stem, and of a crown on its upper half."
         )

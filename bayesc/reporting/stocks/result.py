@@ -43,7 +43,8 @@ def _stocks(stocks: PlotStocks, provenance: Provenance) -> Result:
     by_key = {key(pool): pool for pool in POOLS}
     for column, header in zip(plots.table.sheet.cells, list(given), strict=True):
         name, unit = units.split_header(header)
-        if (pool := by_key.get(key(name))) is None:
+        pool = by_key.get(key(name))
+        if pool is None:
             continue
         given = given.rename(columns={header: f"given_{header}"})
         text = f"The plots' column '{header}' is now called 'given_{header}', since {pool} is the name of a pool."
@@ -123,7 +124,8 @@ def _trees(stocks: TreeStocks, source: str) -> Result:
     if not trees.carbon.sum():
         return Result("")
     findings: list[str] = []
-    if (has_stand_in := trees.stand_in != "").any():
+    has_stand_in = trees.stand_in != ""
+    if has_stand_in.any():
         pairs = trees[has_stand_in].drop_duplicates("read_as")
         taken = listing((f"{row.read_as or 'no species'} takes {row.stand_in}" for row in pairs.itertuples()), 20)
         text = f"some species have no equation of their own: {taken}. They hold {_share_of(trees, has_stand_in)}."
@@ -136,7 +138,8 @@ def _trees(stocks: TreeStocks, source: str) -> Result:
         text += f"That is {_share_of(trees, trees.is_outside)}."
         findings.append(warning("outside_range", text))
     for origin, how in (("curve", "took it from a curve of height on diameter"), ("none", "took equations without it")):
-        if (which := trees.height_source == origin).any():
+        which = trees.height_source == origin
+        if which.any():
             text = f"Of {counted(len(trees), 'tree')}, {which.sum():,} had no whole height and {how}"
             numbers = {"trees": which.sum(), "share": which.mean()}
             findings.append(

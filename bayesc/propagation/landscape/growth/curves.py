@@ -114,7 +114,8 @@ class SeparateCurves(GrowthSource):
         for name, pool in declaration.declared.pools.items():
             if name in BUDGETS:
                 raise InputError(f"{pool.where}: '{name}' is the name of a budget. Rename the pool.")
-            if fitted := sorted(pool.to.keys() & FACTORS.keys()):
+            fitted = sorted(pool.to.keys() & FACTORS.keys())
+            if fitted:
                 raise InputError(
                     f"{pool.where}: '{fitted[0]}' follows a fitted curve, and takes no carbon. Name another pool."
                 )
@@ -148,7 +149,8 @@ class SeparateCurves(GrowthSource):
 
     def _bind_surface(self, courses: Courses, place: int) -> None:
         kind = self._kinds[place]
-        if chosen := courses.choose(self._offers[SURFACE], place, kind.surface, "--surface"):
+        chosen = courses.choose(self._offers[SURFACE], place, kind.surface, "--surface")
+        if chosen:
             self._curves[SURFACE][place] = courses.curves(chosen, place, SURFACE, FACTORS[SURFACE])
         elif courses.parameters.entry(_INPUT.name, place) and courses.parameters.entry(_RATE.name, place):
             self._from_priors.append(place)
