@@ -48,7 +48,7 @@ validation: .venv/.libcbm
 	$(BIN)/python -m benchmarks.fires
 	$(BIN)/python -m benchmarks.rankings
 	$(BIN)/python -m benchmarks.towers
-	$(BIN)/python -m benchmarks.plain_means
+	$(BIN)/python -m benchmarks.sample_means
 	$(BIN)/python -m benchmarks.other_models
 	$(BIN)/python -m benchmarks.form_error
 	$(BIN)/python -m benchmarks.stand_coverage 60

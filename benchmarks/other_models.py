@@ -2,7 +2,7 @@
 
 Each table has two groups of 36 plots at six ages, with log-normal scatter. A third of the tables have scatter that
 differs by group and falls with age, a third have a stock at age 0, and a third are litter bags that lost mass in
-handling. An interval counts if it holds the truth, or if the check against plain means warns of its table.
+handling. An interval counts if it holds the truth, or if the check against sample means warns of its table.
 """
 
 import sys
@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.records import Interval
-from bayesc.inference import plain_means
+from bayesc.inference import sample_means
 from benchmarks.refitting import short_fits
 
 type Truth = Callable[[np.ndarray, int], np.ndarray]
@@ -68,7 +68,7 @@ if __name__ == "__main__":
     for make, (model, unit, ages) in KINDS.items():
         made, rows = [make(np.random.default_rng(seed)) for seed in range(count)], []
         for (_, truth), fit in zip(made, short_fits(model, (table for table, _ in made), unit=unit), strict=True):
-            warned = plain_means.table(fit).misses.any()
+            warned = sample_means.table(fit).misses.any()
             for age in ages:
                 draws, true = [fit.curves.curve(name).stock(age) for name in "ab"], [truth(age, g) for g in (0, 1)]
                 pairs = [

@@ -75,10 +75,10 @@ def legacy_carbon(
         result = bands_result.legacy_carbon(*bands.legacy_of_priors(chosen, seed), "from the tabulated priors", mass)
         result.tables.append(prior_table(chosen.items(), "legacy-priors"))
     else:
-        found, group = one_group(fit, "legacy_carbon", "legacy")
+        loaded, group = one_group(fit, "legacy_carbon", "legacy")
         result = bands_result.legacy_carbon(
-            *bands.legacy_of_fit(require_curve(found, "legacy_carbon"), group), f"from the {found.result.title}", mass
+            *bands.legacy_of_fit(require_curve(loaded, "legacy_carbon"), group), f"from the {loaded.result.title}", mass
         )
-        result.checks = factors.unconverged([found])
+        result.checks = factors.unconverged([loaded])
     result.settings = {"seed": seed, "interval": interval}
     return saved(result, out)

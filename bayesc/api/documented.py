@@ -45,7 +45,8 @@ SHARED = {
     "out": "The folder for the results and their report.\n\nIn Python, nothing is written without one.",
 }
 """Arguments that mean the same wherever they appear. A command's help shows the first paragraph."""
-_HEADER, _ENTRY = "Parameters\n----------\n", re.compile(r"^(\w[\w, ]*)\n((?:(?: {4}.*)?\n)+)", re.MULTILINE)
+_HEADER = "Parameters\n----------\n"
+_ENTRY = re.compile(r"^(\w[\w, ]*)\n((?:(?: {4}.*)?\n)+)", re.MULTILINE)
 
 
 def _sections(function: Callable[..., Any]) -> tuple[str, str, str]:

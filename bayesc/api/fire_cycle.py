@@ -73,13 +73,13 @@ def calibrate(
     for role, option, given in (("cycle_surface", "--surface", surface), ("cycle_wood", "--wood", wood)):
         if given is not None:
             earlier, group = one_group(given, option)
-            own, correlation, link = cycle.inherited(earlier, group, role, option)
-            both = [key for key in layers.given.entries if f"{key}_population" in own]
+            inherited_priors, correlation, link = cycle.inherited(earlier, group, role, option)
+            both = [key for key in layers.given.entries if f"{key}_population" in inherited_priors]
             if both:
                 raise InputError(f"The priors set {both[0]}, which {option} also gives. Leave one out.")
             if not earlier.ok:
                 raise InputError(f"{option}: the {earlier.result.title} did not converge. Mend that fit first.")
-            model = replace(model, priors=model.priors | own, correlation=model.correlation + correlation)
+            model = replace(model, priors=model.priors | inherited_priors, correlation=model.correlation + correlation)
             upstream |= link
     return sample([model], draws, seed, interval, refits, out, upstream=upstream)
 
@@ -102,9 +102,11 @@ def rank_cycle(
         for name, variant in ranges.items()
     }
     draws = cycle.calibrated_draws(calibration)
-    found = cycle.evaluate(draws)
+    evaluated = cycle.evaluate(draws)
     inputs = {name: values for name, values in draws.items() if name != "deep_turnover"}
-    within = fire_cycle_result.describe_pawn(conditional.pawn(inputs, {name: found[name] for name in outputs}, seed))
+    within = fire_cycle_result.describe_pawn(
+        conditional.pawn(inputs, {name: evaluated[name] for name in outputs}, seed)
+    )
     return result + ranked(targets, outputs, seed, "sobol-calibrated") + within
 
 

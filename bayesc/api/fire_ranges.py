@@ -8,13 +8,14 @@ from bayesc.priors.files import Priors
 from bayesc.propagation import factors, sources
 from bayesc.propagation.factors import Factor
 
-FIRE_RANGES, MEASURED = ("regional", "literature"), "measured"
+FIRE_RANGES = ("regional", "literature")
+MEASURED = "measured"
 
 
 def fire_ranges(priors: Priors, chosen: str | None) -> dict[str, str | None]:
     """The fire-interval ranges to rank under, each with its variant of the prior. The first is the main one."""
-    own = priors.given.entries
-    if "fire_interval" in own and "fire_interval.literature" not in own:
+    entries = priors.given.entries
+    if "fire_interval" in entries and "fire_interval.literature" not in entries:
         if chosen:
             raise InputError("The priors set fire_interval, so --fire-range has nothing to choose. Leave one out.")
         return {"own": None}

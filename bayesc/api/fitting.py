@@ -24,7 +24,9 @@ from bayesc.priors.files import PriorSource
 type Folder = str | Path
 type FitSource = Fit | str | Path
 
-_REFITS, _FEW_ROWS, _FEWEST_DRAWS = 30, 300, 20
+_REFITS = 30
+_FEW_ROWS = 300
+_FEWEST_DRAWS = 20
 
 
 def _described(fit: Fit) -> Result:
@@ -77,11 +79,11 @@ def sample(
             output.rebuild(Path(out))
         return load(out)
     progress.say(f"{label}: " + "\n".join(model.data.account()))
-    found = fitting.run(models, settings | {"fingerprint": fingerprint})
-    found.result = _described(found)
-    found.path = None if out is None else Path(out)
-    saved(found.result, out, found)
-    return found
+    fitted = fitting.run(models, settings | {"fingerprint": fingerprint})
+    fitted.result = _described(fitted)
+    fitted.path = None if out is None else Path(out)
+    saved(fitted.result, out, fitted)
+    return fitted
 
 
 @public(*EVERY_READER)
@@ -150,10 +152,10 @@ def load(path: FitSource) -> Fit:
     """
     if isinstance(path, Fit):
         return path
-    found = stored.read(Path(path))
-    if not found.result.title:
-        found.result = _described(found)
-    return found
+    loaded = stored.read(Path(path))
+    if not loaded.result.title:
+        loaded.result = _described(loaded)
+    return loaded
 
 
 @public()
@@ -199,7 +201,7 @@ def compare(fits: Sequence[FitSource] | Mapping[str, FitSource], *, out: Folder 
     """
     if isinstance(fits, Mapping):
         return saved(loo.compare({name: load(item) for name, item in fits.items()}), out)
-    found = [load(item) for item in fits]
-    by_form = {item.model.identity[1]: item for item in found}
-    by_place = {str(item.path or f"fit {i + 1}"): item for i, item in enumerate(found)}
-    return compare(by_form if len(by_form) == len(found) else by_place, out=out)
+    loaded = [load(item) for item in fits]
+    by_form = {item.model.identity[1]: item for item in loaded}
+    by_place = {str(item.path or f"fit {i + 1}"): item for i, item in enumerate(loaded)}
+    return compare(by_form if len(by_form) == len(loaded) else by_place, out=out)

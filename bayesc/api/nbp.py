@@ -30,7 +30,8 @@ from bayesc.reporting.summaries import prior_table
 
 _FITS = {"age_curve": "npp_age", "wood": "wood", "deep": "fire_cycle"}
 """For each role that a fit plays in a run, the bundled analysis that supplies it by default."""
-_CHUNK_DRAWS, _FEW_PIXELS = 2**20, 20_000
+_CHUNK_DRAWS = 2**20
+_FEW_PIXELS = 20_000
 
 
 def stand_priors(priors: PriorSource) -> Priors:
@@ -44,11 +45,11 @@ def stand_fits(given: Mapping[str, Chosen | None], seed: int) -> dict[str, tuple
     """The fits that were given, and bundled ones for the rest."""
     study = Study(seed=seed)
     ordered = sorted(given.items(), key=lambda item: item[1] is None)  # A bad path fails before any sampling.
-    found = {
+    chosen = {
         name: one_group(item or study.fit_of(_FITS[name]), f"--{name.replace('_', '-')}", name)
         for name, item in ordered
     }
-    return {name: found[name] for name in given}
+    return {name: chosen[name] for name in given}
 
 
 def fit_titles(fits: Mapping[str, tuple[Fit, str]]) -> str:
@@ -192,8 +193,8 @@ def nbp(
         chunk = chunk or _CHUNK_DRAWS // max(draws, 100)
         store = _resume_folder(folder, stands, key[:16], job, chunk) if folder else None
         stage = stack.enter_context(folders.staged(folder)) if folder else None
-        found, maps = _run(stands, job, chunk, stage, store, scheduler, workers)
-        result = nbp_result.describe(stands, job, found, maps, fit_titles(fits) or "a calibration on towers")
+        totals_by_zone, maps = _run(stands, job, chunk, stage, store, scheduler, workers)
+        result = nbp_result.describe(stands, job, totals_by_zone, maps, fit_titles(fits) or "a calibration on towers")
         if calibrated is not None:
             result += nbp_result.of_calibration(calibrated, mass)
         result.tables.append(prior_table((name, layers.get(name)) for name in (*SHARED * bool(fits), *PIXEL_ERRORS)))

@@ -112,25 +112,25 @@ def predict(
         reading.require_used("this prediction")
         table = _predict_pools(cast(Fit[Pools], loaded), times, as_list(group), by_drivers, notes, mass, out)
         return table[[name for name in table if not name.startswith("mcse_")]]
-    found = require_curve(loaded, "predict")
+    curve_fit = require_curve(loaded, "predict")
     if as_list(years) or drivers is not None:
         raise InputError("--years and --drivers are for a fit of pools. Give a curve --ages.")
-    cases = predictions.cases(found, values)
+    cases = predictions.cases(curve_fit, values)
     if new is None:
         reading.require_used("this prediction")
-        table = predictions.by_group(found, list(ages), as_list(group), cases, mass)
-        notes = predictions.beyond_the_data(found, cases)
+        table = predictions.by_group(curve_fit, list(ages), as_list(group), cases, mass)
+        notes = predictions.beyond_the_data(curve_fit, cases)
     elif len(ages) or as_list(group) or len(cases) > 1:
         raise InputError(
             "--new brings its own ages and groups, and takes one --at value for a column. Leave the rest out."
         )
     else:
-        stands = read_new_stands(new, found.model.curve, found.model.data, list(cases[0]), reading)
+        stands = read_new_stands(new, curve_fit.model.curve, curve_fit.model.data, list(cases[0]), reading)
         reading.require_used("this prediction")
-        table, notes = predictions.for_stands(found, stands, cases[0], mass)
+        table, notes = predictions.for_stands(curve_fit, stands, cases[0], mass)
     for note in notes:
         progress.say(note)
-    saved(answers.predictions(found, table, notes, mass), out)
+    saved(answers.predictions(curve_fit, table, notes, mass), out)
     return table[[name for name in table if not name.startswith("mcse_")]]
 
 
@@ -179,12 +179,12 @@ def contrast(
         )
         table.attrs["findings"] = saved(pool_answers.contrasts(system, table.copy(), mass), out).findings
         return table
-    found = require_curve(loaded, "contrast")
+    curve_fit = require_curve(loaded, "contrast")
     if as_list(years):
         raise InputError("--years is for a fit of pools. Give a curve --ages.")
-    table = contrasts.table(found, by, list(ages), reference, mass)
-    stocks = contrasts.of_curves(found, by, reference, mass)
-    table.attrs["findings"] = saved(answers.contrasts(found, table.copy(), stocks, mass), out).findings
+    table = contrasts.table(curve_fit, by, list(ages), reference, mass)
+    stocks = contrasts.of_curves(curve_fit, by, reference, mass)
+    table.attrs["findings"] = saved(answers.contrasts(curve_fit, table.copy(), stocks, mass), out).findings
     return table
 
 
@@ -236,13 +236,13 @@ def plan(
     >>> bool(design.width[0] < design.width_now[0])
     True
     """
-    found = require_curve(load(fit), "plan")
-    mass = found.interval if interval is None else Interval(interval)
-    whose = planning.whose(found, group)
+    curve_fit = require_curve(load(fit), "plan")
+    mass = curve_fit.interval if interval is None else Interval(interval)
+    whose = planning.whose(curve_fit, group)
     if landscape is None:
-        aim = planning.of_fit(found, whose, quantity, age)
+        aim = planning.of_fit(curve_fit, whose, quantity, age)
     else:
         draws = landscape.draws if isinstance(landscape, Result) else stored.read_draws(Path(landscape))
-        aim = planning.Aim(*with_draws_of(found, draws, quantity or usual_aim(draws)))
-    table = planning.designs(found, whose, aim, plots, list(ages), mass, seed)
-    return saved(answers.plan(found, whose, aim, table, mass, seed), out)
+        aim = planning.Aim(*with_draws_of(curve_fit, draws, quantity or usual_aim(draws)))
+    table = planning.designs(curve_fit, whose, aim, plots, list(ages), mass, seed)
+    return saved(answers.plan(curve_fit, whose, aim, table, mass, seed), out)

@@ -49,11 +49,11 @@ def _own_factors(given: Mapping[str, Any], priors: PriorSource) -> list[Factor]:
         else:
             ranges[name] = item
     layers = Priors(read_priors(None), read_priors([priors, ranges]))
-    found = []
+    of_priors = []
     for name, written in layers.given.entries.items():
         signed = min(written.entry.range or (1,)) <= 0 or (written.entry.value or 0) < 0
-        found.append(uncertain.from_priors(name, layers.get(name, distribution="normal" if signed else None)))
-    return found + tables + uncertain.from_fits(uses)
+        of_priors.append(uncertain.from_priors(name, layers.get(name, distribution="normal" if signed else None)))
+    return of_priors + tables + uncertain.from_fits(uses)
 
 
 def _own_target(function: Callable[..., Any], factors: list[Factor]) -> Target:
@@ -61,8 +61,8 @@ def _own_target(function: Callable[..., Any], factors: list[Factor]) -> Target:
         inputs: dict[str, Any] = {}
         for key in map(Key.of, values):
             inputs[key.name] = inputs.get(key.name, {}) | {key.parameter: values[key]} if key.parameter else values[key]
-        found = function(**inputs)
-        return dict(found) if isinstance(found, Mapping) else {"output": np.asarray(found)}
+        outputs = function(**inputs)
+        return dict(outputs) if isinstance(outputs, Mapping) else {"output": np.asarray(outputs)}
 
     return Target(factors, evaluate)
 
@@ -147,25 +147,24 @@ def sensitivity(
     'b'
     """
     factors = dict(factors or {})
-    own = callable(target) or ".py:" in target
+    is_users = callable(target) or ".py:" in target
     fits: dict[str, Any] = {
         role: fit for role, fit in (("fire", fire), ("deep", deep), ("npp", npp)) if fit is not None and fit != []
     }
-    if not own:
+    if not is_users:
         require_choice("target", str(target), (*TARGETS, "FILE.py:FUNCTION"))
         fits |= {_ROLES.get(name, name): factors.pop(name) for name in list(factors) if _is_fit(factors[name])}
-    allowed = () if own else _FITS.get(str(target), ("fire", "deep", "npp", "years"))
+    allowed = () if is_users else _FITS.get(str(target), ("fire", "deep", "npp", "years"))
     extras = [name for name, value in (("calibration", calibration), ("years", years)) if value is not None]
     stray = [name for name in (*fits, *extras) if name not in allowed]
     if stray:
-        raise InputError(
-            f"This target takes no {stray[0]}. Leave it out{', or give a fit as --factor NAME=FIT' * own}."
-        )
-    if callable(target) or own:
+        other_way = ", or give a fit as --factor NAME=FIT" if is_users else ""
+        raise InputError(f"This target takes no {stray[0]}. Leave it out{other_way}.")
+    if callable(target) or is_users:
         function = target if callable(target) else scripts.function(target)
-        found = _own_factors(factors, priors)
-        scripts.require_arguments(function, {Key.of(key).name for f in found for key in (*f.priors, *f.draws)})
-        return saved(ranked({"own": _own_target(function, found)}, None, seed), out)
+        user_factors = _own_factors(factors, priors)
+        scripts.require_arguments(function, {Key.of(key).name for f in user_factors for key in (*f.priors, *f.draws)})
+        return saved(ranked({"own": _own_target(function, user_factors)}, None, seed), out)
     priors = [priors, factors]
     if target == "fire-cycle":
         layers = cycle_priors(priors)

@@ -168,5 +168,5 @@ def accumulation(fit: "FitSource", ages: Sequence[float] = (), *, interval: floa
     from bayesc.api.fitting import load
     from bayesc.inference import dating
 
-    found = load(fit)
-    return dating.accumulation(dating.require_cores(found), list(ages), Interval(interval or found.interval.mass))
+    loaded = load(fit)
+    return dating.accumulation(dating.require_cores(loaded), list(ages), Interval(interval or loaded.interval.mass))

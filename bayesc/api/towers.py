@@ -72,12 +72,12 @@ def towers(
         fits = stand_fits({"age_curve": age_curve, "wood": wood, "deep": deep}, seed)
         for count in calibration.PROPOSALS:
             ensemble = replace(ensemble, draws=shared_draws(fits, layers, count, seed))
-            found = calibration.calibrate(
+            calibrated = calibration.calibrate(
                 table, ensemble.draws, fluxes_at_towers(table, stands, ensemble), layers, mass, seed
             )
-            if found.effective >= calibration.ENOUGH:
+            if calibrated.effective >= calibration.ENOUGH:
                 break
-    result = towers_result.describe(table, found, fit_titles(fits), mass)
+    result = towers_result.describe(table, calibrated, fit_titles(fits), mass)
     result.tables.append(
         prior_table((name, layers.get(name)) for name in (*SHARED, calibration.FACTOR, *calibration.ERRORS))
     )

@@ -13,7 +13,8 @@ from bayesc.models import registry
 from bayesc.models.base import Model
 from bayesc.priors.files import PriorSource
 
-_FEWEST, AGE_DEPTH = 10, "age-depth"
+_FEWEST = 10
+AGE_DEPTH = "age-depth"
 
 
 def design(
@@ -69,9 +70,9 @@ def validate(
     if simulations < _FEWEST:
         raise InputError(f"--simulations is {simulations}. Give {_FEWEST} or more.")
     limits.enforce("simulations", simulations, "Lower --simulations.")
-    found = design("radiocarbon" if model == AGE_DEPTH else model, form, priors, family, data, **options)
+    described = design("radiocarbon" if model == AGE_DEPTH else model, form, priors, family, data, **options)
     from bayesc.inference import calibration
 
     if model == AGE_DEPTH:
-        return saved(calibration.validate_ages(found.data, simulations, seed), out)
-    return saved(calibration.validate(found, simulations, seed), out)
+        return saved(calibration.validate_ages(described.data, simulations, seed), out)
+    return saved(calibration.validate(described, simulations, seed), out)

@@ -61,14 +61,14 @@ def alternatives(texts: Sequence[str]) -> dict[str, dict[str, Any]]:
 
 def factors(texts: Sequence[str]) -> dict[str, Any]:
     """Read NAME=LOW,HIGH and NAME=VALUE. Any other value names a fit."""
-    found: dict[str, Any] = {}
+    by_name: dict[str, Any] = {}
     for name, text in read_pairs(texts, "--factor").items():
         try:
             ends = [float(part) for part in text.split(",")]
-            found[name] = ends if len(ends) > 1 else ends[0]
+            by_name[name] = ends if len(ends) > 1 else ends[0]
         except ValueError:
-            found[name] = text
-    return found
+            by_name[name] = text
+    return by_name
 
 
 def settings(texts: Sequence[str]) -> dict[str, str]:

@@ -97,11 +97,13 @@ def build(name: str, model: str | None = None) -> Callable[..., int]:
 
     command = COMMANDS[name]
     function = getattr(bayesc, name.replace("-", "_"))
-    own = [each for each in inspect.signature(function).parameters.values() if each.kind is not each.VAR_KEYWORD]
+    named_parameters = [
+        each for each in inspect.signature(function).parameters.values() if each.kind is not each.VAR_KEYWORD
+    ]
     texts = {key: " ".join(text.partition("\n\n")[0].split()) for key, text in described(function).items()}
-    remark, unused = arguments_of(model) if own[0].name == "model" else ("", set())
+    remark, unused = arguments_of(model) if named_parameters[0].name == "model" else ("", set())
     parameters = []
-    for place, parameter in enumerate(own):
+    for place, parameter in enumerate(named_parameters):
         if parameter.name == "out" and command.needs_out:
             parameter = parameter.replace(default=parameter.empty)
         option = function.options.get(parameter.name)
@@ -113,7 +115,7 @@ def build(name: str, model: str | None = None) -> Callable[..., int]:
         given = signature.bind(*values, **keywords).arguments
         given |= {key: read(given[key]) for key, (_, _, read) in _WRITTEN.items() if key in given}
         given |= {key: list(value) for key, value in given.items() if isinstance(value, tuple)}
-        defaults = {each.name: each.default for each in own}
+        defaults = {each.name: each.default for each in named_parameters}
         return command.show(function(**given), defaults | given)
 
     signature = inspect.Signature(parameters)

@@ -21,7 +21,10 @@ from bayesc.core.errors import InputError, listing
 from bayesc.core.manifests import MANIFEST
 
 UNSAVED = "unsaved-result"
-_STAGE, _REPLACING, _LOCK, _CLEARED = ".staging-", ".replacing", ".bayesc-lock", "cleared"
+_STAGE = ".staging-"
+_REPLACING = ".replacing"
+_LOCK = ".bayesc-lock"
+_CLEARED = "cleared"
 _held: set[tuple[int, Path]] = set()
 
 
@@ -165,7 +168,7 @@ def _keep_edits(out: Path, outgoing: list[str]) -> None:
     for name in manifests.changed(out, outgoing):
         path = out / name
         if path.suffix not in (".nc", ".json") and path.is_file() and path.read_bytes().strip(b"\0"):
-            copies = (path.with_name(f"edited-{f'{i}-' * (i > 1)}{path.name}") for i in count(1))
+            copies = (path.with_name(f"edited-{f'{i}-' if i > 1 else ''}{path.name}") for i in count(1))
             copy = next(each for each in copies if not each.exists())
             shutil.copy2(path, copy)
             progress.say(f"{path} has been changed since it was written, so it is kept as {copy.name}.")
@@ -173,7 +176,7 @@ def _keep_edits(out: Path, outgoing: list[str]) -> None:
 
 def _set_aside(finished: Path, out: Path) -> Path:
     """Keep a finished result that could not take its place."""
-    names = (out / f"{UNSAVED}{f'-{i}' * (i > 1)}" for i in count(1))
+    names = (out / f"{UNSAVED}{f'-{i}' if i > 1 else ''}" for i in count(1))
     return finished.replace(next(path for path in names if not path.exists()))
 
 

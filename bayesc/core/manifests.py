@@ -8,7 +8,8 @@ from typing import Any
 from bayesc.core import storage
 from bayesc.core.errors import InputError
 
-MANIFEST, _TEXTS = "manifest.json", (".json", ".csv", ".md", ".tex", ".bib", ".html")
+MANIFEST = "manifest.json"
+_TEXTS = (".json", ".csv", ".md", ".tex", ".bib", ".html")
 
 
 def read(folder: Path) -> dict[str, Any]:

@@ -309,7 +309,8 @@ class Result:
         >>> result.findings
         ['Sooner.', 'Later.']
         """
-        self.findings.sort(key=lambda text: (*keys, key := as_finding(text).key).index(key))
+        places = {key: keys.index(key) for key in keys}
+        self.findings.sort(key=lambda text: places.get(as_finding(text).key, len(keys)))
 
     def open_with(self, *keys: str, figure: str | None = None) -> None:
         """Name the answer and the picture with which the report opens.

@@ -11,7 +11,9 @@ from pathlib import Path
 
 import filelock
 
-_PREFIX, _LOCK, _HELD = "bayesc-", "lock", "held"
+_PREFIX = "bayesc-"
+_LOCK = "lock"
+_HELD = "held"
 _NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.ENOTSUP, errno.EOPNOTSUPP, errno.EINVAL)
 
 

@@ -81,12 +81,13 @@ def write_netcdf(data: Any, path: Path) -> None:
         with h5netcdf.File(path, "a", locking=False) as file:
             for group, name, array in large:
                 (chains, draws, members) = array.shape
-                own = file[group]
-                own.dimensions.update({dim: size for dim, size in array.sizes.items() if dim not in own.dimensions})
+                place_in_file = file[group]
+                known = place_in_file.dimensions
+                known.update({dim: size for dim, size in array.sizes.items() if dim not in known})
                 step = _evenly(draws, max(_LARGE // members, 1))
                 across = _evenly(members, 250)
                 kind = "i1" if array.dtype == bool else array.dtype
-                stored = own.create_variable(name, array.dims, kind, chunks=(1, step, across))
+                stored = place_in_file.create_variable(name, array.dims, kind, chunks=(1, step, across))
                 if array.dtype == bool:  # netCDF has no such type, and this is xarray's mark for it.
                     stored.attrs["dtype"] = "bool"
                 for chain, start in itertools.product(range(chains), range(0, draws, step)):

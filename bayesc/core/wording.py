@@ -61,7 +61,8 @@ def typeset(label: str) -> str:
         return label
     top, *below = unit(parts[2]).split("/")
     powers = [f"{name[:-1]}⁻{name[-1]}" if name.endswith(("²", "³")) else f"{name}⁻¹" for name in below]
-    return f"{parts[1]}({' '.join([top] * (top != '1') + powers)})"
+    factors = powers if top == "1" else [top, *powers]
+    return f"{parts[1]}({' '.join(factors)})"
 
 
 def spoken(name: object) -> str:

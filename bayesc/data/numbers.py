@@ -89,15 +89,15 @@ def parse(cell: Any, decimal: str | None) -> Number:
     if not isinstance(cell, str):
         return Number(_convert(repr(float(cell)), "."))
     text = plain(cell)
-    found = _SINGLE.fullmatch(text)
-    if found:
-        return Number(_convert(found[1], decimal))
-    found = _SPREAD.fullmatch(text)
-    if found:
-        return Number(_convert(found[1], decimal), spread=_convert(found[2] or found[3], decimal))
-    found = _RANGE.fullmatch(text)
-    if found:
-        return Number(_convert(found[1], decimal), high=_convert(found[2], decimal))
+    match = _SINGLE.fullmatch(text)
+    if match:
+        return Number(_convert(match[1], decimal))
+    match = _SPREAD.fullmatch(text)
+    if match:
+        return Number(_convert(match[1], decimal), spread=_convert(match[2] or match[3], decimal))
+    match = _RANGE.fullmatch(text)
+    if match:
+        return Number(_convert(match[1], decimal), high=_convert(match[2], decimal))
     if _OPEN.fullmatch(text):
         raise Unreadable(
             "is an open range. Write both ends, as in 90-150; for ages, --oldest gives the upper end. "

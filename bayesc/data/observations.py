@@ -89,8 +89,8 @@ class Observations:
 
 def left_out_table(left_out: pd.DataFrame) -> pd.DataFrame:
     """One line for each reason that rows were left out."""
-    found = [(reason, len(rows), listing(rows, 12)) for reason, rows in left_out.groupby("reason", sort=False).row]
-    return pd.DataFrame(found, columns=["reason", "count", "rows"])
+    lines = [(reason, len(rows), listing(rows, 12)) for reason, rows in left_out.groupby("reason", sort=False).row]
+    return pd.DataFrame(lines, columns=["reason", "count", "rows"])
 
 
 def left_out_lines(left_out: pd.DataFrame) -> list[str]:

@@ -8,8 +8,13 @@ from typing import Any, ClassVar, Self, dataclass_transform
 from bayesc.core.errors import InputError, require_choice
 from bayesc.core.wording import joined
 
-READING, COLUMNS, DESIGN = "Reading the table", "Columns and units", "Groups, sites and covariates"
-RADIOCARBON, FIRE, STANDS, MAPS = "Radiocarbon", "Fire record", "Stands", "Maps"
+READING = "Reading the table"
+COLUMNS = "Columns and units"
+DESIGN = "Groups, sites and covariates"
+RADIOCARBON = "Radiocarbon"
+FIRE = "Fire record"
+STANDS = "Stands"
+MAPS = "Maps"
 POOLS = "System of pools"
 _POOL_HELP = 'The column that names each row\'s pool: of a stand, of a system, or "standing" or "downed" for snags.'
 _COVARIATE_HELP = (
@@ -358,16 +363,20 @@ def options_of[T: ReadOptions](
     kind: type[T], given: Mapping[str, Any], others: Mapping[str, type[ReadOptions]] | None = None
 ) -> T:
     """Check keywords against a reader's options. One of `others` is refused, unless it is at its default."""
-    own = declared(kind)
+    declared_options = declared(kind)
     every = declared(*(others or {}).values())
     for name, value in given.items():
-        if name in own or name not in every:
-            require_choice("option", name, own)
+        if name in declared_options or name not in every:
+            require_choice("option", name, declared_options)
         elif not _is_default(every[name], value):
             takers = [label for label, other in (others or {}).items() if name in declared(other)]
-            whose = f"the {joined(takers)} model{'s' * (len(takers) > 1)}" if len(takers) < 4 else "curves against age"
+            whose = (
+                f"the {joined(takers)} model{'s' if len(takers) > 1 else ''}"
+                if len(takers) < 4
+                else "curves against age"
+            )
             raise InputError(f"--{name.replace('_', '-')} is for {whose}. Leave it out.")
-    return kind(**{name: value for name, value in given.items() if name in own})
+    return kind(**{name: value for name, value in given.items() if name in declared_options})
 
 
 def _is_default(item: Field[Any], value: Any) -> bool:

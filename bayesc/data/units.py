@@ -72,7 +72,8 @@ _SPELLINGS = {
 _WORDS = {word: unit for unit, words in _SPELLINGS.items() for word in words.split()}
 _SUBSTANCES = {"c": "C", "n": "N", "dm": "DM", "dw": "DM", "dioxide": "CO2"}
 _MASSES = ("g", "kg", "Mg", "mg", "ug", "lb", "shortton", "ton")
-CARBON_IN_CO2, CARBON_IN_DRY_MATTER = 12 / 44, 0.5
+CARBON_IN_CO2 = 12 / 44
+CARBON_IN_DRY_MATTER = 0.5
 _TOKEN = re.compile(r"\s*(/|per\b)?\s*([a-zA-Z%‰]+|^1(?=\s*(?:/|$)))\s*(?:\^|\*\*)?(-?\d)?[\s.·*]*")
 _AMBIGUOUS_ENDINGS = ("ha", "m", "m2", "Mg", "mg", "s", "acre", "inch")
 """At the end of a name, these may mean 'for each', as in ``stems_ha``, or be no unit at all."""
@@ -209,15 +210,17 @@ def factor(source: str, target: str) -> float | None:
 def _measures(name: str, unit: str) -> bool:
     """Whether a name says that its column holds what `unit` measures, as 'area' does for hectares."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", name).casefold()
-    return any(unit in own and re.search(rf"\b({names})$", spaced) for names, own in _MEASURED_BY.items())
+    return any(
+        unit in their_units and re.search(rf"\b({names})$", spaced) for names, their_units in _MEASURED_BY.items()
+    )
 
 
 def split_header(header: str) -> tuple[str, str | None]:
     """Split ``carbon (kg/m2)``, ``carbon_kg_m2``, ``area_ha`` or ``pct.mass.rem`` into a name and a unit."""
-    found = re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header)
-    if found:
-        unit = tidy(found[2] or found[3])
-        return (found[1], unit) if unit else (header, None)
+    match = re.fullmatch(r"(.*?)\s*(?:[(\[（]\s*(.+?)\s*[)\]）]|,\s*(.+))", header)
+    if match:
+        unit = tidy(match[2] or match[3])
+        return (match[1], unit) if unit else (header, None)
     for gap in re.finditer(r"[_ .]|(?<=[a-z])(?=[A-Z])|(?i:(?<=area)|(?<=size)|(?<=burnt)|(?<=burned))", header):
         name = header[: gap.start()]
         tail = header[gap.end() :]

@@ -66,8 +66,10 @@ def prior_predictive(fit: CurveFit) -> Check:
 
 
 def _remedy(fit: CurveFit) -> str:
-    if fit.model.rivals and "forms" not in fit.settings:
-        return f"Try another --form ({listing(fit.model.rivals)}) or --form auto; or --site or a --covariate."
+    if fit.model.alternative_forms and "forms" not in fit.settings:
+        return (
+            f"Try another --form ({listing(fit.model.alternative_forms)}) or --form auto; or --site or a --covariate."
+        )
     return "Try --site or a --covariate, or another curve, then compare."
 
 
@@ -116,10 +118,13 @@ def _totals_table(fit: CurveFit) -> pd.DataFrame:
     model, rows, table = fit.model, fit.model.data.rows, []
     curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, 500)).mean(axis=0)
     wholes = {_Third("all", pool): model.design.rows_of(pool) for pool in model.design.series}
-    lots, weights = wholes | _thirds(fit, 3), rows.n.to_numpy() * model.design.weight
-    in_lots = np.column_stack([weights * chosen for chosen in lots.values()])
-    sums = np.sum([part @ in_lots[own] for own, part in pointwise.pieces(fit.idata.posterior_predictive.value)], axis=0)
-    for place, (name, chosen) in enumerate(lots.items()):
+    spans = wholes | _thirds(fit, 3)
+    weights = rows.n.to_numpy() * model.design.weight
+    in_spans = np.column_stack([weights * chosen for chosen in spans.values()])
+    sums = np.sum(
+        [part @ in_spans[own] for own, part in pointwise.pieces(fit.idata.posterior_predictive.value)], axis=0
+    )
+    for place, (name, chosen) in enumerate(spans.items()):
         plots, replicates = weights[chosen], sums[..., place]
         ends, fitted, observed = Interval(0.99).of(replicates), curve[chosen] @ plots, rows.value[chosen] @ plots
         span = rows.age[chosen].min(), rows.age[chosen].max()

@@ -75,13 +75,13 @@ def of_trials(trial: Callable[[np.random.Generator, int], Trial], label: str, si
     with progress.bar(f"Validating {label}", simulations) as report:
         for number in range(simulations):
             rng = seeds.generator(seed, "simulation", number)
-            true, found, passed = trial(rng, seeds.derive(seed, "fit", number))
+            true, posterior, passed = trial(rng, seeds.derive(seed, "fit", number))
             failed += not passed
-            thinned = {name: draws.ravel()[:: draws.size // _RANKS][:_RANKS] for name, draws in found.items()}
+            thinned = {name: draws.ravel()[:: draws.size // _RANKS][:_RANKS] for name, draws in posterior.items()}
             ranks.append(
                 {name: ((thinned[name] < true[name].item()).sum() + rng.random()) / (_RANKS + 1) for name in true}
             )
-            ends = {name: Interval().of(draws) for name, draws in found.items()}
+            ends = {name: Interval().of(draws) for name, draws in posterior.items()}
             covered.append({name: ends[name]["lower"] <= true[name].item() <= ends[name]["upper"] for name in true})
             report(number + 1)
     shares = pd.DataFrame(ranks)

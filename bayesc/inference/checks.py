@@ -9,7 +9,7 @@ import xarray as xr
 from bayesc.core import wording
 from bayesc.core.errors import counted, listing
 from bayesc.core.findings import Check
-from bayesc.inference import adequacy, drift, growth, loo, outliers, plain_means, pointwise, rivals
+from bayesc.inference import adequacy, alternative_forms, drift, growth, loo, outliers, pointwise, sample_means
 from bayesc.inference.fit import CurveFit, Fit, require_curve
 from bayesc.inference.idata import DRAW_DIMS
 from bayesc.models.description import CurveModel
@@ -30,15 +30,15 @@ def convergence(fit: Fit) -> Check:
     """R-hat, effective sample sizes and divergences of the attempt that was kept, over derived quantities too."""
     attempts = fit.settings["attempts"]
     last = fit.attempt
-    found = Convergence(*(last[name] for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")))
-    suffix = " over all parameters and derived quantities" + ("" if found.divergences else ", with no divergences")
+    worst = Convergence(*(last[name] for name in ("r_hat", "ess_bulk", "ess_tail", "divergences")))
+    suffix = " over all parameters and derived quantities" + ("" if worst.divergences else ", with no divergences")
     lengthened = sum(bool(attempt.get("continued")) for attempt in attempts)
     repeated = len(attempts) - 1 - lengthened
     if repeated:
         suffix += f", in the best of {counted(repeated + 1, 'run')} with different settings"
     if last.get("continued"):
         suffix += f"; the chains were continued to {last['draws']:,} draws each, as fewer fell short"
-    check = found.check("Convergence", suffix)
+    check = worst.check("Convergence", suffix)
     first = [
         "draws",
         "tune",
@@ -111,10 +111,10 @@ def power_scaling(fit: CurveFit) -> Check:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         try:
-            found = {group: psense(tree, var_names=names, group=group) for group in ("prior", "likelihood")}
+            sensitivities = {group: psense(tree, var_names=names, group=group) for group in ("prior", "likelihood")}
         except ValueError:
             return Check("Prior sensitivity", "note", "Power-scaling cannot be done, since the chains hardly moved.")
-    table = pd.DataFrame({group: [float(values[name]) for name in names] for group, values in found.items()})
+    table = pd.DataFrame({group: [float(values[name]) for name in names] for group, values in sensitivities.items()})
     table.insert(0, "parameter", [fit.model.label(name)[0] for name in names])
     leaning = table.prior >= SENSITIVE
     table["reading"] = np.select(
@@ -162,9 +162,9 @@ def _few_groups(fit: CurveFit) -> Check | None:
 def _of_curve(fit: CurveFit) -> list[Check | None]:
     of_rows = adequacy.prior_predictive, adequacy.posterior_predictive, adequacy.totals, adequacy.uneven_scatter
     more = (
-        plain_means.check,
+        sample_means.check,
         drift.check,
-        rivals.check,
+        alternative_forms.check,
         outliers.check,
         growth.check,
         loo.check,
@@ -172,14 +172,14 @@ def _of_curve(fit: CurveFit) -> list[Check | None]:
         _few_groups,
     )
     parameters = {group: fit.parameters(group) for group in fit.groups}
-    own = [check(fit.model.data.rows, parameters) for check in fit.model.definition.checks]
-    return [*(check(fit) for check in (*of_rows, prior_beside_posterior, power_scaling, *more)), *own]
+    of_model = [check(fit.model.data.rows, parameters) for check in fit.model.definition.checks]
+    return [*(check(fit) for check in (*of_rows, prior_beside_posterior, power_scaling, *more)), *of_model]
 
 
 def run_all(fit: Fit) -> list[Check]:
     """Every check that applies to this fit."""
     if isinstance(fit.model, CurveModel):
-        own = _of_curve(require_curve(fit))
+        of_model = _of_curve(require_curve(fit))
     else:
-        own = [prior_beside_posterior(fit), loo.check(fit, may_refit=False)]
-    return [convergence(fit), energy(fit), *filter(None, own)]
+        of_model = [prior_beside_posterior(fit), loo.check(fit, may_refit=False)]
+    return [convergence(fit), energy(fit), *filter(None, of_model)]

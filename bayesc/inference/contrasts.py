@@ -52,13 +52,13 @@ def _sets_of_groups(fit: CurveFit, by: str) -> list[list[_Side]]:
     # A level with one child in each member is fitted as those children.
     fitted = next(level for level in design.levels if len(level.labels) >= len(path.labels))
     first = np.sort(np.unique(path.of_row, return_index=True)[1])
-    own = rows[f"level:{by}"].iloc[first]
+    labels = rows[f"level:{by}"].iloc[first]
     sets: dict[int, list[_Side]] = {}
-    for row, level in zip(first, own, strict=True):
+    for row, level in zip(first, labels, strict=True):
         side = _Side(
-            level if own.is_unique else path.labels[path.of_row[row]], level, fitted.labels[fitted.of_row[row]], {}
+            level if labels.is_unique else path.labels[path.of_row[row]], level, fitted.labels[fitted.of_row[row]], {}
         )
-        sets.setdefault(0 if own.is_unique else design.paths[depth - 1].of_row[row], []).append(side)
+        sets.setdefault(0 if labels.is_unique else design.paths[depth - 1].of_row[row], []).append(side)
     return list(sets.values())
 
 

@@ -10,7 +10,9 @@ from bayesc.core.records import Interval
 from bayesc.inference.fit import CurveFit
 from bayesc.models.means import MeanCurve
 
-_DRAWS, _DRAWS_OF_SPREAD, _AGES = 1000, 125, 40
+_DRAWS = 1000
+_DRAWS_OF_SPREAD = 125
+_AGES = 40
 _CLEAR, _MATTERS = Interval(0.99), 0.03
 """A departure is clear where this interval leaves out 0, and it is this share of the mean's range or more."""
 

@@ -35,13 +35,13 @@ def cores(data: Observations) -> Iterator[tuple[str, pd.DataFrame, "Core"]]:
     atmosphere = Atmosphere(**data.dating["atmosphere"])
     rows = data.rows[data.rows.dated]
     for group, layers in data.dating["layers"].groupby("group", sort=False):
-        own = rows[rows.group == group].assign(kind=rows.get("kind", MEASURED))
-        own["year"] = own.row.map(layers.set_index("row").year)
-        listed = [date_of(row) for row in own.itertuples()]
+        core_rows = rows[rows.group == group].assign(kind=rows.get("kind", MEASURED))
+        core_rows["year"] = core_rows.row.map(layers.set_index("row").year)
+        listed = [date_of(row) for row in core_rows.itertuples()]
         yield (
             group,
-            own,
-            Core(atmosphere, listed, own.value.to_numpy(), layers.cumulative.to_numpy(), data.dating["buried"]),
+            core_rows,
+            Core(atmosphere, listed, core_rows.value.to_numpy(), layers.cumulative.to_numpy(), data.dating["buried"]),
         )
 
 
@@ -81,8 +81,10 @@ def _ages(fit: CurveFit) -> xr.Dataset:
 
 def _of_core(ages: xr.Dataset, group: object) -> tuple[np.ndarray, np.ndarray]:
     """The cumulative carbon of a core's points, and their ages (draw, point)."""
-    own = ages.profile.values == group
-    return ages["cumulative"].values[own], ages.age.values[..., own].reshape(-1, own.sum()).astype(float)
+    is_of_core = ages.profile.values == group
+    return ages["cumulative"].values[is_of_core], ages.age.values[..., is_of_core].reshape(-1, is_of_core.sum()).astype(
+        float
+    )
 
 
 def require_cores(fit: Fit) -> CurveFit:
@@ -115,10 +117,10 @@ def dates(fit: CurveFit) -> pd.DataFrame:
     layers = layer_ages(fit).set_index("row")
     parts = []
     for _, rows, core in cores(fit.model.data):
-        own = np.array([date.quantiles(core.atmosphere, [0.5, *fit.interval.tails]) for date in core.dates])
+        calibrated = np.array([date.quantiles(core.atmosphere, [0.5, *fit.interval.tails]) for date in core.dates])
         table = rows[["row", "group", "depth", "value", "delta14c", "error", "kind"]]
         table = table.assign(**{name: rows.row.map(layers[name]) for name in _ENDS})
-        parts.append(table.assign(**{f"own_{name}": ends for name, ends in zip(_ENDS, own.T, strict=True)}))
+        parts.append(table.assign(**{f"own_{name}": ends for name, ends in zip(_ENDS, calibrated.T, strict=True)}))
     table = pd.concat(parts)
     return table.assign(weight=1 - table.row.map(_ages(fit).wrong.to_series()))
 

@@ -29,13 +29,13 @@ def _patterns(fit: CurveFit, term: Term) -> Iterator[tuple[str, str, int, float,
     age = members.means(design.data.rows.age.to_numpy(float))
     inside = members.of_row >= 0
     group = design.data.rows.group[inside].groupby(members.of_row[inside]).first()
-    lots = {POPULATION: np.arange(len(age))} | ({} if term.depth else group.groupby(group).indices)
-    for name, own in lots.items():
-        older = (age[own] - age[own].mean()) / (age[own].std() or np.inf)
-        for pattern, weights in (("mean", np.ones(len(own))), ("trend with age", older)):
-            if len(own) >= _FEWEST and weights.any():
-                size = float(shifts.mean(axis=0)[own] @ weights) / len(own)
-                yield str(name), pattern, len(own), size, scores[own] @ weights / np.sqrt(len(own))
+    member_sets = {POPULATION: np.arange(len(age))} | ({} if term.depth else group.groupby(group).indices)
+    for name, places in member_sets.items():
+        older = (age[places] - age[places].mean()) / (age[places].std() or np.inf)
+        for pattern, weights in (("mean", np.ones(len(places))), ("trend with age", older)):
+            if len(places) >= _FEWEST and weights.any():
+                size = float(shifts.mean(axis=0)[places] @ weights) / len(places)
+                yield str(name), pattern, len(places), size, scores[places] @ weights / np.sqrt(len(places))
 
 
 def check(fit: CurveFit) -> Check | None:
@@ -44,7 +44,7 @@ def check(fit: CurveFit) -> Check | None:
     for term in (term for term in fit.model.terms if term.target not in (AGE, DEPARTURE, SCATTER)):
         whose = fit.model.design.groupings[term.dim].name
         label = f"{'the level' if term.target == LEVEL else term.target} by {whose}"
-        rows += [(label, *found) for found in _patterns(fit, term)]
+        rows += [(label, *pattern) for pattern in _patterns(fit, term)]
     if not rows:
         return None
     table = pd.DataFrame(rows, columns=_COLUMNS)
@@ -52,7 +52,7 @@ def check(fit: CurveFit) -> Check | None:
     if odd.empty:
         return Check(NAME, "pass", "No set of effects lies on one side of zero, or trends with age, beyond chance.")
     said = [
-        f"those on {row.effects}{f' in {wording.group(row.group)}' * (row.group != POPULATION)} "
+        f"those on {row.effects}{f' in {wording.group(row.group)}' if row.group != POPULATION else ''} "
         f"{'average' if row.pattern == 'mean' else 'change, for each SD of age, by'} "
         f"{wording.signed_percent(np.expm1(row.size))}"
         for row in odd.loc[odd.score.abs().nlargest(2).index].itertuples()

@@ -15,7 +15,8 @@ from bayesc.models.description import CurveModel
 from bayesc.models.rates.base import RateModel
 
 _KINDS = {"lognormal": "ratio", "logitnormal": "odds_ratio", "normal": "difference"}
-_BAND_DRAWS, _MOST_NAMES = 500, 400
+_BAND_DRAWS = 500
+_MOST_NAMES = 400
 
 
 def _steps(model: CurveModel, source: str) -> list[tuple[str, np.ndarray]]:

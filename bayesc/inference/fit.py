@@ -217,8 +217,8 @@ class Fit(Generic[Kind]):
         >>> moss.draws("turnover_time", "sphagnum").shape[0]  # One row for each chain.
         4
         """
-        found = {name: draws for name, _, _, draws in self.quantities(group)}
-        return found[require_choice("parameter", parameter, found)]
+        by_name = {name: draws for name, _, _, draws in self.quantities(group)}
+        return by_name[require_choice("parameter", parameter, by_name)]
 
     def table_of_draws(self) -> pd.DataFrame:
         """One row for each draw, and a column for each sampled or derived quantity, as in ``k[sphagnum]``."""

@@ -14,7 +14,8 @@ from bayesc.models import sites
 from bayesc.models.terms import SITE_AGE_EFFECT
 
 NAME = "Growth within plots"
-_RESAMPLES, _MATTERS = 2000, 0.1
+_RESAMPLES = 2000
+_MATTERS = 0.1
 
 
 def _plots(fit: CurveFit) -> pd.DataFrame:

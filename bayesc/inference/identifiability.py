@@ -35,24 +35,24 @@ def table(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]]) -> pd.DataFrame:
             if variance < IDENTIFIED**2:
                 name = wording.joined(labels[i] for i in loose[np.abs(direction) >= _SHOWN])
                 rows.append(("combination", name, np.sqrt(variance)))
-    found = pd.DataFrame(rows, columns=["kind", "quantity", "sd_ratio"])
-    return found.assign(identified=found.sd_ratio < IDENTIFIED)
+    ratios = pd.DataFrame(rows, columns=["kind", "quantity", "sd_ratio"])
+    return ratios.assign(identified=ratios.sd_ratio < IDENTIFIED)
 
 
 def check(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]], group: str) -> Check | None:
     """Say what is identified in one group, and what is not."""
     if not drawn:
         return None
-    found = table(fit, drawn)
-    alone = found[found.kind == "parameter"]
+    ratios = table(fit, drawn)
+    alone = ratios[ratios.kind == "parameter"]
     data = f"In {wording.group(group)}, the data" if len(fit.groups) > 1 else "The data"
     rule = "A number counts as fixed by the data if they at least halve its prior SD."
     if alone.identified.all():
-        return Check(NAME, "pass", f"{data} fix every parameter. {rule}", "", found)
+        return Check(NAME, "pass", f"{data} fix every parameter. {rule}", "", ratios)
     text = f"{data} say little of {wording.joined(alone.quantity[~alone.identified])}."
     if alone.identified.any():
         text += f" They do fix {wording.joined(alone.quantity[alone.identified])}."
-    for names in dict.fromkeys(found.quantity[found.kind == "combination"]):
+    for names in dict.fromkeys(ratios.quantity[ratios.kind == "combination"]):
         text += f" They fix the joint effect of {names}, so a change in one can be made up by the rest."
     advice = "Quote what the data fix, and the stocks and fluxes where they were measured. The rest lean on the priors."
-    return Check(NAME, "note", f"{text} {rule}", advice, found)
+    return Check(NAME, "note", f"{text} {rule}", advice, ratios)

@@ -115,8 +115,8 @@ def ranking(fits: Mapping[str, Fit]) -> pd.DataFrame:
         gaps = elpd[name] - elpd[order[0]]
         close = -gaps.sum() <= max(2 * _error(gaps), SMALL_DIFFERENCE)
         verdict = "best" if name == order[0] else "tie" if close else "worse"
-        own = elpd[name].sum(), _error(elpd[name])
-        rows.append((name, *own, gaps.sum(), _error(gaps), verdict, len(_unreliable(fits[name]))))
+        score = elpd[name].sum(), _error(elpd[name])
+        rows.append((name, *score, gaps.sum(), _error(gaps), verdict, len(_unreliable(fits[name]))))
     return pd.DataFrame(
         rows, columns=["fit", "elpd", "se", "difference", "difference_se", "verdict", "unreliable_rows"]
     )

@@ -14,7 +14,9 @@ from bayesc.models.hierarchy import Values
 
 FALSE_ALARM = 0.05
 """The chance that a right model names any row of a table."""
-_DRAWS, _MATTERS, _SHOWN = 500, 0.03, 4
+_DRAWS = 500
+_MATTERS = 0.03
+_SHOWN = 4
 
 
 def _tails(fit: CurveFit) -> np.ndarray:

@@ -25,8 +25,11 @@ from bayesc.models.systems.binding import later_drivers
 from bayesc.models.systems.specify import SITE_SD
 from bayesc.process.pools.weather import TEMPERATURE
 
-TOTAL_STOCK, PROJECTED_CHANGE = "total_stock", "projected_change"
-_MOST_YEARS, _POINTS, _DECIMALS = 5000, 40, 12
+TOTAL_STOCK = "total_stock"
+PROJECTED_CHANGE = "projected_change"
+_MOST_YEARS = 5000
+_POINTS = 40
+_DECIMALS = 12
 
 
 class Predicted(NamedTuple):

@@ -8,14 +8,17 @@ from bayesc.core import wording
 from bayesc.core.findings import Check
 from bayesc.data.observations import POPULATION
 from bayesc.data.tables.pool_series import CUMULATIVE, PER_CARBON, RADIOCARBON, STOCK
-from bayesc.inference import identifiability
+from bayesc.inference import identifiability, sample_means
 from bayesc.inference.fit import Fit
 from bayesc.models.base import Draws
 from bayesc.models.rates.base import in_batches
 from bayesc.models.rates.pools import Pools
 from bayesc.process.pools.weather import TEMPERATURE
 
-_DRAWS, _POINTS, _LEVEL, _MATTERS = 300, 40, 0.02, 0.1
+_DRAWS = 300
+_POINTS = 40
+_LEVEL = 0.02
+_MATTERS = 0.1
 _DEGREE, _COURSE_LEVEL, _COURSE_MATTERS, _FAILING_LEVEL = 3, 0.01, 0.03, 0.001
 """Residuals are set against a polynomial in the order of the samplings, of up to this degree."""
 
@@ -95,15 +98,15 @@ def check_means(beside: pd.DataFrame) -> Check:
     chance = (multiple * beside.se).fillna(3 * _MATTERS * size)
     missed = beside[(beside.plain - beside.fitted).abs() > np.maximum(chance, _MATTERS * size)]
     if missed.empty:
-        return Check("Plain means", "pass", "The fit misses no series' mean by a tenth, or 10‰, and beyond chance.")
+        text = "The fit misses no series' mean by a tenth, or 10‰, and beyond chance."
+        return Check(sample_means.NAME, "pass", text, key=sample_means.KEY)
     said = [
         f"{_in_words(row)} averages {wording.number(row.plain)} and the fit gives {wording.number(row.fitted)}"
         for _, row in missed.head(3).iterrows()
     ]
     advice = "The system cannot give all the series at once. Check their units, widen its ranges, or free more numbers."
-    return Check(
-        "Plain means", "warn", f"The fit misses {len(missed)} of {len(beside)} series: {'; '.join(said)}.", advice
-    )
+    text = f"The fit misses {len(missed)} of {len(beside)} series: {'; '.join(said)}."
+    return Check(sample_means.NAME, "warn", text, advice, key=sample_means.KEY)
 
 
 def _relative_residuals(model: Pools, rows: pd.DataFrame) -> pd.Series:

@@ -40,7 +40,8 @@ def at_age(fit: CurveFit, curve: MeanCurve, age: float) -> list[tuple[str, str, 
     form = fit.model.curve
     unit = fit.model.data.unit
     pools = [
-        (name, unit_of(own, unit), curve.stock(float(age), np.array(i))) for i, (name, own) in enumerate(form.parts)
+        (name, unit_of(part_unit, unit), curve.stock(float(age), np.array(i)))
+        for i, (name, part_unit) in enumerate(form.parts)
     ]
     rate = "rate", f"{unit}/{form.axis[1]}", curve.rate(float(age))
     return [(fit.model.definition.quantity, unit, curve.stock(float(age))), *pools, rate]
@@ -181,7 +182,8 @@ def for_stands(fit: CurveFit, stands: NewStands, at: At, interval: Interval) -> 
         if has_plots:
             plot_ages = np.asarray(rng.choice(list(ages), expected.shape, p=shares))
             rows[first_row] |= _plot_ends(curves.new_plot(curve, group, plot_ages, rng), interval)
-    where = {"group": "all stands", "area_ha": (area := stands.rows.area.sum(min_count=1))}
+    area = stands.rows.area.sum(min_count=1)
+    where = {"group": "all stands", "area_ha": area}
     for (name, unit), draws in sums.items():
         rows.append({"quantity": f"mean_{name}", "unit": unit} | where | summarise(draws, interval))
         if area > 0 and (total := _total_unit(unit)):

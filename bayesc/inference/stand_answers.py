@@ -14,7 +14,8 @@ from bayesc.process.stand import FLUXES, NPP
 
 NO_DIP, _MOSTLY, _DRAWS = 0.01, 0.5, 500
 """The loss, as a share of the starting total, below which there is no dip to speak of."""
-_CONFLICT, _STEPS = 3.0, 25
+_CONFLICT = 3.0
+_STEPS = 25
 
 
 class Answers(NamedTuple):
@@ -78,7 +79,7 @@ def differences(fit: CurveFit) -> list[PoolDifference]:
     """
     rows = fit.model.data.rows
     reference, *others = map(str, rows.group.unique())
-    found = []
+    each_difference = []
     for group in others:
         spans = [course.sampled_ages(fit, name) for name in (group, reference)]
         shared = rows.age[rows.age.between(max(span[0] for span in spans), min(span[1] for span in spans))]
@@ -90,25 +91,25 @@ def differences(fit: CurveFit) -> list[PoolDifference]:
         for pool in [*stocks, "total"] if len(stocks) > 1 else stocks:
             gaps = (ours[pool] - theirs[pool]).T
             at_ages = (PoolDifference(group, reference, pool, age, gap) for age, gap in zip(ages, gaps, strict=True))
-            found.append(max(at_ages, key=lambda difference: difference.clarity))
-    return sorted(found, key=lambda difference: -difference.clarity)
+            each_difference.append(max(at_ages, key=lambda difference: difference.clarity))
+    return sorted(each_difference, key=lambda difference: -difference.clarity)
 
 
 def by_age(fit: CurveFit, group: str, ages: np.ndarray) -> dict[str, np.ndarray]:
     """Some draws (draw, age) of each stock, of the "total" and of its slope, "nep"; and of any other flux."""
     form = fit.model.curve
     curve = course.thinned(fit.curves.curve(group))
-    found = {pool: curve.stock(ages, np.array(place)) for place, pool in enumerate(form.pools)}
-    total = np.sum([x for pool, x in found.items() if pool not in FLUXES], axis=0)
-    stocks = {pool: x for pool, x in found.items() if pool not in FLUXES} | {"total": total}
-    return stocks | {"nep": curve.rate(ages)} | {pool: x for pool, x in found.items() if pool in FLUXES}
+    by_pool = {pool: curve.stock(ages, np.array(place)) for place, pool in enumerate(form.pools)}
+    total = np.sum([x for pool, x in by_pool.items() if pool not in FLUXES], axis=0)
+    stocks = {pool: x for pool, x in by_pool.items() if pool not in FLUXES} | {"total": total}
+    return stocks | {"nep": curve.rate(ages)} | {pool: x for pool, x in by_pool.items() if pool in FLUXES}
 
 
 def identified(fit: CurveFit) -> Check | None:
     """Judged in the group with most rows, since a few groups say little of the population's values."""
     group = str(fit.model.data.rows.group.value_counts().idxmax())
-    own = fit.parameters(group)
-    drawn = {fit.model.populations[name]: (name, own[fit.model.populations[name]]) for name in fit.model.main}
+    parameters = fit.parameters(group)
+    drawn = {fit.model.populations[name]: (name, parameters[fit.model.populations[name]]) for name in fit.model.main}
     return identifiability.check(fit, drawn, group)
 
 
@@ -122,18 +123,20 @@ def fluxes_beside_stocks(fit: CurveFit) -> Check | None:
     table = []
     curve = likelihood.fitted(model, likelihood.flattened(model, fit.values, _DRAWS)).mean(axis=0)
     for pool in (pool for pool in model.data.pools if pool in FLUXES and len(model.data.pools) > 1):
-        own = model.design.rows_of(pool)
-        error = np.nan_to_num((rows.value[own] - curve[own]).sem(), nan=np.inf)
-        table.append((pool, rows.value[own].mean(), error, curve[own].mean()))
+        is_of_pool = model.design.rows_of(pool)
+        error = np.nan_to_num((rows.value[is_of_pool] - curve[is_of_pool]).sem(), nan=np.inf)
+        table.append((pool, rows.value[is_of_pool].mean(), error, curve[is_of_pool].mean()))
     if not table:
         return None
-    found = pd.DataFrame(table, columns=["flux", "observed", "se", "fitted"])
-    gap = (found.observed - found.fitted).abs()
-    off = found[(gap > _CONFLICT * found.se) & (gap > 0.1 * found.observed.abs().where(found.flux == NPP, 0))]
+    comparison = pd.DataFrame(table, columns=["flux", "observed", "se", "fitted"])
+    gap = (comparison.observed - comparison.fitted).abs()
+    off = comparison[
+        (gap > _CONFLICT * comparison.se) & (gap > 0.1 * comparison.observed.abs().where(comparison.flux == NPP, 0))
+    ]
     said = [
         f"{wording.spoken(row.flux)} averages {wording.number(row.observed)} and the fit gives "
         f"{wording.number(row.fitted)}"
-        for row in (off if len(off) else found).itertuples()
+        for row in (off if len(off) else comparison).itertuples()
     ]
     text = f"{wording.joined(said)} {wording.unit(model.data.unit)}/yr."
     if off.empty:

@@ -18,7 +18,7 @@ def read(path: Path) -> Fit:
     folders.settle(file.parent)
     manifests.require_whole(file)
     if not file.is_file():
-        inside = sorted(str(found.parent) for found in path.glob("*/posterior.nc"))
+        inside = sorted(str(path_of_fit.parent) for path_of_fit in path.glob("*/posterior.nc"))
         hint = f"Choose from: {', '.join(inside)}." if inside else "Give the --out folder of a bayesc fit."
         raise InputError(f"{path} holds no fit. {hint}")
     try:

@@ -26,7 +26,9 @@ PACE, VOLATILITY = (math.log(25), 2.0), (math.log(0.3), 0.7)
 """Means and SDs of logs."""
 BURIED_TOP = 5000.0
 """The mean of the exponential prior of the age at the top of a buried section, which is thus nearly flat."""
-TAIL_DF, _LARGEST_STEP, _PIECES = 3.0, 4.0, 6
+TAIL_DF = 3.0
+_LARGEST_STEP = 4.0
+_PIECES = 6
 
 
 class Evidence(NamedTuple):
@@ -110,9 +112,9 @@ class Core:
         """The dates, tabulated for the sampler."""
         tables = [(np.array([0.0, 1e9]), np.zeros(2), np.array([0.0, 1.0]))]
         for level in range(1, len(self.levels)):
-            own = [self.dates[i] for i in np.flatnonzero(self.level_of == level)]
-            ages = np.unique(np.concatenate([date.ages(self.atmosphere) for date in own]))
-            chances = [self.chances(date, np.append((ages[1:] + ages[:-1]) / 2, ages[-1])) for date in own]
+            level_dates = [self.dates[i] for i in np.flatnonzero(self.level_of == level)]
+            ages = np.unique(np.concatenate([date.ages(self.atmosphere) for date in level_dates]))
+            chances = [self.chances(date, np.append((ages[1:] + ages[:-1]) / 2, ages[-1])) for date in level_dates]
             mass = np.cumsum((sum(right for right, _ in chances)[:-1] + 1e-200) * np.diff(ages))  # type: ignore[index]
             table = np.sum([np.log(right + wrong) for right, wrong in chances], axis=0)
             # Where neither changes, one entry serves.

@@ -156,8 +156,8 @@ class Definition:
         The reader's options, and the reader.
     example
         The table whose values `validate` replaces by simulated ones.
-    rival_forms
-        Whether the forms are rival descriptions of one table, among which ``--form auto`` can choose.
+    forms_compete
+        Whether the forms are alternative descriptions of one table, among which ``--form auto`` can choose.
     restore
         For a model whose curve is the user's: rebuilds it from a saved fit.
     command
@@ -176,7 +176,7 @@ class Definition:
     options: type[DataOptions] = DataOptions
     read: Callable[["Definition", Request], tuple[Form, Observations]] = read_plots
     example: Callable[[Form], tuple[pd.DataFrame, dict[str, Any]]] = example_plots
-    rival_forms: bool = True
+    forms_compete: bool = True
     restore: Callable[[Mapping[str, Any]], Form] | None = None
     command: str = "fit"
 
@@ -199,7 +199,11 @@ def plateau(rows: pd.DataFrame, parameters: Mapping[str, Parameters]) -> Check |
     """For a curve that levels off at the rate k: say where the data stop short of that."""
     oldest = rows.groupby("group").age.max()
     # With k t below 2, the stock is more than 13% short of where it would level off.
-    short = [group for group, own in parameters.items() if "k" in own and np.median(own["k"]) * oldest[group] < 2]
+    short = [
+        group
+        for group, of_group in parameters.items()
+        if "k" in of_group and np.median(of_group["k"]) * oldest[group] < 2
+    ]
     if not short:
         return None
     where = "" if list(parameters) == [POPULATION] else f" in {wording.groups(short)}"

@@ -20,9 +20,12 @@ from bayesc.models.rough_fit import RoughFit
 from bayesc.priors.distributions import Prior, inverse_link, link
 from bayesc.process.departure import FACTOR, LENGTH, LOSS, SUM, Departure, matern
 
-_MOST_SHAPES, _MOST_SHAPES_OF_POOL = 8, 5
-_OWN_SHAPES, _OWN_SHAPES_OF_POOL = 4, 3
-_KEPT_VARIANCE, _ROWS_FOR_SHAPE = 0.995, 3
+_MOST_SHAPES = 8
+_MOST_SHAPES_OF_POOL = 5
+_OWN_SHAPES = 4
+_OWN_SHAPES_OF_POOL = 3
+_KEPT_VARIANCE = 0.995
+_ROWS_FOR_SHAPE = 3
 _KNOTS_IN_LENGTH = 3
 _OFFSET = 0.2
 """The offset, as a share of the median of the ages that were sampled."""
@@ -30,7 +33,9 @@ _SLACK = 0.01
 """A parameter whose prior SD moves the mean less than a departure of this size does is hardly a constraint."""
 _UNSAMPLED = 0.15
 """The weight of all ages, beside that of the rows, in ranking the shapes."""
-_ROWS_OF_GROUP, _AGES_OF_GROUP, _MOST_GROUPS = 10, 2, 12
+_ROWS_OF_GROUP = 10
+_AGES_OF_GROUP = 2
+_MOST_GROUPS = 12
 _STEP = 1e-5
 
 
@@ -121,7 +126,10 @@ def _of_pool(rough_pool: _RoughPool, design: Design, groups: Sequence[str]) -> D
         return shared
     own_count = _OWN_SHAPES_OF_POOL if pool else _OWN_SHAPES
     own_ages = [ages[rows.group == group] for group in groups]
-    of_groups = [rough_pool.components(shared, own if len(own) else ages)[0][:, :own_count] for own in own_ages]
+    of_groups = [
+        rough_pool.components(shared, group_ages if len(group_ages) else ages)[0][:, :own_count]
+        for group_ages in own_ages
+    ]
     return replace(shared, of_groups=np.array(of_groups))
 
 

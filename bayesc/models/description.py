@@ -46,8 +46,8 @@ class CurveModel(Specification):
             )
             return f"{slope.target}_effect", ", ".join(parts)
         for pool in (pool for pool in self.data.pools if name in self.scatter and name.startswith(f"{pool}_")):
-            own = name.removeprefix(f"{pool}_")
-            return (own, pool) if own in self.pool_families[pool].parameters else (name, POPULATION)
+            plain_name = name.removeprefix(f"{pool}_")
+            return (plain_name, pool) if plain_name in self.pool_families[pool].parameters else (name, POPULATION)
         return self.populations.get(name, name), POPULATION
 
     @property
@@ -68,9 +68,10 @@ class CurveModel(Specification):
     def completed(self, saved: Draws) -> Draws:
         shape = saved[self.free[0]].shape
         values = {name: np.full(shape, prior.lower) for name, prior in self.priors.items()} | saved
-        shared = {own: name for name, own in self.populations.items() if own not in saved}
+        shared = {parameter: name for name, parameter in self.populations.items() if parameter not in saved}
         return values | {
-            own: np.repeat(values[name][..., None], len(self.groups), axis=-1) for own, name in shared.items()
+            parameter: np.repeat(values[name][..., None], len(self.groups), axis=-1)
+            for parameter, name in shared.items()
         }
 
     def draw_prior(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Draws:
@@ -105,15 +106,15 @@ class CurveModel(Specification):
             "departures": [each.stored() for each in self.curve.departures],
             "youngest": self.curve.youngest,
         }
-        own = {
+        fields = {
             "curve": curve,
             "pool_families": {pool: families.stored(family) for pool, family in self.pool_families.items()},
             "family": families.stored(self.family),
             "constraints": stored_priors(self.constraints),
-            "rivals": {form: stored_priors(priors) for form, priors in self.rivals.items()},
+            "rivals": {form: stored_priors(priors) for form, priors in self.alternative_forms.items()},
         }
         plain = ("varying", "effects", "correlation", "departing_groups", "rough", "site_corner")
-        return super().stored() | own | {name: getattr(self, name) for name in plain}
+        return super().stored() | fields | {name: getattr(self, name) for name in plain}
 
     @classmethod
     def restore(cls, stored: dict[str, Any], data: Observations, priors: dict[str, Prior]) -> Self:
@@ -139,8 +140,8 @@ class CurveModel(Specification):
             [tuple(pair) for pair in stored["effects"]],
             [tuple(triple) for triple in stored["correlation"]],
             restored_priors(stored["constraints"]),
-            {form: restored_priors(own) for form, own in stored.get("rivals", {}).items()},
-            {pool: families.restore(own) for pool, own in stored.get("pool_families", {}).items()},
+            {form: restored_priors(saved) for form, saved in stored.get("rivals", {}).items()},
+            {pool: families.restore(saved) for pool, saved in stored.get("pool_families", {}).items()},
             departing_groups,
             stored.get("rough", {}),
             stored.get("site_corner", scatter.CORNER),

@@ -181,7 +181,9 @@ class Groups:
         named = {name: (values[name], unit) for name, unit in form.parameters.items()}
         described = self._described(group, at)
         members = [
-            (w, form.milestones(own)) for w, own in described.members() if not (form.answers and described.spread)
+            (w, form.milestones(member_values))
+            for w, member_values in described.members()
+            if not (form.answers and described.spread)
         ]
         for name, (_, unit) in members[0][1].items() if members else ():
             if all(name in derived for _, derived in members):
@@ -203,8 +205,8 @@ class Groups:
         """The family of a new plot of one of the `series`, its parameters, and the plot's weight."""
         family = self.model.pool_families.get(pool, self.model.family)
         wider = scatter.of_new_plot(self.model.design, self.values, pool, self.name(group), age)
-        own = {name: self.values[of_pool(pool, name)] for name in family.parameters}
-        return family, own, Rows(ONE_PLOT.n, ONE_PLOT.weight, wider=wider)
+        pool_scatter = {name: self.values[of_pool(pool, name)] for name in family.parameters}
+        return family, pool_scatter, Rows(ONE_PLOT.n, ONE_PLOT.weight, wider=wider)
 
     def pool_site_sd(self, pool: str) -> np.ndarray | float:
         """The SD of the log of a new site's further factor on one pool."""

@@ -106,7 +106,7 @@ def at_rows(model: Specification, values: Values, rows: np.ndarray, xp: Any = np
     """The curve's parameters and weights at these rows, and any factors on its level, their ages and their scatter."""
     design = model.design
     groups = design.group.of_row[rows]
-    own = departure_weights(model, values, groups, xp)
+    row_values = departure_weights(model, values, groups, xp)
     for target in (*model.curve.parameters, LEVEL, AGE, SCATTER):
         shifts = [values[s.name][..., None] * s.within[rows] for s in model.slopes if s.target == target]
         for term in (term for term in model.terms if term.target == target and not term.depth):
@@ -115,16 +115,16 @@ def at_rows(model: Specification, values: Values, rows: np.ndarray, xp: Any = np
             if times.any() or target != SCATTER:
                 shifts.append(xp.take(_shifts_of(model, term, values, xp), np.maximum(member, 0), axis=-1) * times)
         if target not in model.curve.parameters:
-            own |= {target: xp.exp(sum(shifts))} if shifts else {}
+            row_values |= {target: xp.exp(sum(shifts))} if shifts else {}
         elif shifts:
             distribution = model.distribution_of(target)
             by_row = xp.take(link(distribution, values[target], xp), groups, axis=-1)
-            own[target] = inverse_link(distribution, by_row + sum(shifts), xp)
+            row_values[target] = inverse_link(distribution, by_row + sum(shifts), xp)
         elif target in model.varying:
-            own[target] = xp.take(values[target], groups, axis=-1)
+            row_values[target] = xp.take(values[target], groups, axis=-1)
         else:
-            own[target] = values[f"{target}_population"][..., None]
-    return own
+            row_values[target] = values[f"{target}_population"][..., None]
+    return row_values
 
 
 def standard_scores(model: Specification, values: Values) -> np.ndarray:

@@ -23,28 +23,28 @@ from bayesc.process.curves import Array
 _BATCH = 100_000
 
 
-def curve_at(model: Specification, own: Values, rows: np.ndarray, ages: Array, xp: Any = np) -> Array:
+def curve_at(model: Specification, row_values: Values, rows: np.ndarray, ages: Array, xp: Any = np) -> Array:
     """The curve at the `ages` (row, age) of these rows, from their own parameters."""
     form = model.curve
     table = model.data.rows
-    own = {name: value[..., None] for name, value in own.items() if name != SCATTER}
-    if AGE in own:
-        ages = ages + model.design.first_age[model.design.site.of_row[rows], None] * (own[AGE] - 1)
+    row_values = {name: value[..., None] for name, value in row_values.items() if name != SCATTER}
+    if AGE in row_values:
+        ages = ages + model.design.first_age[model.design.site.of_row[rows], None] * (row_values[AGE] - 1)
     pool = (
         np.array([[form.pools.index(p) if p in form.pools else -1] for p in table.pool.iloc[rows]])
         if form.pools
         else None
     )
-    mean = form.stock(ages, own, pool, xp)
+    mean = form.stock(ages, row_values, pool, xp)
     if form.dated:
-        mean = xp.where(table.dated.to_numpy(bool)[rows, None], form.dated(ages, own, xp), mean)
-    return mean * own[LEVEL] if LEVEL in own else mean
+        mean = xp.where(table.dated.to_numpy(bool)[rows, None], form.dated(ages, row_values, xp), mean)
+    return mean * row_values[LEVEL] if LEVEL in row_values else mean
 
 
-def curve_of(model: Specification, own: Values, block: Block) -> np.ndarray:
+def curve_of(model: Specification, row_values: Values, block: Block) -> np.ndarray:
     """The curve at each age of a block's rows, from the parameters of the first of each kind."""
     first = block.replicates.first
-    return block.replicates.for_all(curve_at(model, own, block.rows[first], block.ages[first]), axis=-2)
+    return block.replicates.for_all(curve_at(model, row_values, block.rows[first], block.ages[first]), axis=-2)
 
 
 def over_ages(terms: Array, xp: Any = np) -> Array:
@@ -149,8 +149,8 @@ class InTurn:
     def expect(self, block: Block, curve: Array, wider: Array) -> Expected:
         """What is expected of the next block."""
         family = self.model.family_of(block)
-        own = {name: self.scalars[of_pool(block.pool, name)] for name in family.parameters}
-        return Expected(block, family, curve, own, wider, self._lean(block))
+        pool_scatter = {name: self.scalars[of_pool(block.pool, name)] for name in family.parameters}
+        return Expected(block, family, curve, pool_scatter, wider, self._lean(block))
 
     def note(self, rows: Expected, value: Array) -> None:
         """Keep a block's values for those that follow."""
@@ -166,10 +166,10 @@ def in_turn(model: Specification, values: Values, given: np.ndarray | None = Non
     given = model.data.rows.value.to_numpy(float) if given is None else given
     turns = InTurn(model, {name: values[name][..., None, None] for name in model.scatter})
     for block in model.design.blocks:
-        own = hierarchy.at_rows(model, values, block.rows[block.replicates.first])
-        wider = block.replicates.for_all(own[SCATTER], axis=-1) if SCATTER in own else None
-        rows = turns.expect(block, curve_of(model, own, block), wider)
-        yield own, rows
+        row_values = hierarchy.at_rows(model, values, block.rows[block.replicates.first])
+        wider = block.replicates.for_all(row_values[SCATTER], axis=-1) if SCATTER in row_values else None
+        rows = turns.expect(block, curve_of(model, row_values, block), wider)
+        yield row_values, rows
         turns.note(rows, given[..., block.rows])
 
 
@@ -193,14 +193,14 @@ def batches(model: Specification, values: Values) -> list[slice]:
 
 def of_rows(model: Specification, values: Values, compute: Callable[[Expected], np.ndarray]) -> np.ndarray:
     """What `compute` gives for each block under draws (draw, …), as (draw, row)."""
-    found = np.empty((len(values[model.free[0]]), len(model.data.rows)))
+    by_row = np.empty((len(values[model.free[0]]), len(model.data.rows)))
 
     def fill(part: slice) -> None:
         for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}):
-            found[part, rows.block.place] = compute(rows)
+            by_row[part, rows.block.place] = compute(rows)
 
     sharing.in_threads(fill, batches(model, values))
-    return found
+    return by_row
 
 
 def log_likelihood(model: Specification, values: Values) -> np.ndarray:
@@ -220,11 +220,11 @@ def simulate(
     sd = sd.copy() if any(block.published for block in model.design.blocks) else sd
 
     def fill(batch: tuple[slice, np.random.Generator]) -> None:
-        part, own = batch
+        part, batch_rng = batch
         for _, rows in in_turn(model, {name: draws[part] for name, draws in values.items()}, new[part]):
-            new[part, rows.block.place] = value = rows.draw(own)
+            new[part, rows.block.place] = value = rows.draw(batch_rng)
             if rows.block.published:
-                sd[part, rows.block.place] = rows.draw_sd(value, own)
+                sd[part, rows.block.place] = rows.draw_sd(value, batch_rng)
 
     # With a generator for each batch, the draws do not depend on the order in which the threads run.
     parts = batches(model, values)

@@ -130,7 +130,7 @@ def describe(
     def read(form: str | None) -> CurveModel:
         return read_curve(definition, data, form, layers, shared, family, given)
 
-    if form == AUTO and definition.rival_forms:
+    if form == AUTO and definition.forms_compete:
         models = _rival_forms(definition, read)
     else:
         models = [read(None if form == AUTO else form)]

@@ -18,7 +18,8 @@ from bayesc.models.definition import Form
 from bayesc.models.design import Design
 from bayesc.priors.distributions import Prior, inverse_link
 
-_MOST_ROWS, _MOST_GROUPS = 600, 20
+_MOST_ROWS = 600
+_MOST_GROUPS = 20
 _GROUP_SD = 0.4
 """The SD of a parameter between groups, or for one SD of a covariate, as a share of that of its prior."""
 _KNEES = np.array([0.1, 0.001, 0.01, 0.03, 0.3, 3.0])

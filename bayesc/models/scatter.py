@@ -33,13 +33,14 @@ CORNER = 0.1
 def entries(design: Design) -> Iterator[tuple[str, str]]:
     """Each quantity that this table has rows enough for, with the entry of its prior."""
     for pool in () if design.data.dating else design.series:
-        own = design.rows_of(pool)
-        if own.sum() < _ROWS:
+        is_of_pool = design.rows_of(pool)
+        if is_of_pool.sum() < _ROWS:
             continue
-        members = {dim: pd.Series(design.groupings[dim].of_row[own]) for dim in SHIFTS}
+        members = {dim: pd.Series(design.groupings[dim].of_row[is_of_pool]) for dim in SHIFTS}
         wanted = [dim for dim in (AGE_SPAN, LARGE_GROUP) if members[dim].nunique() > 1]
         in_cell = members[GROUP_SPAN].value_counts().drop(-1, errors="ignore").median()
-        wanted += [GROUP_SPAN] * (len(wanted) == 2 and bool(in_cell >= _ROWS_IN_CELL))
+        if len(wanted) == 2 and in_cell >= _ROWS_IN_CELL:
+            wanted.append(GROUP_SPAN)
         yield from ((of_pool(pool, f"{SHIFTS[dim]}_sd"), f"{SHIFTS[dim]}_sd") for dim in wanted)
     for earlier, pool in itertools.combinations(design.data.pools, 2):
         if (design.partners[earlier][design.rows_of(pool)] >= 0).sum() >= _PAIRS:
@@ -71,8 +72,10 @@ def of_new_plot(design: Design, values: Mapping[str, np.ndarray], pool: str, gro
         shifts = values.get(of_pool(pool, f"{stem}_shift"))
         if shifts is not None:
             places = pd.Index(design.groupings[dim].labels).get_indexer(labels.ravel()).reshape(spans.shape)
-            own = np.take_along_axis(shifts, np.broadcast_to(places, shifts.shape[:-1])[..., None], axis=-1)[..., 0]
-            total = total + np.where(places >= 0, own, values[of_pool(pool, f"{stem}_sd")] ** 2)
+            span_shift = np.take_along_axis(shifts, np.broadcast_to(places, shifts.shape[:-1])[..., None], axis=-1)[
+                ..., 0
+            ]
+            total = total + np.where(places >= 0, span_shift, values[of_pool(pool, f"{stem}_sd")] ** 2)
     return np.exp(total)
 
 

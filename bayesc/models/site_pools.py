@@ -18,7 +18,8 @@ from bayesc.models.definition import Form
 from bayesc.models.design import Design
 from bayesc.process.curves import Array
 
-EFFECT, TOGETHER = "site_pool_effect", "site_pools_together"
+EFFECT = "site_pool_effect"
+TOGETHER = "site_pools_together"
 _FEWEST_SITES = 5
 _LARGEST_RATIO = 3.0
 CORNER = 0.5

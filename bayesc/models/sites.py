@@ -46,8 +46,10 @@ def varying_targets(
     if level_only and not named:
         return {"site": [LEVEL]}
     share = bool(units.factor("fraction", design.data.unit)) and VALUE not in map(curve.parameters.get, free)
-    own = [require_choice("parameter in --site-varies", name, ("level", *free)) for name in dict.fromkeys(named)]
-    targets = [name if name in free else LEVEL for name in own] or _told_apart(design, design.site, curve, free, share)
+    chosen = [require_choice("parameter in --site-varies", name, ("level", *free)) for name in dict.fromkeys(named)]
+    targets = [name if name in free else LEVEL for name in chosen] or _told_apart(
+        design, design.site, curve, free, share
+    )
     rows_in_cell = np.median(np.bincount(design.cell.of_row[design.cell.of_row >= 0]))
     if cells < 1.5 * sites or rows_in_cell < 3:
         return {"site": targets}

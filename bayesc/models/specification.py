@@ -47,7 +47,7 @@ class Specification(Model):
         Joins the priors of the names it lists, on their link scales.
     constraints
         Observed ranges of derived quantities.
-    rivals
+    alternative_forms
         For other forms that could suit the table, the priors of their parameters. They serve only a check.
     pool_families
         The family of each pool that has a scatter of its own.
@@ -67,7 +67,7 @@ class Specification(Model):
     effects: list[tuple[str, str]] = field(default_factory=list)
     correlation: list[tuple[str, str, float]] = field(default_factory=list)
     constraints: dict[str, Prior] = field(default_factory=dict)
-    rivals: dict[str, dict[str, Prior]] = field(default_factory=dict)
+    alternative_forms: dict[str, dict[str, Prior]] = field(default_factory=dict)
     pool_families: dict[str, Family] = field(default_factory=dict)
     departing_groups: list[str] = field(default_factory=list)
     rough: dict[str, float] = field(default_factory=dict)
@@ -194,9 +194,9 @@ class Specification(Model):
     @cached_property
     def scatter(self) -> list[str]:
         """The names of the families' parameters, and of the slopes by which pools vary together."""
-        own = (of_pool(block.pool, name) for block in self.design.blocks for name in self.family_of(block).parameters)
+        names = (of_pool(block.pool, name) for block in self.design.blocks for name in self.family_of(block).parameters)
         pairs = (scatter.together(pool, earlier) for earlier, pool in itertools.combinations(self.data.pools, 2))
-        return [*dict.fromkeys(own), *(name for name in pairs if name in self.priors)]
+        return [*dict.fromkeys(names), *(name for name in pairs if name in self.priors)]
 
     def family_of(self, block: Block) -> Family:
         """The family of one kind of row."""

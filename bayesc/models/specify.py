@@ -93,7 +93,7 @@ def _require_priors_in_unit(form: Form, data: Observations, priors: Priors) -> N
         variants = units.kind(data.unit), form.form
         written = [priors.given.find(name), *(priors.written(name, variant) for variant in variants)]
         stated = [each.entry.unit for each in written if each]
-        if stated and all(own and units.factor(own, unit) is None for own in stated):
+        if stated and all(prior_unit and units.factor(prior_unit, unit) is None for prior_unit in stated):
             lacking.append(f"[{name}] in {unit}")
     if lacking:
         raise InputError(
@@ -130,10 +130,10 @@ def _freer_starts(
             yield from _weighed_start(start, data, priors)
 
 
-def _departure_priors(found: Sequence[Departure], by_group: bool, priors: Priors) -> dict[str, Prior]:
+def _departure_priors(of_pools: Sequence[Departure], by_group: bool, priors: Priors) -> dict[str, Prior]:
     """The SDs of the departures' weights. One that is fixed at 0 is left out."""
     chosen = {}
-    for departure in found:
+    for departure in of_pools:
         for entry in ("departure_sd", "departure_group_sd") if by_group else ("departure_sd",):
             distribution = "capped" if departure.link == LOSS else "logitnormal"
             prior = _linked(priors, entry, "1", distribution, departure.pool or None, departure.link)
@@ -143,13 +143,15 @@ def _departure_priors(found: Sequence[Departure], by_group: bool, priors: Priors
     return chosen
 
 
-def _rivals(definition: Definition, form: Form, data: Observations, priors: Priors) -> dict[str, dict[str, Prior]]:
-    rivals = {}
-    for other in definition.forms if definition.rival_forms else ():
+def _alternative_forms(
+    definition: Definition, form: Form, data: Observations, priors: Priors
+) -> dict[str, dict[str, Prior]]:
+    alternative_forms = {}
+    for other in definition.forms if definition.forms_compete else ():
         if other is not form and other.pools == form.pools and not data.pools:
             with suppress(InputError):  # Its own parameters have no prior in this unit.
-                rivals[other.form] = _parameter_priors(other, data, priors)
-    return rivals
+                alternative_forms[other.form] = _parameter_priors(other, data, priors)
+    return alternative_forms
 
 
 def _sd(priors: Priors, entry: str, name: str, population: Prior, kind: str | None) -> Prior:
@@ -163,10 +165,12 @@ def _sd(priors: Priors, entry: str, name: str, population: Prior, kind: str | No
 
 
 def _site_priors(
-    design: Design, form: Form, own: dict[str, Prior], family: Family, priors: Priors, named: list[str]
+    design: Design, form: Form, parameter_priors: dict[str, Prior], family: Family, priors: Priors, named: list[str]
 ) -> dict[str, Prior]:
     free = [
-        name for name, prior in own.items() if not prior.fixed and (prior.distribution != "normal" or name in named)
+        name
+        for name, prior in parameter_priors.items()
+        if not prior.fixed and (prior.distribution != "normal" or name in named)
     ]
     level_only = not family.follows_mean or bool(design.data.pools)
     targets = sites.varying_targets(design, form, free, named, level_only)
@@ -174,7 +178,7 @@ def _site_priors(
     chosen = {
         f"{site_prefix(target, dim)}_sd": _linked(priors, "between_sites", "1", "lognormal", share)
         if target == LEVEL
-        else _sd(priors, "between_sites", target, own[target], "parameter")
+        else _sd(priors, "between_sites", target, parameter_priors[target], "parameter")
         for dim, names in targets.items()
         for target in names
     }
@@ -245,16 +249,18 @@ def _pool_families(
     chosen = {}
     notes = list[str]()
     for pool in data.pools:
-        own = replace(data, rows=data.rows[data.rows.pool == pool], label=pool)
+        pool_data = replace(data, rows=data.rows[data.rows.pool == pool], label=pool)
         signed = pool in form.signed
-        chosen[pool], said = choice.choose("normal" if signed and name != "student" else name, own, np.ones(1), priors)
+        chosen[pool], said = choice.choose(
+            "normal" if signed and name != "student" else name, pool_data, np.ones(1), priors
+        )
         notes += [f"For {pool}: {note}" for note in said]
     return chosen, notes
 
 
-def _prior_curves(form: Form, data: Observations, own: dict[str, Prior]) -> np.ndarray:
+def _prior_curves(form: Form, data: Observations, parameter_priors: dict[str, Prior]) -> np.ndarray:
     """The curve over the data's ages, under draws from the priors of its parameters."""
-    draws = {name: prior.draw(seeds.generator(0, name), (400, 1)) for name, prior in own.items()}
+    draws = {name: prior.draw(seeds.generator(0, name), (400, 1)) for name, prior in parameter_priors.items()}
     with np.errstate(all="ignore"):
         return form.stock(np.quantile(data.rows.age, np.linspace(0, 1, 9)), draws)
 
@@ -305,27 +311,27 @@ def specify(
     ]
     priors.given.require_known([*parameters, *priors.defaults.entries], variants)
     _require_priors_in_unit(form, data, priors)
-    own = _parameter_priors(form, data, priors)
-    if all(prior.fixed for prior in own.values()):
+    parameter_priors = _parameter_priors(form, data, priors)
+    if all(prior.fixed for prior in parameter_priors.values()):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
     rough_parameters: dict[str, float] = {}
     start_notes = []
-    found: list[Departure] = []
+    of_pools: list[Departure] = []
     if definition.departs:
-        usual = Start(form, own)
+        usual = Start(form, parameter_priors)
         on_parameter = (text.rpartition(":")[2] for text in as_list(options.covariate))
         named = {*shared, *as_list(options.site_varies), *on_parameter, *priors.given.entries}
         start, rough = starts.choose(usual, _freer_starts(definition, usual, data, priors, any_form, named), design)
-        form, own, _ = start
+        form, parameter_priors, _ = start
         rough_parameters = rough.parameters
         start_notes = starts.notes(usual, start)
         if not options.bare_form:
-            found = list(departures.departures(form, own, design, rough))
+            of_pools = list(departures.departures(form, parameter_priors, design, rough))
     departing_groups = departures.own_groups(design)
-    of_departures = _departure_priors(found, bool(departing_groups), priors)
-    kept = tuple(departure for departure in found if f"{departure.name}_sd" in of_departures)
+    of_departures = _departure_priors(of_pools, bool(departing_groups), priors)
+    kept = tuple(departure for departure in of_pools if f"{departure.name}_sd" in of_departures)
     form = replace(form, departures=kept, youngest=float(data.rows.age_low.fillna(0).min()))
-    free = [name for name, prior in own.items() if not prior.fixed]
+    free = [name for name, prior in parameter_priors.items() if not prior.fixed]
     if shared and not design.levels:
         raise InputError("--shared holds a parameter equal in all groups, and this table has one. Leave it out.")
     for name in shared:
@@ -334,10 +340,10 @@ def specify(
     if by_pool:
         first = next(iter(by_pool.values()))
     else:
-        first, notes = choice.choose(family, data, _prior_curves(form, data, own), priors)
-    by_site = _site_priors(design, form, own, first, priors, as_list(options.site_varies))
+        first, notes = choice.choose(family, data, _prior_curves(form, data, parameter_priors), priors)
+    by_site = _site_priors(design, form, parameter_priors, first, priors, as_list(options.site_varies))
 
-    chosen = {f"{name}_population": prior for name, prior in own.items()}
+    chosen = {f"{name}_population": prior for name, prior in parameter_priors.items()}
     varying = [name for name in free if name not in (*shared, *form.stated)] if design.levels else []
     with_fitted_sd = varying
     if starts.is_seldom_seen(form, design) and f"between_groups.{starts.INITIAL}" not in priors.given.entries:
@@ -348,7 +354,7 @@ def specify(
         replicated |= bool(np.bincount(level.of_row).min() >= _MANY_PLOTS * len(design.series))
         kind = "treatments" if len(level.labels) < FEW_GROUPS and replicated and first.follows_mean else None
         for name in with_fitted_sd:
-            chosen[f"{name}_sd_{depth}"] = _sd(priors, "between_groups", name, own[name], kind)
+            chosen[f"{name}_sd_{depth}"] = _sd(priors, "between_groups", name, parameter_priors[name], kind)
     effects = _effects(form, data, free, as_list(options.covariate))
     for name, term in effects:
         for column in (column for column in design.covariates.columns if column.term == term):
@@ -363,7 +369,7 @@ def specify(
         raise InputError(f"The prior of {zero[0]} is fixed at 0. Use --shared, or leave out --site.")
 
     constraints = {name: priors.get(name) for name in form.ranges}
-    rivals = _rivals(definition, form, data, priors)
+    alternative_forms = _alternative_forms(definition, form, data, priors)
     model = CurveModel(
         form,
         data,
@@ -373,7 +379,7 @@ def specify(
         effects,
         [],
         constraints,
-        rivals,
+        alternative_forms,
         by_pool,
         departing_groups,
         rough_parameters,

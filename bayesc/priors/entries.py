@@ -65,13 +65,15 @@ class Written:
         if (entry.range is None) == (entry.value is None):
             raise InputError(f"{where}: give either range = [low, high], the central 95%, or value = x to fix it.")
         lower, upper = entry.range or (float(entry.value or 0),) * 2
-        own = units.require(entry.unit, where) if entry.unit else unit
-        scale = units.factor(own, unit)
+        stated_unit = units.require(entry.unit, where) if entry.unit else unit
+        scale = units.factor(stated_unit, unit)
         if scale is None:
-            raise InputError(f"{where} is in {own}, but {unit} is needed. Give this prior in {unit} with --priors.")
+            raise InputError(
+                f"{where} is in {stated_unit}, but {unit} is needed. Give this prior in {unit} with --priors."
+            )
         name = "fixed" if entry.range is None else (entry.distribution or distribution).lower().replace("-", "")
         require_choice(f"distribution in {where}:", name, DISTRIBUTIONS)
-        prior = Prior(name, lower, upper, own, entry.source, entry.reason).rescaled(scale, unit)
+        prior = Prior(name, lower, upper, stated_unit, entry.source, entry.reason).rescaled(scale, unit)
         if entry.range and (prior.fixed or not lower < upper):
             raise InputError(f"{where}: a range needs its lower end first. To fix the parameter, write value = x.")
         if name in ("lognormal", "loguniform", "logitnormal", "beta", "capped") and prior.lower <= 0:

@@ -9,7 +9,12 @@ import numpy as np
 from bayesc.process.curves import Array
 from bayesc.process.departure import Departure
 
-VALUE, INPUT, RATE, YEARS, NUMBER, FRACTION = "value", "value/yr", "1/yr", "yr", "1", "fraction"
+VALUE = "value"
+INPUT = "value/yr"
+RATE = "1/yr"
+YEARS = "yr"
+NUMBER = "1"
+FRACTION = "fraction"
 _STEP, _STEEPER = 1e-5, 1.01
 """A slope that is this much steeper over a step than over ten has no limit."""
 
@@ -69,12 +74,12 @@ class Curve:
             low = np.maximum(at - step, 1e-300)
             return (self.stock(at + step, values) - self.stock(low, values)) / (at + step - low)
 
-        found = slope(age, _STEP * np.maximum(age, 1.0))
+        slopes = slope(age, _STEP * np.maximum(age, 1.0))
         if np.all(age):
-            return found
+            return slopes
         start = np.zeros((1,) * np.ndim(age))
-        is_infinite = np.equal(age, 0) & (np.abs(found) > _STEEPER * np.abs(slope(start, 10 * _STEP)))
-        return np.where(is_infinite, slope(start, 1.0), found)
+        is_infinite = np.equal(age, 0) & (np.abs(slopes) > _STEEPER * np.abs(slope(start, 10 * _STEP)))
+        return np.where(is_infinite, slope(start, 1.0), slopes)
 
 
 def unit_of(unit: str, data_unit: str) -> str:

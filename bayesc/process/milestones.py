@@ -10,7 +10,8 @@ type Parameters = Mapping[str, np.ndarray]
 type Milestones = dict[str, tuple[np.ndarray, str]]
 """Derived quantities by name, each with its unit."""
 
-_YOUNGEST, _OLDEST = 1e-4, 1e7
+_YOUNGEST = 1e-4
+_OLDEST = 1e7
 
 
 def first_age(

@@ -37,7 +37,8 @@ HORIZON, SOIL_YEARS = 500.0, 100.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(10)
 _BEFORE = (1 - _NODES) / 2
 """How long before now each node of a convolution lies, as a share of the age."""
-_AGES, _HALVINGS = np.append(0, np.geomspace(0.25, HORIZON, 36)), 9
+_AGES = np.append(0, np.geomspace(0.25, HORIZON, 36))
+_HALVINGS = 9
 _GOLDEN = (np.sqrt(5) - 1) / 2
 
 

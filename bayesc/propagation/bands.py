@@ -17,7 +17,8 @@ from bayesc.process.moss_spread import site_flux
 from bayesc.propagation import factors
 from bayesc.propagation.names import STOCK
 
-MOSS_AGES, LEGACY_AGES = np.arange(121.0), np.arange(301.0)
+MOSS_AGES = np.arange(121.0)
+LEGACY_AGES = np.arange(301.0)
 
 
 def _draw(priors: Mapping[str, Prior], seed: int) -> Draws:

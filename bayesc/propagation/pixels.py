@@ -109,8 +109,8 @@ class Job:
         if len(zones):
             batch = self.ensemble.batch(block.values, *self.inputs(block))
             recent, scale = kernel.summarise(batch, area, zone, span, totals[-1])
-            for case, own in enumerate(self.ensemble.partial_cases(batch, scale) if self.attribute else ()):
-                kernel.summarise(own, area, zone, span, totals[case])
+            for case, case_batch in enumerate(self.ensemble.partial_cases(batch, scale) if self.attribute else ()):
+                kernel.summarise(case_batch, area, zone, span, totals[case])
             if self.is_corrected:
                 if self.attribute:
                     totals[-2] = totals[-1]

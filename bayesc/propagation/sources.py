@@ -108,7 +108,7 @@ def to_carbon(fit: Fit, option: str) -> float:
     if scale is None or model.curve.axis != ("age", "yr"):
         raise InputError(
             f"{option}: the {fit.result.title} is in {unit}. It must be a mass for each unit of area, against age."
-            + " Fit it again with --carbon-per-m3." * units.is_volume(unit)
+            + (" Fit it again with --carbon-per-m3." if units.is_volume(unit) else "")
         )
     return scale
 
@@ -124,7 +124,9 @@ def supplied(fit: Fit, group: str, role: str, option: str) -> Draws:
     """The draws of what a fit gives a process model. The group "A + B" is the geometric mean of two."""
     parts = [group] if group in fit.groups else group.split(" + ")
     members = [fit.parameters(part.strip()) for part in parts]
-    values = {name: geometric_mean([own[name] for own in members]) for name, _ in supply(fit, role, option).values()}
+    values = {
+        name: geometric_mean([member[name] for member in members]) for name, _ in supply(fit, role, option).values()
+    }
     return {ours: values[theirs] ** float(power) for ours, (theirs, power) in supply(fit, role, option).items()}
 
 

@@ -32,7 +32,9 @@ SHARED = ("npp", "age_bias", "deposition", "nitrogen_uptake", "cold_delay")
 PIXEL_ERRORS = ("npp_sd", "age_sd", "fire_date_sd")
 TYPICAL = {"cover": 0, "disturbance": 0, "wetness": 1.0, "drainage": 1.0, "silt_clay": SILT_CLAY, "clay": CLAY}
 _SETTLING = ("peak", "shape", "timescale", "cold_delay", "wood_k", "deep_k")
-_LATEST_EQUILIBRIUM, _SETTLED, _LOT = 300, 0.01, 1000
+_LATEST_EQUILIBRIUM = 300
+_SETTLED = 0.01
+_LOT = 1000
 _TOWER_NPP, _TOWER = 208.0, StandOptions(year=1998, npp_year=1994, npp_age=116)
 """The old black spruce stand at Thompson (Gower et al. 2001), which expected NBP describes at other ages too."""
 
@@ -92,8 +94,12 @@ class Ensemble:
 
     def _by_draw(self) -> dict[str, Any]:
         wood_rate, deep_rate = environment.rate_factors(self.draws["wood_k"], self.draws["deep_k"])
-        own = {name: self.draws[name] for name in ("peak", "shape", "nitrogen_uptake")}
-        return own | {"wood_rate": wood_rate, "deep_rate": deep_rate, "deposition_factor": self.draws["deposition"]}
+        as_drawn = {name: self.draws[name] for name in ("peak", "shape", "nitrogen_uptake")}
+        return as_drawn | {
+            "wood_rate": wood_rate,
+            "deep_rate": deep_rate,
+            "deposition_factor": self.draws["deposition"],
+        }
 
     def equilibrium_age(self, cover: np.ndarray, temperature: np.ndarray) -> np.ndarray:
         """The age (stand, draw) at which regrowth has slowed to an NEP under 1% of NPP (Chen et al. 2003, section 2.2).
@@ -107,7 +113,7 @@ class Ensemble:
             return distinct.equilibrium_age(cover, temperature)[:, same]
         pairs, which = np.unique(np.column_stack([cover, temperature.round()]), axis=0, return_inverse=True)
         years = _LATEST_EQUILIBRIUM + 1
-        found = []
+        ages = []
         ones = np.ones((1, len(self.draws["peak"])))
         for own_cover, degrees in pairs[:, :, None]:
             decay = environment.temperature_factor(degrees + self.soil_offset) * environment.moisture_factor(1.0, 1.0)
@@ -129,8 +135,8 @@ class Ensemble:
             npp, respiration = kernel.run(batch._replace(nitrogen_uptake=0 * ones[0])).fluxes[0, :2]
             nep = npp - respiration
             settled = (np.arange(years)[:, None] > nep.argmax(axis=0)) & (nep < _SETTLED * npp)
-            found.append(np.where(settled.any(axis=0), settled.argmax(axis=0), _LATEST_EQUILIBRIUM))
-        return np.array(found)[which]
+            ages.append(np.where(settled.any(axis=0), settled.argmax(axis=0), _LATEST_EQUILIBRIUM))
+        return np.array(ages)[which]
 
     def batch(self, stands: Mapping[str, Any], npp: np.ndarray, age: np.ndarray) -> Batch:
         """All effects, for `stands` with these draws (stand, draw) of NPP and whole age."""
@@ -160,14 +166,14 @@ class Ensemble:
 
     def partial_cases(self, batch: Batch, scale: np.ndarray) -> list[Batch]:
         """Age only, and age plus climate, from the same start as the run of all effects that gave `scale`."""
-        found = []
+        cases = []
         for decay, growth in (
             (batch.decay[:, :1] + 0 * batch.decay, np.ones_like(batch.growth)),
             (batch.decay, batch.growth / self._leaf),
         ):
             npp = batch.npp * scale * (growth / batch.growth)[:, [batch.reference + 1]]
-            found.append(batch._replace(decay=decay, growth=growth, npp=npp, nitrogen_uptake=0 * batch.nitrogen_uptake))
-        return found
+            cases.append(batch._replace(decay=decay, growth=growth, npp=npp, nitrogen_uptake=0 * batch.nitrogen_uptake))
+        return cases
 
 
 def _after_start(series: np.ndarray) -> np.ndarray:

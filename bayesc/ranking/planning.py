@@ -22,7 +22,10 @@ from bayesc.data.observations import POPULATION
 from bayesc.inference import predictions
 from bayesc.inference.fit import CurveFit
 
-_TRUTHS, _DRAWS, _ENOUGH, _MOST_AGES = 200, 4000, 400, 20
+_TRUTHS = 200
+_DRAWS = 4000
+_ENOUGH = 400
+_MOST_AGES = 20
 NEAR_ENOUGH = 1.1
 """An interval that is within this factor of its limit has little to gain from more plots."""
 _SCATTER_NOISE = 2.5
@@ -55,8 +58,8 @@ def whose(fit: CurveFit, group: str | None) -> str:
 def of_fit(fit: CurveFit, group: str, quantity: str | None, age: float | None) -> Aim:
     """A parameter or derived quantity, or the stock or rate at `age`."""
     if age is None:
-        own = fit.quantities(group if group in fit.curves.members else POPULATION)
-        named = {name: (unit, draws) for name, _, unit, draws in own}
+        of_group = fit.quantities(group if group in fit.curves.members else POPULATION)
+        named = {name: (unit, draws) for name, _, unit, draws in of_group}
         default = "k"
         if quantity in (fit.model.definition.quantity, "rate"):
             raise InputError(f"--quantity {quantity} needs the age at which it is wanted. Give --age.")
@@ -80,8 +83,8 @@ def _plots_at(fit: CurveFit, group: str, age: float, pool: str) -> np.ndarray:
 
     def variance(scale: np.ndarray | float) -> np.ndarray:
         def square(parameters: dict[str, np.ndarray]) -> np.ndarray:
-            own = scale * curve.curve.stock(age, parameters, place)
-            return level * (own**2 + family.noise * family.variance(own, scatter, size))
+            plot_means = scale * curve.curve.stock(age, parameters, place)
+            return level * (plot_means**2 + family.noise * family.variance(plot_means, scatter, size))
 
         return curve.mean(square) - (scale * mean) ** 2  # type: ignore[arg-type]
 
@@ -117,12 +120,12 @@ def _widths(
         weights = softmax(share * log_weight)
         moved = aim
         if share < 1 and np.isfinite(aim).all():
-            own = np.log(aim) if logged else aim
+            updated = np.log(aim) if logged else aim
             rest = noise / (1 - share)
-            covariance = np.cov(np.column_stack([expected, own]).T, aweights=weights)
+            covariance = np.cov(np.column_stack([expected, updated]).T, aweights=weights)
             gain = np.linalg.solve(covariance[:-1, :-1] + np.diag(rest), covariance[:-1, -1])
-            own = own + (seen - expected + np.sqrt(rest) * rng.standard_normal(expected.shape)) @ gain
-            moved = np.exp(own) if logged else own
+            updated = updated + (seen - expected + np.sqrt(rest) * rng.standard_normal(expected.shape)) @ gain
+            moved = np.exp(updated) if logged else updated
         widths.append(_width(moved, weights, interval))
     return np.array(widths)
 

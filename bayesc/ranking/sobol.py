@@ -19,7 +19,8 @@ from bayesc.models.base import Draws
 from bayesc.propagation.factors import Factor, Target, evidence
 from bayesc.ranking import effects
 
-REPLICATES, _RESAMPLES = 12, 1000
+REPLICATES = 12
+_RESAMPLES = 1000
 TOLERANCE = 0.02
 _SIZES = [2**power for power in range(6, 15)]
 _STALLED = 0.8
@@ -104,7 +105,9 @@ def _stretches(target: Target, of_draws: Draws, seed: int) -> list[Target]:
         if next(iter(factor.draws.values())).ndim == 1:  # A table's rows may have been sorted.
             stretch = seeds.generator(seed, "stretches", factor.name).permutation(stretch)
         places[factor.name] = [order[stretch[order] == i] if factor.size >= count else order for i in range(count)]
-    return [effects.restricted(target, {name: own[i] for name, own in places.items()}) for i in range(count)]
+    return [
+        effects.restricted(target, {name: stretches[i] for name, stretches in places.items()}) for i in range(count)
+    ]
 
 
 def partial_variances(output: np.ndarray, count: int, pairs: bool = True) -> np.ndarray:
@@ -116,9 +119,9 @@ def partial_variances(output: np.ndarray, count: int, pairs: bool = True) -> np.
     variance = np.var([a, b])
     if not variance:
         return np.zeros(1 + 2 * count + len(both))
-    found = [index(a, ab, b) for index in (sobol.first_order, sobol.total_order) for ab in mixed[:count]]
-    found += [sobol.second_order(a, mixed[j], mixed[k], mixed[count + j], b) for j, k in both]
-    return np.array([np.mean(np.square([a, b])), *(variance * np.array(found, dtype=float))])
+    variances = [index(a, ab, b) for index in (sobol.first_order, sobol.total_order) for ab in mixed[:count]]
+    variances += [sobol.second_order(a, mixed[j], mixed[k], mixed[count + j], b) for j, k in both]
+    return np.array([np.mean(np.square([a, b])), *(variance * np.array(variances, dtype=float))])
 
 
 def _half_widths(deviations: np.ndarray, is_skewed: bool) -> np.ndarray:
@@ -147,10 +150,10 @@ def _analyse(target: Target, runs: np.ndarray, size: int, pairs: bool) -> Indice
     copies = np.array([partial_variances(run, len(names), pairs) for run in standard])
     whole = copies[:, :1] * (np.nan if is_constant else 1)
     parts = copies[:, 1:]
-    found = parts.mean(axis=0) / whole.mean()
-    widths = _half_widths((parts - found * whole) / whole.mean(), any(factor.draws for factor in target.factors))
+    estimates = parts.mean(axis=0) / whole.mean()
+    widths = _half_widths((parts - estimates * whole) / whole.mean(), any(factor.draws for factor in target.factors))
     cuts = [len(names), 2 * len(names)]
-    first, total, second = np.split(found, cuts)
+    first, total, second = np.split(estimates, cuts)
     first_conf, total_conf, second_conf = np.split(widths, cuts)
     groups = target.groups.values()
     columns = {"factor": names, "distribution": ["; ".join(each.description for each in group) for group in groups]}
@@ -162,9 +165,9 @@ def _analyse(target: Target, runs: np.ndarray, size: int, pairs: bool) -> Indice
     )
 
 
-def _rests_on_draws(target: Target, found: dict[str, Indices]) -> bool:
+def _rests_on_draws(target: Target, by_output: dict[str, Indices]) -> bool:
     """Whether a factor with draws has one of the widest intervals, which more runs may then fail to narrow."""
-    table = pd.concat(item.factors for item in found.values())
+    table = pd.concat(item.factors for item in by_output.values())
     widths = table[["S1_conf", "ST_conf"]].max(axis=1)
     return any(each.draws for name in table.factor[widths >= widths.max() / 2] for each in target.groups[name])
 
@@ -198,14 +201,14 @@ def indices(
                 parts.append(effects.evaluate(target, fresh, outputs))
                 report(copy + 1)
         joined = {name: np.array([np.hstack([part[name] for part in parts]) for parts in runs]) for name in runs[0][0]}
-        found = {name: _analyse(target, copies, size, pairs) for name, copies in joined.items()}
-        widest = max(item.widest for item in found.values())
-        if widest <= tolerance or (widest > _STALLED * before and _rests_on_draws(target, found)):
+        by_output = {name: _analyse(target, copies, size, pairs) for name, copies in joined.items()}
+        widest = max(item.widest for item in by_output.values())
+        if widest <= tolerance or (widest > _STALLED * before and _rests_on_draws(target, by_output)):
             break
         done = size
         before = widest
     if with_priors:
         shares = np.array(list(effects.prior_shares(target, outputs, of_draws, seed).values()))
-        for item, share in zip(found.values(), shares.T, strict=True):
+        for item, share in zip(by_output.values(), shares.T, strict=True):
             item.factors["prior_share"] = np.where(item.factors.ST > 0, share, item.factors.evidence == "prior")
-    return {name: replace(item, tolerance=tolerance) for name, item in found.items()}
+    return {name: replace(item, tolerance=tolerance) for name, item in by_output.items()}

@@ -106,8 +106,8 @@ def contrast_findings(fit: CurveFit, table: pd.DataFrame, stocks: pd.DataFrame) 
             if not row.lower <= 1 <= row.upper:
                 sure = wording.percent(max(row.p_greater, 1 - row.p_greater), draws)
                 clear.append(f"{name} is {'higher' if row.lower > 1 else 'lower'} (probability {sure})")
-        own = stocks[(stocks.level == level) & (stocks.reference == reference)]
-        verdict = wording.joined(clear) or _unclear(own, axis)
+        pair_stocks = stocks[(stocks.level == level) & (stocks.reference == reference)]
+        verdict = wording.joined(clear) or _unclear(pair_stocks, axis)
         text = f"For '{level}' against '{reference}', {verdict}. The ratio is {wording.joined(parts)}."
         findings.append(Finding(text, "contrast"))
     return findings

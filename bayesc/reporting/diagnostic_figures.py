@@ -18,8 +18,11 @@ from matplotlib.ticker import FuncFormatter
 from bayesc.core import wording
 from bayesc.core.records import Figure
 
-_MOST_ROWS, _SHARES, _ACROSS = 100, (0.025, 0.25, 0.5, 0.75, 0.975), 3
-_PRIOR, _POSTERIOR = "C1", "C0"
+_MOST_ROWS = 100
+_SHARES = (0.025, 0.25, 0.5, 0.75, 0.975)
+_ACROSS = 3
+_PRIOR = "C1"
+_POSTERIOR = "C0"
 _RANKED_DRAWS = 250
 """Chains are thinned to about so many draws for the test of their ranks, which takes draws to be independent."""
 _SIGNIFICANT = 0.01

@@ -22,7 +22,8 @@ from bayesc.core.records import Figure
 from bayesc.reporting import diagnostic_figures, fonts
 from bayesc.reporting.factors import factor_label
 
-SINGLE, DOUBLE = 85 / 25.4, 174 / 25.4
+SINGLE = 85 / 25.4
+DOUBLE = 174 / 25.4
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 _LINES = ("-", "--", "-.", ":")
 _MANY_POINTS = 40

@@ -143,8 +143,8 @@ class Maps:
             variables = {
                 name: ("stand", values, self._layout.attributes(name)) for name, values in self.by_stand().items()
             }
-            found = xr.Dataset(variables, {"name": ("stand", self._stands.names)}, self._layout.header(self._comment))
-            storage.write_netcdf(found, self._folder / self._layout.file)
+            dataset = xr.Dataset(variables, {"name": ("stand", self._stands.names)}, self._layout.header(self._comment))
+            storage.write_netcdf(dataset, self._folder / self._layout.file)
 
     def figure(self, caption: str, layers: Sequence[tuple[str, str, str]]) -> Figure:
         """Maps by name, each with its label and its kind: "signed", "amount" or "share"."""
@@ -166,7 +166,7 @@ class Maps:
                 | dict(zip(("colours", "low", "high", "extend"), style, strict=True))
             )
         scale = 1 if degrees else grid.projection.axis_info[0].unit_conversion_factor / 1000
-        caption += " Grey has no data." + f" One pixel in {self.step} is shown each way." * (self.step > 1)
+        caption += " Grey has no data." + (f" One pixel in {self.step} is shown each way." if self.step > 1 else "")
         x, y = ("longitude", "latitude") if degrees else ("easting (km)", "northing (km)")
         return Figure(
             "maps",

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterator
 
-_TABLE_ENDS, _FIGURE_ENDS = ("csv", "md", "tex", "docx"), ("pdf", "png", "webp", "csv")
+_TABLE_ENDS = ("csv", "md", "tex", "docx")
+_FIGURE_ENDS = ("pdf", "png", "webp", "csv")
 _OF_ALL = ("manifest.json", "result.json", "report.html", "methods.md", "references.bib")
 _OF_FIT = ("posterior.nc", "summary.csv")
 _FIT_TABLES = (

@@ -17,7 +17,8 @@ from bayesc.propagation.stands import RECENT
 from bayesc.propagation.totals import TOTAL
 from bayesc.reporting.maps import Maps
 
-_MOST_PANELS, _MOST_STANDS = 9, 2000
+_MOST_PANELS = 9
+_MOST_STANDS = 2000
 _STAND_INS = {
     "anomaly": "NASA GISTEMP's anomalies for 44–64°N stood in for local climate",
     "co2": "CO₂ came from Law Dome and Mauna Loa",

@@ -18,7 +18,8 @@ from bayesc.reporting.fits.result import describe
 
 _LONG = ("differences", "areas", "totals", "projection", "stocks", "plot-details")
 """Tables by year or by plot run to thousands of rows, which only CSV is fit for."""
-_AT_THE_TOP, _SAVED = (*_LONG, "alternatives"), ("result.json", "posterior.nc", "draws.nc")
+_AT_THE_TOP = (*_LONG, "alternatives")
+_SAVED = ("result.json", "posterior.nc", "draws.nc")
 
 
 def _require_plain_names(result: Result) -> None:
@@ -48,7 +49,7 @@ def _texts(result: Result, fit: Fit | None, stage: Path) -> None:
         (stage / name).write_text(text, encoding="utf-8")
     checks = [(check.name, check.verdict, check.text, check.advice) for check in result.checks]
     extra = [
-        Table(re.sub(r"\W+", "-", f"check {c.name}".lower()), f"{c.name}. {c.text}", c.table)
+        Table(re.sub(r"\W+", "-", f"check {c.key}".replace("_", " ")), f"{c.name}. {c.text}", c.table)
         for c in result.checks
         if c.table is not None
     ]

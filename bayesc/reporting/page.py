@@ -15,7 +15,8 @@ from bayesc.core.records import Figure, Result
 from bayesc.core.version import __version__
 from bayesc.reporting import cells, meanings
 
-_MOST_ROWS, _MOST_IN_A_CELL = 250, 30
+_MOST_ROWS = 250
+_MOST_IN_A_CELL = 30
 
 
 @dataclass(frozen=True)

@@ -37,9 +37,9 @@ def leaders(table: pd.DataFrame) -> list[str]:
     return list(table.factor[table.ST + table.ST_conf >= (table.ST - table.ST_conf)[:1].max()])
 
 
-def rows_of(found: Indices, target: str, scenario: str) -> pd.DataFrame:
+def rows_of(indices: Indices, target: str, scenario: str) -> pd.DataFrame:
     """One ranking as rows of ``sobol.csv``."""
-    return found.ordered.assign(target=target, scenario=scenario)[SOBOL_COLUMNS]
+    return indices.ordered.assign(target=target, scenario=scenario)[SOBOL_COLUMNS]
 
 
 def _share(index: Any) -> str:
@@ -128,9 +128,9 @@ def _described(output: str, by_setting: Mapping[str, Indices]) -> Result:
     return result
 
 
-def _in_doubt(found: Indices) -> pd.DataFrame:
+def _in_doubt(indices: Indices) -> pd.DataFrame:
     """The first of the leading factors that wide intervals cannot put in order, each with its ``place``."""
-    table = found.ordered[:_FIRST_PLACES].assign(place=lambda rows: np.arange(1, len(rows) + 1))
+    table = indices.ordered[:_FIRST_PLACES].assign(place=lambda rows: np.arange(1, len(rows) + 1))
     wide = [tier for tier in _tiers(table) if len(tier) > 1 and tier.ST_conf.max() > _DOUBTFUL]
     return wide[0] if wide else table[:0]
 
@@ -163,11 +163,11 @@ def precision(every: list[Indices], name: str, subject: str, answers: list[Indic
     return Check(name, "warn" if doubted.place.min() == 1 else "note", text, f"{advice}.")
 
 
-def _what_was_ranked(found: Mapping[str, Mapping[str, Indices]]) -> str:
+def _what_was_ranked(by_output: Mapping[str, Mapping[str, Indices]]) -> str:
     """The outputs and the factors, and any ranges of the fire interval that were tried."""
-    by_setting = next(iter(found.values()))
+    by_setting = next(iter(by_output.values()))
     factors = next(iter(by_setting.values())).factors.factor
-    outputs = wording.joined(NAMES.get(output, output) for output in found)
+    outputs = wording.joined(NAMES.get(output, output) for output in by_output)
     text = (
         f"We ranked the sources of uncertainty in {outputs} by their Sobol indices. The factors were "
         f"{wording.joined(map(factor_name, factors))}, with the tabulated distributions."
@@ -181,17 +181,17 @@ def _what_was_ranked(found: Mapping[str, Mapping[str, Indices]]) -> str:
     return text
 
 
-def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
+def describe(by_output: Mapping[str, Mapping[str, Indices]], name: str = "sobol") -> Result:
     """Word the indices of each output under each scenario. `name` names the tables and the figure."""
     every = [
-        (output, scenario, item) for output, by_scenario in found.items() for scenario, item in by_scenario.items()
+        (output, scenario, item) for output, by_scenario in by_output.items() for scenario, item in by_scenario.items()
     ]
     table = pd.concat(rows_of(item, output, scenario) for output, scenario, item in every)
     pairs = pd.concat(
         item.pairs.assign(target=o, scenario=s)[["target", "scenario", *item.pairs]] for o, s, item in every
     )
     result = Result("Sensitivity", sobol=table.to_dict("records"))
-    for output, by_setting in found.items():
+    for output, by_setting in by_output.items():
         result += _described(output, by_setting)
     result.tables = [
         Table(
@@ -219,10 +219,10 @@ def describe(found: Mapping[str, Mapping[str, Indices]], name: str = "sobol") ->
         shown = drawn.drop(columns=["distribution", "variance", "prior_share"])
         result.figures = [Figure(name, caption, "sobol", shown, "share of variance")]
     rankings = [item for *_, item in every]
-    subject = wording.joined(NAMES.get(output, output) for output in found)
+    subject = wording.joined(NAMES.get(output, output) for output in by_output)
     result.checks.append(precision(rankings, "Sobol intervals", subject, rankings))
     result.methods = [
-        _what_was_ranked(found),
+        _what_was_ranked(by_output),
         "Sobol indices were estimated by SALib (Herman and Usher 2017) with the design and estimators of Saltelli et "
         "al. (2010). Each fitted posterior was one factor, sampled by whole draws. The indices' intervals are t or "
         f"bootstrap-t intervals over {REPLICATES} independently scrambled designs. Each design used its own part of "

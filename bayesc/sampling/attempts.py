@@ -12,7 +12,8 @@ from bayesc.models.description import CurveModel
 from bayesc.sampling.diagnostics import MAX_R_HAT, MIN_ESS, NEARLY, Convergence
 from bayesc.sampling.nuts import FAR_APART, Attempt, NoStart, Run, Settings, Stopped
 
-ATTEMPTS, _STRICTER = 4, (0.9, 0.98, 0.995, 0.999)
+ATTEMPTS = 4
+_STRICTER = (0.9, 0.98, 0.995, 0.999)
 QUICK_LOOK = 300
 """With fewer draws a chain than this, a fit is a quick look: one run, with short tuning."""
 _QUICK_TUNE = 200
@@ -45,9 +46,9 @@ def engine_for(model: Model) -> Engine:
     return Plain(model)
 
 
-def roughly(found: Convergence) -> bool:
+def roughly(verdict: Convergence) -> bool:
     """Whether a run is good enough for a median, or for a rank among a hundred draws."""
-    return not found.divergences and found.r_hat <= 1.05 and found.ess_bulk >= 100
+    return not verdict.divergences and verdict.r_hat <= 1.05 and verdict.ess_bulk >= 100
 
 
 def _stricter(settings: Settings) -> Settings:
@@ -55,12 +56,12 @@ def _stricter(settings: Settings) -> Settings:
     return replace(settings, target_accept=target, tune=max(settings.tune, 800))
 
 
-def _badness(found: Convergence, run: Run) -> float:
+def _badness(verdict: Convergence, run: Run) -> float:
     """How far a run is from the standard. An R-hat of 1.02 counts as much as 200 effective draws, or 0.5% divergent."""
     shortfalls = [
-        (found.r_hat - 1) / (MAX_R_HAT - 1),
-        MIN_ESS / max(min(found.ess_bulk, found.ess_tail), 1),
-        (found.divergences > 0) + 200 * found.divergences / run.stats.diverging.size,
+        (verdict.r_hat - 1) / (MAX_R_HAT - 1),
+        MIN_ESS / max(min(verdict.ess_bulk, verdict.ess_tail), 1),
+        (verdict.divergences > 0) + 200 * verdict.divergences / run.stats.diverging.size,
     ]
     return float(np.nan_to_num(np.max(shortfalls), nan=np.inf))
 
@@ -72,7 +73,7 @@ def sample(
     seed: int,
     label: str | None = None,
     without: Sequence[int] = (),
-    passes: Callable[[Convergence], bool] = lambda found: found.ok,
+    passes: Callable[[Convergence], bool] = lambda verdict: verdict.ok,
     near: Draws | None = None,
 ) -> tuple[Run, list[dict[str, Any]]]:
     """Sample until a run passes its diagnostics, at most four times. Returns the best run and a record of each.
@@ -96,7 +97,7 @@ def sample(
         records.append(record)
         more = replace(settings, draws=settings.draws - after.settings.draws) if after else settings
         try:
-            run, found = attempt(f"attempt {len(records)}", more, bool(best) or not last, after)
+            run, verdict = attempt(f"attempt {len(records)}", more, bool(best) or not last, after)
         except Stopped as reason:
             record |= {"passed": False, "stopped": str(reason)}
             outcome = f"stopped early, as {reason}"
@@ -109,18 +110,18 @@ def sample(
             break
         else:
             record |= {"mindepth": run.settings.mindepth, "maxdepth": run.settings.maxdepth}
-            record |= asdict(found) | {"passed": passes(found), "continued": after is not None}
-            if not best or passes(found) or _badness(found, run) <= best[0]:
-                best = _badness(found, run), run, record
-            outcome = f"{found}, {found.divergences} divergences"
-            hopeless += not found.r_hat < FAR_APART
-            lacks_draws = not passes(replace(found, divergences=0)) and found.r_hat < FAR_APART
-            goes_on = lacks_draws and not found.divergences and found.r_hat < NEARLY and settings.draws < most_draws
+            record |= asdict(verdict) | {"passed": passes(verdict), "continued": after is not None}
+            if not best or passes(verdict) or _badness(verdict, run) <= best[0]:
+                best = _badness(verdict, run), run, record
+            outcome = f"{verdict}, {verdict.divergences} divergences"
+            hopeless += not verdict.r_hat < FAR_APART
+            lacks_draws = not passes(replace(verdict, divergences=0)) and verdict.r_hat < FAR_APART
+            goes_on = lacks_draws and not verdict.divergences and verdict.r_hat < NEARLY and settings.draws < most_draws
             after = run if goes_on else None
             del run  # Unless it is the best, its draws would else stay in memory through a new run.
             if lacks_draws:
                 settings = replace(settings, draws=min(2 * settings.draws, most_draws))
-            if found.divergences:
+            if verdict.divergences:
                 settings = _stricter(settings)
         if best and (record["passed"] or last or hopeless >= 2):
             break

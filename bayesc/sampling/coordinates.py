@@ -40,7 +40,8 @@ of a plot at the member's ``typical_value``. The arrays named ``bend_…`` descr
 say where a quantity's upper tail begins.
 """
 
-_NO_KNEE, _NO_ROOM = 100.0, 1e12
+_NO_KNEE = 100.0
+_NO_ROOM = 1e12
 
 
 def flat(structure: Structure) -> Guess:
@@ -179,8 +180,8 @@ class _Walk:
             for index, (name, member) in enumerate(top):
                 if name in crossed:
                     shared = isinstance(by_name[name].sd, str)
-                    own = crossed[name] if shared else crossed[name][..., slice(member, (member or 0) + 1)]
-                    entries.append(_Entry(index, name, member, own))
+                    member_sd = crossed[name] if shared else crossed[name][..., slice(member, (member or 0) + 1)]
+                    entries.append(_Entry(index, name, member, member_sd))
                 elif name in model.free:
                     entries.append(_Entry(index, name, None, model.priors[name].scale))
         scaling = targets.index(structure.bent[depth]) if depth in structure.bent else None
@@ -204,13 +205,13 @@ class _Walk:
                     steps[-1].append((entry, None, 0.0, 1 / entry.sd**2))
                     continue
                 row = precision[..., entry.index, :, :]
-                own = pull[..., entry.index, :]
+                entry_pull = pull[..., entry.index, :]
                 # Rounding in the steps before can leave a precision just below 0.
                 whole = self.xp.abs(row[..., entry.index, :]) + 1 / entry.sd**2
                 gain = row[..., :solved, :] / whole[..., None, :]
                 precision = precision - gain[..., first, :] * row[..., second, :]
-                pull = pull - gain * own[..., None, :]
-                steps[-1].append((entry, row, own, whole))
+                pull = pull - gain * entry_pull[..., None, :]
+                steps[-1].append((entry, row, entry_pull, whole))
             if tier.terms:
                 count = len(structure.tiers[depth + 1].members.labels)
                 precision, pull = (_into_parents(array, tier, count, self.xp) for array in (precision, pull))
@@ -254,9 +255,9 @@ class _Walk:
             for entry, row, pull, whole in reversed(steps):
                 is_bent = depth in structure.bent and entry is steps[0][0]
                 if is_bent:  # A member's own bend replaces its parent's.
-                    own = unit[entry.index] * bend(structure, depth, vector - bent, self.held, xp)[..., None, :]
-                    vector = vector - bent + own
-                    bent = own
+                    member_bend = unit[entry.index] * bend(structure, depth, vector - bent, self.held, xp)[..., None, :]
+                    vector = vector - bent + member_bend
+                    bent = member_bend
                 pulled = 0.0 if row is None else pull - (row * vector).sum(axis=-2)
                 if is_bent and structure.on_base(depth):
                     pulled, whole = self._with_room(depth, entry.index, vector, row, pulled, whole)

@@ -13,7 +13,8 @@ from bayesc.sampling.nuts import NoStart
 from bayesc.sampling.structure import Structure
 from bayesc.sampling.tape_kernel import for_nutpie
 
-_STARTS, _TRIED_STARTS = 64, 128
+_STARTS = 64
+_TRIED_STARTS = 128
 
 
 class Density:

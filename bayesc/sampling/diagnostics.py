@@ -47,9 +47,9 @@ class Convergence:
     divergences: int = 0
 
     @classmethod
-    def worst(cls, found: Mapping[str, np.ndarray] | pd.DataFrame, divergences: int = 0) -> "Convergence":
+    def worst(cls, by_diagnostic: Mapping[str, np.ndarray] | pd.DataFrame, divergences: int = 0) -> "Convergence":
         """Take the worst of `mixing`'s values. NaN counts as worst."""
-        r_hat, bulk, tail = (np.asarray(found[name], float) for name in ("r_hat", "ess_bulk", "ess_tail"))
+        r_hat, bulk, tail = (np.asarray(by_diagnostic[name], float) for name in ("r_hat", "ess_bulk", "ess_tail"))
         return cls(float(r_hat.max()), float(bulk.min()), float(tail.min()), divergences)
 
     @property

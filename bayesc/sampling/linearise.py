@@ -26,7 +26,8 @@ from bayesc.sampling import (
 from bayesc.sampling.coordinates import Guess
 from bayesc.sampling.structure import Structure
 
-_STEP, _LEAST_SIZE = 1e-5, 1e-5
+_STEP = 1e-5
+_LEAST_SIZE = 1e-5
 _OLDER_ALONE = np.array([[1e6], [1.0]])
 """Sizes under which only the older typical age counts, since on a base the younger says little of the scale."""
 
@@ -71,7 +72,7 @@ def _rows(structure: Structure, values: Values) -> _Rows:
     score, slope = np.zeros((2, draws, len(structure.targets), rows))
     of_scatter, curve, by_level = np.zeros((3, draws, rows))
     by_weight = np.zeros((draws, len(structure.weights), rows))
-    for own, here in likelihood.in_turn(model, values):
+    for row_values, here in likelihood.in_turn(model, values):
         block = here.block
         seen = likelihood.observed(model, here.block)
         chance = here.chances(*seen)
@@ -84,11 +85,13 @@ def _rows(structure: Structure, values: Values) -> _Rows:
         by_level[:, block.rows] = curve[:, block.rows] / sd
         for i, name in enumerate(structure.weights):
             if not block.pool or name.startswith(block.pool) or block.pool in model.curve.balances:
-                there = replace(here, curve=likelihood.curve_of(model, {**own, name: own[name] + _STEP}, block))
+                there = replace(
+                    here, curve=likelihood.curve_of(model, {**row_values, name: row_values[name] + _STEP}, block)
+                )
                 by_weight[:, i, block.rows] = (chance * (there.mean - here.mean)).sum(axis=-1) / _STEP / sd
         for i, target in enumerate(structure.targets):
             distribution = model.distribution_of(target)
-            moved = {**own, target: inverse_link(distribution, link(distribution, own[target]) + _STEP)}
+            moved = {**row_values, target: inverse_link(distribution, link(distribution, row_values[target]) + _STEP)}
             there = replace(here, curve=likelihood.curve_of(model, moved, block))
             score[:, i, block.rows] = (there.log_density(*seen) - level) / _STEP
             slope[:, i, block.rows] = (chance * (there.mean - here.mean)).sum(axis=-1) / _STEP / sd
@@ -102,14 +105,14 @@ def _mean_rows(structure: Structure, values: Values, bend_slopes: np.ndarray | N
     """The mean of `_rows` over the draws, along any innermost bend, whose slopes are (draw, target, member)."""
 
     def summed(part: slice) -> _Rows:
-        found = _rows(structure, {name: draws[part] for name, draws in values.items()})
+        linear = _rows(structure, {name: draws[part] for name, draws in values.items()})
         if bend_slopes is not None:
             depth = min(structure.bent)
             scaling = structure.targets.index(structure.bent[depth])
             of_rows = np.take(bend_slopes[part], structure.tiers[depth].members.of_row, axis=-1)
-            score, slope = (x - x[:, [scaling]] * of_rows for x in (found.score, found.slope))
-            found = found._replace(score=score, slope=slope)
-        return _Rows(*(x.sum(axis=0) for x in found))
+            score, slope = (x - x[:, [scaling]] * of_rows for x in (linear.score, linear.slope))
+            linear = linear._replace(score=score, slope=slope)
+        return _Rows(*(x.sum(axis=0) for x in linear))
 
     sums = sharing.in_threads(summed, likelihood.batches(structure.model, values))
     draws = len(values[structure.model.free[0]])
@@ -122,11 +125,11 @@ def _bend(structure: Structure, depth: int, values: Values, vector: np.ndarray, 
     members = structure.tiers[depth].members
     rows = np.arange(len(model.data.rows))
     count = len(structure.targets)
-    own = hierarchy.at_rows(model, values, rows)
+    row_values = hierarchy.at_rows(model, values, rows)
     for i, target in enumerate(structure.targets):
         if target not in (LEVEL, AGE):
             factor[f"bend_anchor_{depth}"][i] = members.means(
-                link(model.distribution_of(target), own[target]).mean(0) + 0 * rows
+                link(model.distribution_of(target), row_values[target]).mean(0) + 0 * rows
             )
     factor[f"bend_centre_{depth}"] = vector[:, :count].mean(axis=0)
     part, base = coordinates.member_stocks(structure, depth, factor[f"bend_centre_{depth}"], factor, ())

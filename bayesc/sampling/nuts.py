@@ -115,8 +115,8 @@ def continued(
         runs = []
         chains = []
         for chain, end in enumerate(ends):
-            own = replace(compiled, initial_point_func=lambda _, end=end: end.copy())
-            runs.append(nutpie.sample(own, **options, seed=seeds.derive(seed, chain)))
+            from_end = replace(compiled, initial_point_func=lambda _, end=end: end.copy())
+            runs.append(nutpie.sample(from_end, **options, seed=seeds.derive(seed, chain)))
             stack.callback(runs[-1].cancel)
         for running in runs:
             chains += _chains(running.wait())

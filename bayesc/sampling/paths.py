@@ -36,10 +36,10 @@ def lengthened(pilot: Run, target_accept: float) -> dict[str, int]:
     return {"mindepth": depth, "maxdepth": depth} if depth <= _DEEPEST else {}
 
 
-def continuing(run: Run, found: Convergence) -> dict[str, int]:
+def continuing(run: Run, verdict: Convergence) -> dict[str, int]:
     """For a run that goes on: paths of any fixed length that it had, or twice that if it fell far short of draws."""
     depth = run.settings.mindepth
-    if depth and min(found.ess_bulk, found.ess_tail) < _FAR_SHORT * MIN_ESS:
+    if depth and min(verdict.ess_bulk, verdict.ess_tail) < _FAR_SHORT * MIN_ESS:
         depth = min(depth + 1, _DEEPEST)
     return {"mindepth": depth, "maxdepth": depth} if depth else {}
 

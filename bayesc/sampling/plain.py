@@ -100,11 +100,11 @@ class Plain:
 
         def attempt(stage: str, settings: Settings, may_stop: bool, after: Run | None) -> tuple[Run, Convergence]:
             shown = label and f"{label}: {stage}"
-            own = seeds.derive(seed, stage)
+            stage_seed = seeds.derive(seed, stage)
             if after:
-                points, stats = continued(density, so_far[-1][:, -1], settings, own, self.adaptation, shown)
+                points, stats = continued(density, so_far[-1][:, -1], settings, stage_seed, self.adaptation, shown)
             else:
-                points, stats = nuts(density, settings, own, self.adaptation, 1, shown, may_stop)
+                points, stats = nuts(density, settings, stage_seed, self.adaptation, 1, shown, may_stop)
             so_far[:] = [*so_far, points] if after else [points]
             run = Run(values_at(model, ridge.bent(points)[0] if ridge else points), stats, settings)
             run = after + run if after else run

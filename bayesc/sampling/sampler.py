@@ -28,8 +28,10 @@ _GUIDE_CELLS, _PIECE = 300_000, 16
 """Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
 _MANY_GROUPS, _SMALL = 60, 40
 """The groups that pin down their own SDs; and the most coordinates of a model that seldom meets a wall."""
-_LARGE_TRACE, _POINTS_AT_ONCE = 2_000_000, 100_000
-_PILOTS, _PILOT = 3, Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
+_LARGE_TRACE = 2_000_000
+_POINTS_AT_ONCE = 100_000
+_PILOTS = 3
+_PILOT = Settings(draws=60, tune=80, target_accept=0.8, maxdepth=6)
 _SCOUT = Settings(draws=15, tune=35, target_accept=0.7, maxdepth=4)
 """Many groups' modes are far from their typical draws. This run gets there, in fewer steps than a pilot would take."""
 _AFTER_SCOUT = replace(_PILOT, draws=40, tune=40)
@@ -135,8 +137,8 @@ class Sampler:
         starts = [rng.uniform(-1, 1, structure.size) * min(n, 1 + n / _STARTS) for n in range(10 * _STARTS)]
         while starts and (wanted := _STARTS - len(climbs)):
             with np.errstate(all="ignore"):
-                found = [self._climb(structure, start, weights) for start in starts[:wanted]]
-            climbs += [climb for climb in found if np.isfinite(climb[0])]
+                new_climbs = [self._climb(structure, start, weights) for start in starts[:wanted]]
+            climbs += [climb for climb in new_climbs if np.isfinite(climb[0])]
             del starts[:wanted]
         if not climbs:
             raise NoStart
@@ -251,4 +253,6 @@ def convergence(model: CurveModel, run: Run) -> Convergence:
         curves += pieces(dict(model.estimates(run.values, 0).curve(POPULATION).typical))
 
     each = list(itertools.chain(*sharing.in_threads(of_derived, curves), *sharing.in_threads(of_sampled, sampled)))
-    return Convergence.worst({name: np.concatenate([own[name] for own in each]) for name in each[0]}, run.divergences)
+    return Convergence.worst(
+        {name: np.concatenate([piece[name] for piece in each]) for name in each[0]}, run.divergences
+    )

@@ -10,12 +10,15 @@ from bayesc.models.description import CurveModel
 from bayesc.models.design import SITE_POOL, Grouping
 from bayesc.models.terms import AGE, DEPARTURE, LEVEL, SCATTER, Term, of_pool
 
-FLOOR, CV = "scatter_floor", "scatter_cv"
+FLOOR = "scatter_floor"
+CV = "scatter_cv"
 _NESTED = 0.9
 """The share of rows that must agree for one grouping to be placed within another."""
 _VAGUE = 0.25
 """The SD of a vague age, as a share of that age."""
-_MOST_SOLVED, _MOST_WORK, _MOST_CROSSED = 16, 6000, 200
+_MOST_SOLVED = 16
+_MOST_WORK = 6000
+_MOST_CROSSED = 200
 
 
 @dataclass(frozen=True)
@@ -145,17 +148,17 @@ class Structure:
     def _scalings(self) -> dict[str, bool]:
         """The free parameters in which the curve is linear, and whether a part of it is there without them."""
         model = self.model
-        found = {}
+        is_scaling = {}
         middle = {name: model.prior_of(name).quantile(0.5) for name in model.curve.parameters}
         ages = np.quantile(model.data.rows.age, [0.3, 0.6, 1])
         for name in (name for name in self.targets if name in middle and model.distribution_of(name) == "lognormal"):
             with np.errstate(all="ignore"):
                 once, twice, thrice = (model.curve.stock(ages, middle | {name: n * middle[name]}) for n in (1, 2, 3))
             if np.allclose(twice, 2 * once, atol=0):
-                found[name] = False
+                is_scaling[name] = False
             elif (twice > once).all() and np.allclose(thrice - twice, twice - once, atol=0, rtol=1e-9):
-                found[name] = True
-        return found
+                is_scaling[name] = True
+        return is_scaling
 
     @cached_property
     def proportional(self) -> str | None:
@@ -173,7 +176,7 @@ class Structure:
 
     def bending(self, depth: int) -> list[str]:
         """The targets that change the shape of what a tier scales."""
-        return [*self.shaping, *[str(self.proportional)] * (self.has_base and self.bent[depth] == LEVEL)]
+        return [*self.shaping, *([str(self.proportional)] if self.has_base and self.bent[depth] == LEVEL else [])]
 
     @cached_property
     def shaping(self) -> list[str]:
@@ -191,7 +194,7 @@ class Structure:
         """
         targets = [name for name in self.shaping if self.model.distribution_of(name) == "lognormal"]
         terms = [term for tier in self.tiers for term in tier.terms if term.target in targets]
-        rivals = [term.name for own in self.rival_terms for term in own]
+        rivals = [term.name for competing in self.rival_terms for term in competing]
         sds = [str(term.sd) for term in terms if self._has_free_sd(term) and term.name not in rivals]
         innermost = {term.target: term.name for term in reversed(terms)}
         if any(map(self.on_base, self.bent)):
@@ -201,12 +204,13 @@ class Structure:
     @cached_property
     def rival_terms(self) -> list[list[Term]]:
         """For each tier in which both have free SDs: the term that scales the curve, then those that shape it."""
-        found = []
+        competing = []
         for depth, scaling in self.bent.items():
             free = {term.target: term for term in self.tiers[depth].terms if self._has_free_sd(term)}
             shaping = [free[name] for name in self.shaping if name in free]
-            found += [[free[scaling], *shaping]] if shaping and scaling in free else []
-        return found
+            if shaping and scaling in free:
+                competing.append([free[scaling], *shaping])
+        return competing
 
     @cached_property
     def sizes(self) -> dict[str, np.ndarray]:
@@ -215,14 +219,14 @@ class Structure:
         rows = self.model.data.rows
         sizes = rows.value.abs()
         typical = np.maximum(sizes.groupby(self.tiers[0].members.of_row).median(), 0.01 * sizes.mean() or 1)
-        found = {"typical_value": typical.to_numpy(float)}
+        by_name = {"typical_value": typical.to_numpy(float)}
         for pool in model.design.series:
             family = model.pool_families.get(pool, model.family)
             plots = rows.value[~rows.dated & model.design.rows_of(pool)].to_numpy(float)
             reach = np.abs(family.reach(plots))
-            found[of_pool(pool, "log_reach")] = np.array(np.log(reach[reach > 0]).mean() if reach.any() else 0.0)
-            found[of_pool(pool, "log_least_ratio")] = np.array(np.log(max(family.least_ratio(plots), 1e-100)))
-        return found
+            by_name[of_pool(pool, "log_reach")] = np.array(np.log(reach[reach > 0]).mean() if reach.any() else 0.0)
+            by_name[of_pool(pool, "log_least_ratio")] = np.array(np.log(max(family.least_ratio(plots), 1e-100)))
+        return by_name
 
     @cached_property
     def bent(self) -> dict[int, str]:
@@ -232,9 +236,9 @@ class Structure:
         """
         bent: dict[int, str] = {}
         for depth, tier in enumerate(self.tiers if self.shaping and not self.model.data.pools else ()):
-            own = [term.target for term in tier.terms] or [name for name in self.targets if name != LEVEL]
-            scaling = [name for name in (LEVEL, self.proportional) if name in own]
-            shapes = set(own) & set(self.shaping)
+            tier_targets = [term.target for term in tier.terms] or [name for name in self.targets if name != LEVEL]
+            scaling = [name for name in (LEVEL, self.proportional) if name in tier_targets]
+            shapes = set(tier_targets) & set(self.shaping)
             if scaling and (shapes or not bent):
                 bent[depth] = str(scaling[0])
             if shapes:
@@ -254,7 +258,7 @@ class Structure:
             doubt[block.rows] = np.sqrt((np.exp(block.log_weight) * offsets**2).sum(axis=-1))
 
         def typical(members: Grouping, half: tuple[float, str]) -> pd.Series:
-            firm, every = (own.groupby(members.of_row) for own in (ages.where(doubt < _VAGUE * ages), ages))
+            firm, every = (some_ages.groupby(members.of_row) for some_ages in (ages.where(doubt < _VAGUE * ages), ages))
             return firm.quantile(*half).fillna(every.quantile(*half)).fillna(1)
 
         halves = ((0.25, "lower"), (0.75, "higher"))

@@ -84,10 +84,10 @@ def _rule(operation: int, x: float, y: float) -> tuple[float, float, float]:
 
 @cached(njit, fastmath={"reassoc"}, _nrt=False)
 def _total(x: np.ndarray) -> float:
-    found = 0.0
+    total = 0.0
     for i in range(len(x)):
-        found += x[i]
-    return found
+        total += x[i]
+    return total
 
 
 @compiled

@@ -13,7 +13,8 @@ from bayesc.models.age_depth import Core, Evidence, log_prior, log_prior_of_vola
 from bayesc.sampling.diagnostics import NEARLY, Convergence, mixing
 
 _POWERS = np.array([1.0, 0.75, 0.55, 0.38, 0.22, 0.08])
-_CHAINS, _GUESS_SD = 4, 0.7
+_CHAINS = 4
+_GUESS_SD = 0.7
 _FIRST_SWEEPS, _MOST_SWEEPS = 2, 32
 """Sweeps for each kept draw."""
 _MANY = 30
@@ -51,9 +52,9 @@ def _redraw(values: np.ndarray, first: int, last: int, core: Evidence) -> None:
     """Draw each level of a block afresh: from its own likelihood, or else from its neighbours."""
     for i in range(first, last + 1):
         if np.random.random() < 0.65:
-            own = slice(core.starts[i], core.starts[i + 1])
+            grid_of_date = slice(core.starts[i], core.starts[i + 1])
             aim = np.random.random()
-            cell = core.starts[i] + np.searchsorted(core.alone[own], aim, "right") - 1
+            cell = core.starts[i] + np.searchsorted(core.alone[grid_of_date], aim, "right") - 1
             values[i] = core.ages[cell] + np.random.random() * (core.ages[cell + 1] - core.ages[cell])
         else:
             values[i] = values[i - 1] + math.exp(_guess(values, i, last, core) + _GUESS_SD * np.random.normal())
@@ -190,9 +191,9 @@ def _chain(
     order = np.arange(len(scales))
     fits = np.empty(len(scales))
     for step in range((tune + draws) * sweeps):
-        for place, own in enumerate(order):
-            scales[own] = _sweep(values[own], trial, scales[own], _POWERS[place], core)
-            fits[own] = _log_likelihood(values[own], 0, count - 1, core)
+        for place, replica in enumerate(order):
+            scales[replica] = _sweep(values[replica], trial, scales[replica], _POWERS[place], core)
+            fits[replica] = _log_likelihood(values[replica], 0, count - 1, core)
         if count > _MANY:
             scales[order[0]] = _smooth_steps(values[order[0]], trial, scales[order[0]], core)
         for place in range(step % 2, len(scales) - 1, 2):
@@ -215,8 +216,8 @@ def _starts(core: Core, rng: np.random.Generator) -> list[tuple[np.ndarray, np.n
     if len(core.levels) <= _MANY:
         return [core.draw_prior(rng) for _ in _POWERS]
     table = core.evidence
-    own = (slice(start, end) for start, end in itertools.pairwise(table.starts[1:]))
-    ages = np.sort([np.interp(rng.random(), table.alone[level], table.ages[level]) for level in own])
+    spans = (slice(start, end) for start, end in itertools.pairwise(table.starts[1:]))
+    ages = np.sort([np.interp(rng.random(), table.alone[level], table.ages[level]) for level in spans])
     return [(np.append(0.9 * ages[0] * core.buried, ages), np.array(1.0))]
 
 

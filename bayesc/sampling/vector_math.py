@@ -18,8 +18,11 @@ compiled = cached(njit, error_model="numpy", fastmath={"contract"}, _nrt=False)
 inlined = njit(error_model="numpy", fastmath={"contract"}, inline="always")
 """For small parts of those."""
 
-_LN2_HIGH, _LN2_LOW = 6.93147180369123816490e-01, 1.90821492927058770002e-10
-_BIAS, _MANTISSA_BITS, _ROOT_HALF = 1023, 52, int(np.float64(math.sqrt(0.5)).view(np.int64))
+_LN2_HIGH = 6.93147180369123816490e-01
+_LN2_LOW = 1.90821492927058770002e-10
+_BIAS = 1023
+_MANTISSA_BITS = 52
+_ROOT_HALF = int(np.float64(math.sqrt(0.5)).view(np.int64))
 _ROUNDER = 1.5 * 2.0**_MANTISSA_BITS
 """Adding this rounds a number to a whole one, which is then in the sum's lowest bits."""
 _EXPM1_SERIES = tuple(1 / math.factorial(n) for n in range(13, 0, -1))

@@ -75,5 +75,5 @@ def test_tied_forms_are_mixed_by_weight_and_ranked(study):
     assert means[0] == pytest.approx(loo.weights(fits) @ means[1:], abs=0.05 * abs(means[1] - means[2]))
     total = pd.DataFrame(both.sobol).query("scenario == 'regional'").set_index("factor").ST
     assert total["surface_form"] > 0.05 and "surface_curve_2" not in total
-    with pytest.raises(InputError, match="no rival"):
+    with pytest.raises(InputError, match="no other form"):
         bayesc.landscape(STRATA, surface=fits[0], tied=study.fit_of("trees"))

@@ -95,12 +95,12 @@ def steps(times: Sequence[float], unit: str, calendar: str) -> Steps:
         bands.setdefault(day.year, []).append(band)
     apart = np.median([gap.total_seconds() / 86400 for gap in np.diff(sorted(dates))] or [365])
     whole = {}
-    for year, own in bands.items():
-        first = dates[own[0] - 1].replace(month=1, day=1)
+    for year, bands_of_year in bands.items():
+        first = dates[bands_of_year[0] - 1].replace(month=1, day=1)
         length = (first.replace(year=year + 1) - first).days
-        days = np.array([dates[band - 1].daysinmonth if 27 < apart < 32 else apart for band in own], float)
+        days = np.array([dates[band - 1].daysinmonth if 27 < apart < 32 else apart for band in bands_of_year], float)
         if abs(days.sum() - length) < max(apart / 2, 0.5) or (1 < apart < 27 and days.sum() > length - apart):
-            whole[year] = own, days / days.sum()
+            whole[year] = bands_of_year, days / days.sum()
     return whole
 
 
@@ -157,9 +157,9 @@ def axes(path: Path, variable: str) -> Axes:
         ends = [attributes[name] for name in ("valid_range", "valid_min", "valid_max") if name in attributes]
         float_range = any(np.asarray(end).dtype.kind == "f" for end in ends)
         times = (
-            own
-            for own in file.variables.values()
-            if " since" in str(own.attrs.get("units")) and set(own.dims) <= set(dims)
+            candidate
+            for candidate in file.variables.values()
+            if " since" in str(candidate.attrs.get("units")) and set(candidate.dims) <= set(dims)
         )
         for time in (time for time in times if time.attrs.get("bounds") in file):
             bounds = file[time.attrs["bounds"]].values.astype(float).reshape(-1, 2)
@@ -169,10 +169,10 @@ def axes(path: Path, variable: str) -> Axes:
         return Axes(y, x, metres, float_range=float_range)
 
 
-def require_even(name: str, own: Axes) -> None:
+def require_even(name: str, axes: Axes) -> None:
     """Refuse coordinates that no transform describes."""
-    for axis in (axis for axis in (own.y, own.x) if axis is not None and len(axis) > 2):
-        axis = np.unwrap(axis, period=360) if axis is own.x and np.ptp(axis) <= 360 else axis
+    for axis in (axis for axis in (axes.y, axes.x) if axis is not None and len(axis) > 2):
+        axis = np.unwrap(axis, period=360) if axis is axes.x and np.ptp(axis) <= 360 else axis
         even = np.linspace(axis[0], axis[-1], len(axis))
         if np.abs(axis - even).max() > 0.1 * abs(even[1] - even[0]) + 1e-6 * np.abs(axis).max():
             raise InputError(f"{name} has uneven steps between its coordinates. Resample it to a regular grid.")
@@ -185,12 +185,12 @@ def transform_of(stated: Any, y: np.ndarray | None, x: np.ndarray | None) -> Any
     x = np.unwrap(x, period=360) if np.ptp(x) <= 360 else x
     width = (x[-1] - x[0]) / (len(x) - 1)
     height = np.ptp(y) / (len(y) - 1)
-    own = type(stated)(width, 0, x[0] - width / 2, 0, -height, y.max() + height / 2)
+    from_centres = type(stated)(width, 0, x[0] - width / 2, 0, -height, y.max() + height / 2)
     size = np.array([stated.a / width, stated.e / -height])
     # GDAL may have turned kilometres into metres, or moved longitudes by a full turn.
     for scale in (1, 1000):
-        east = (stated.c / scale - own.c + 180) % 360 - 180
-        north = stated.f / scale - own.f
+        east = (stated.c / scale - from_centres.c + 180) % 360 - 180
+        north = stated.f / scale - from_centres.f
         if np.allclose(size, scale, rtol=1e-3) and max(abs(east / width), abs(north / height)) < 0.01:
             return stated
-    return own
+    return from_centres

@@ -16,7 +16,9 @@ from bayesc.data.grids.stands import Tile, line_up
 from bayesc.data.options import MapOptions
 from bayesc.data.tables.strata import Strata, read_legend
 
-_AGES, _MOST_CARBON, _PIXELS = 2048, 1000, 2**17
+_AGES = 2048
+_MOST_CARBON = 1000
+_PIXELS = 2**17
 
 
 @dataclass
@@ -80,9 +82,9 @@ class Mapped:
         area, carbon = np.zeros((2, len(codes) * _AGES))
         for block in map(self._read, self.windows()):
             key = block.values["key"].astype(int)
-            own = self.grid.area(block.window)[block.valid]
-            area += np.bincount(key, own, len(area))
-            carbon += np.bincount(key, own * block.values.get("deep_stock", 0), len(area))
+            cell_areas = self.grid.area(block.window)[block.valid]
+            area += np.bincount(key, cell_areas, len(area))
+            carbon += np.bincount(key, cell_areas * block.values.get("deep_stock", 0), len(area))
             left_out += block.left_out
         unlisted = {key[5:]: left_out.pop(key) for key in sorted(left_out) if key.startswith("code ")}
         if unlisted:

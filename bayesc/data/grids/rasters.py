@@ -18,7 +18,8 @@ from bayesc.data.grids import conventions
 _DRIVERS = {".tif": "GTiff", ".tiff": "GTiff", ".nc": "netCDF", ".nc4": "netCDF"}
 _RAW = {"netCDF": {"HONOUR_VALID_RANGE": "NO"}}
 """Else GDAL puts 0 in place of values outside that range."""
-_PACKING, _STRIP = {"scale_factor": 1.0, "add_offset": 0.0}, 2**22
+_PACKING = {"scale_factor": 1.0, "add_offset": 0.0}
+_STRIP = 2**22
 GDAL_CACHE = 64 * 2**20
 
 
@@ -89,8 +90,8 @@ def split(source: object) -> tuple[Path, str] | None:
     """The file and the variable that `source` names, if it names a raster."""
     if not isinstance(source, str | Path):
         return None
-    found = re.fullmatch(r"(.+(?:\.tiff?|\.nc4?))(?::(.+))?", str(source), re.IGNORECASE)
-    return (Path(found[1]), found[2] or "") if found else None
+    match = re.fullmatch(r"(.+(?:\.tiff?|\.nc4?))(?::(.+))?", str(source), re.IGNORECASE)
+    return (Path(match[1]), match[2] or "") if match else None
 
 
 def _open(path: Path, variable: str, stack: ExitStack, **settings: str) -> Any:
@@ -193,19 +194,19 @@ class Raster:
 
     def select(self, years: np.ndarray) -> None:
         """Read the means of these years from now on."""
-        own = self._years()
-        if not own:
+        band_years = self._years()
+        if not band_years:
             raise InputError(
                 f"{self.name} must have one band for each year, named by its year; or whole years of steps on a time "
                 "axis. Export it so."
             )
-        missing = [year for year in years if year not in own]
+        missing = [year for year in years if year not in band_years]
         if missing:
             raise InputError(
-                f"{self.name} runs from {min(own)} to {max(own)} and lacks {listing(missing, 3)}, or some steps of "
-                "those years. Change --start or --year."
+                f"{self.name} runs from {min(band_years)} to {max(band_years)} and lacks {listing(missing, 3)}, or "
+                "some steps of those years. Change --start or --year."
             )
-        self._steps = [own[year] for year in years]
+        self._steps = [band_years[year] for year in years]
 
     def align(self, grid: Grid, classes: bool) -> None:
         """Resample to `grid` from now on: classes by the nearest pixel, and amounts by their mean."""

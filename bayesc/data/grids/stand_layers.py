@@ -94,9 +94,9 @@ def read_cover_map(given: object, options: ReadOptions) -> tuple[dict[int, int],
             span = re.fullmatch(r"\s*(\d{1,5})(?:[-–](\d{1,5}))?\s*", part)
             if not span:
                 raise InputError(f"--cover-map '{text}' must be CODES=COVER, as in 1,6-10=conifer.")
-            pairs += [(own, code) for own in range(int(span[1]), int(span[2] or span[1]) + 1)]
+            pairs += [(map_code, code) for map_code in range(int(span[1]), int(span[2] or span[1]) + 1)]
     mapping = dict(pairs)
-    twice = [own for own, code in pairs if mapping[own] != code]
+    twice = [map_code for map_code, code in pairs if mapping[map_code] != code]
     if twice:
         raise InputError(f"--cover-map gives the code {twice[0]} two covers. Keep one.")
     return mapping, notes

@@ -87,32 +87,33 @@ class Stands:
 
     def block(self, window: Window) -> Tile:
         """Read and check one window."""
-        found = {name: layer.read(window) for name, layer in self.layers.items()}
-        found["npp"] = found["npp"] * self.npp_scale
+        inputs = {name: layer.read(window) for name, layer in self.layers.items()}
+        inputs["npp"] = inputs["npp"] * self.npp_scale
         if self.from_burn_years:
             problem = "is not a year up to --year. Mark pixels with no known fire as no-data."
-            year = found["age"]
+            year = inputs["age"]
             last = self.forcing.years[-1]
             self._refuse("age", window, year, (year > last) | (year < last - OLDEST), problem)
-            found["age"] = last - year
+            inputs["age"] = last - year
         valid = np.ones(window[2:], bool)
         left_out = Counter[str]()
         if self.grid:
-            found["area"] = self.grid.area(window)
+            inputs["area"] = self.grid.area(window)
         else:
-            valid = np.isfinite(found["area"])
-        for name, values in found.items():
+            valid = np.isfinite(inputs["area"])
+        for name, values in inputs.items():
             known = np.isfinite(values).reshape(*valid.shape, -1).all(axis=-1)
             left_out[f"no {name}"] = int((valid & ~known).sum())
             valid = valid & known
-        mapped = np.isin(found["cover"], list(self.cover_map))
-        left_out.update(f"code {code:g}" for code in found["cover"][valid & ~mapped])
+        mapped = np.isin(inputs["cover"], list(self.cover_map))
+        left_out.update(f"code {code:g}" for code in inputs["cover"][valid & ~mapped])
         valid &= mapped
-        for name, values in found.items():
+        for name, values in inputs.items():
             used = valid if values.ndim == 2 else valid[..., None]
             low, high = _RANGES.get(name, (-np.inf, np.inf))
             problem = f"is outside {low} to {high}. Check the unit, and mark codes for missing data as no-data."
-            problem += " If these are years of fire, give them to --burn-year." * (name == "age")
+            if name == "age":
+                problem += " If these are years of fire, give them to --burn-year."
             self._refuse(name, window, values, used & ((values < low) | (values > high)), problem)
             if name in ("disturbance", "zones"):
                 self._refuse(
@@ -121,11 +122,11 @@ class Stands:
         self._refuse(
             "clay",
             window,
-            found["clay"],
-            valid & (found["clay"] > found["silt_clay"]),
+            inputs["clay"],
+            valid & (inputs["clay"] > inputs["silt_clay"]),
             "passes silt_clay, which includes it. Correct one.",
         )
-        kept = {name: values[valid] for name, values in found.items()}
+        kept = {name: values[valid] for name, values in inputs.items()}
         kept["cover"] = pd.Series(kept["cover"]).map(self.cover_map).to_numpy(int) - 1
         kept["disturbance"] = kept["disturbance"].astype(int) - 1
         kept["zones"] = kept.get("zones", np.zeros(valid.sum())).astype(int)
@@ -174,7 +175,7 @@ class Stands:
 
 def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Listed], dict[int, str]]:
     """A table's columns as layers, and the names of its zones."""
-    found = {}
+    by_input = {}
     zones = {}
     for name in (*_REQUIRED, *_DEFAULTS, "npp_sd"):
         column = sheet.choose(None, (name,))
@@ -184,11 +185,11 @@ def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Li
             named = name in _NAMED and not (name == "cover" and options.cover_map)
             unit = ({"npp": options.npp_unit or _NPP_UNIT, "age": "yr"} | dict.fromkeys(_SHARES, "fraction")).get(name)
             values = stand_layers.named_codes(sheet, column, _NAMED[name]) if named else sheet.numbers(column, unit)
-            found[name] = values.rename(column)
+            by_input[name] = values.rename(column)
     column = sheet.choose(None, ("area",))
-    found["area"] = measured(sheet, column, "km2") if column else pd.Series(1.0, sheet.cells.index)
+    by_input["area"] = measured(sheet, column, "km2") if column else pd.Series(1.0, sheet.cells.index)
     if column:
-        sheet.refuse(found["area"].isna(), column, "is missing. Give the stand's area.")
+        sheet.refuse(by_input["area"].isna(), column, "is missing. Give the stand's area.")
     column = sheet.choose(None, ("zone",))
     if column:
         labels = sheet.labels(column)
@@ -198,9 +199,9 @@ def _columns(sheet: Sheet, options: StandOptions) -> tuple[dict[str, Raster | Li
             "is the name that results give to all zones together. Rename the zone.",
         )
         codes, names = pd.factorize(labels.where(labels != ""))
-        found["zones"] = pd.Series(codes, labels.index).where(codes >= 0)
+        by_input["zones"] = pd.Series(codes, labels.index).where(codes >= 0)
         zones = dict(enumerate(names))
-    return {name: Listed(sheet.source, values) for name, values in found.items()}, zones
+    return {name: Listed(sheet.source, values) for name, values in by_input.items()}, zones
 
 
 def _convert(raster: Raster, name: str, options: StandOptions) -> list[str]:
@@ -221,13 +222,13 @@ def _convert(raster: Raster, name: str, options: StandOptions) -> list[str]:
         remedy = "Give --npp-unit." if name == "npp" else "Correct its attribute 'units'."
         raise InputError(f"{raster.name} is in '{stated}', which is not a known unit of {name}. {remedy}")
     raster.convert(*conversion)
-    return [f"{raster.name} is in {stated}, and was converted."] * (conversion != (1, 0))
+    return [f"{raster.name} is in {stated}, and was converted."] if conversion != (1, 0) else []
 
 
-def line_up(found: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
+def line_up(rasters_by_name: dict[str, Raster], align: bool, notes: list[str]) -> Grid:
     """The grid of the first raster, which the others must share, or be resampled to."""
-    first = next(iter(found.values()))
-    for name, raster in found.items():
+    first = next(iter(rasters_by_name.values()))
+    for name, raster in rasters_by_name.items():
         if not raster.grid.matches(first.grid):
             if not align:
                 raise InputError(

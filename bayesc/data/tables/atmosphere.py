@@ -21,8 +21,10 @@ CALIBRATIONS = ("intcal20", "shcal20")
 DELTA_NAMES = ("delta14c", "Δ14C", "d14c", "lyr_14c", "delta 14c permil")
 FRACTION_NAMES = ("fraction modern", "f14c", "fm", "f modern", "lyr_fraction_modern")
 LAST_MEASURED_YEAR = 2015
-_BOMB_CURVE, _BOMB_BEGINS = "northern bomb curve", 1955
-_RECORD_ERROR, _PROJECTION_ERROR = 3.0, 8.0
+_BOMB_CURVE = "northern bomb curve"
+_BOMB_BEGINS = 1955
+_RECORD_ERROR = 3.0
+_PROJECTION_ERROR = 8.0
 
 
 def _record(year: object, delta: object, error: object) -> pd.DataFrame:
@@ -117,17 +119,17 @@ def read_atmosphere(
             raise InputError(
                 f"--curve '{path}' is neither a file nor a known curve. {nearest(str(path), CALIBRATIONS)}"
             )
-        own, notes = (_read_beside if beside else _read_own)(path, options or ReadOptions())
+        user_record, notes = (_read_beside if beside else _read_own)(path, options or ReadOptions())
         for note in notes:
             tell(note)
-        if len(own) < 2 or (own.delta <= -1000).any():
+        if len(user_record) < 2 or (user_record.delta <= -1000).any():
             raise InputError(f"{path.name} needs two or more years, each with Δ¹⁴C above −1000‰. Check its columns.")
-        earlier = record[record.year < own.year.min()]
-        if own.year.max() < _BOMB_BEGINS:
-            record = pd.concat([earlier, own, record[record.year > own.year.max()]])
+        earlier = record[record.year < user_record.year.min()]
+        if user_record.year.max() < _BOMB_BEGINS:
+            record = pd.concat([earlier, user_record, record[record.year > user_record.year.max()]])
             names.insert(-1, path.name)
         else:
-            record = pd.concat([earlier, own])
+            record = pd.concat([earlier, user_record])
             names = [*(name for name in names if name != _BOMB_CURVE), path.name]
     name = " + ".join(names)
     return Atmosphere(name, *(record[column].to_numpy() for column in ("year", "delta", "error")))
@@ -147,10 +149,10 @@ def year_problem(atmosphere: Atmosphere, year: float) -> str | None:
 
 def cautions(atmosphere: Atmosphere, latest: float, latitudes: pd.Series | None = None) -> list[str]:
     """Warn of a curve that may not suit the samples. `latitudes` is indexed by profile."""
-    found: list[str] = []
+    remarks: list[str] = []
     bundled = atmosphere.name.partition(" + ")[0] if atmosphere.name.endswith(_BOMB_CURVE) else None
     if bundled and latest > LAST_MEASURED_YEAR:
-        found.append(
+        remarks.append(
             warning(
                 "projected_atmosphere",
                 f"samples from {latest:g} rely on a projected atmosphere after {LAST_MEASURED_YEAR}, "
@@ -159,7 +161,7 @@ def cautions(atmosphere: Atmosphere, latest: float, latitudes: pd.Series | None 
         )
     southern = "" if latitudes is None else ", ".join(latitudes.index[latitudes < 30])
     if southern and bundled == "intcal20":
-        found.append(
+        remarks.append(
             warning(
                 "southern_site",
                 f"{southern} lies south of 30°N, but the curve is the northern one. "
@@ -167,11 +169,11 @@ def cautions(atmosphere: Atmosphere, latest: float, latitudes: pd.Series | None 
             )
         )
     if bundled == "shcal20" and latest > _BOMB_BEGINS:
-        found.append(
+        remarks.append(
             warning(
                 "southern_bomb_curve",
                 "SHCal20 ends in 1950, and the northern bomb curve, whose peak is higher, stands in after it. "
                 "If any layer holds bomb carbon, add a second --curve with your zone's record.",
             )
         )
-    return found
+    return remarks

@@ -229,12 +229,12 @@ def _visits(sheet: Sheet, rows: pd.DataFrame, options: DataOptions) -> tuple[pd.
 
 
 def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
-    found: list[str] = []
+    remarks: list[str] = []
     for name in ("age", "value"):
         coded = rows[name].abs().isin(_AGE_CODES if name == "age" else _AGE_CODES[1:])
         if coded.any():
             code = f"{rows[name][coded].iloc[0]:g}"
-            found.append(
+            remarks.append(
                 warning(
                     "missing_code",
                     f"the {name} {code} in {counted(coded.sum(), 'row')} ({listing(rows.row[coded])}) looks "
@@ -243,7 +243,7 @@ def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
             )
     negative = rows.value < 0
     if negative.any():
-        found.append(
+        remarks.append(
             warning(
                 "negative_values",
                 f"rows {listing(rows.row[negative])} have negative values, which are used as they are.",
@@ -252,14 +252,14 @@ def _warnings(rows: pd.DataFrame, curve: Curve) -> list[str]:
     needed = min(len(curve.parameters), 4) + 1
     ages = rows.age.nunique()
     if ages < needed:
-        found.append(
+        remarks.append(
             warning(
                 "few_ages",
                 f"too few ages to fit the curve well ({ages} distinct, {needed} or more advised). "
                 "Its shape will lean on the priors.",
             )
         )
-    return found
+    return remarks
 
 
 def _value_column(sheet: Sheet, given: str | None) -> str:

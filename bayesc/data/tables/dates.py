@@ -14,7 +14,8 @@ from bayesc.data.tables.sheet import Sheet
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = r"[ t]\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]m|z|[-+]\d\d:?\d\d)?$"
 _ORDERS = ("dmy", "mdy")
-_LATEST, _DAYS = 2200, 365.25
+_LATEST = 2200
+_DAYS = 365.25
 
 
 def readings(cell: Any) -> dict[str, date]:

@@ -15,7 +15,8 @@ from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source, comparable
 from bayesc.process.pools.weather import COVER, EVAPORATION, PRECIPITATION, TEMPERATURE
 
-_PET, _AMPLITUDE = "pet", "temperature_amplitude"
+_PET = "pet"
+_AMPLITUDE = "temperature_amplitude"
 _WATER = (PRECIPITATION, EVAPORATION, _PET)
 _SPELLINGS = {
     TEMPERATURE: ("temperature_c", "temp", "temp_c", "air temperature", "tmean"),
@@ -29,7 +30,8 @@ _MONTH_NAMES = "january february march april may june july august september octo
 _TYPICAL, _WHOLE_YEAR, _ALL_GROUPS = -1, 0, ""
 """What stands for an empty year, month and group."""
 _PET_PER_PAN = 0.75
-_MOST_YEARS, _NORMAL_YEARS = 5000, 30
+_MOST_YEARS = 5000
+_NORMAL_YEARS = 30
 _TEMPERATURES, _WATER_A_YEAR, _MOST_INPUT = (-60, 50), (50, 15_000), 100
 """Beyond these, in °C, mm and Mg C/ha/yr, a column with no stated unit is taken to be in another."""
 

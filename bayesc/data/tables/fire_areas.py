@@ -11,7 +11,8 @@ from bayesc.data.tables.fire_columns import ROLES, FireColumns, require_no_years
 from bayesc.data.tables.sheet import Sheet
 from bayesc.data.tables.strata import burning, measured
 
-_LEFT_AT_END, _MOST_CLASSES = 0.05, 20
+_LEFT_AT_END = 0.05
+_MOST_CLASSES = 20
 
 
 def _whole_area(columns: FireColumns, burnt: str) -> pd.Series | float:

@@ -34,7 +34,8 @@ ROLES = {
     "interval": ("interval", "fire interval", "fire return interval"),
     "open": ("open", "censored", "minimum age"),
 }
-_YES, _NO = ("yes", "y", "true", "t", "1"), ("no", "n", "false", "f", "0")
+_YES = ("yes", "y", "true", "t", "1")
+_NO = ("no", "n", "false", "f", "0")
 
 
 def _role_of_time(sheet: Sheet, name: str) -> str:
@@ -75,7 +76,7 @@ class FireColumns:
                 names.setdefault(role, []).append(name)
         if options.time:
             names.setdefault(_role_of_time(sheet, options.time), []).append(options.time)
-        named = {role: [sheet.column(name) for name in own] for role, own in names.items()}
+        named = {role: [sheet.column(name) for name in role_names] for role, role_names in names.items()}
         for role, columns in named.items():
             if len(columns) > 1 and (role not in ("year", "before") or len(set(columns)) < len(columns)):
                 raise InputError(

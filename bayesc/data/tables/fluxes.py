@@ -12,7 +12,8 @@ FLUX = "g C/m2/yr"
 _NETWORK = ("nee_vut_ref", "nee_cut_ref")
 NAMES = ("nep", "nee", *_NETWORK)
 _FINER = ("day", "doy", "date", "week", "season", "hour", "timestamp_start")
-_MOST_NEP, _LEAST_QUALITY = 2000, 0.5
+_MOST_NEP = 2000
+_LEAST_QUALITY = 0.5
 
 
 def _times(sheet: Sheet) -> tuple[str, pd.Series, pd.Series | None]:

@@ -63,24 +63,24 @@ def read_forcing(
     if not 0 <= end - start < 1000:
         raise InputError(f"--year {end} must be from 0 to 999 years after --start {start}. Correct one of them.")
     years = np.arange(start, end + 1)
-    found = {}
+    series = {}
     notes = []
     if source is not None:
         sheet = read_sheet(source, options, ["year"])
-        found = {name: _series(sheet, name, years) for name in _SERIES if sheet.matches(name)}
+        series = {name: _series(sheet, name, years) for name in _SERIES if sheet.matches(name)}
         notes = sheet.account()
-        if not found:
+        if not series:
             raise InputError(f"{sheet.source} has no yearly series. Name its columns from: {listing(_SERIES)}.")
-        if gridded and "anomaly" in found:
+        if gridded and "anomaly" in series:
             raise InputError(f"{sheet.source} and the yearly --temperature both give the climate. Leave one out.")
     if gridded:
-        found["anomaly"] = np.zeros(len(years))
-    bundled = tuple(name for name in ("anomaly", "co2", "deposition") if name not in found)
+        series["anomaly"] = np.zeros(len(years))
+    bundled = tuple(name for name in ("anomaly", "co2", "deposition") if name not in series)
     defaults = read_sheet(resources.bundled("datasets", "climate"))
-    found |= {name: _series(defaults, name, years) for name in bundled if name != "deposition"}
+    series |= {name: _series(defaults, name, years) for name in bundled if name != "deposition"}
     usual: dict[str, Any] = {
         "spring_anomaly": None,
         "deposition": environment.deposition(years),
         "wetness": np.ones(len(years)),
     }
-    return Forcing(years, **usual | found, bundled=bundled, notes=notes)
+    return Forcing(years, **usual | series, bundled=bundled, notes=notes)

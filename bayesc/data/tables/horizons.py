@@ -115,9 +115,8 @@ def read_horizons(source: Source, options: HorizonOptions) -> Observations:
             sheet.labels(columns["horizon"][0]) if columns["horizon"] else table.groupby([nested, "year"]).cumcount()
         )
         table["position"] = place.groupby(nested).transform(lambda names: pd.factorize(names)[0]).astype(float)
-        notes += ["With no depths, each profile's horizons are taken to be listed from the top down."] * int(
-            table.position.max() > 0
-        )
+        if table.position.max() > 0:
+            notes.append("With no depths, each profile's horizons are taken to be listed from the top down.")
     given = measured(sheet, next(iter(columns["stock"]), None), "kg C/m2")
     table = table.join(_stocks(table, given, ends.bottom - ends.top, notes))
     flux = next(iter(columns["flux"]), None)
@@ -128,7 +127,8 @@ def read_horizons(source: Source, options: HorizonOptions) -> Observations:
             table.flux.notna() & table.filled, flux, "needs the horizon's stock. Add it, or its density and %C."
         )
     replicate = table.groupby([nested, place, "year"]).cumcount()
-    table["stock"] /= (count := replicate.groupby([nested, place]).transform("max") + 1)
+    count = replicate.groupby([nested, place]).transform("max") + 1
+    table["stock"] /= count
     table["flux"] /= count
     table["horizon"] = table.groupby([nested, place, replicate], sort=False).ngroup()
     notes += records.cautions(atmosphere, table.year.max(), table.groupby("profile").latitude.min().dropna())

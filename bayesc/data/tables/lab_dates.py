@@ -61,10 +61,10 @@ def _understood(cell: object, role: str) -> tuple[object, str, str]:
         return _OLDEST_MODERN, "c14_age", YOUNGER
     if _AFTER_1950.fullmatch(text):
         return 1.0, "fraction_modern", MODERN
-    own = _SUFFIX.fullmatch(text)
-    if own:
-        text = own[1]
-        role = next(unit for ending, unit in _UNITS.items() if own[2].casefold().endswith(ending))
+    suffix = _SUFFIX.fullmatch(text)
+    if suffix:
+        text = suffix[1]
+        role = next(unit for ending, unit in _UNITS.items() if suffix[2].casefold().endswith(ending))
     bound = _BOUND.fullmatch(text)
     if bound:
         text = bound[2]
@@ -115,9 +115,13 @@ def _radiocarbon(sheet: Sheet, role: str, column: str, errors: pd.Series, year: 
     filled = sheet.cells[~sheet.missing(column)]
     cells = pd.DataFrame([_understood(c, role) for c in filled[column]], filled.index, ["number", "unit", "kind"])
     parts = []
-    for unit, own in cells.groupby("unit"):
-        part = replace(sheet, cells=filled.loc[own.index].assign(**{column: own.number.astype(object)}))
-        parts.append(_as_delta(part, str(unit), column, errors, year[own.index]).assign(kind=own.kind))
+    for unit, cells_in_unit in cells.groupby("unit"):
+        part = replace(
+            sheet, cells=filled.loc[cells_in_unit.index].assign(**{column: cells_in_unit.number.astype(object)})
+        )
+        parts.append(
+            _as_delta(part, str(unit), column, errors, year[cells_in_unit.index]).assign(kind=cells_in_unit.kind)
+        )
     dates = pd.concat(parts) if parts else pd.DataFrame(columns=_COLUMNS)
     return dates.assign(error=dates.error.where(dates.kind == MEASURED))
 

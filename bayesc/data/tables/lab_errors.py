@@ -20,8 +20,8 @@ def _named(sheet: Sheet, column: str, role: str) -> str | None:
     """The error that has a date's name in its own."""
     stem = re.sub(r"\s*[(\[].*", "", column)
     wanted = [f"{stem} {word}" for word in _WORDS[:-1]] + list(_ALSO.get(role, ()))
-    own = (name for name in sheet.cells if re.fullmatch(rf"(?i){re.escape(stem)}\s*(±|\+/?-)", name))
-    return next(own, None) or sheet.choose(None, wanted)
+    beside = (name for name in sheet.cells if re.fullmatch(rf"(?i){re.escape(stem)}\s*(±|\+/?-)", name))
+    return next(beside, None) or sheet.choose(None, wanted)
 
 
 def _owners(sheet: Sheet, error: str, dates: Mapping[str, str], plain: list[str]) -> list[str]:
@@ -31,7 +31,7 @@ def _owners(sheet: Sheet, error: str, dates: Mapping[str, str], plain: list[str]
     in the same unit, or any if there is none on its left.
     """
     stated = re.search(r"[(\[](.*)[)\]]", plain_name(error))
-    unit = sheet.unit(error) or (stated and "yr" * bool(re.search(r"(?i)\b(yrs?|years?|bp)\b", stated[1])))
+    unit = sheet.unit(error) or (stated and ("yr" if re.search(r"(?i)\b(yrs?|years?|bp)\b", stated[1]) else ""))
     able = [column for column, role in dates.items() if not unit or role in _FOR_UNIT.get(unit, (role,))]
     if not able:
         raise InputError(f"{sheet.source}, column '{error}' is in {unit}, as no date is. Give it in its date's unit.")
@@ -51,7 +51,7 @@ def by_column(sheet: Sheet, dates: Mapping[str, str], given: list[str]) -> dict[
     One that is `given`, or has only a plain name, belongs in each row to the nearest date that is filled there.
     """
     named = {column: _named(sheet, column, role) for column, role in dates.items()}
-    errors = {column: sheet.numbers(None if given else own) for column, own in named.items()}
+    errors = {column: sheet.numbers(None if given else error_column) for column, error_column in named.items()}
     plain = given or [name for name in sheet.cells if _PLAIN.fullmatch(re.sub(r"\s*[(\[].*", "", plain_name(name)))]
     for name in plain:
         left = sheet.numbers(name)

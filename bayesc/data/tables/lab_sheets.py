@@ -64,7 +64,7 @@ def open_sheet(source: Source, options: HorizonOptions, roles: Roles = ROLES) ->
     columns |= {role: [column] for role, column in named.items()}
     columns |= {role: [c for c in columns[role] if not sheet.missing(c).all()] for role in lab_dates.MEASURES}
     if not any(columns[role] for role in lab_dates.RADIOCARBON) and (age := curve_flags.layout(sheet)):
-        columns["c14_age"] = [age] * all(age not in own for own in columns.values())
+        columns["c14_age"] = [age] if all(age not in role_columns for role_columns in columns.values()) else []
     if not any(columns[role] for role in lab_dates.MEASURES):
         likely = [c for c in sheet.cells if re.fullmatch(r"(14c|c14|radiocarbon|age)", key(c))] or ["COL"]
         raise InputError(

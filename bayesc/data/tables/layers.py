@@ -75,9 +75,9 @@ def _join_chronosequence(dated: Observations, source: Source, curve: Curve, opti
     rows = rows.assign(value=rows.value * scale, sd=rows.sd * scale)
     for position, name in enumerate(dated.levels):
         shared = position < len(as_list(options.group))
-        own = plots.rows[f"level:{plots.levels[position]}"].to_numpy() if shared else "chronosequence"
+        labels = plots.rows[f"level:{plots.levels[position]}"].to_numpy() if shared else "chronosequence"
         spelling = {label.casefold(): label for label in dated.rows[f"level:{name}"]}
-        rows[f"level:{name}"] = own
+        rows[f"level:{name}"] = labels
         rows[f"level:{name}"] = [spelling.get(label.casefold(), label) for label in rows[f"level:{name}"]]
     left_out = plots.left_out.assign(reason=[f"{reason} ({plots.source})" for reason in plots.left_out.reason])
     return replace(
@@ -120,11 +120,14 @@ def _notes(layers: pd.DataFrame, dates: pd.DataFrame) -> list[str]:
 def _old_tops(dates: pd.DataFrame) -> list[str]:
     """The cores whose tops are far older than the pace of their other dates allows, as where peat was cut."""
     cut = []
-    for name, own in dates[~dates.buried & dates.kind.isin([MEASURED, CALENDAR])].groupby("profile", sort=False):
-        first = own.iloc[0]
-        last = own.iloc[-1]
+    for name, profile_dates in dates[~dates.buried & dates.kind.isin([MEASURED, CALENDAR])].groupby(
+        "profile", sort=False
+    ):
+        first = profile_dates.iloc[0]
+        last = profile_dates.iloc[-1]
         pace = (last.age - first.age) / max(last.cumulative - first.cumulative, 1e-9)
-        cut += [name] * bool(pace > 0 and first.youngest > max(300, 5 * pace * first.cumulative))
+        if pace > 0 and first.youngest > max(300, 5 * pace * first.cumulative):
+            cut.append(name)
     return cut
 
 
@@ -219,13 +222,13 @@ def read_layers(source: Source, curve: Curve, options: LayerOptions, may_bury: b
     dating = {"ages": ages, "weights": weights, "layers": listed, "atmosphere": vars(atmosphere)}
     dating["buried"] = buried
     left_out = pd.DataFrame(sheet.left_out, columns=["row", "reason"])
-    found = Observations(
+    observations = Observations(
         sheet.source, complete(rows, levels), UNIT, "cumulative carbon", levels, [], left_out, notes, dating
     )
     if ages_only:
-        raise AgesOnly(found)
+        raise AgesOnly(observations)
     if options.chronosequence is None:
-        return found
+        return observations
     if dating["buried"]:
         raise InputError("A chronosequence describes the surface layer, so it cannot join a fit with --from-depth.")
-    return _join_chronosequence(found, options.chronosequence, curve, options)
+    return _join_chronosequence(observations, options.chronosequence, curve, options)

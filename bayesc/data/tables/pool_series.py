@@ -26,10 +26,14 @@ QUANTITIES = STOCK, DELTA, RESPIRATION, RESPIRED, CUMULATIVE = (
     "respired_delta14c",
     "cumulative",
 )
-RADIOCARBON, ALL, PLUS = (DELTA, RESPIRED), "all", " + "
+RADIOCARBON = (DELTA, RESPIRED)
+ALL = "all"
+PLUS = " + "
 PER_CARBON, PER_CARBON_UNIT = "per_carbon", "mg C/g C"
 """The column that marks rows which are given for each gram of the carbon at the start, and their unit."""
-_CALENDAR, _HIGHEST_DELTA, _TEMPERATURES = (1000, 2200), 2000, (-30, 70)
+_CALENDAR = (1000, 2200)
+_HIGHEST_DELTA = 2000
+_TEMPERATURES = (-30, 70)
 _TIME_NAMES = ("year", "age", "years", "time", "days", "day", "date")
 _SAID_BY_NAME = {CUMULATIVE: r"cumul|^cum|evolved", STOCK: r"stock|^soc$", RESPIRATION: r"respiration"}
 """What the name of a column of values shows them to be."""

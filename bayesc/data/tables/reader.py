@@ -103,8 +103,8 @@ def _from_grid(grid: cells.CellGrid, source: str, options: ReadOptions, expected
             named[name] = position
     table = [[row[i] if i < len(row) else "" for i in named.values()] for _, row in body]
     frame = pd.DataFrame(table, index=[number for number, _ in body], columns=list(named), dtype=object)
-    found = {name: units.tidy(stated[i].strip("()[]")) for name, i in named.items() if i < len(stated)}
-    sheet = Sheet(source, frame, {name: unit for name, unit in found.items() if unit}, options)
+    header_units = {name: units.tidy(stated[i].strip("()[]")) for name, i in named.items() if i < len(stated)}
+    sheet = Sheet(source, frame, {name: unit for name, unit in header_units.items() if unit}, options)
     remarks = [as_text(row[0]).startswith("#") and not any(map(numbers.looks_numeric, row[1:])) for _, row in body]
     sheet.leave_out(pd.Series(remarks, frame.index, bool), "a comment")
     dashes = [all(isinstance(cell, str) and not cell.strip("-–—−") for cell in row) for _, row in body]

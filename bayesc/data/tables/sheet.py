@@ -277,12 +277,12 @@ class Sheet:
             return {"point": ".", "comma": ","}[require_choice("--decimal", self.options.decimal, ("point", "comma"))]
         cells = self.cells[column].unique()
         used = {mark for cell in cells if isinstance(cell, str) for mark in ".," if mark in cell}
-        own = numbers.decimal_marks(cells)
-        if len(own) == 1:
-            return own.pop()
+        column_marks = numbers.decimal_marks(cells)
+        if len(column_marks) == 1:
+            return column_marks.pop()
         usual = "," if self.delimiter == ";" else "."
-        if own or not used:
-            return None if own else usual
+        if column_marks or not used:
+            return None if column_marks else usual
         if used == {"."} and self.delimiter == ",":
             return "."
         if len(self._file_marks) == 1:
@@ -313,8 +313,10 @@ class Sheet:
             return pd.Series(np.nan, index=self.cells.index)
         parsed = self.parsed(column)
         self.refuse(parsed.spread.notna() | parsed.high.notna(), column, "must be a single number.")
-        own = self.unit(column)
-        scale = units.factor(own, unit) if own and unit else 1.0
+        stated_unit = self.unit(column)
+        scale = units.factor(stated_unit, unit) if stated_unit and unit else 1.0
         if scale is None:
-            raise InputError(f"{self.source}, column '{column}' is in {own}. Give it in {unit} or a unit like it.")
+            raise InputError(
+                f"{self.source}, column '{column}' is in {stated_unit}. Give it in {unit} or a unit like it."
+            )
         return parsed.value * scale

@@ -195,9 +195,13 @@ def _reference(rows: pd.DataFrame, stocks: list[str], source: str) -> Reference:
         raise InputError(f"{source}: no undisturbed plot has {listing(lacking)}. Add it, or give --reference instead.")
     variance = 0.0
     counts = []
-    for _, own in rows.groupby("pool"):
-        counts.append(int(own.n.sum()))
-        variance += own.value.var() / len(own) if len(own) > 1 else np.nan_to_num(own.sd.iloc[0] ** 2 / counts[-1])
+    for _, pool_rows in rows.groupby("pool"):
+        counts.append(int(pool_rows.n.sum()))
+        variance += (
+            pool_rows.value.var() / len(pool_rows)
+            if len(pool_rows) > 1
+            else np.nan_to_num(pool_rows.sd.iloc[0] ** 2 / counts[-1])
+        )
     whole = rows[rows["plot"] != ""].pivot_table(index="plot", columns="pool", values="value").dropna()
     if whole.size == len(rows) and len(whole) > 1:
         variance = whole.sum(axis=1).var() / len(whole)
@@ -251,17 +255,19 @@ def read_stand_plots(source: Source, curve: Curve, options: StandPlotOptions) ->
         notes.append(
             f"One reference for recovery, in all groups, comes from {counted(reference.plots, 'undisturbed plot')}."
         )
-    for part, own in zip(parts, read, strict=True):
+    for part, pool_data in zip(parts, read, strict=True):
         passed = ("negative_values",) * (part.pool == NEP) + ("few_ages",) * (part is not parts[0])
-        notes += [note for note in own.notes if getattr(note, "key", "") not in passed]
+        notes += [note for note in pool_data.notes if getattr(note, "key", "") not in passed]
     if not pool_column:
-        columns = (part.column + f" (as {part.pool})" * (part.column != part.pool) for part in parts)
+        columns = (part.column + (f" (as {part.pool})" if part.column != part.pool else "") for part in parts)
         notes.append(f"The pools are read from the columns {listing(columns, 8)}.")
     if set(kept.pool) & set(FLUXES):
         notes.append(f"Fluxes are in {unit}/yr. NEP is positive for a sink.")
     notes += sheet.unused_columns()
     set_aside = [*sheet.left_out, *((row, "undisturbed, so it sets the reference") for row in undisturbed)]
-    left_out = pd.concat([pd.DataFrame(set_aside, columns=["row", "reason"]), *(own.left_out for own in read)])
+    left_out = pd.concat(
+        [pd.DataFrame(set_aside, columns=["row", "reason"]), *(pool_data.left_out for pool_data in read)]
+    )
     data = replace(
         read[0],
         rows=kept.reset_index(drop=True),

@@ -17,7 +17,8 @@ from bayesc.data.tables.chronosequence import closed_ranges
 from bayesc.data.tables.reader import read_sheet
 from bayesc.data.tables.sheet import Sheet, Source
 
-YES, NO = ("", "yes", "y", "true", "1"), ("no", "n", "false", "0")
+YES = ("", "yes", "y", "true", "1")
+NO = ("no", "n", "false", "0")
 _CLASS_NAMES = ("class", "group", "stratum", "cover", "type", "forest type", "cover type", "stand type")
 _MOST_STEPS = 300
 UNCERTAIN = ("area", "age", "deep_stock")
@@ -67,8 +68,8 @@ def measured(sheet: Sheet, column: str | None, unit: str, given: str | None = No
     """A column of amounts that cannot be negative, in `unit`. It must state its own unit, or be `given` one."""
     if column is None:
         return sheet.numbers(None)
-    own = units.require(given, option) if given else sheet.unit(column)
-    if own is None or (scale := units.factor(own, unit)) is None:
+    stated_unit = units.require(given, option) if given else sheet.unit(column)
+    if stated_unit is None or (scale := units.factor(stated_unit, unit)) is None:
         remedy = f"Write it in the header, as in '{units.split_header(column)[0]} ({unit})'"
         raise InputError(
             f"{sheet.source}, column '{column}' needs a unit like {unit}. {remedy}{option and ', or give '}{option}."
@@ -81,8 +82,8 @@ def measured(sheet: Sheet, column: str | None, unit: str, given: str | None = No
 
 def _names(sheet: Sheet, name: str, default: pd.Series) -> pd.Series:
     column = sheet.choose(None, (name,))
-    own = sheet.labels(column) if column and sheet.unit(column) is None else default
-    return own.where(own != "", default)
+    given_names = sheet.labels(column) if column and sheet.unit(column) is None else default
+    return given_names.where(given_names != "", default)
 
 
 def burning(sheet: Sheet) -> pd.Series:
@@ -104,9 +105,9 @@ def _with_errors(
         return table
     cells = sheet.parsed(column)
     is_age = name == "age"
-    own = (units.require(given, option) if given else sheet.unit(column)) or ("yr" if is_age else None)
+    stated_unit = (units.require(given, option) if given else sheet.unit(column)) or ("yr" if is_age else None)
     if is_age:
-        scale = units.factor(str(own), unit) or np.nan
+        scale = units.factor(str(stated_unit), unit) or np.nan
     else:
         middle = replace(
             sheet,
@@ -115,7 +116,7 @@ def _with_errors(
             ),
         )
         table[name] = measured(middle, column, unit, given, option)
-        scale = float(units.factor(str(own), unit) or 1)
+        scale = float(units.factor(str(stated_unit), unit) or 1)
         table[f"{name}_low"] = scale * cells.value.where(cells.high.notna())
         table[f"{name}_high"] = scale * cells.high
     table[name] = table[name].fillna(scale * cells.value)
@@ -124,9 +125,9 @@ def _with_errors(
     for end, words in _ERRORS.items():
         extra = sheet.choose(None, [f"{stem} {word}" for stem in stems for word in words])
         if extra:
-            table[f"{name}_{end}"] = measured(sheet, extra, unit, None if sheet.unit(extra) else own, option).fillna(
-                table[f"{name}_{end}"]
-            )
+            table[f"{name}_{end}"] = measured(
+                sheet, extra, unit, None if sheet.unit(extra) else stated_unit, option
+            ).fillna(table[f"{name}_{end}"])
     value, sd, low, high = (table[each] for each in table)
     sheet.refuse(
         low.notna() != high.notna(), column, f"has only one end of a range. Give both {name}_low and {name}_high."

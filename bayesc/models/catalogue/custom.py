@@ -52,4 +52,4 @@ def _restore(saved: Mapping[str, Any]) -> Form:
     return _form(saved["equation"], saved["axis"], saved["parameters"])
 
 
-DEFINITION = Definition("custom", "Custom", (), read=_read, rival_forms=False, restore=_restore)
+DEFINITION = Definition("custom", "Custom", (), read=_read, forms_compete=False, restore=_restore)

@@ -7,7 +7,8 @@ from bayesc.process.milestones import Milestones, Parameters, approach, turnover
 
 PLAIN = "C = I/k (1 − exp(−k t))"
 LAGGED = "C = I/k (1 − exp(−k t')), with t' the age less a lag"
-RATES, LAG = {"I": INPUT, "k": RATE}, {"lag": YEARS}
+RATES = {"I": INPUT, "k": RATE}
+LAG = {"lag": YEARS}
 SETTLES = turnover, approach
 DEEP = {"deep": {"deep_k": ("k", 1), "deep_input": ("I", 1)}}
 TERMS = {"I": "the input I", "k": "the decay rate k", "lag": "the lag before growth"}

@@ -49,9 +49,14 @@ def _example(form: Form) -> tuple[pd.DataFrame, dict[str, Any]]:
     top = 5.0 * np.arange(len(ages))
     rows = pd.concat(
         pd.DataFrame(
-            {"profile": name, "top": top, "bottom": top + 5, "delta14c": read_atmosphere().reading(own, 2000)[0]}
+            {
+                "profile": name,
+                "top": top,
+                "bottom": top + 5,
+                "delta14c": read_atmosphere().reading(profile_ages, 2000)[0],
+            }
         )
-        for name, own in (("a", ages), ("b", ages * 1.2))
+        for name, profile_ages in (("a", ages), ("b", ages * 1.2))
     ).assign(density=0.05, carbon=45, year=2000)
     plots, options = example_plots(form)
     joined = options | {"chronosequence": plots[plots.group == "a"].drop(columns="group")}
@@ -83,6 +88,6 @@ DEFINITION = Definition(
     options=LayerOptions,
     read=_read,
     example=_example,
-    rival_forms=False,
+    forms_compete=False,
     departs=False,
 )

@@ -26,7 +26,9 @@ from bayesc.process.milestones import Milestones
 from bayesc.process.stand import DEAD_WOOD, DEBRIS, FLOOR, FLUXES, LIVE, NEP, NPP, RH, SNAGS, SNAGS_LAG, SOIL, STOCKS
 from bayesc.process.stand_scaling import FALL_YIELD, stand_multipliers, without_fall_yield
 
-CONSTANT, TREND, REFERENCE = "constant-soil", "soil-trend", "reference"
+CONSTANT = "constant-soil"
+TREND = "soil-trend"
+REFERENCE = "reference"
 ANSWERS = {"sink_age": YEARS, "carbon_debt": VALUE, "recovery_age": YEARS, "peak_nep": INPUT}
 _PARAMETERS: dict[str, tuple[str, Collection[str]]] = {
     "live_asymptote": (VALUE, (LIVE, SNAGS, DEAD_WOOD, FLOOR, NPP)),
@@ -114,9 +116,9 @@ class StandForm(Form):
 
     def stock(self, age: Array, values: Mapping[str, Array], pool: Array = None, xp: Any = np) -> Array:
         """Only the pools that are asked for are computed."""
-        own = self.at(age, values, xp)
+        at_age = self.at(age, values, xp)
         wanted = [-1] if pool is None else np.unique(pool).tolist()
-        parts = [own.total if place < 0 else getattr(own, self.pools[place]) for place in wanted]
+        parts = [at_age.total if place < 0 else getattr(at_age, self.pools[place]) for place in wanted]
         if len(parts) == 1:
             return parts[0]
         return sum(xp.where(pool == place, part, 0.0) for place, part in zip(wanted, parts, strict=True))
@@ -136,14 +138,17 @@ class StandForm(Form):
         arrays = np.broadcast_arrays(*inputs.values())
         shape = arrays[0].shape
         columns = np.stack(arrays).reshape(len(arrays), -1, shape[-1] if len(shape) > 2 else 1).transpose(2, 0, 1)
-        found = [self._turning_points(dict(zip(inputs, column, strict=True))) for column in columns]
-        return {n: (np.stack([own[n] for own in found], axis=-1).reshape(shape), unit) for n, unit in ANSWERS.items()}
+        by_group = [self._turning_points(dict(zip(inputs, column, strict=True))) for column in columns]
+        return {
+            n: (np.stack([points[n] for points in by_group], axis=-1).reshape(shape), unit)
+            for n, unit in ANSWERS.items()
+        }
 
 
 def _equation(parts: Collection[str]) -> str:
     blanks = {
         DEAD_WOOD: "the snags that fall" if SNAGS in parts else "mortality × live",
-        SOIL: " exp(soil_change (1 − exp(−t/100)))" * (TREND in parts),
+        SOIL: (" exp(soil_change (1 − exp(−t/100)))" if TREND in parts else ""),
     }
     shown = {*parts, *([LIVE] if set(parts) & set(_PARAMETERS["live_k"][1]) else [])}
     return "; ".join(text.format(blanks.get(part)) for part, text in _EQUATIONS.items() if part in shown)

@@ -22,8 +22,8 @@ def _form(
 ) -> Form:
     """A form with `initial` and `k`. Only one with a constant k for all its wood can inform the fire `cycle`."""
     supplies = {"wood": {"wood_k": ("k", 1)}} | ({"cycle_wood": cycle} if cycle else {})
-    own: dict[str, Any] = {"derived": (turnover, losses), "supplies": supplies, "direction": -1} | more
-    return Form("wood-decay", name, function, {"initial": VALUE, "k": RATE} | parameters, equation, **own)
+    attributes: dict[str, Any] = {"derived": (turnover, losses), "supplies": supplies, "direction": -1} | more
+    return Form("wood-decay", name, function, {"initial": VALUE, "k": RATE} | parameters, equation, **attributes)
 
 
 DEFINITION: Definition = Definition(

@@ -13,7 +13,8 @@ from bayesc.models.families.normal import Normal
 from bayesc.models.families.student import Dated, Student
 from bayesc.priors.files import Priors
 
-_OVER, _MANY_OVER = 1.05, 0.1
+_OVER = 1.05
+_MANY_OVER = 0.1
 
 
 def whole_of(data: Observations) -> float | None:

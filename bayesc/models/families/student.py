@@ -15,9 +15,9 @@ from bayesc.models.families.normal import Normal
 from bayesc.process.curves import Array
 
 
-def _log_t(miss: Array, variance: Array, tail: float, xp: Any) -> Array:
+def _log_t(residual: Array, variance: Array, tail: float, xp: Any) -> Array:
     constant = math.lgamma((tail + 1) / 2) - math.lgamma(tail / 2) - 0.5 * xp.log(np.pi * tail * variance)
-    return constant - (tail + 1) / 2 * xp.log1p(miss**2 / (tail * variance))
+    return constant - (tail + 1) / 2 * xp.log1p(residual**2 / (tail * variance))
 
 
 @dataclass(frozen=True)

@@ -15,7 +15,8 @@ from bayesc.process.curves import Array
 
 WHOLE = 0.999
 """A larger share only says that about all of the region burnt."""
-_LARGE, _REFINEMENTS = 1e6, 4
+_LARGE = 1e6
+_REFINEMENTS = 4
 
 
 def log_gamma(x: Array, xp: Any) -> Array:

@@ -43,7 +43,8 @@ from bayesc.process.pools import linear, tracers
 from bayesc.process.pools.weather import RATE_FACTOR, TEMPERATURE
 from bayesc.process.radiocarbon import Atmosphere
 
-STOCK_CHANGE, _SITE_SCORE = "stock_change", "site_score"
+STOCK_CHANGE = "stock_change"
+_SITE_SCORE = "site_score"
 _TAIL = 1e-6
 """The chance that a number is beyond what the sampler's arithmetic allows for."""
 _EXAMPLE = {

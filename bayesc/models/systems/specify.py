@@ -20,7 +20,8 @@ from bayesc.priors.files import PriorFile, Priors
 from bayesc.priors.systems import FACTOR, REFERENCE_TEMPERATURE, TOTAL_INITIAL, Declaration
 from bayesc.process.pools.weather import RATE_FACTOR, TEMPERATURE
 
-SITE_SD, INCREMENTS = "site_sd", "scatter_increments"
+SITE_SD = "site_sd"
+INCREMENTS = "scatter_increments"
 _FLOOR = 0.05
 _TREND_LEVEL, _TREND_SIZE = 0.001, 0.1
 """A trend in a stock denies a steady state if its p is below the first, and it changes the stock by the second."""

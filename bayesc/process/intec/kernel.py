@@ -26,7 +26,8 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract", "ar
 _advance, _release, _disturb = (
     njit(inline="always", **_OPTIONS)(function) for function in (step.advance, step.release, step.disturb)
 )
-_EMPTY, _FIRE = step.EMPTY, tuple(RELEASED[0])
+_EMPTY = step.EMPTY
+_FIRE = tuple(RELEASED[0])
 
 
 @njit(inline="always")
@@ -204,7 +205,8 @@ def _prepared(batch: Batch) -> tuple[Batch, np.ndarray]:
 def run(batch: Batch) -> Series:
     """Every year of every draw, as `reference.run` gives them. For a few stands only."""
     fluxes = np.empty((len(batch.cover), len(FLUXES), len(batch.deposition), len(batch.peak)))
-    _series(*_prepared(batch), fluxes, scales := np.empty(batch.npp.shape))
+    scales = np.empty(batch.npp.shape)
+    _series(*_prepared(batch), fluxes, scales)
     return Series(fluxes, scales)
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 
 from bayesc.process.curves import Array
 
-AIR, PRODUCTS = "air", "products"
+AIR = "air"
+PRODUCTS = "products"
 
 type Stocks = dict[str, Array]
 type Flows = dict[tuple[str, str], Array]

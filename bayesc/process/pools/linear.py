@@ -31,10 +31,10 @@ def vector(values: Iterable[Array]) -> Array:
         shapes = {getattr(value, "shape", ()) for value in listed} - {()}
         if not shapes:
             return np.array(listed, dtype=float)
-        found = np.empty((*(shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)), len(listed)))
+        stacked = np.empty((*(shapes.pop() if len(shapes) == 1 else np.broadcast_shapes(*shapes)), len(listed)))
         for place, value in enumerate(listed):
-            found[..., place] = value
-        return found
+            stacked[..., place] = value
+        return stacked
     listed = [value[..., None] if hasattr(value, "ndim") else value for value in listed]
     return sum(value * unit for value, unit in zip(listed, np.eye(len(listed)), strict=True))
 
@@ -74,7 +74,7 @@ def with_air(pools: Mapping[str, Pool]) -> dict[str, Pool]:
 
 
 def rates(system: PoolSystem, time: float = 0.0, hazards: Iterable[Hazard] = ()) -> Array:
-    """B. With `hazards`, that of the mean over a landscape that they strike."""
+    """B. With `hazards`, that of the mean over a landscape that they disturb."""
     pools = linear_pools(system)
     passed = passing(list(pools), {name: pool.to for name, pool in pools.items()})
     matrix = (passed - np.eye(len(pools))) * vector(at(pool.k, time) for pool in pools.values())[..., None, :]
@@ -157,10 +157,10 @@ def span(matrix: Array, years: Array, xp: Any = np) -> Span:
     doublings = _DOUBLINGS
     if xp is np:
         doublings = int(np.ceil(np.log2(max(2 * np.abs(matrix * vector([years])[..., None]).max() / _SMALL, 1))))
-    found = short_span(matrix, years / 2**doublings, xp)
+    solution = short_span(matrix, years / 2**doublings, xp)
     for _ in range(doublings):
-        found = doubled(found, xp)
-    return found
+        solution = doubled(solution, xp)
+    return solution
 
 
 def solve(matrix: Array, values: Array, xp: Any = np) -> Array:
@@ -175,7 +175,7 @@ def solve(matrix: Array, values: Array, xp: Any = np) -> Array:
 
 
 def steady_state(system: PoolSystem, hazards: Iterable[Hazard] = (), xp: Any = np) -> Array:
-    """``−B⁻¹ u``, for constant inputs. With `hazards`, the long-run mean of a landscape that they strike."""
+    """``−B⁻¹ u``, for constant inputs. With `hazards`, the long-run mean of a landscape that they disturb."""
     return solve(-rates(system, hazards=hazards), inputs(system), xp)
 
 

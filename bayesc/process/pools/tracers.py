@@ -96,8 +96,8 @@ class History:
 def ages_of_draws(rates: np.ndarray, inputs: np.ndarray) -> dict[str, np.ndarray]:
     """The mean and median age and transit time at steady state, for many draws of a system at once."""
     stocks = solve(-rates, inputs)
-    found = dict[str, np.ndarray]()
+    ages = dict[str, np.ndarray]()
     for name, amounts in {"age": stocks, "transit_time": inputs}.items():
         mean = solve(-rates, amounts).sum(axis=-1) / amounts.sum(axis=-1)
-        found |= {f"mean_{name}": mean, f"median_{name}": half_gone(rates, amounts, 2 * mean.max())}
-    return found
+        ages |= {f"mean_{name}": mean, f"median_{name}": half_gone(rates, amounts, 2 * mean.max())}
+    return ages

@@ -11,7 +11,11 @@ from typing import Literal
 import numpy as np
 
 RATE_FACTOR = "rate_factor"
-TEMPERATURE, PRECIPITATION, EVAPORATION, COVER = WEATHER = "temperature", "precipitation", "evaporation", "cover"
+TEMPERATURE = "temperature"
+PRECIPITATION = "precipitation"
+EVAPORATION = "evaporation"
+COVER = "cover"
+WEATHER = TEMPERATURE, PRECIPITATION, EVAPORATION, COVER
 _MOST_SPIN_UP_YEARS = 500
 SITE_RANGES = {"clay": (1, 100), "depth": (1, 300), "diameter": (0, 300)}
 """Beyond these, in percent and cm, a number is taken to be in another unit."""

@@ -201,7 +201,7 @@ def _plan_spin_up(landscape: Landscape, trial: DrawBatch) -> None:
 
 
 def _factors(landscape: Landscape, inputs: Inputs) -> list[Factor]:
-    """Rival forms of one curve are ranked as one factor."""
+    """Alternative forms of one curve are ranked as one factor."""
     together = landscape.courses.ranked_together
     described = []
     for factor in landscape.parameters.factors():

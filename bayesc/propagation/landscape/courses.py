@@ -1,4 +1,4 @@
-"""Fitted curves for each kind of land: which fit and group gives one, at which covariates, with which rival forms."""
+"""Fitted curves for each kind of land: which fit and group gives one, at which covariates, in which forms."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -94,7 +94,7 @@ class FittedCurve:
 
 @dataclass(frozen=True, eq=False)
 class Curves:
-    """The curve of one kind of land. It is a mix of one or more `members`, in each of one or more rival forms.
+    """The curve of one kind of land. It is a mix of one or more `members`, in each of one or more alternative forms.
 
     `members` has the forms first. The joint draws hold the place of their form under `form_key`.
     """
@@ -126,23 +126,25 @@ class Curves:
 
 
 class Courses:
-    """Finds the curves of the kinds of land, and records the `basis` of each. `rivals` are other forms of fits.
+    """Finds the curves of the kinds of land, and records the `basis` of each. `alternatives` are other forms of fits.
 
     The run begins from the sampling `year`.
     """
 
-    def __init__(self, parameters: ParameterSet, rivals: Sequence[Offer], remarks: Remarks, year: int | None) -> None:
+    def __init__(
+        self, parameters: ParameterSet, alternatives: Sequence[Offer], remarks: Remarks, year: int | None
+    ) -> None:
         self.year = year
         self.parameters = parameters
         self.inventory = parameters.inventory
         self.remarks = remarks
         self.basis: list[Basis] = []
         self.curves_used: list[Basis] = []
-        self._rivals = [offer.fit for offer in rivals]
+        self._alternatives = [offer.fit for offer in alternatives]
         self._members: dict[Any, FittedCurve] = {}
         self._curves: dict[Any, Curves] = {}
         self.ranked_together: dict[str, str] = {}
-        """For each fit that has rivals, by its index key: the one factor that they are all ranked as."""
+        """For each fit that has alternatives, by its index key: the one factor that they are all ranked as."""
 
     def choose(self, offers: Sequence[Offer], place: int, name: str, option: str) -> list[tuple[Fit, str]]:
         """The fits and groups for one kind, or none.
@@ -209,7 +211,7 @@ class Courses:
         return self._members[key]
 
     def _choice_of_form(self, pool: str, fits: Sequence[Fit], factor: str) -> str:
-        """Add the factor that picks one of some rival fits, by their weights. Returns its key."""
+        """Add the factor that picks one of some alternative fits, by their weights. Returns its key."""
         key = Key(f"{pool}_form", fits[0].settings["fingerprint"])
         if all(other.name != key for other in self.parameters.other_factors):
             loo.require_comparable({f"the {fit.result.title} ({i + 1})": fit for i, fit in enumerate(fits)})
@@ -227,7 +229,7 @@ class Courses:
     def curves(self, chosen: Sequence[tuple[Fit, str]], place: int, pool: str, factor: str) -> Curves:
         """One kind's curves of a pool, whose fits are ranked as `factor`. Kinds with the same curves share them."""
         main = chosen[0][0]
-        forms = [main, *(rival for rival in self._rivals if loo.same_rows(main, rival))]
+        forms = [main, *(alternative for alternative in self._alternatives if loo.same_rows(main, alternative))]
         members = tuple(
             tuple(self._member(form if fit is main else fit, group, place, f"--{pool}") for fit, group in chosen)
             for form in forms
@@ -242,10 +244,10 @@ class Courses:
         return self._curves.setdefault(identity, Curves(members, form_key))
 
     def require_rivals_used(self, offered: Sequence[Fit]) -> None:
-        """Refuse a rival form that would change nothing. `offered` are the main fits."""
-        for rival in self._rivals:
-            if index_key(rival) in map(index_key, offered) or index_key(rival) not in self.ranked_together:
+        """Refuse an alternative form that would change nothing. `offered` are the main fits."""
+        for alternative in self._alternatives:
+            if index_key(alternative) in map(index_key, offered) or index_key(alternative) not in self.ranked_together:
                 raise InputError(
-                    f"--tied: the {rival.result.title} is no rival of a curve or a stand that was given. Give another "
-                    "form that was fitted to the same rows."
+                    f"--tied: the {alternative.result.title} is no other form of a curve or a stand that was given. "
+                    "Give another form that was fitted to the same rows."
                 )

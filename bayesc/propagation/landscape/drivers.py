@@ -9,7 +9,8 @@ from bayesc.data.drivers import FIRST_CALENDAR_YEAR, Drivers
 from bayesc.models.systems.annual import yearly_factors
 from bayesc.propagation.landscape.inventory import Kind
 
-NPP_FACTOR, RATE_FACTOR = "npp_factor", "rate_factor"
+NPP_FACTOR = "npp_factor"
+RATE_FACTOR = "rate_factor"
 GROUP_COLUMNS = ("class",)
 
 

@@ -25,7 +25,8 @@ from bayesc.propagation.factors import Factor
 STRATA = "strata"
 """The key of the index that picks one set of errors for all the strata."""
 OPTIONAL_COLUMNS = ("surface", "deep", "deep_stock", "surface_stock", "tree_share", "salvage")
-_BINS, _MOST_EXACT_KINDS = 8, 64
+_BINS = 8
+_MOST_EXACT_KINDS = 64
 _AGE_LIMIT = "years of a stand's age"
 
 

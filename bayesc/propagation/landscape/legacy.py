@@ -12,7 +12,9 @@ from bayesc.propagation.landscape.run import DrawBatch
 from bayesc.propagation.names import GRAMS
 from bayesc.propagation.scenarios import BASELINE
 
-_YEARLY, _OLDEST, _DRAWS = 120, 600, 50
+_YEARLY = 120
+_OLDEST = 600
+_DRAWS = 50
 
 
 class LegacySummary(NamedTuple):

@@ -18,8 +18,10 @@ from bayesc.propagation.names import GRAMS
 from bayesc.propagation.pixels import TileResult
 from bayesc.propagation.scenarios import BASELINE
 
-DRAWS, _PIXELS = 1000, 512
-_FLUX, _STOCK = "g m-2 year-1", "kg m-2"
+DRAWS = 1000
+_PIXELS = 512
+_FLUX = "g m-2 year-1"
+_STOCK = "kg m-2"
 
 
 def layers(budget: str) -> dict[str, tuple[str, str]]:

@@ -29,9 +29,9 @@ def npp_factor(fit: Fit) -> np.ndarray:
     means = {group: curves.curve(group) for group in fit.groups}
     squares = np.zeros(())
     total = np.zeros(())
-    for _, own in rows.groupby(stands):
-        expected = sum(means[row.group].stock(row.age) for row in own.itertuples())
-        squares = squares + (own.value.sum() - expected) ** 2
+    for _, stand_rows in rows.groupby(stands):
+        expected = sum(means[row.group].stock(row.age) for row in stand_rows.itertuples())
+        squares = squares + (stand_rows.value.sum() - expected) ** 2
         total = total + expected
     scores = seeds.generator(fit.settings["seed"], "npp factor").standard_t(count - 1, total.shape)
     return np.exp(np.sqrt(squares) / total * scores)

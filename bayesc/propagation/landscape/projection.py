@@ -93,7 +93,7 @@ def _run(landscape: Landscape, values: Draws, scenario: str, seed: int) -> Parts
     clock = landscape.clock(landscape.years if is_projected else 1)
     hazards = [name for name, timing in landscape.plans[scenario].timed.items() if timing == "interval"]
     shape = *values[COUNT].shape, clock.steps
-    uniforms = {f"luck of {name}": seeds.generator(seed, "luck", name).random(shape) for name in hazards}
+    uniforms = {f"uniforms of {name}": seeds.generator(seed, "luck", name).random(shape) for name in hazards}
 
     def compute(batch: DrawBatch) -> Parts:
         expected = batch.run(scenario)
@@ -101,7 +101,7 @@ def _run(landscape: Landscape, values: Draws, scenario: str, seed: int) -> Parts
         if scenario == BASELINE:
             parts |= budget.of_baseline(batch, expected)
         if is_projected:
-            drawn = {name: batch.values[f"luck of {name}"] for name in hazards}
+            drawn = {name: batch.values[f"uniforms of {name}"] for name in hazards}
             stochastic = batch.run(scenario, drawn) if hazards else expected
             parts |= {("later", name): draws for name, draws in through_time(expected, stochastic).items()}
             parts |= _areas(expected)

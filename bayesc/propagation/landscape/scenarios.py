@@ -10,7 +10,9 @@ from bayesc.priors.system_files import PLACING, TIMINGS, with_unit
 from bayesc.propagation.landscape.plans import WAYS_TO_TIME, Changes, Plan, laid_over, untimed
 from bayesc.propagation.scenarios import checked_setting
 
-_FILE, _DISTURBANCES, _FACTOR = "file", "disturbances", "_factor"
+_FILE = "file"
+_DISTURBANCES = "disturbances"
+_FACTOR = "_factor"
 _NEVER = ("none", None, float("inf"))
 _RAMPED = ("ramp_years", "warming", "q10", "npp_factor")
 _CHANGES = tuple(vars(Changes()))

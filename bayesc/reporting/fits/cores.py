@@ -10,7 +10,8 @@ from bayesc.data.observations import POPULATION
 from bayesc.inference import dating
 from bayesc.inference.fit import CurveFit, Fit
 
-_SAID, _PANELS = 4, 12
+_SAID = 4
+_PANELS = 12
 _METHOD = (
     "Layer ages came from the dates and their order alone, without the curve. The log of the years for each unit of "
     "carbon took Student-t steps (3 degrees of freedom, with an estimated scale) from one dated section to the next, "
@@ -57,10 +58,11 @@ def describe(fit: CurveFit, dated: pd.DataFrame) -> Result:
     shown = layers.group.unique()[:_PANELS]
     layers, dated = (table[table.group.isin(shown)].sort_values("depth", kind="stable") for table in (layers, dated))
     bands = layers[["median", "lower", "upper"]].assign(x=layers.depth, panel=layers.group.replace(POPULATION, ""))
-    own = {"y": dated.own_median, "y_lower": dated.own_lower, "y_upper": dated.own_upper}
-    points = pd.DataFrame({"panel": dated.group.replace(POPULATION, ""), "x": dated.depth} | own).dropna()
+    calibrated = {"y": dated.own_median, "y_lower": dated.own_lower, "y_upper": dated.own_upper}
+    points = pd.DataFrame({"panel": dated.group.replace(POPULATION, ""), "x": dated.depth} | calibrated).dropna()
     caption = f"Age against depth: median and {fit.interval}. Bars are each date's own calibrated range."
-    caption += f" The first {_PANELS} cores are shown." * (rates.group.nunique() > _PANELS)
+    if rates.group.nunique() > _PANELS:
+        caption += f" The first {_PANELS} cores are shown."
     labels = "depth (cm)", "years before sampling"
     result.figures = [Figure("age-depth", caption, "bands", bands, *labels, points, {"share": False})]
     return result

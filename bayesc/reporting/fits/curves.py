@@ -16,7 +16,8 @@ from bayesc.reporting import answers
 from bayesc.reporting.fits import cores, departure, figures, methods
 from bayesc.reporting.summaries import parameter_table, quantity_table
 
-_FEW_GROUPS, _MOST_EFFECTS = 4, 6
+_FEW_GROUPS = 4
+_MOST_EFFECTS = 6
 _VAGUE = 10
 """The ratio of an interval's ends from which a rate is not worth quoting."""
 _NOTHING = 1e-3
@@ -107,7 +108,7 @@ def _effect(effect: estimates.CovariateEffect, interval: Interval) -> Finding:
     subject = f"The parameter {effect.parameter}"
     if effect.kind == "odds_ratio":
         subject += ", taken as odds,"
-    text = f"{subject} {size} {'with ' * (not effect.per_unit)}{effect.change}{doubt}."
+    text = f"{subject} {size} {'with ' if not effect.per_unit else ''}{effect.change}{doubt}."
     return Finding(text, f"effect.{effect.parameter}", numbers=interval.of(effect.draws))
 
 

@@ -15,7 +15,9 @@ from bayesc.inference.fit import CurveFit, Fit
 from bayesc.models.description import CurveModel
 from bayesc.process.dates import MEASURED
 
-_PANELS, _SERIES, _TOGETHER = 12, 6, 4
+_PANELS = 12
+_SERIES = 6
+_TOGETHER = 4
 MEANS = " Open diamonds are sample means over spans of age, ± one standard error that allows for sites."
 
 
@@ -64,24 +66,24 @@ def _curves(fit: CurveFit, groups: list[str], dated: pd.DataFrame | None) -> tup
     return pd.concat(bands, ignore_index=True), pd.DataFrame(points)
 
 
-def plain_means(checks: list[Check]) -> pd.DataFrame:
+def sample_means(checks: list[Check]) -> pd.DataFrame:
     """The sample means that their check found, as points with their standard errors.
 
     One mean over all of a series' ages says nothing of the curve's shape, and would pass for a plot. It is left out.
     """
     table = next((check.table for check in checks if check.key == "plain_means"), None)
     if table is None:
-        return pd.DataFrame(columns=["lot", "x", "y", "se"])
+        return pd.DataFrame(columns=["name", "x", "y", "se"])
     means = table[table.quantity == "mean"]
     means = means[means.group.duplicated(keep=False) | (means.youngest == means.oldest)]
-    return pd.DataFrame({"lot": means.group, "x": means.age, "y": means.plain, "se": means.se})
+    return pd.DataFrame({"name": means.group, "x": means.age, "y": means.plain, "se": means.se})
 
 
 def _means_in(points: pd.DataFrame, means: pd.DataFrame) -> list[dict[str, Any]]:
     """The sample means that belong to a figure's panels and series."""
-    lots = points[["panel", "series"]].drop_duplicates()
-    lots["lot"] = [", ".join(filter(None, pair)) for pair in zip(lots.panel, lots.series, strict=True)]
-    return [{str(key): x for key, x in row.items()} for row in lots.merge(means).to_dict("records")]
+    series = points[["panel", "series"]].drop_duplicates()
+    series["name"] = [", ".join(filter(None, pair)) for pair in zip(series.panel, series.series, strict=True)]
+    return [{str(key): x for key, x in row.items()} for row in series.merge(means).to_dict("records")]
 
 
 def _together(curves: Figure, groups: int) -> list[Figure]:
@@ -96,7 +98,7 @@ def _together(curves: Figure, groups: int) -> list[Figure]:
 def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> list[Figure]:
     """The curves over the data."""
     data = fit.model.data
-    found = []
+    figures = []
     curve = "mean curve" if fit.model.family.follows_mean else "curve"
     caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {curve}, over the data."
     caption += " Vertical bars are ± one standard error." if data.rows.sd.notna().any() else ""
@@ -105,11 +107,11 @@ def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> li
     for suffix, groups, remark in _pages(fit):
         bands, points = _curves(fit, groups, dated)
         labels = fit.model.axis.label, wording.with_unit(wording.spoken(data.label), data.unit)
-        sample_means = plain_means(checks)
-        means = _means_in(points, sample_means.assign(x=sample_means.x * fit.model.axis.scale))
+        of_series = sample_means(checks)
+        means = _means_in(points, of_series.assign(x=of_series.x * fit.model.axis.scale))
         text = caption + MEANS * bool(means) + remark
-        found.append(Figure(f"curves{suffix}", text, "bands", bands, *labels, points, {"means": means}, not suffix))
-        found += _together(found[-1], len(fit.groups) * (dated is None))
+        figures.append(Figure(f"curves{suffix}", text, "bands", bands, *labels, points, {"means": means}, not suffix))
+        figures += _together(figures[-1], len(fit.groups) * (dated is None))
         measured = None if dated is None else dated[dated.kind == MEASURED]
         if measured is not None and (profiles := [group for group in groups if group in set(measured.group)]):
             bands = pd.concat([dating.expected_delta(fit, group).assign(panel=_panel(group)) for group in profiles])
@@ -126,10 +128,10 @@ def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> li
                 f"Measured Δ¹⁴C, and the median and {fit.interval} that the fitted curve expects, cut off 150‰ below "
                 f"the lowest measurement.{remark}"
             )
-            found.append(
+            figures.append(
                 Figure(f"radiocarbon{suffix}", text, "bands", bands, "depth (cm)", "Δ¹⁴C (‰)", points, main=not suffix)
             )
-    return found
+    return figures
 
 
 def diagnostic(fit: Fit) -> list[Figure]:
@@ -140,7 +142,7 @@ def diagnostic(fit: Fit) -> list[Figure]:
     logged = [name for name in plain if model.priors[name].distribution == "lognormal"]
     plain = {name: wording.spoken(label) for name, label in plain.items()}
     labels = {
-        name: wording.with_unit("log₁₀ " * (name in logged) + label, model.priors[name].unit)
+        name: wording.with_unit(("log₁₀ " if name in logged else "") + label, model.priors[name].unit)
         for name, label in plain.items()
     }
 
@@ -152,7 +154,7 @@ def diagnostic(fit: Fit) -> list[Figure]:
         y_label = wording.with_unit(wording.spoken(model.measured), model.data.unit)
         return Figure(name, caption, "arviz", x_label=x_label, y_label=y_label, options=options, main=False)
 
-    found = [
+    figures = [
         arviz(
             "rank",
             "Rank plot, with a line for each chain. Chains that have mixed stay near 0. Black dots, with p below "
@@ -174,11 +176,11 @@ def diagnostic(fit: Fit) -> list[Figure]:
             f"Data (black dots) over the 50% and 95% equal-tailed {stage} predictive intervals, for at most 100 evenly "
             f"spaced rows."
         )
-        found.append(arviz(f"{stage}-predictive", caption, plot="ppc_interval", group=f"{stage}_predictive"))
+        figures.append(arviz(f"{stage}-predictive", caption, plot="ppc_interval", group=f"{stage}_predictive"))
     if pairs:
         most = list(dict.fromkeys(name for pair in pairs for name in pair[:2]))[:3]
         variables = {name: label for name, label in labels.items() if name in most}
-        found.append(
+        figures.append(
             arviz("pairs", "The population values that trade off most.", plot="pair", variables=variables, log=logged)
         )
     limit = pd.DataFrame(
@@ -187,6 +189,6 @@ def diagnostic(fit: Fit) -> list[Figure]:
     )
     caption = "Pareto k of each row before any refit. Above the line, importance sampling is unreliable."
     return [
-        *found,
+        *figures,
         Figure("pareto-k", caption, "bands", limit, x_label, "Pareto k", pd.DataFrame({"x": row, "y": k}), main=False),
     ]

@@ -17,7 +17,8 @@ from bayesc.process.pools.weather import TEMPERATURE, WEATHER
 from bayesc.reporting.fits import methods
 from bayesc.reporting.summaries import parameter_table
 
-FEW_GROUPS, _MOST_PANELS = 4, 12
+FEW_GROUPS = 4
+_MOST_PANELS = 12
 _AGES = ("mean_age", "median_age", "mean_transit_time", "median_transit_time")
 _WORDS = {
     "stock": "stock",

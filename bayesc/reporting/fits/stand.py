@@ -11,7 +11,7 @@ from bayesc.core import wording
 from bayesc.core.findings import Check, Finding
 from bayesc.core.records import Figure, Result, Table
 from bayesc.data.observations import POPULATION
-from bayesc.inference import plain_means, stand_answers
+from bayesc.inference import sample_means, stand_answers
 from bayesc.inference.fit import CurveFit
 from bayesc.inference.stand_answers import Answers
 from bayesc.models import scatter, sites
@@ -19,7 +19,8 @@ from bayesc.process.stand import FLUXES, HORIZON
 from bayesc.reporting.fits import curves, departure, figures, methods
 from bayesc.reporting.summaries import parameter_table
 
-_MOST_GROUPS, _TABLE_AGES = 6, 5
+_MOST_GROUPS = 6
+_TABLE_AGES = 5
 _POOL_WORDS = {
     "live": "live trees",
     "snags": "snags",
@@ -31,42 +32,42 @@ _POOL_WORDS = {
 _AGE_WORDS = {"sink_age": "the turn from source to sink", "recovery_age": "the recovery"}
 
 
-def _sees_no_dip(found: Answers) -> bool:
-    return found.p_no_dip > 0.5 or found.unsampled("sink_age") == "before"
+def _sees_no_dip(answers: Answers) -> bool:
+    return answers.p_no_dip > 0.5 or answers.unsampled("sink_age") == "before"
 
 
-def _dip(fit: CurveFit, found: Answers) -> Finding:
+def _dip(fit: CurveFit, answers: Answers) -> Finding:
     words = fit.interval.words
-    draws = found.draws
+    draws = answers.draws
     unit = fit.model.data.unit
-    chance = wording.percent(found.p_no_dip, found.start.size)
-    youngest = wording.number(found.youngest)
-    if not found.start.any():
+    chance = wording.percent(answers.p_no_dip, answers.start.size)
+    youngest = wording.number(answers.youngest)
+    if not answers.start.any():
         text = "the stand has no dip, since the pools that were measured start from nothing."
-    elif _sees_no_dip(found) and found.youngest:
+    elif _sees_no_dip(answers) and answers.youngest:
         text = (
             f"no dip is seen. The chance that the total does not fall after the youngest plots, at {youngest} years, "
             f"is {chance}. The plots cannot show what it did before then."
         )
-    elif _sees_no_dip(found):
+    elif _sees_no_dip(answers):
         text = f"no dip is seen: the chance that the total does not fall is {chance}."
     else:
         if np.isinf(np.median(draws["sink_age"])):
             text = f"the total probably keeps falling, by {words(draws['carbon_debt'], unit)} in all."
         else:
             text = f"the stand turns from source to sink at {words(draws['sink_age'])} years of age"
-            if found.unsampled("sink_age") == "beyond":
-                text += f", which is beyond the oldest plots ({wording.number(found.oldest)} years)"
+            if answers.unsampled("sink_age") == "beyond":
+                text += f", which is beyond the oldest plots ({wording.number(answers.oldest)} years)"
             text += f", after losing {words(draws['carbon_debt'], unit)}."
         text += f" The chance of no dip is {chance}."
-    numbers = fit.interval.of(draws["sink_age"]) | {"p_no_dip": found.p_no_dip}
-    return Finding(_about(found.group, text), "sink_age", numbers=numbers)
+    numbers = fit.interval.of(draws["sink_age"]) | {"p_no_dip": answers.p_no_dip}
+    return Finding(_about(answers.group, text), "sink_age", numbers=numbers)
 
 
-def _peak(fit: CurveFit, found: Answers) -> Finding:
-    draws = found.draws["peak_nep"]
+def _peak(fit: CurveFit, answers: Answers) -> Finding:
+    draws = answers.draws["peak_nep"]
     text = f"the stand's fastest yearly gain (its peak NEP) is {fit.interval.words(draws, fit.model.data.unit)}."
-    return Finding(_about(found.group, text), "peak_nep", numbers=fit.interval.of(draws))
+    return Finding(_about(answers.group, text), "peak_nep", numbers=fit.interval.of(draws))
 
 
 def _differences(fit: CurveFit) -> list[Finding]:
@@ -98,33 +99,34 @@ def _about(group: str, text: str) -> str:
     return wording.capitalised(text) if group == POPULATION else f"In {wording.group(group)}, {text}"
 
 
-def _recovery(fit: CurveFit, found: Answers) -> list[str]:
-    reference = found.draws.get("reference")
-    ages = found.draws["recovery_age"]
-    if reference is None and _sees_no_dip(found):
+def _recovery(fit: CurveFit, answers: Answers) -> list[str]:
+    reference = answers.draws.get("reference")
+    ages = answers.draws["recovery_age"]
+    if reference is None and _sees_no_dip(answers):
         return []
     goal = "the carbon that it held just after the disturbance"
     if reference is not None:
         goal = f"the reference stock of {fit.interval.words(reference, fit.model.data.unit)}"
-    chance = wording.percent(found.p_no_recovery, ages.size)
+    chance = wording.percent(answers.p_no_recovery, ages.size)
     when = f"probably never gets back to {goal}"
     if np.isfinite(np.median(ages)):
         when = f"takes {fit.interval.words(ages)} years to get back to {goal}"
-    outside = {"before": ", before the youngest plots", "beyond": f", past the oldest plots ({found.oldest:g} years)"}
-    text = f"the stand {when}{outside.get(found.unsampled('recovery_age'), '')}."
+    outside = {"before": ", before the youngest plots", "beyond": f", past the oldest plots ({answers.oldest:g} years)"}
+    text = f"the stand {when}{outside.get(answers.unsampled('recovery_age'), '')}."
     text += f" The chance of no recovery within {HORIZON:g} years is {chance}."
-    numbers = fit.interval.of(ages) | {"p_no_recovery": found.p_no_recovery}
-    return [Finding(_about(found.group, text), "recovery_age", numbers=numbers)]
+    numbers = fit.interval.of(ages) | {"p_no_recovery": answers.p_no_recovery}
+    return [Finding(_about(answers.group, text), "recovery_age", numbers=numbers)]
 
 
 def _sampled_ages(every: list[Answers]) -> Check:
     whose: dict[tuple[str, str], list[str]] = {}
-    for found, name in itertools.product(every, ("sink_age", "recovery_age")):
-        place = found.unsampled(name)
+    for answers, name in itertools.product(every, ("sink_age", "recovery_age")):
+        place = answers.unsampled(name)
         if place:
-            whose.setdefault((name, place), []).append(found.group)
+            whose.setdefault((name, place), []).append(answers.group)
     outside = [
-        f"{_AGE_WORDS[name]} probably lies {place} them" + f" in {wording.groups(groups)}" * (groups != [POPULATION])
+        f"{_AGE_WORDS[name]} probably lies {place} them"
+        + (f" in {wording.groups(groups)}" if groups != [POPULATION] else "")
         for (name, place), groups in whose.items()
     ]
     if outside:
@@ -136,11 +138,11 @@ def _sampled_ages(every: list[Answers]) -> Check:
 
 def _answers_table(fit: CurveFit, every: list[Answers]) -> Table:
     rows = []
-    for found in every:
-        for name, _, unit, draws in fit.quantities(found.group)[len(fit.model.curve.parameters) :]:
-            place = found.unsampled(name if unit == "yr" else "sink_age") if name != "peak_nep" else ""
-            chance = {"sink_age": found.p_no_dip, "recovery_age": found.p_no_recovery}.get(name, np.nan)
-            about = {"quantity": name, "group": found.group, "unit": unit}
+    for answers in every:
+        for name, _, unit, draws in fit.quantities(answers.group)[len(fit.model.curve.parameters) :]:
+            place = answers.unsampled(name if unit == "yr" else "sink_age") if name != "peak_nep" else ""
+            chance = {"sink_age": answers.p_no_dip, "recovery_age": answers.p_no_recovery}.get(name, np.nan)
+            about = {"quantity": name, "group": answers.group, "unit": unit}
             rows.append(about | fit.interval.of(draws) | {"p_none": chance, "unsampled": place})
     caption = (
         f"The stand's dip and recovery: medians and {fit.interval}s; the chance of no dip after the youngest plots, or "
@@ -150,13 +152,15 @@ def _answers_table(fit: CurveFit, every: list[Answers]) -> Table:
 
 
 def _panel(pool: str) -> str:
-    return {"rh": "heterotrophic respiration"}.get(pool, wording.spoken(pool)) + ", per year" * (pool in FLUXES)
+    return {"rh": "heterotrophic respiration"}.get(pool, wording.spoken(pool)) + (
+        ", per year" if pool in FLUXES else ""
+    )
 
 
 def _points(fit: CurveFit, groups: list[str]) -> pd.DataFrame:
     """The rows, and the totals of the plots that have every pool."""
     rows = fit.model.data.rows[fit.model.data.rows.group.isin(groups)]
-    both = pd.concat([rows, plain_means.plot_totals(rows, fit.model.curve.stocks)], ignore_index=True)
+    both = pd.concat([rows, sample_means.plot_totals(rows, fit.model.curve.stocks)], ignore_index=True)
     error = both.sd / np.sqrt(both.n)
     points = {"panel": both.pool.map(_panel), "series": both.group.replace(POPULATION, ""), "x": both.age}
     return pd.DataFrame(points | {"y": both.value, "y_lower": both.value - error, "y_upper": both.value + error})
@@ -164,11 +168,11 @@ def _points(fit: CurveFit, groups: list[str]) -> pd.DataFrame:
 
 def _sample_means(fit: CurveFit, groups: list[str], checks: list[Check]) -> list[dict[str, Any]]:
     """The sample means of each pool and of the total, as the figure takes them."""
-    means = figures.plain_means(checks)
+    means = figures.sample_means(checks)
     shown = []
     for group, pool in itertools.product(groups, [*fit.model.data.pools, "total"]):
         series = "" if group == POPULATION else group
-        of_pool = means[means.lot == (f"{group}, {pool}" if series else pool)]
+        of_pool = means[means["name"] == (f"{group}, {pool}" if series else pool)]
         about = {"panel": _panel(pool), "series": series}
         shown += [about | {"x": mean.x, "y": mean.y, "se": mean.se} for mean in of_pool.itertuples()]
     return shown
@@ -177,9 +181,9 @@ def _sample_means(fit: CurveFit, groups: list[str], checks: list[Check]) -> list
 def _sink_marks(fit: CurveFit, every: list[Answers]) -> list[dict[str, Any]]:
     """The sink ages that the plots show, in the panels of the total and of its slope."""
     marks = []
-    for found in (found for found in every if not _sees_no_dip(found) and not found.unsampled("sink_age")):
-        ends = fit.interval.of(np.minimum(found.draws["sink_age"], found.oldest))
-        mark = {"x": ends.pop("median"), "label": "sink age", "series": found.group.replace(POPULATION, "")} | ends
+    for answers in (answers for answers in every if not _sees_no_dip(answers) and not answers.unsampled("sink_age")):
+        ends = fit.interval.of(np.minimum(answers.draws["sink_age"], answers.oldest))
+        mark = {"x": ends.pop("median"), "label": "sink age", "series": answers.group.replace(POPULATION, "")} | ends
         marks += [mark | {"panel": _panel(pool)} for pool in ("total", "nep")]
     return marks
 
@@ -196,14 +200,19 @@ def _by_age(fit: CurveFit, groups: list[str], every: list[Answers], checks: list
         series = group.replace(POPULATION, "")
         courses = stand_answers.by_age(fit, group, np.append(grid, shown))
         ends = {pool: fit.interval.of(draws, axis=0) for pool, draws in courses.items()}
-        for pool, own in ends.items():
+        for pool, pool_ends in ends.items():
             about = {"panel": _panel(pool), "series": series, "x": grid}
-            bands.append(pd.DataFrame(about | {end: x[: len(grid)] for end, x in own.items()}))
+            bands.append(pd.DataFrame(about | {end: x[: len(grid)] for end, x in pool_ends.items()}))
         for place, age in enumerate(shown, start=len(grid)):
-            cells = {pool: fit.interval.ends_in_words(*(x[place] for x in own.values())) for pool, own in ends.items()}
+            cells = {
+                pool: fit.interval.ends_in_words(*(x[place] for x in pool_ends.values()))
+                for pool, pool_ends in ends.items()
+            }
             rows.append(({"group": group} if series else {}) | {"age": wording.number(age)} | cells)
     how = f"posterior medians and {fit.interval}s of the mean, in {wording.unit(unit)}, or that per year for fluxes."
-    remark = f" Of {len(fit.groups)} groups, those with the most rows are shown." * (len(groups) < len(fit.groups))
+    remark = (
+        f" Of {len(fit.groups)} groups, those with the most rows are shown." if len(groups) < len(fit.groups) else ""
+    )
     figure = Figure(
         "stand",
         f"Each pool, the total and NEP by age, over the rows: {how}{figures.MEANS}{remark}",
@@ -241,20 +250,24 @@ def words(fit: CurveFit, summary: pd.DataFrame, checks: list[Check]) -> Result:
     counted = wording.joined(_POOL_WORDS[pool] for pool in fit.model.curve.stocks)
     result = Result("", methods=[*methods.curve(fit), _method(fit)], settings={"family": fit.model.family.name})
     result.findings = [*_differences(fit)]
-    for found in every:
-        result.findings += [_dip(fit, found), *_recovery(fit, found), _peak(fit, found)]
+    for answers in every:
+        result.findings += [_dip(fit, answers), *_recovery(fit, answers), _peak(fit, answers)]
     result.findings.append(
         Finding(f"The total is of {counted}. Each figure is a posterior median with its {fit.interval}.", "interval")
     )
-    own = _sampled_ages(every), stand_answers.fluxes_beside_stocks(fit), stand_answers.identified(fit.as_measured)
-    result.checks = list(filter(None, own))
-    result += _by_age(fit, groups, every, checks) + departure.describe(fit, [found.group for found in every])
+    stand_checks = (
+        _sampled_ages(every),
+        stand_answers.fluxes_beside_stocks(fit),
+        stand_answers.identified(fit.as_measured),
+    )
+    result.checks = list(filter(None, stand_checks))
+    result += _by_age(fit, groups, every, checks) + departure.describe(fit, [answers.group for answers in every])
     result += curves.comparisons(fit)
-    if own[0].verdict != "pass" and not all(map(_sees_no_dip, every)):
-        result.findings.append(own[0].finding())
+    if stand_checks[0].verdict != "pass" and not all(map(_sees_no_dip, every)):
+        result.findings.append(stand_checks[0].finding())
     result.findings += sites.reading(fit.model.design)
     main = summary[summary.parameter.isin(fit.model.curve.parameters) & (summary.sd > 0)]
-    main = main[main.group.isin([*(found.group for found in every)])]
+    main = main[main.group.isin([*(answers.group for answers in every)])]
     result.tables += [
         _answers_table(fit, every),
         replace(parameter_table(main, "Parameters", fit.interval), main=False),

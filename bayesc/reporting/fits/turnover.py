@@ -68,7 +68,7 @@ def _checks(horizons: pd.DataFrame, beside: pd.DataFrame) -> list[Check]:
         "rates. The table sets it beside the stock-weighted mean of the sampled horizons, fitted and each on its own "
         "(the slower solution, with no age on arrival)."
     )
-    return [*checks, Check("Beside the plain mean", "note", text, "", beside)]
+    return [*checks, Check("Beside the sample mean", "note", text, "", beside, key="beside_the_plain_mean")]
 
 
 def _figure(fit: Fit[Turnover], summary: pd.DataFrame) -> Figure:

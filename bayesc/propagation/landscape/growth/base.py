@@ -17,7 +17,8 @@ from bayesc.propagation.landscape.courses import Course, Courses
 from bayesc.propagation.landscape.drivers import GROUP_COLUMNS, RATE_FACTOR, YearlyFactors, first_year_of
 from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 
-SOIL, ECOSYSTEM = "soil", "ecosystem"
+SOIL = "soil"
+ECOSYSTEM = "ecosystem"
 LEAST_RATE = 1e-9
 """It stands for a rate of 0 where an input is divided by its rate, and then multiplied again."""
 NPP = NumberRequest("npp", "1")

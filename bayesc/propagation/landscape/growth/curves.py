@@ -35,7 +35,11 @@ from bayesc.propagation.landscape.plans import laid_over
 from bayesc.propagation.names import STOCK
 from bayesc.propagation.sources import Offer
 
-SURFACE, DEEP, TREES, WOOD = POOLS = "surface", "deep", "trees", "wood"
+SURFACE = "surface"
+DEEP = "deep"
+TREES = "trees"
+WOOD = "wood"
+POOLS = SURFACE, DEEP, TREES, WOOD
 FACTORS = {SURFACE: "surface_curve", TREES: "tree_curve", WOOD: "wood_decay"}
 SURFACE_PRIOR = "surface_prior"
 _INPUT = NumberRequest("I", "kg/m2/yr", factor=SURFACE_PRIOR, apart=True)

@@ -37,7 +37,8 @@ from bayesc.propagation.landscape.parameters import NumberRequest, Numbers
 from bayesc.propagation.landscape.plans import laid_over
 from bayesc.propagation.sources import Offer
 
-_STAND, _FACTOR = "stand", "stand_fit"
+_STAND = "stand"
+_FACTOR = "stand_fit"
 _SOIL_K = NumberRequest("soil_k", "1/yr")
 _HUMIFIED = NumberRequest("humified_share", "fraction")
 _RATES = (*TURNOVER, "fall_rate", "dead_wood_k", "floor_k")

@@ -30,7 +30,8 @@ from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
 from bayesc.propagation.sources import Offer
 
-_ALL, _FACTOR = "all", "pools_fit"
+_ALL = "all"
+_FACTOR = "pools_fit"
 _DEEP_NAMES = ("deep", "soil")
 
 

@@ -1,11 +1,11 @@
-"""How often the check against plain means warns of a curve that is right: python -m benchmarks.plain_means [N]"""
+"""How often the check against sample means warns of a curve that is right: python -m benchmarks.sample_means [N]"""
 
 import sys
 
 import numpy as np
 import pandas as pd
 
-from bayesc.inference import plain_means
+from bayesc.inference import sample_means
 from benchmarks.refitting import short_fits
 
 
@@ -25,5 +25,5 @@ if __name__ == "__main__":
     count = int(sys.argv[1]) if sys.argv[1:] else 100
     for first, options in enumerate(({}, {"site": "site"})):
         fits = short_fits("ik", map(plots, range(first, count, 2)), form="no-lag", **options)
-        warned = [plain_means.table(fit).misses.any() for fit in fits]
+        warned = [sample_means.table(fit).misses.any() for fit in fits]
         print(f"{'With' if options else 'Without'} sites, it warns in {sum(warned)} of {len(warned)} tables.")

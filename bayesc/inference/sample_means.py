@@ -1,4 +1,4 @@
-"""The curve that users quote, beside the plain means of the rows.
+"""The curve that users quote, beside the sample means of the rows.
 
 The predictive checks give each row its own site's factor and pool the groups, so a group's curve can miss its rows
 while they pass. Here the curve is the one that `predict` gives, and the errors come from the rows alone.
@@ -19,27 +19,36 @@ from bayesc.data.observations import POPULATION
 from bayesc.inference.fit import CurveFit
 from bayesc.models import sites
 
-NAME = "Plain means"
+NAME = "Sample means"
+KEY = "plain_means"
+"""Saved results and their files know the check by this."""
 _LEVEL, _MATTERS = 0.02, 0.1
 """The chance of any false alarm in a table, and the share of a mean below which a miss is passed over."""
-_MOST_SPANS, _ROWS_IN_SPAN, _FEWEST, _MOST_GROUPS, _CELLS = 4, 6, 3, 60, 20_000
+_MOST_SPANS = 4
+_ROWS_IN_SPAN = 6
+_FEWEST = 3
+_MOST_GROUPS = 60
+_CELLS = 20_000
 _COLUMNS = ["group", "quantity", "youngest", "oldest", "rows", "sites", "plain", "se", "fitted", "age", "matters"]
-STOCK, GROWTH = "mean", "growth within plots"
+STOCK = "mean"
+GROWTH = "growth within plots"
 
 
 def _with_curve(fit: CurveFit) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The rows of each group, pool and level of the factors, with the ``fitted`` curve. The largest lots come first."""
+    """The rows of each group, pool and level of the factors, with the ``fitted`` curve. The largest come first."""
     data = fit.model.data
     rows = fit.model.data.rows
     rows = rows.assign(
         weight=rows.n * fit.model.design.weight, unit=rows.site.where(rows.site != "", rows.index.map(str))
     )
-    lots = rows[~rows.dated].groupby(["group", "pool", *(f"covariate:{name}" for name in data.factors)], sort=False)
-    for (group, pool, *levels), own in sorted(lots, key=lambda lot: -len(lot[1]))[:_MOST_GROUPS]:
+    every_series = rows[~rows.dated].groupby(
+        ["group", "pool", *(f"covariate:{name}" for name in data.factors)], sort=False
+    )
+    for (group, pool, *levels), series_rows in sorted(every_series, key=lambda each: -len(each[1]))[:_MOST_GROUPS]:
         place = np.array(fit.model.curve.pools.index(pool)) if pool in fit.model.curve.pools else None
-        fitted = pd.Series(np.nan, own.index)
-        own = own.assign(span=_spans(own.age))
-        for _, part in own.groupby("span") if data.covariates else [(0, own)]:
+        fitted = pd.Series(np.nan, series_rows.index)
+        series_rows = series_rows.assign(span=_spans(series_rows.age))
+        for _, part in series_rows.groupby("span") if data.covariates else [(0, series_rows)]:
             at = {
                 name: part[f"covariate:{name}"].iloc[0] if name in data.factors else part[f"covariate:{name}"].mean()
                 for name in data.covariates
@@ -50,7 +59,7 @@ def _with_curve(fit: CurveFit) -> Iterator[tuple[str, pd.DataFrame]]:
             fitted[part.index] = curve.stock(ages[:, None], place).mean(axis=1)[which]
         yield (
             ", ".join(str(name) for name in (group, pool, *levels) if name not in ("", POPULATION)),
-            own.assign(fitted=fitted),
+            series_rows.assign(fitted=fitted),
         )
 
 
@@ -62,16 +71,16 @@ def plot_totals(rows: pd.DataFrame, stocks: list[str]) -> pd.DataFrame:
     return plots.first().assign(**plots[summed].sum(), pool="total", sd=np.nan)[is_whole].reset_index()
 
 
-def _with_pools(fit: CurveFit, lots: list[tuple[str, pd.DataFrame]]) -> Iterator[tuple[str, pd.DataFrame]]:
-    """The lots, and for a stand the plots' totals, and each pool over all groups, where a miss shows sooner."""
-    yield from lots
+def _with_pools(fit: CurveFit, every_series: list[tuple[str, pd.DataFrame]]) -> Iterator[tuple[str, pd.DataFrame]]:
+    """The series, and for a stand the plots' totals, and each pool over all groups, where a miss shows sooner."""
+    yield from every_series
     stocks = fit.model.curve.stocks
     if len(stocks) > 1 and fit.model.data.pools:
-        totals = plot_totals(pd.concat(own for _, own in lots), stocks)
+        totals = plot_totals(pd.concat(series_rows for _, series_rows in every_series), stocks)
         for group, rows in totals.groupby("group", sort=False):
             yield "total" if group == POPULATION else f"{group}, total", rows.assign(span=_spans(rows.age))
-    if len(lots) > len(fit.model.data.pools) > 0:
-        for pool, rows in pd.concat(own for _, own in lots).groupby("pool", sort=False):
+    if len(every_series) > len(fit.model.data.pools) > 0:
+        for pool, rows in pd.concat(series_rows for _, series_rows in every_series).groupby("pool", sort=False):
             yield f"all groups, {pool}", rows.assign(span=_spans(rows.age))
 
 
@@ -95,9 +104,9 @@ def _compared(rows: pd.DataFrame) -> dict[str, Any] | None:
     share = weight / weight.sum()
     plain = share @ value
     fitted = share @ curve
-    misses = np.bincount(unit, share * (value - curve - (plain - fitted)))
+    residuals = np.bincount(unit, share * (value - curve - (plain - fitted)))
     published = np.sqrt(np.nansum(share**2 * rows.sd.to_numpy(float) ** 2 / rows.n.to_numpy())) if "sd" in rows else 0
-    se = max(np.sqrt((misses**2).sum() * count / (count - 1)), published)
+    se = max(np.sqrt((residuals**2).sum() * count / (count - 1)), published)
     ages = {"youngest": age.min(), "oldest": age.max(), "age": share @ age}
     return ages | {"rows": len(rows), "sites": count, "plain": plain, "se": se, "fitted": fitted}
 
@@ -111,22 +120,22 @@ def _changes(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def table(fit: CurveFit) -> pd.DataFrame:
-    """For each group and span of ages: the plain mean with its error, the curve's, and whether the curve ``misses``."""
-    found = []
+    """For each group and span of ages: the sample mean with its error, the curve's, and whether that ``misses``."""
+    records = []
     for name, rows in _with_pools(fit, list(_with_curve(fit))):
         parts = {STOCK: rows}
         if sites.remeasured(fit.model.design) and len(changes := _changes(rows)):
             parts[GROWTH] = changes.assign(span=_spans(changes.age))
-        for quantity, own in parts.items():
-            spans = list(filter(None, (_compared(part) for _, part in own.groupby("span"))))
+        for quantity, quantity_rows in parts.items():
+            spans = list(filter(None, (_compared(part) for _, part in quantity_rows.groupby("span"))))
             # A miss near 0, as in bare young plots, is judged by the size that the group reaches.
             least = max((abs(span["plain"]) for span in spans), default=0) / 2
             if quantity == STOCK and not least:  # A group with nothing but zeros is judged by its pool's size.
                 table_rows = fit.model.data.rows
-                least = table_rows.value[table_rows.pool.isin(own.pool)].abs().mean() / 2
+                least = table_rows.value[table_rows.pool.isin(quantity_rows.pool)].abs().mean() / 2
             about = {"group": name, "quantity": quantity}
-            found += [about | span | {"matters": _MATTERS * max(abs(span["plain"]), least)} for span in spans]
-    means = pd.DataFrame(found, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[2:], float))
+            records += [about | span | {"matters": _MATTERS * max(abs(span["plain"]), least)} for span in spans]
+    means = pd.DataFrame(records, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[2:], float))
     # Skewed plots that happen to be low also scatter little, so their error is scaled up to the curve.
     low = (means.fitted / means.plain.where((means.plain > 0) & (means.quantity == STOCK))).clip(1, 3).fillna(1)
     chance = stats.t.isf(_LEVEL / 2 / max(len(means), 1), means.sites - 1) * means.se * low
@@ -138,11 +147,11 @@ def _remedy(fit: CurveFit, missed: pd.DataFrame) -> str:
     if model.definition.departs and not model.curve.departures:
         return "Leave out --bare-form, so that the mean can follow the rows."
     young = missed[(missed.quantity == STOCK) & (missed.youngest <= model.data.rows.age.quantile(0.1))]
-    if "initial" in model.rivals and (young.plain > young.fitted).any():
+    if "initial" in model.alternative_forms and (young.plain > young.fitted).any():
         return "If a stock survived to age 0, give --form initial."
-    if "leaching" in model.rivals and (young.plain < young.fitted).any():
+    if "leaching" in model.alternative_forms and (young.plain < young.fitted).any():
         return "If some mass was lost at once, give --form leaching."
-    if "forms" not in fit.settings and len(model.definition.forms) > 1 and model.definition.rival_forms:
+    if "forms" not in fit.settings and len(model.definition.forms) > 1 and model.definition.forms_compete:
         return "Try --form auto."
     return "Try another curve."
 
@@ -154,7 +163,7 @@ def check(fit: CurveFit) -> Check | None:
         return None
     if not means.misses.any():
         text = f"In {counted(len(means), 'span')} of age, no curve misses the mean by a tenth and beyond chance."
-        return Check(NAME, "pass", text, "", means)
+        return Check(NAME, "pass", text, "", means, key=KEY)
     missed = means[means.misses]
     worst = missed.loc[((missed.plain - missed.fitted).abs() / (missed.se + 1e-300)).nlargest(2).index]
     axis = fit.model.axis
@@ -165,6 +174,5 @@ def check(fit: CurveFit) -> Check | None:
         for row in worst.itertuples()
     ]
     text = f"The fitted curve misses the rows in {len(missed)} of {len(means)} spans of age: {'; '.join(said)}."
-    return Check(
-        NAME, "warn", text, f"For those ages, quote the sample means and not the curve. {_remedy(fit, missed)}", means
-    )
+    advice = f"For those ages, quote the sample means and not the curve. {_remedy(fit, missed)}"
+    return Check(NAME, "warn", text, advice, means, key=KEY)

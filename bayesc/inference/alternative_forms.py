@@ -15,10 +15,10 @@ from bayesc.models.terms import LEVEL, SCATTER
 from bayesc.priors.distributions import Prior, inverse_link, link
 
 _STRONG, _WORTH = 6.0, 0.9
-"""The fall in BIC that counts as strong evidence, and the share of the squared misses that a rival must get under."""
+"""The fall in BIC that counts as strong evidence, and the share of the squared residuals to get under."""
 _ROUGHLY: dict[str, Any] = {"maxfev": 200, "ftol": 1e-4}
 _FAR = 1e6
-"""The most SDs that a miss counts for, so that its square and its slopes stay finite."""
+"""The most SDs that a residual counts for, so that its square and its slopes stay finite."""
 
 
 class _Screen:
@@ -28,26 +28,26 @@ class _Screen:
         model = fit.model
         self.rows = fit.model.data.rows
         draws = likelihood.flattened(model, fit.values, 200)
-        own = hierarchy.at_rows(model, draws, np.arange(len(self.rows)))
+        at_rows = hierarchy.at_rows(model, draws, np.arange(len(self.rows)))
         self.offsets = {}
         for name in (name for name in model.curve.parameters if not model.prior_of(name).fixed):
-            rows, top = (link(model.distribution_of(name), x) for x in (own[name], draws[f"{name}_population"]))
+            rows, top = (link(model.distribution_of(name), x) for x in (at_rows[name], draws[f"{name}_population"]))
             self.offsets[name] = rows.mean(axis=0) - top.mean()
-        self.level = own[LEVEL].mean(axis=0) if LEVEL in own else 1.0
-        wider = np.median(own[SCATTER], axis=0) if SCATTER in own else 1.0
+        self.level = at_rows[LEVEL].mean(axis=0) if LEVEL in at_rows else 1.0
+        wider = np.median(at_rows[SCATTER], axis=0) if SCATTER in at_rows else 1.0
         plots = Rows(self.rows.n.to_numpy(), model.design.weight, model.design.blocks[0].sizes.rounding, wider)
         curve = likelihood.fitted(model, draws).mean(axis=0)
         scatter = {name: np.median(draws[name]) for name in model.scatter}
         self.sd = np.sqrt(model.family.variance(curve, scatter, plots) / plots.n)
 
     def score(self, form: Form, priors: Mapping[str, Prior]) -> tuple[float, float]:
-        """The BIC, and the sum of squared misses."""
+        """The BIC, and the sum of squared residuals."""
         free = [name for name, prior in priors.items() if not prior.fixed]
         count = len(self.rows)
         age = self.rows.age.to_numpy(float)
         value = self.rows.value.to_numpy(float)
 
-        def misses(scores: np.ndarray) -> np.ndarray:
+        def residuals(scores: np.ndarray) -> np.ndarray:
             parameters = {name: prior.lower for name, prior in priors.items()}
             for name, score in zip(free, scores, strict=True):
                 linked = priors[name].location + priors[name].scale * score + self.offsets.get(name, 0)
@@ -57,8 +57,8 @@ class _Screen:
 
         with np.errstate(all="ignore"):
             starts = (np.full(len(free), start) for start in (-1.0, 0.0, 1.0))
-            ends = (optimize.leastsq(misses, start, full_output=True, **_ROUGHLY)[0] for start in starts)
-            best = min(map(misses, ends), key=np.linalg.norm)
+            ends = (optimize.leastsq(residuals, start, full_output=True, **_ROUGHLY)[0] for start in starts)
+            best = min(map(residuals, ends), key=np.linalg.norm)
         squares = float((best[:count] ** 2).sum()) + 1e-12
         return count * np.log(squares) + (best[count:] ** 2).sum() + len(free) * np.log(count), squares
 
@@ -66,17 +66,21 @@ class _Screen:
 def check(fit: CurveFit) -> Check | None:
     """Name the form to try, if one is clearly better. Of those that do about as well, it is the simplest."""
     model = fit.model
-    rivals = {form: priors for form, priors in model.rivals.items() if 3 * len(priors) <= len(model.data.rows)}
-    if not rivals or "forms" in fit.settings:
+    alternative_forms = {
+        form: priors for form, priors in model.alternative_forms.items() if 3 * len(priors) <= len(model.data.rows)
+    }
+    if not alternative_forms or "forms" in fit.settings:
         return None
     screen = _Screen(fit)
     bic, squares = screen.score(model.curve, {name: model.prior_of(name) for name in model.curve.parameters})
-    scores = {form: screen.score(model.definition.form(form), priors) for form, priors in rivals.items()}
-    better = {form: own[0] for form, own in scores.items() if own[0] <= bic - _STRONG and own[1] <= _WORTH * squares}
+    scores = {form: screen.score(model.definition.form(form), priors) for form, priors in alternative_forms.items()}
+    better = {
+        form: score[0] for form, score in scores.items() if score[0] <= bic - _STRONG and score[1] <= _WORTH * squares
+    }
     if not better:
         return None
     close = (form for form in better if better[form] < min(better.values()) + _STRONG)
-    best = min(close, key=lambda form: (len(rivals[form]), better[form]))
+    best = min(close, key=lambda form: (len(alternative_forms[form]), better[form]))
     gain = f"{1 - scores[best][1] / squares:.0%} less residual variance"
     text = f"Taken alone, the equation '{best}' leaves {gain} than '{model.curve.form}', which was fitted."
     advice = f"Try --form {best}, or --form auto to weigh them all."
