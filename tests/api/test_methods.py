@@ -35,7 +35,7 @@ def test_a_curve(study, methods_of):
     curve = {"formula": "a * rain ** b", "axis": "rain", "axis_unit": "cm"}
     fit = quick_fit("custom", rows, priors={"curve": curve, "a": (0.2, 5), "b": (0.1, 1)}, draws=50)
     methods = methods_of(fit)
-    assert all(words in methods for words in ("We used 6 observations.", "a × rain^b", "sampled rain", "fails the"))
+    assert all(words in methods for words in ("We used 6 observations.", "a × rain^b", "sampled rain", "fails their"))
     assert not re.search(r"\bage\b|DataFrame|published|andom effect", methods + fit.result.title)
 
 

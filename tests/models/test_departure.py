@@ -160,14 +160,14 @@ def test_a_late_decline_is_followed_shown_and_saved(tmp_path):
     assert curve.stock(3000.0) == pytest.approx(fit.draws("asymptote"))
     assert bayesc.predict(fit, [240])["median"][0] == pytest.approx(np.median(curve.stock(240.0)))
     assert fit.result.finding("departure").numbers["clear"] and fit.result.figure("departure").main
-    assert "Gaussian process" in fit.result.methods[0] and len(fit.settings["attempts"]) == 1
+    assert "Gaussian process" in fit.result.methods[1] and len(fit.settings["attempts"]) == 1
 
 
 @pytest.mark.slow
 def test_a_table_in_days_is_reported_in_days(tmp_path):
     fit = bayesc.load(quick_fit("wood-decay", FITS / "incubation.csv", draws=50, out=tmp_path, **JAR).path)
     last_day = pd.read_csv(FITS / "incubation.csv").day.max()
-    assert f"to {last_day} days" in fit.result.finding("net_gain") and "Each day" in fit.result.finding("net_gain")
+    assert f"to {last_day} days" in fit.result.finding("net_gain") and "per day" in fit.result.finding("net_gain")
     # On this seed, one search for a mode runs off to where rounding error makes the density look high.
     assert fit.attempt["r_hat"] < 1.3 and np.median(fit.draws("k")) == pytest.approx(0.09, abs=0.025)
     figure = fit.result.figure("curves")
@@ -180,7 +180,7 @@ def test_a_soil_leads_with_its_net_gain():
     fit = quick_fit("ik", FITS / "mineral.csv", value="SOC (Mg C/ha)", draws=200)
     gain = fit.result.answer[0]
     assert gain.key == "net_gain" and gain.numbers["lower"] < 0.3 < gain.numbers["upper"] < 0.7
-    assert "not the input I" in fit.result.finding("parameters")
+    assert "not I and k apart" in fit.result.finding("parameters")
 
 
 @pytest.mark.slow

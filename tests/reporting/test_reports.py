@@ -101,7 +101,7 @@ def test_the_methods_and_manifest_say_what_was_run(out):
         json.loads((out / "manifest.json").read_text()),
         (out / "methods.md").read_text(encoding="utf-8"),
     )
-    assert f"4 chains of {manifest['attempts'][-1]['draws']} draws" in methods and "30 rows" in methods
+    assert f"4 chains of {manifest['attempts'][-1]['draws']:,} draws" in methods and "30 observations" in methods
     assert {"format_version", "versions", "seed", "priors", "data"} <= set(manifest)
     assert "@article{vehtari2021" in (out / "references.bib").read_text(encoding="utf-8")
 

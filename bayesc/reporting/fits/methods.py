@@ -15,7 +15,6 @@ from bayesc.models.families.student import Dated
 from bayesc.models.terms import AGE, LEVEL, SCATTER, SITE_AGE_EFFECT
 from bayesc.process.dates import MEASURED
 from bayesc.process.departure import FACTOR, LENGTH, LOSS, SUM
-from bayesc.sampling.diagnostics import MAX_R_HAT, MIN_ESS
 
 _DEPARTING = {
     FACTOR: "the equation was multiplied by exp(d(t))",
@@ -193,7 +192,7 @@ def _diagnostics(fit: Fit) -> Iterator[str]:
         f"al. 2021), with {divergences}."
     )
     if not attempt["passed"]:
-        yield f"That fails the standard of R-hat ≤ {MAX_R_HAT}, sample sizes ≥ {MIN_ESS} and no divergence."
+        yield "That fails their standard of convergence."
 
 
 def _further_checks(fit: Fit, result: Result) -> Iterator[str]:
