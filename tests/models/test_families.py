@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -15,8 +15,9 @@ from bayesc.models.families.beta import Beta
 from bayesc.models.families.gamma import Gamma
 from bayesc.models.families.normal import Normal
 from bayesc.models.families.student import Student
+from benchmarks import form_error
 from benchmarks.totals import ratios, skewed_plots, truth
-from tests.helpers import check_of, described, plots, quick_fit, short_fit
+from tests.helpers import check_of, described, holds, plots, quick_fit, short_fit
 
 SCATTER = {"scatter_cv": 0.4, "scatter_floor": 0.03, "zero_share": 0.2, "zero_share_young": 0.8}
 FAMILIES = [Gamma(), Gamma(zeros=True), Beta(), Normal(), Student(tail=6)]
@@ -98,6 +99,27 @@ def test_the_default_suits_the_table():
     ):
         with pytest.raises(InputError, match=message):
             described("ik", rows, family=family)
+
+
+@given(st.integers(0, 1000))
+@settings(max_examples=8)
+def test_shares_take_the_beta_only_if_they_scatter_least_when_whole(seed):
+    rng = np.random.default_rng(seed)
+    age = np.repeat([0.25, 0.5, 1, 2, 3, 5], 12)
+    bags = np.exp(-0.5 * rng.lognormal(0, 0.2, 72) * age) + rng.normal(0, 0.01, 72)
+    logs = np.exp(-0.5 * age) * rng.lognormal(0, 0.06, 72)
+    for shares, family in ((bags, "beta"), (logs, "gamma")):
+        assert (
+            described("wood-decay", pd.DataFrame({"age": age, "value": shares}), unit="fraction").family.name == family
+        )
+
+
+@pytest.mark.slow
+def test_logs_that_scatter_most_when_sound_converge_on_defaults():
+    decay = form_error.TRUTHS["quickening decay"]
+    fit = quick_fit("wood-decay", form_error.table(decay, True, 0), unit="%", group="group", site="site")
+    assert fit.ok and len(fit.settings["attempts"]) == 1 and "scatter most" in check_of(fit, "data").text
+    assert holds(fit.curves.curve("a").stock(9.0), decay.mean(9.0))
 
 
 @pytest.mark.parametrize(("kind", "zeros"), [("lognormal", 0), ("gamma", 0.15)])

@@ -11,10 +11,16 @@ from bayesc.models.families.beta import Beta
 from bayesc.models.families.gamma import Gamma
 from bayesc.models.families.normal import Normal
 from bayesc.models.families.student import Dated, Student
+from bayesc.models.rough_fit import RoughFit
 from bayesc.priors.files import Priors
 
 _OVER = 1.05
 _MANY_OVER = 0.1
+_FEWEST_TO_JUDGE = 12
+_ODDS = 20
+"""How many times as likely the residuals must be under the gamma's law of scatter, for it to replace the beta's."""
+_FLOORS = np.geomspace(0.003, 3, 13)[:, None]
+"""The floors of the scatter that are tried, over its coefficient of variation and as shares of the whole."""
 
 
 def whole_of(data: Observations) -> float | None:
@@ -23,11 +29,34 @@ def whole_of(data: Observations) -> float | None:
     return whole if whole and (data.rows.value > _OVER * whole).mean() < _MANY_OVER else None
 
 
-def _default(values: np.ndarray, curves: np.ndarray, whole: float | None, priors: Priors) -> tuple[str, str]:
+def _best_likelihood(residuals: np.ndarray, spreads: np.ndarray) -> float:
+    """The log likelihood of Laplace residuals, scaled in proportion to the best of some `spreads` (law, row)."""
+    scales = spreads * np.mean(np.abs(residuals) / spreads, axis=1, keepdims=True)
+    return float(-np.log(scales + 1e-12).sum(axis=1).min())
+
+
+def _scatters_in_proportion(rough: RoughFit, whole: float) -> bool:
+    """Whether shares scatter most when they are whole, as densities of logs do. Weighed bags then scatter least."""
+    rows = rough.rows[rough.rows.age > 0]
+    if len(rows) < _FEWEST_TO_JUDGE:
+        return False
+    share = np.clip(rows["mean"].to_numpy() / whole, 0, 1)
+    residuals = (rows.value - rows["mean"]).to_numpy() / whole
+    as_gamma = _best_likelihood(residuals, _FLOORS + share)
+    as_beta = _best_likelihood(residuals, np.hypot(_FLOORS, share * (1 - share)))
+    return as_gamma - as_beta > np.log(_ODDS)
+
+
+def _default(
+    values: np.ndarray, curves: np.ndarray, whole: float | None, priors: Priors, rough: RoughFit | None
+) -> tuple[str, str]:
     """A family's name, and the reason if the user might not expect it."""
     if priors.given.find("tail_df"):
         return Student.name, "the priors set tail_df"
     if whole and curves.min() >= 0 and curves.max() <= whole * (1 + 1e-9) and values.max() > whole / 4:
+        may_be_gamma = values.min() >= 0 and priors.get("scatter_cv").upper > 0
+        if may_be_gamma and rough and _scatters_in_proportion(rough, whole):
+            return Gamma.name, "the values scatter most where they are largest"
         return Beta.name, ""
     if values.min() < 0:
         return Normal.name, "some values are negative"
@@ -38,10 +67,13 @@ def _default(values: np.ndarray, curves: np.ndarray, whole: float | None, priors
     return Gamma.name, ""
 
 
-def choose(name: str | None, data: Observations, curves: np.ndarray, priors: Priors) -> tuple[Family, list[str]]:
+def choose(
+    name: str | None, data: Observations, curves: np.ndarray, priors: Priors, rough: RoughFit | None = None
+) -> tuple[Family, list[str]]:
     """The family of that name, or else the default, set up for `data`; and notes for the user.
 
-    `curves` holds values that the curve takes at the data's ages, under the priors.
+    `curves` holds values that the curve takes at the data's ages, under the priors. A `rough` fit shows how shares of a
+    whole scatter.
     """
     tail = priors.get("tail_df")
     if not tail.fixed or tail.lower <= 2:
@@ -57,7 +89,7 @@ def choose(name: str | None, data: Observations, curves: np.ndarray, priors: Pri
         return Dated(tail.lower), []
     values = plots.value.to_numpy(float)
     if name is None:
-        name, reason = _default(values, curves[np.isfinite(curves)], whole_of(data), priors)
+        name, reason = _default(values, curves[np.isfinite(curves)], whole_of(data), priors, rough)
         notes = [f"The scatter is that of --family {name}, because {reason}."] if reason else []
     elif name != Student.name and priors.given.find("tail_df") and not data.dating:
         notes = [f"The prior 'tail_df' is not used under --family {name}."]
