@@ -340,7 +340,8 @@ def specify(
     if by_pool:
         first = next(iter(by_pool.values()))
     else:
-        first, notes = choice.choose(family, data, _prior_curves(form, data, parameter_priors), priors, rough)
+        prior_curves = _prior_curves(form, data, parameter_priors)
+        first, notes = choice.choose(family, data, prior_curves, priors, rough.rows if rough else None)
     by_site = _site_priors(design, form, parameter_priors, first, priors, as_list(options.site_varies))
 
     chosen = {f"{name}_population": prior for name, prior in parameter_priors.items()}

@@ -1,6 +1,7 @@
 """Which family suits a table."""
 
 import numpy as np
+import pandas as pd
 
 from bayesc.core.errors import InputError, listing, require_choice
 from bayesc.data import numbers, units
@@ -11,7 +12,6 @@ from bayesc.models.families.beta import Beta
 from bayesc.models.families.gamma import Gamma
 from bayesc.models.families.normal import Normal
 from bayesc.models.families.student import Dated, Student
-from bayesc.models.rough_fit import RoughFit
 from bayesc.priors.files import Priors
 
 _OVER = 1.05
@@ -35,9 +35,9 @@ def _best_likelihood(residuals: np.ndarray, spreads: np.ndarray) -> float:
     return float(-np.log(scales + 1e-12).sum(axis=1).min())
 
 
-def _scatters_in_proportion(rough: RoughFit, whole: float) -> bool:
+def _scatters_in_proportion(rough_rows: pd.DataFrame, whole: float) -> bool:
     """Whether shares scatter most when they are whole, as densities of logs do. Weighed bags then scatter least."""
-    rows = rough.rows[rough.rows.age > 0]
+    rows = rough_rows[rough_rows.age > 0]
     if len(rows) < _FEWEST_TO_JUDGE:
         return False
     share = np.clip(rows["mean"].to_numpy() / whole, 0, 1)
@@ -48,14 +48,14 @@ def _scatters_in_proportion(rough: RoughFit, whole: float) -> bool:
 
 
 def _default(
-    values: np.ndarray, curves: np.ndarray, whole: float | None, priors: Priors, rough: RoughFit | None
+    values: np.ndarray, curves: np.ndarray, whole: float | None, priors: Priors, rough_rows: pd.DataFrame | None
 ) -> tuple[str, str]:
     """A family's name, and the reason if the user might not expect it."""
     if priors.given.find("tail_df"):
         return Student.name, "the priors set tail_df"
     if whole and curves.min() >= 0 and curves.max() <= whole * (1 + 1e-9) and values.max() > whole / 4:
         may_be_gamma = values.min() >= 0 and priors.get("scatter_cv").upper > 0
-        if may_be_gamma and rough and _scatters_in_proportion(rough, whole):
+        if may_be_gamma and rough_rows is not None and _scatters_in_proportion(rough_rows, whole):
             return Gamma.name, "the values scatter most where they are largest"
         return Beta.name, ""
     if values.min() < 0:
@@ -68,12 +68,12 @@ def _default(
 
 
 def choose(
-    name: str | None, data: Observations, curves: np.ndarray, priors: Priors, rough: RoughFit | None = None
+    name: str | None, data: Observations, curves: np.ndarray, priors: Priors, rough_rows: pd.DataFrame | None = None
 ) -> tuple[Family, list[str]]:
     """The family of that name, or else the default, set up for `data`; and notes for the user.
 
-    `curves` holds values that the curve takes at the data's ages, under the priors. A `rough` fit shows how shares of a
-    whole scatter.
+    `curves` holds values that the curve takes at the data's ages, under the priors. `rough_rows` are those of a
+    `RoughFit`, which show how shares of a whole scatter.
     """
     tail = priors.get("tail_df")
     if not tail.fixed or tail.lower <= 2:
@@ -89,7 +89,7 @@ def choose(
         return Dated(tail.lower), []
     values = plots.value.to_numpy(float)
     if name is None:
-        name, reason = _default(values, curves[np.isfinite(curves)], whole_of(data), priors, rough)
+        name, reason = _default(values, curves[np.isfinite(curves)], whole_of(data), priors, rough_rows)
         notes = [f"The scatter is that of --family {name}, because {reason}."] if reason else []
     elif name != Student.name and priors.given.find("tail_df") and not data.dating:
         notes = [f"The prior 'tail_df' is not used under --family {name}."]
