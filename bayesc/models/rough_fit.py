@@ -1,9 +1,9 @@
 """A form fitted to a table in a moment, by robust least squares under its priors. No estimate is taken from it.
 
-It settles what must be known before sampling: which start the rows allow, which changes of shape the form's own
-parameters already make, and how shares of a whole scatter. Values are compared as ``asinh(value / knee)``, which is a
-log above the knee, with Student-t residuals. Each pool has its own knee and residual SD, and covariates and the largest
-groups shift every parameter.
+It settles what must be known before sampling: which start the rows allow, and which changes of shape the form's own
+parameters already make. Values are compared as ``asinh(value / knee)``, which is a log above the knee, with Student-t
+residuals. Each pool has its own knee and residual SD, and covariates and the largest groups shift every
+parameter.
 """
 
 from collections.abc import Mapping
@@ -40,14 +40,12 @@ _FAR = 1e3
 class RoughFit:
     """The typical group's `parameters`, and the log of the form's marginal likelihood, by Laplace's method.
 
-    `knees` has, for each pool, the value below which residuals no longer shrink with the mean. `rows` has the ``age``,
-    the ``value`` and the fitted ``mean`` of those that were used.
+    `knees` has, for each pool, the value below which residuals no longer shrink with the mean.
     """
 
     parameters: dict[str, float]
     evidence: float
     knees: dict[str, float]
-    rows: pd.DataFrame
 
 
 def _rows(design: Design, with_age_zero: bool) -> pd.DataFrame:
@@ -163,10 +161,8 @@ def rough_fit(form: Form, priors: Mapping[str, Prior], design: Design, with_age_
             point = problem.improved(point, _KNEES)
         log_posterior = problem.log_posterior(point)
         narrowing = np.log(np.linalg.svdvals(problem.jacobian(point))).sum()
-        rows = pd.DataFrame({"age": problem.age, "value": problem.value, "mean": problem.curve(point)})
     return RoughFit(
         {name: float(value) for name, value in problem.parameters(point[:free]).items()},
         log_posterior - narrowing,
-        {pool: float(problem.knee[of_pool][0]) for pool, of_pool in problem.series.items()},
-        rows,
+        {pool: float(problem.knee[rows][0]) for pool, rows in problem.series.items()},
     )

@@ -21,7 +21,6 @@ from bayesc.models.design import Design
 from bayesc.models.families import CHOICES, choice
 from bayesc.models.families.base import Family
 from bayesc.models.families.student import Dated, Student
-from bayesc.models.rough_fit import RoughFit
 from bayesc.models.starts import Start
 from bayesc.models.terms import LEVEL, SITE_AGE_EFFECT, of_pool, site_prefix
 from bayesc.priors.distributions import Prior
@@ -315,7 +314,7 @@ def specify(
     parameter_priors = _parameter_priors(form, data, priors)
     if all(prior.fixed for prior in parameter_priors.values()):
         raise InputError("Every parameter is fixed, so there is nothing to fit. Give one a range in --priors.")
-    rough: RoughFit | None = None
+    rough_parameters: dict[str, float] = {}
     start_notes = []
     of_pools: list[Departure] = []
     if definition.departs:
@@ -324,6 +323,7 @@ def specify(
         named = {*shared, *as_list(options.site_varies), *on_parameter, *priors.given.entries}
         start, rough = starts.choose(usual, _freer_starts(definition, usual, data, priors, any_form, named), design)
         form, parameter_priors, _ = start
+        rough_parameters = rough.parameters
         start_notes = starts.notes(usual, start)
         if not options.bare_form:
             of_pools = list(departures.departures(form, parameter_priors, design, rough))
@@ -340,8 +340,7 @@ def specify(
     if by_pool:
         first = next(iter(by_pool.values()))
     else:
-        prior_curves = _prior_curves(form, data, parameter_priors)
-        first, notes = choice.choose(family, data, prior_curves, priors, rough.rows if rough else None)
+        first, notes = choice.choose(family, data, _prior_curves(form, data, parameter_priors), priors)
     by_site = _site_priors(design, form, parameter_priors, first, priors, as_list(options.site_varies))
 
     chosen = {f"{name}_population": prior for name, prior in parameter_priors.items()}
@@ -383,7 +382,7 @@ def specify(
         alternative_forms,
         by_pool,
         departing_groups,
-        rough.parameters if rough else {},
+        rough_parameters,
     )
     notes += start_notes + sites.reading(design) + _scale_warning(model)
     # A warning that the values run against the usual form does not hold for one that may run either way.

@@ -29,33 +29,47 @@ def whole_of(data: Observations) -> float | None:
     return whole if whole and (data.rows.value > _OVER * whole).mean() < _MANY_OVER else None
 
 
+def _local_residuals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each row's ``residual`` from the line between its neighbours in age (Gasser et al. 1986), and their ``mean``.
+
+    No form enters, so every form of one table gets the same family.
+    """
+    rows = rows[rows.age > 0].sort_values("age", kind="stable")
+    by_series = rows.groupby(["group", "pool"])[["age", "value"]]
+    before = by_series.shift(1)
+    after = by_series.shift(-1)
+    weight = ((after.age - rows.age) / (after.age - before.age)).fillna(0.5)
+    on_line = weight * before.value + (1 - weight) * after.value
+    residual = (rows.value - on_line) / np.sqrt(1 + weight**2 + (1 - weight) ** 2)
+    return pd.DataFrame({"residual": residual, "mean": (rows.value + on_line) / 2}).dropna()
+
+
 def _best_likelihood(residuals: np.ndarray, spreads: np.ndarray) -> float:
     """The log likelihood of Laplace residuals, scaled in proportion to the best of some `spreads` (law, row)."""
     scales = spreads * np.mean(np.abs(residuals) / spreads, axis=1, keepdims=True)
     return float(-np.log(scales + 1e-12).sum(axis=1).min())
 
 
-def _scatters_in_proportion(rough_rows: pd.DataFrame, whole: float) -> bool:
+def _scatters_in_proportion(rows: pd.DataFrame, whole: float) -> bool:
     """Whether shares scatter most when they are whole, as densities of logs do. Weighed bags then scatter least."""
-    rows = rough_rows[rough_rows.age > 0]
-    if len(rows) < _FEWEST_TO_JUDGE:
+    local = _local_residuals(rows) / whole
+    if len(local) < _FEWEST_TO_JUDGE:
         return False
-    share = np.clip(rows["mean"].to_numpy() / whole, 0, 1)
-    residuals = (rows.value - rows["mean"]).to_numpy() / whole
+    residuals = local.residual.to_numpy()
+    share = local["mean"].clip(0, 1).to_numpy()
     as_gamma = _best_likelihood(residuals, _FLOORS + share)
     as_beta = _best_likelihood(residuals, np.hypot(_FLOORS, share * (1 - share)))
     return as_gamma - as_beta > np.log(_ODDS)
 
 
-def _default(
-    values: np.ndarray, curves: np.ndarray, whole: float | None, priors: Priors, rough_rows: pd.DataFrame | None
-) -> tuple[str, str]:
+def _default(plots: pd.DataFrame, curves: np.ndarray, whole: float | None, priors: Priors) -> tuple[str, str]:
     """A family's name, and the reason if the user might not expect it."""
+    values = plots.value
     if priors.given.find("tail_df"):
         return Student.name, "the priors set tail_df"
     if whole and curves.min() >= 0 and curves.max() <= whole * (1 + 1e-9) and values.max() > whole / 4:
         may_be_gamma = values.min() >= 0 and priors.get("scatter_cv").upper > 0
-        if may_be_gamma and rough_rows is not None and _scatters_in_proportion(rough_rows, whole):
+        if may_be_gamma and _scatters_in_proportion(plots, whole):
             return Gamma.name, "the values scatter most where they are largest"
         return Beta.name, ""
     if values.min() < 0:
@@ -67,13 +81,10 @@ def _default(
     return Gamma.name, ""
 
 
-def choose(
-    name: str | None, data: Observations, curves: np.ndarray, priors: Priors, rough_rows: pd.DataFrame | None = None
-) -> tuple[Family, list[str]]:
+def choose(name: str | None, data: Observations, curves: np.ndarray, priors: Priors) -> tuple[Family, list[str]]:
     """The family of that name, or else the default, set up for `data`; and notes for the user.
 
-    `curves` holds values that the curve takes at the data's ages, under the priors. `rough_rows` are those of a
-    `RoughFit`, which show how shares of a whole scatter.
+    `curves` holds values that the curve takes at the data's ages, under the priors.
     """
     tail = priors.get("tail_df")
     if not tail.fixed or tail.lower <= 2:
@@ -89,7 +100,7 @@ def choose(
         return Dated(tail.lower), []
     values = plots.value.to_numpy(float)
     if name is None:
-        name, reason = _default(values, curves[np.isfinite(curves)], whole_of(data), priors, rough_rows)
+        name, reason = _default(plots, curves[np.isfinite(curves)], whole_of(data), priors)
         notes = [f"The scatter is that of --family {name}, because {reason}."] if reason else []
     elif name != Student.name and priors.given.find("tail_df") and not data.dating:
         notes = [f"The prior 'tail_df' is not used under --family {name}."]
