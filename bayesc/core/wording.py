@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 
 _MOST_DIGITS = 7
-_MOST_GROUPS = 8
+_MOST_NAMED = 8
 _RAISED = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
 _LOWERED = {raised: plain for plain, raised in _RAISED.items()}
 
@@ -70,17 +70,27 @@ def spoken(name: object) -> str:
     return re.sub(r"\b(n[bep]p|sd)\b", lambda short: short[0].upper(), str(name).replace("_", " "))
 
 
-def groups(labels: Iterable[object]) -> str:
-    """Name groups as such, since a label may be a bare number or a code: "the groups '5' and '12'"."""
+def _named(labels: Iterable[object], one: str, several: str) -> str:
+    """Say what labels are of, since one may be a bare number or a code."""
     quoted = [f"'{label}'" for label in labels]
-    if len(quoted) > _MOST_GROUPS:
-        quoted[_MOST_GROUPS:] = [f"{len(quoted) - _MOST_GROUPS:,} more"]
-    return f"the group {quoted[0]}" if len(quoted) == 1 else f"the groups {joined(quoted)}"
+    if len(quoted) > _MOST_NAMED:
+        quoted[_MOST_NAMED:] = [f"{len(quoted) - _MOST_NAMED:,} more"]
+    return f"the {one} {quoted[0]}" if len(quoted) == 1 else f"the {several} {joined(quoted)}"
+
+
+def groups(labels: Iterable[object]) -> str:
+    """A fit's groups in a sentence: "the groups '5' and '12'"."""
+    return _named(labels, "group", "groups")
 
 
 def group(label: object) -> str:
     """`groups`, for one."""
     return groups([label])
+
+
+def classes(labels: Iterable[object]) -> str:
+    """A landscape's classes in a sentence."""
+    return _named(labels, "class", "classes")
 
 
 def capitalised(text: str) -> str:

@@ -155,7 +155,7 @@ def _few_groups(fit: CurveFit) -> Check | None:
     if not few or not fit.model.varying:
         return None
     text = f"With so few groups ({listing(few)}), the SD between groups comes mostly from its prior."
-    advice = "Each group's own estimates hold. Any statement about groups that were not sampled leans on that prior."
+    advice = "That matters most for any statement about groups that were not sampled."
     return Check("Few groups", "note", text, advice)
 
 

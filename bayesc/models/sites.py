@@ -43,6 +43,10 @@ def varying_targets(
         return {}
     if design.data.pools and not named and not replicated(design) and design.ages_in(design.site).max() < 2:
         return {}  # Each site is one plot, whose pools vary together in any case.
+    if is_plot_by_plot(design):
+        if named:
+            raise InputError(f"--site-varies needs several rows at a site, and each in '{design.site.name}' has one.")
+        return {}
     if level_only and not named:
         return {"site": [LEVEL]}
     share = bool(units.factor("fraction", design.data.unit)) and VALUE not in map(curve.parameters.get, free)
@@ -54,6 +58,12 @@ def varying_targets(
     if cells < 1.5 * sites or rows_in_cell < 3:
         return {"site": targets}
     return {"site": targets, "cell": [target for target in targets if target != LEVEL or not share] or targets}
+
+
+def is_plot_by_plot(design: Design) -> bool:
+    """Whether each site is one plot, measured once. Its effect could not then be told from the residual error."""
+    rows = design.data.rows[design.site.of_row >= 0]
+    return len(rows) == len(design.site.labels) > 1 and bool((rows.n == 1).all()) and not rows.dated.any()
 
 
 def replicated(design: Design) -> bool:
@@ -73,8 +83,11 @@ def remeasured(design: Design) -> bool:
 
 
 def reading(design: Design) -> list[str]:
-    """Say how sites were read whose names recur under several treatments."""
+    """Say how sites were read that are single plots, or whose names recur under several treatments."""
     data = design.data
+    if is_plot_by_plot(design):
+        text = f"Each site in '{design.site.name}' has one row, so the plots count as independent."
+        return [Finding(text, "single_plots")]
     columns = {name: f"level:{name}" for name in data.levels} | {name: f"covariate:{name}" for name in data.factors}
     by_site = data.rows[data.rows.site != ""].groupby("site")
     crossed = [name for name, column in columns.items() if (by_site[column].nunique() > 1).any()]

@@ -76,7 +76,7 @@ def notes(usual: Start, chosen: Start) -> list[Finding]:
     """Tell the user of a start that is not the usual one."""
     if chosen is usual:
         return []
-    text = f"The youngest rows deny the usual start, so the fit allows for {chosen.allows}."
+    text = f"The youngest rows do not fit the usual start of the curve, so the fit allows for {chosen.allows}."
     if chosen.form.form != usual.form.form:
-        text += f" That is the form {chosen.form.form}. To impose the usual start, give --form {usual.form.form}."
+        text += f" That is the form '{chosen.form.form}'. To impose the usual start, give --form {usual.form.form}."
     return [Finding(text, "survived")]

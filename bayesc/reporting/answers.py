@@ -174,6 +174,9 @@ def plan(fit: CurveFit, group: str, aim: Aim, table: pd.DataFrame, interval: Int
             "plan",
         )
     ]
+    if len(fit.groups) > 1 and group not in fit.curves.members:
+        text = f"To plan more plots in one of {wording.groups(fit.groups)}, give it as --group."
+        findings.append(Finding(text, "plan.group"))
     if "width_limit" in table:
         findings.append(_shared_limit(best))
     if len(table) > 1:

@@ -14,8 +14,12 @@ from bayesc.reporting.factors import factor_name
 
 NAMES = {"soil_nbp": "soil NBP", "ecosystem_nbp": "ecosystem NBP", "expected_nbp": "expected NBP"}
 NAMES |= {"deep_carbon": "deep carbon", "deep_from_wood": "the wood-derived share of deep carbon"}
-_SETTINGS = {name: f"With the {name} range of fire intervals" for name in ("regional", "literature")}
-_SETTINGS |= {f"calibrated, {name}": f"Once calibrated, with the {name} range" for name in _SETTINGS}
+_RANGES = {
+    "regional": "the fire intervals of the western boreal forest (the regional range)",
+    "literature": "the wider fire intervals of all North American boreal forest (the literature range)",
+}
+_SETTINGS = {name: f"With {said}" for name, said in _RANGES.items()}
+_SETTINGS |= {f"calibrated, {name}": f"Once calibrated, with the {name} range" for name in _RANGES}
 _SETTINGS |= {"calibrated, measured": "Once calibrated, with the measured fire interval"}
 _PLACES = ("first", "second", "third")
 _CLASSIC = ("deep_k", "fire_interval", "npp")
@@ -74,12 +78,12 @@ def _places(table: pd.DataFrame) -> dict[str, int]:
 
 
 def _ranking(indices: Indices) -> str:
-    """`in_order` for the leading factors, with none skipped; and then deep k, the fire interval and NPP, if lower."""
+    """`in_order` for the leading factors, with none skipped; then smaller ones, with deep k, fire and NPP."""
     table = indices.ordered
     is_leading = (table.ST >= 0.1) | (table.factor.isin(table.factor[:_FIRST_PLACES]) & (table.ST >= 0.005))
     is_leading.iloc[0] = True
     text = in_order(table[is_leading])
-    lower = table[~is_leading & table.factor.isin(_CLASSIC)]
+    lower = table[~is_leading & (table.factor.isin(_CLASSIC) | (table.ST >= 0.05))]
     if len(lower):
         text += f" The smaller sources include {_with_shares(lower)}."
     if table.ST[is_leading].sum() + lower.ST.sum() > _OVERLAPPING:

@@ -7,7 +7,7 @@ import bayesc
 from bayesc import InputError
 from bayesc.data.options import StrataOptions
 from bayesc.data.tables.strata import read_strata
-from tests.helpers import keys
+from tests.helpers import described, keys
 
 PLOTS = pd.DataFrame({"Stand age (yrs)": [4, 20, 60], "Plot": [1, 2, 3], "FF carbon (Mg C/ha)": [3, 9, 16]})
 STRATA = pd.DataFrame(
@@ -49,7 +49,23 @@ def test_a_stock_that_is_not_read_is_warned_of_before_the_budget_is_trusted():
 
     named = STRATA.rename(columns={"Mineral soil C (Mg C/ha)": "deep_stock (Mg C/ha)"})
     result = bayesc.landscape(named, oldest=160, priors=PRIORS, rank=False, draws=400)
-    assert "strata" not in [check.key for check in result.checks] and "deep_stock" not in keys(result.findings)
+    assert "not used" not in " ".join(check.text for check in result.checks)
+    assert "deep_stock" not in keys(result.findings)
+
+
+def test_the_default_fire_interval_is_stated_and_a_users_own_is_given_as_written():
+    def run(more):
+        return bayesc.landscape(STRATA, oldest=160, priors=PRIORS | more, rank=False)
+
+    assert "70 to 150 years" in run({}).finding("default_fire_interval")
+    own = run({"fire_interval": (200, 600)})
+    assert "default_fire_interval" not in keys(own.findings) and "(200 to 600) years" in " ".join(own.methods)
+
+
+def test_a_plots_own_name_is_no_site():
+    model = described("ik", PLOTS, site="Plot")
+    assert "site_sd" not in model.priors and "single_plots" in keys(model.data.notes)
+    assert "site_sd" in described("ik", PLOTS.assign(sd=1, n=4), site="Plot").priors
 
 
 def test_a_class_with_a_space_gets_the_quotes_that_it_needs(write):

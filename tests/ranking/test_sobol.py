@@ -133,7 +133,11 @@ def test_a_swap_between_tied_factors_is_no_change_of_ranking():
 @pytest.mark.parametrize(
     ("totals", "said", "unsaid"),
     [
-        ([0.5, 0.25, 0.13, 0.07, 0.04], "then c (13%). The smaller sources include the land's NPP (4%).", "overlap"),
+        (
+            [0.5, 0.25, 0.13, 0.07, 0.04],
+            "then c (13%). The smaller sources include d (7%) and the land's NPP (4%).",
+            "overlap",
+        ),
         ([0.8, 0.4, 0.0, 0.0, 0.0], "The shares overlap", "c ("),
     ],
 )

@@ -1,5 +1,6 @@
 """A landscape's table of strata: area, class, stand age and deep stock."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -19,7 +20,7 @@ from bayesc.data.tables.sheet import Sheet, Source
 
 YES = ("", "yes", "y", "true", "1")
 NO = ("no", "n", "false", "0")
-_CLASS_NAMES = ("class", "group", "stratum", "cover", "type", "forest type", "cover type", "stand type")
+_CLASS_NAMES = ("class", "group", "stratum", "cover", "type")
 _MOST_STEPS = 300
 UNCERTAIN = ("area", "age", "deep_stock")
 _ERRORS = {"sd": ("sd", "se"), "low": ("low", "lower", "min"), "high": ("high", "upper", "max")}
@@ -138,9 +139,19 @@ def _with_errors(
     return table
 
 
+def _class_column(sheet: Sheet) -> str:
+    """The column with a usual name, or else the only unread one with a name such as 'site type' or 'drainage class'."""
+    unread = [column for column in sheet.cells if column not in sheet.usage.read]
+    alike = [column for column in unread if re.search(r"(?i)[\s_.](type|class|group)$", column)]
+    given = alike[0] if len(alike) == 1 and not sheet.has(*_CLASS_NAMES) else None
+    if given:
+        sheet.notes.append(f"The classes are those of '{given}'.")
+    return sheet.need(given, _CLASS_NAMES, "the class", "Call it 'class'")
+
+
 def _classes(sheet: Sheet, unit: str | None, aged: pd.Series | None, has_deep: bool = False) -> pd.DataFrame:
     """All that describes a stratum but its area and age. `aged` marks those with an age; a map's all may have one."""
-    column: str | None = sheet.need(None, _CLASS_NAMES, "the class", "Call it 'class'")
+    column: str | None = _class_column(sheet)
     rows = pd.DataFrame({"class": sheet.labels(str(column))})
     sheet.refuse(rows["class"] == "", str(column), "is missing. Name the stratum's class.")
     column = None if has_deep else sheet.choose(None, ("deep stock", "deep carbon", "deep c"))

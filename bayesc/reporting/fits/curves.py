@@ -152,5 +152,7 @@ def words(fit: CurveFit, summary: pd.DataFrame, checks: list[Check]) -> Result:
     main = summary[summary.parameter.isin(model.curve.parameters) & (summary.sd > 0)]
     main = main[main.group == POPULATION] if len(fit.groups) > 3 * _FEW_GROUPS else main
     result.tables.insert(0, parameter_table(main, "Parameters", fit.interval))
-    result.open_with("peak", "net_gain", "parameters", "accumulation", figure="curves")
+    # The opening has room for the parameters of two groups, beside their gains.
+    has_room = len(_shown(fit)) <= 2 or not model.definition.departs
+    result.open_with("peak", "net_gain", *(["parameters"] if has_room else []), "accumulation", figure="curves")
     return result

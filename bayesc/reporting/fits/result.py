@@ -52,14 +52,12 @@ def _left_out(data: Observations) -> Result:
     return Result("", [Finding(text, "left_out", numbers=counts)], [table])
 
 
-def _with_checks(result: Result, fit: Fit) -> list[str]:
+def _with_checks(result: Result) -> list[str]:
     """The findings, among the checks that a reader must not miss."""
     by_key = {check.key: check for check in result.checks}
     warned = [check.key for check in result.checks if check.verdict == "warn"]
     said = [*_SAID, *warned]
-    # With no curve to set against the data, this check is what shows how much a rate owes to them.
-    says_nothing = not isinstance(fit.model, CurveModel) and "identifiability" not in by_key
-    if says_nothing and by_key["prior_beside_posterior"].verdict != "pass":
+    if "identifiability" not in by_key and by_key["prior_beside_posterior"].verdict != "pass":
         said.append("prior_beside_posterior")
     later = [by_key[key] for key in dict.fromkeys(said) if key in by_key and key not in _LEADING]
     first = [by_key[key].finding() for key in _LEADING if key in warned]
@@ -86,7 +84,7 @@ def describe(fit: Fit) -> Result:
     result += shared_errors.of_fit(data) + _left_out(data)
     used, *remarks = map(as_finding, data.account())
     warnings = [remark for remark in remarks if remark.severity == "warn"]
-    result.findings = _with_checks(result, fit) + warnings
+    result.findings = _with_checks(result) + warnings + [each for each in remarks if each.key == "survived"]
     account = " ".join(text.rstrip(".") + "." for text in (used, *remarks))
     result.checks.append(Check("Data", "warn" if warnings else "note" if remarks else "pass", account))
     result.figures += figures.diagnostic(fit)

@@ -12,12 +12,14 @@ from bayesc.data.tables.strata import UNCERTAIN
 from bayesc.inference.fit import require_curve
 from bayesc.priors.distributions import Prior
 from bayesc.propagation import factors, sources
+from bayesc.propagation.landscape.binding import FIRE_INTERVAL
 from bayesc.propagation.landscape.budget import Budget
 from bayesc.propagation.landscape.deep_soil import DEEP_STOCK_FACTOR, STEADY
 from bayesc.propagation.landscape.disturbances import FIRE
 from bayesc.propagation.landscape.legacy import LegacySummary
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT
+from bayesc.propagation.scenarios import BASELINE
 from bayesc.reporting.landscape import words
 from bayesc.reporting.summaries import prior_table
 
@@ -25,7 +27,7 @@ _FAR = 1.5
 """Stands that are this many times as old as the oldest plot are beyond the data."""
 _LARGE_LEGACY = 0.1
 """The part of the fitted stock at age 0 by which that left by the disturbances may differ without a word."""
-_MUST_SEE = ("residue", "prior_only_classes", "deep_stock", "held_fixed")
+_MUST_SEE = ("residue", "default_fire_interval", "prior_only_classes", "deep_stock", "held_fixed")
 """The notes that bear on how far to trust the budget."""
 
 
@@ -73,7 +75,9 @@ def _unsteady(budget: Budget) -> Iterator[Check]:
     for label, draws in budget.balances.items():
         ratio = round(float(np.nanmedian(draws)), 2)
         if not STEADY[0] <= ratio <= STEADY[1]:
-            said.append(f"{'drain' if ratio < 1 else 'swell'} that of {label} to {ratio:.0%} of its stock")
+            said.append(
+                f"{'drain' if ratio < 1 else 'swell'} that of {wording.classes([label])} to {ratio:.0%} of its stock"
+            )
     if said:
         text = (
             f"The deep soil was taken to be near a steady state, but in time its inputs would {wording.joined(said)}."
@@ -129,11 +133,29 @@ def _fitted_curves(landscape: Landscape) -> Iterator[Check]:
 
 def _on_priors_alone(landscape: Landscape) -> Iterator[Check]:
     for pool in landscape.pools:
-        bases = (basis for basis in landscape.courses.basis if basis.pool == pool and not basis.fit)
-        classes = dict.fromkeys(_label(landscape, basis.place) for basis in bases)
-        if classes:
-            text = f"The rates of {words.pool_name(pool)} rest on priors alone for {wording.joined(classes)}."
-            yield Check("Prior-only classes", "note", text, "Give a fit for them, if you have data.")
+        places = [basis.place for basis in landscape.courses.basis if basis.pool == pool and not basis.fit]
+        if not places:
+            continue
+        classes = dict.fromkeys(_label(landscape, place) for place in places)
+        where = "" if None in places else f" for {wording.classes(classes)}"
+        advice = "A fit to your own measurements can take their place."
+        if landscape.deep and pool == landscape.deep.pool.name:
+            advice = "If you have its radiocarbon, run bayesc fit turnover, and give that fit as --deep."
+        text = f"The rates of {words.pool_name(pool)} rest on priors alone{where}."
+        yield Check("Prior-only classes", "note", text, advice)
+
+
+def _default_fire_interval(landscape: Landscape) -> Iterator[Check]:
+    prior = priors_of(landscape).get(FIRE_INTERVAL)
+    plan = landscape.plans[BASELINE]
+    is_bundled = f"{FIRE_INTERVAL}.literature" in plan.defaults.entries
+    if prior and is_bundled and plan.file.find(FIRE_INTERVAL) is plan.defaults.find(FIRE_INTERVAL):
+        text = (
+            f"No fire interval was given, so the budget assumes a fire every {prior.lower:g} to {prior.upper:g} years. "
+            "That is a default for boreal forest, and can decide whether the land is a sink."
+        )
+        advice = "Set fire_interval in --priors, or give --fire. Strata that never burn take burns = no."
+        yield Check("Default fire interval", "note", text, advice)
 
 
 def _unmeasured_deep_soil(landscape: Landscape) -> Iterator[Check]:
@@ -195,6 +217,7 @@ def describe(
         *_residue(landscape, matched),
         *_legacy(landscape, unmatched),
         *_fitted_curves(landscape),
+        *_default_fire_interval(landscape),
         *_on_priors_alone(landscape),
         *_unmeasured_deep_soil(landscape),
     ]

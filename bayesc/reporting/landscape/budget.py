@@ -95,11 +95,12 @@ def _contributions(landscape: Landscape, budget: Budget, interval: Interval) -> 
 
     first = next(iter(landscape.budgets))
     means = table[table.quantity == f"{first}_nbp"].set_index("class")["mean"].sort_values(key=abs, ascending=False)
-    shown = dict(means[:_LARGEST_CLASSES])
+    shown = {wording.classes([label]): mean for label, mean in means[:_LARGEST_CLASSES].items()}
     if len(means) > _LARGEST_CLASSES:
         shown["the other classes"] = means[_LARGEST_CLASSES:].sum()
-    said = wording.joined(f"{mean:+.1f} from {label}".replace("-", "−", int(mean < 0)) for label, mean in shown.items())
-    text = f"The {first}'s mean NBP of {wording.to_place(means.sum(), 0.1)} {wording.unit(FLUX)} is made up of {said}."
+    said = wording.joined(f"{wording.to_place(mean, 0.1)} from {name}" for name, mean in shown.items())
+    total = f"{wording.to_place(means.sum(), 0.1)} {wording.unit(FLUX)}"
+    text = f"The {first}'s mean NBP of {total} is the sum of these parts, each weighted by its area: {said}."
     caption = f"What each class adds to the NBP of the whole area: median, {interval} and mean. The means add up."
     return Finding(text, "contributions", numbers=dict(means)), Table("contributions", caption, table)
 

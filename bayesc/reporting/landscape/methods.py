@@ -18,6 +18,7 @@ from bayesc.propagation.landscape.plans import Changes
 from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
 from bayesc.reporting.landscape import words
+from bayesc.reporting.landscape.assumptions import priors_of
 
 _PLACES = {AIR: "the air", PRODUCTS: "wood products"}
 
@@ -25,6 +26,9 @@ _PLACES = {AIR: "the air", PRODUCTS: "wood products"}
 def _drawn(landscape: Landscape, values: Draws, scenario: str, name: str, interval: Interval) -> str:
     """A number that a scenario has used, with its interval; and by class, if classes differ."""
     flat = {key: draws.ravel() for key, draws in values.items()}
+    # A prior's own quantiles give its ends as they were written, which its random draws would miss a little.
+    evenly = (np.arange(values[COUNT].size) + 0.5) / values[COUNT].size
+    flat |= {key: prior.quantile(evenly) for key, prior in priors_of(landscape).items() if not prior.fixed}
     numbers = Numbers(landscape.parameters, scenario, flat, set()).get(NumberRequest(name, ""), absent=np.nan)
     by_class = {
         kind.label: interval.words(draws)
@@ -33,7 +37,7 @@ def _drawn(landscape: Landscape, values: Draws, scenario: str, name: str, interv
     }
     if len(set(by_class.values())) == 1:
         return next(iter(by_class.values()))
-    return wording.joined(f"{said} for {label}" for label, said in by_class.items())
+    return wording.joined(f"{said} for {wording.classes([label])}" for label, said in by_class.items())
 
 
 def _growth(landscape: Landscape) -> Iterator[str]:
@@ -80,7 +84,7 @@ def _start(landscape: Landscape) -> Iterator[str]:
     if deep and deep.balanced:
         classes = dict.fromkeys(landscape.inventory.kinds[place].deep for place in deep.balanced)
         yield (
-            f"For {wording.joined(classes)}, the long-run input to {words.pool_name(deep.pool.name)} was its decay "
+            f"For {wording.classes(classes)}, the long-run input to {words.pool_name(deep.pool.name)} was its decay "
             "rate times its stock, times a balance factor near 1. Disturbances and other pools supplied a part of "
             "that input, and any remainder arrived at a constant rate."
         )

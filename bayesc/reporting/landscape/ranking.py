@@ -39,7 +39,7 @@ def describe_inputs(indices: Mapping[str, Indices], members: Sequence[str]) -> R
         text = f"Several factors set how much carbon enters the land: {parts}. Their joint share of the variance is "
         text += f"{said}."
         if "npp" in members:
-            text += " The land's NPP is a ratio: its net primary productivity over that of the sampled stands."
+            text += " The land's NPP is a ratio: its net primary productivity divided by that of the sampled stands."
         result.findings = [Finding(text, "ranking.inputs", numbers=dict(zip(joined.target, joined.ST, strict=True)))]
     return result
 
