@@ -51,8 +51,10 @@ def warning(key: str, text: str) -> Finding:
 
 
 def as_finding(text: str, key: str = "") -> Finding:
-    """Any sentence as a record. A plain string becomes a note with this key."""
-    return text if isinstance(text, Finding) else Finding(text, key)
+    """Any sentence as a record. A plain string becomes a note, and one with no key gets this one."""
+    if not isinstance(text, Finding):
+        return Finding(text, key)
+    return Finding(text, key, text.severity, text.numbers) if key and not text.key else text
 
 
 def stored_finding(text: str) -> dict[str, Any]:

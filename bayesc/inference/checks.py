@@ -91,7 +91,8 @@ def prior_beside_posterior(fit: Fit) -> Check:
         return Check(
             "Prior beside posterior", "pass", "The data narrow or shift the prior of every main parameter.", "", table
         )
-    text = f"The data say little about {wording.joined(map(wording.spoken, unmoved))}, so the prior decides."
+    terms = (wording.spoken(fit.model.term(name)) for name in unmoved)
+    text = f"The data say little about {wording.joined(terms)}, so the prior decides."
     advice = "Report such a value as an assumption, not as an estimate."
     return Check("Prior beside posterior", "note", text, advice, table)
 

@@ -33,7 +33,7 @@ def table(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]]) -> pd.DataFrame:
         variances, directions = np.linalg.eigh(np.cov(scores[loose]))
         for variance, direction in zip(variances, directions.T, strict=True):
             if variance < IDENTIFIED**2:
-                name = wording.joined(labels[i] for i in loose[np.abs(direction) >= _SHOWN])
+                name = wording.joined(fit.model.term(labels[i]) for i in loose[np.abs(direction) >= _SHOWN])
                 rows.append(("combination", name, np.sqrt(variance)))
     ratios = pd.DataFrame(rows, columns=["kind", "quantity", "sd_ratio"])
     return ratios.assign(identified=ratios.sd_ratio < IDENTIFIED)
@@ -49,9 +49,10 @@ def check(fit: Fit, drawn: dict[str, tuple[str, np.ndarray]], group: str) -> Che
     rule = "A number counts as fixed by the data if they at least halve its prior SD."
     if alone.identified.all():
         return Check(NAME, "pass", f"{data} fix every parameter. {rule}", "", ratios)
-    text = f"{data} say little of {wording.joined(alone.quantity[~alone.identified])}."
+    terms = alone.quantity.map(fit.model.term)
+    text = f"{data} say little of {wording.joined(terms[~alone.identified])}."
     if alone.identified.any():
-        text += f" They do fix {wording.joined(alone.quantity[alone.identified])}."
+        text += f" They do fix {wording.joined(terms[alone.identified])}."
     for names in dict.fromkeys(ratios.quantity[ratios.kind == "combination"]):
         text += f" They fix the joint effect of {names}, so a change in one can be made up by the rest."
     advice = "Quote what the data fix, and the stocks and fluxes where they were measured. The rest lean on the priors."

@@ -76,13 +76,16 @@ def changes(fit: CurveFit, rows: np.ndarray, without: Values) -> dict[str, Any]:
     }
 
 
-def _effect(table: pd.DataFrame) -> tuple[str, bool]:
+def _effect(fit: CurveFit, table: pd.DataFrame) -> tuple[str, bool]:
     """What leaving the outliers out changes, and whether that matters."""
     (_, total), *parameters = table.iterrows()
     share = total["without"] / total["with"] - 1
     if len(parameters) > _SHOWN:
         parameters = sorted(parameters, key=lambda row: -abs(row[1]["without"] - row[1]["with"]) / row[1].sd)[:_SHOWN]
-    moves = [f"{p.quantity} from {wording.number(p['with'])} to {wording.number(p['without'])}" for _, p in parameters]
+    moves = [
+        f"{fit.model.term(row.quantity)} from {wording.number(row['with'])} to {wording.number(row['without'])}"
+        for _, row in parameters
+    ]
     text = f"Leaving them out would change the fitted total of the other rows by {wording.signed_percent(share)}, and"
     matters = abs(share) > _MATTERS or ((table["without"] - table["with"]).abs() > table.sd)[1:].any()
     return f"{text} would move {wording.joined(moves)}.", bool(matters)
@@ -115,7 +118,7 @@ def check(fit: CurveFit) -> Check | None:
     table = rows.loc[named, ["row", "group", "age", "value"]]
     matters = False
     if without:
-        text, matters = _effect(without["changes"])
+        text, matters = _effect(fit, without["changes"])
         table = table.assign(curve=without["curve"][0], curve_without=without["curve"][1])
     else:
         text = "No converged fit without them is at hand to show what they change."

@@ -104,6 +104,10 @@ class Model(ABC):
         """The parameter and group under which tables show one of the `priors`."""
         return name, POPULATION
 
+    def term(self, parameter: str) -> str:
+        """What a sentence calls a parameter."""
+        return parameter
+
     @property
     def obstacle(self) -> str | None:
         """Why it cannot be fitted as it stands, though its table can be read and checked."""

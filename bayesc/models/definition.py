@@ -185,10 +185,6 @@ class Definition:
         """The bundled files of its default priors."""
         return ["hierarchy", self.name] if self.forms else ["hierarchy"]
 
-    def term(self, parameter: str) -> str:
-        """A parameter in a sentence."""
-        return self.terms.get(parameter, parameter)
-
     def form(self, name: str | None = None) -> Form:
         """Look up a form."""
         forms = {form.form: form for form in self.forms}

@@ -31,6 +31,9 @@ class CurveModel(Specification):
     def identity(self) -> tuple[str, str, str]:
         return self.curve.model, self.curve.form, self.definition.title
 
+    def term(self, parameter: str) -> str:
+        return self.definition.terms.get(parameter, parameter)
+
     def label(self, name: str) -> tuple[str, str]:
         for term in self.terms:
             if isinstance(term.sd, str) and term.sd == name and (term.depth or term.target not in (LEVEL, DEPARTURE)):

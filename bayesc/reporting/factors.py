@@ -14,6 +14,8 @@ _NAMES = {
     "surface_curve": "the surface layer's fitted growth",
     "surface_prior": "the surface layer's assumed growth",
     "surface_burnt": "the surface layer's burnt share",
+    "trees_burnt": "the trees' burnt share",
+    "wood_burnt": "the burnt share of dead wood",
     "surface_k": "the surface layer's decay rate",
     "tree_curve": "the trees' fitted growth",
     "age_curve": "the curve of NPP with age",

@@ -76,6 +76,15 @@ def test_every_finding_has_a_key(out):
     assert len(findings) > 100 and [text for text in findings if not text.key] == []
 
 
+def test_findings_of_the_catalogues_fits_call_parameters_by_words(out):
+    for path in out.rglob("posterior.nc"):
+        fit = bayesc.load(path.parent)
+        if fit.model.identity[0] != "custom":
+            said = " ".join(fit.result.findings)
+            bare = [name for name in fit.parameters(fit.groups[0]) if "_" in name and name in said]
+            assert set(bare) <= {"k_extra"}, path.parent  # Its words are followed by its symbol, as those of k are.
+
+
 def test_the_report_says_each_finding_once(out):
     findings = re.findall(r"<li>(.*?)</li>", (out / "report.html").read_text(encoding="utf-8"))
     assert len(findings) == len(set(findings)) > 20

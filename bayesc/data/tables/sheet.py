@@ -13,9 +13,9 @@ import numpy as np
 import pandas as pd
 
 from bayesc.core.errors import InputError, counted, listing, nearest, require_choice
-from bayesc.core.findings import Finding
+from bayesc.core.findings import Finding, as_finding
 from bayesc.data import numbers, units
-from bayesc.data.observations import left_out_lines
+from bayesc.data.observations import DATA_FRAME, left_out_lines
 from bayesc.data.options import ReadOptions
 from bayesc.data.tables.usage import Usage, looks_like
 
@@ -136,7 +136,8 @@ class Sheet:
         """The rows left out and the notes, each under the file's name, for a command that reads several tables."""
         self.finish()
         lines = left_out_lines(pd.DataFrame(self.left_out, columns=["row", "reason"])) + self.notes
-        return [f"{self.source}: {line.rstrip('.')}." for line in lines]
+        prefix = "" if self.source == DATA_FRAME else f"{self.source}: "
+        return [Finding(f"{prefix}{line.rstrip('.')}.", line.key, line.severity) for line in map(as_finding, lines)]
 
     def require_rows(self) -> None:
         """Refuse a table of which nothing is left."""

@@ -51,6 +51,26 @@ _PARAMETERS: dict[str, tuple[str, Collection[str]]] = {
     REFERENCE: (VALUE, (REFERENCE,)),
 }
 """Each parameter's unit, and the parts of the model of which any one needs it."""
+_TERMS = {
+    "live_asymptote": "the asymptote of live trees",
+    "live_k": "the growth rate of live trees",
+    "live_shape": "the shape of the growth curve",
+    "live_initial": "the stock of surviving trees",
+    "mortality": "the mortality of trees",
+    "snags_initial": "the initial stock of snags",
+    SNAGS_LAG: "the lag before snags appear",
+    "fall_rate": "the fall rate of snags",
+    "dead_wood_initial": "the initial stock of dead wood",
+    DEBRIS: "the initial stock of unmeasured wood",
+    "dead_wood_k": "the decay rate of dead wood",
+    "litterfall": "the rate of litterfall",
+    "floor_initial": "the initial stock of the forest floor",
+    "floor_k": "the decay rate of the forest floor",
+    "other_npp": "the NPP of moss, herbs and young leaves",
+    "soil_initial": "the initial stock of soil",
+    "soil_change": "the soil's eventual change",
+    REFERENCE: "the stock of undisturbed stands",
+}
 _EQUATIONS = {
     LIVE: "live = live_asymptote (1 − exp(−live_k t))^live_shape",
     "live_initial": "to which the survivors add live_initial",
@@ -254,6 +274,7 @@ DEFINITION = Definition(
     "Whole-stand",
     (_form(_WHOLE), _form((*_WHOLE, TREND))),
     citation="manies2005",
+    terms=_TERMS,
     options=StandPlotOptions,
     read=_read,
     starts=_starts,

@@ -43,6 +43,13 @@ class FireInterval(RateModel):
     options = FireOptions
     forms = ("exponential", "weibull")
     supplies: ClassVar = {"fire": {"fire_interval": ("fire_interval", 1)}}
+    terms: ClassVar = {
+        "fire_interval": "the fire interval",
+        "shape": "how the hazard changes with age",
+        "fire_years": "the yearly chance of any fire",
+        "size_sd": "how much the area burnt varies",
+        "size_shape": "the tail of the largest fires",
+    }
 
     @classmethod
     def read(cls, source: Source, form: str, priors: Priors, options: FireOptions) -> Self:

@@ -62,6 +62,13 @@ class Turnover(RateModel):
     options = HorizonOptions
     forms = ("one-pool", "two-pool")
     supplies: ClassVar = {"deep": {"deep_k": ("k", 1)}}
+    terms: ClassVar = {
+        "k_typical": "the decay rate of a typical horizon",
+        "depth_effect": "the change of k with depth",
+        "arrival_age": "the age of carbon as it enters a horizon",
+        "fast_turnover": "the turnover time of the fast pool",
+        "to_slow_pool": "the share of the input that enters the slow pool",
+    }
 
     @classmethod
     def read(cls, source: Source, form: str, priors: Priors, options: HorizonOptions) -> Self:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from bayesc.core import wording
 from bayesc.core.findings import Check, Finding
-from bayesc.core.records import Interval, Result, Table
+from bayesc.core.records import Result, Table
 from bayesc.data.observations import POPULATION
 from bayesc.inference import contrasts, course, dating, estimates
 from bayesc.inference.fit import CurveFit
@@ -18,6 +18,7 @@ from bayesc.reporting.summaries import parameter_table, quantity_table
 
 _FEW_GROUPS = 4
 _MOST_EFFECTS = 6
+_MOST_PARAMETERS = 5
 _VAGUE = 10
 """The ratio of an interval's ends from which a rate is not worth quoting."""
 _NOTHING = 1e-3
@@ -70,9 +71,11 @@ def _peak(fit: CurveFit, group: str) -> list[Finding]:
 def _parameters(fit: CurveFit, group: str) -> Finding:
     quantities = fit.quantities(group)[: len(fit.model.curve.parameters)]
     free = [(name, unit, draws) for name, _, unit, draws in quantities if not fit.model.prior_of(name).fixed]
-    term = fit.model.definition.term
-    shown = wording.joined(f"{term(name)} as {fit.interval.words(draws, unit)}" for name, unit, draws in free)
-    text = _about(fit, group, f"the fit gives {shown}.")
+    term = fit.model.term
+    said = [f"{term(name)} as {fit.interval.words(draws, unit)}" for name, unit, draws in free]
+    text = _about(fit, group, f"the fit gives {wording.joined(said[:_MOST_PARAMETERS])}.")
+    if len(said) > _MOST_PARAMETERS:
+        text += f" The table of parameters has {len(said) - _MOST_PARAMETERS} more."
     vague = [name for name, _, draws in free if name in ("I", "k") and _is_vague(draws)]
     if vague == ["I", "k"]:
         text += " The rows fix the net gain, but not I and k apart, so do not quote those."
@@ -97,7 +100,8 @@ def _clarity(effect: estimates.CovariateEffect) -> float:
     return float(abs(draws.mean()) / (draws.std() + 1e-300))
 
 
-def _effect(effect: estimates.CovariateEffect, interval: Interval) -> Finding:
+def _effect(fit: CurveFit, effect: estimates.CovariateEffect) -> Finding:
+    interval = fit.interval
     if effect.kind == "difference":
         size = f"changes by {interval.words(effect.draws, effect.unit)}"
     elif effect.per_unit:
@@ -105,7 +109,8 @@ def _effect(effect: estimates.CovariateEffect, interval: Interval) -> Finding:
     else:
         size = f"is multiplied by {interval.words(effect.draws)}"
     doubt = "" if interval.excludes(effect.draws, effect.kind != "difference") else ", so no effect is shown"
-    subject = f"The parameter {effect.parameter}"
+    term = fit.model.term(effect.parameter)
+    subject = f"The parameter {term}" if term == effect.parameter else wording.capitalised(term)
     if effect.kind == "odds_ratio":
         subject += ", taken as odds,"
     text = f"{subject} {size} {'with ' if not effect.per_unit else ''}{effect.change}{doubt}."
@@ -125,7 +130,7 @@ def comparisons(fit: CurveFit) -> Result:
         result.figures = []
     effects = estimates.effects(fit)
     clearest = sorted(effects, key=lambda effect: -_clarity(effect))
-    result.findings += [_effect(effect, fit.interval) for effect in clearest[:_MOST_EFFECTS]]
+    result.findings += [_effect(fit, effect) for effect in clearest[:_MOST_EFFECTS]]
     rest = clearest[_MOST_EFFECTS:]
     if rest:
         shown = sum(fit.interval.excludes(effect.draws, effect.kind != "difference") for effect in rest)

@@ -100,7 +100,7 @@ def fitted(fit: CurveFit, dated: pd.DataFrame | None, checks: list[Check]) -> li
     data = fit.model.data
     figures = []
     curve = "mean curve" if fit.model.family.follows_mean else "curve"
-    caption = f"Fitted {data.label}: posterior median and {fit.interval} of the {curve}, over the data."
+    caption = f"Fitted {wording.spoken(data.label)}: posterior median and {fit.interval} of the {curve}, over the data."
     caption += " Vertical bars are ± one standard error." if data.rows.sd.notna().any() else ""
     if dated is not None or (data.rows.age_high > data.rows.age_low).any():
         caption += f" Horizontal bars are {'age ranges' if dated is None else 'posterior intervals of age'}."

@@ -43,6 +43,12 @@ def rows(fit: Fit) -> str:
     return f"{text}."
 
 
+def _defined(model: CurveModel, parameter: str) -> str:
+    """A parameter in words, with its symbol if the words do not include that."""
+    term = model.term(parameter)
+    return term if parameter in term.split() else f"{term} ({parameter})"
+
+
 def _equation(model: CurveModel) -> Iterator[str]:
     """The mean's equation, its source and its parameters."""
     definition = model.definition
@@ -55,7 +61,7 @@ def _equation(model: CurveModel) -> Iterator[str]:
         formula = re.sub(r"\s*\*\*\s*", "^", model.curve.equation).replace("*", "×")
         yield f"We modelled the mean against {axis} (t) as {formula}."
     if definition.terms:
-        yield f"The parameters were {wording.joined(map(definition.term, model.curve.parameters))}."
+        yield f"The parameters were {wording.joined(_defined(model, name) for name in model.curve.parameters)}."
     if any(as_finding(note).key == "survived" for note in model.data.notes):
         yield (
             "We chose this start over the usual one because, in a robust least-squares fit to the same data, it had "
@@ -97,7 +103,7 @@ def _random_effects(model: CurveModel) -> Iterator[str]:
     if model.varying:
         levels = " within ".join(f"{level.name} ({len(level.labels)} groups)" for level in design.levels[::-1])
         yield (
-            f"Random effects of {levels} acted on {wording.joined(map(model.definition.term, model.varying))}. They "
+            f"Random effects of {levels} acted on {wording.joined(map(model.term, model.varying))}. They "
             "were normal on the log scale (logit for fractions), with estimated SDs."
         )
     if any(term.depth and not isinstance(term.sd, str) for term in model.terms):
@@ -112,7 +118,7 @@ def _random_effects(model: CurveModel) -> Iterator[str]:
         targets = [term.target for term in model.terms if term.dim == dim and term.target != AGE]
         if targets:
             members = design.groupings[dim]
-            multiplied = ("the whole curve" if name == LEVEL else model.definition.term(name) for name in targets)
+            multiplied = ("the whole curve" if name == LEVEL else model.term(name) for name in targets)
             yield (
                 f"A log-normal random effect of {members.name} ({len(members.labels)} levels) multiplied "
                 f"{wording.joined(multiplied)}."

@@ -19,7 +19,9 @@ from bayesc.propagation.landscape.disturbances import FIRE
 from bayesc.propagation.landscape.legacy import LegacySummary
 from bayesc.propagation.landscape.model import Landscape
 from bayesc.propagation.landscape.parameters import COUNT
+from bayesc.propagation.names import Key
 from bayesc.propagation.scenarios import BASELINE
+from bayesc.reporting.factors import factor_name
 from bayesc.reporting.landscape import words
 from bayesc.reporting.summaries import prior_table
 
@@ -49,13 +51,8 @@ def _basis(landscape: Landscape) -> Table:
     return Table("basis", "Where each class's rates come from.", frame)
 
 
-def _held_fixed(landscape: Landscape) -> Table:
-    """The inputs that have no error."""
-    rows = [
-        (words.input_name(key), f"{wording.number(prior.lower, 4)} {wording.unit(prior.unit)}".strip(), prior.source)
-        for key, prior in priors_of(landscape).items()
-        if prior.fixed
-    ]
+def _exact_columns(landscape: Landscape) -> list[str]:
+    """The columns of the strata that have no error."""
     inventory = landscape.inventory
     exact = [name for name in UNCERTAIN if name not in inventory.uncertain]
     measured = landscape.deep.measured if landscape.deep else []
@@ -65,7 +62,29 @@ def _held_fixed(landscape: Landscape) -> Table:
         exact.append("surface_stock")
     if landscape.source.trees and "tree_share" in landscape.source.columns and "tree_share" in inventory.strata.given:
         exact.append("tree_share")
-    rows += [(name, "each stratum's", "the strata") for name in exact]
+    return exact
+
+
+def _taken_as_exact(landscape: Landscape) -> Iterator[Check]:
+    keys = (Key.of(key) for key, prior in priors_of(landscape).items() if prior.fixed)
+    exact = [factor_name(key.name) + (f" ({key.detail})" if key.detail else "") for key in keys]
+    columns = _exact_columns(landscape)
+    if columns:
+        exact.append(f"each stratum's {wording.joined(map(wording.spoken, columns))}")
+    if exact:
+        yield Check(
+            "Held fixed", "note", f"These inputs are taken as exact, and widen no interval: {'; '.join(exact)}."
+        )
+
+
+def _held_fixed(landscape: Landscape) -> Table:
+    """The inputs that have no error."""
+    rows = [
+        (words.input_name(key), f"{wording.number(prior.lower, 4)} {wording.unit(prior.unit)}".strip(), prior.source)
+        for key, prior in priors_of(landscape).items()
+        if prior.fixed
+    ]
+    rows += [(name, "each stratum's", "the strata") for name in _exact_columns(landscape)]
     caption = "Inputs that are held fixed. Their errors are in no interval and no ranking."
     return Table("held-fixed", caption, pd.DataFrame(rows, columns=["input", "value", "source"]))
 
@@ -207,7 +226,6 @@ def describe(
     landscape: Landscape, budget: Budget, matched: LegacySummary | None, unmatched: LegacySummary | None
 ) -> Result:
     """The tables of the inputs, and any doubts about them. Those that a reader must see are findings too."""
-    fixed = _held_fixed(landscape)
     priors = prior_table((words.input_name(key), prior) for key, prior in priors_of(landscape).items())
     checks = [
         *factors.unconverged(landscape.fits),
@@ -220,9 +238,7 @@ def describe(
         *_default_fire_interval(landscape),
         *_on_priors_alone(landscape),
         *_unmeasured_deep_soil(landscape),
+        *_taken_as_exact(landscape),
     ]
-    if len(fixed.frame):
-        exact = wording.joined(map(wording.spoken, fixed.frame.input))
-        checks.append(Check("Held fixed", "note", f"These inputs are taken as exact, and widen no interval: {exact}."))
     cautions: list[str] = [check.finding() for check in checks if check.verdict == "warn" or check.key in _MUST_SEE]
-    return Result("", cautions, [_basis(landscape), priors, fixed], checks=checks)
+    return Result("", cautions, [_basis(landscape), priors, _held_fixed(landscape)], checks=checks)
