@@ -1,7 +1,7 @@
 """What a fitted curve does over the ages that were sampled: its net change, and where it departs from its form."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -51,23 +51,32 @@ def thinned(curve: MeanCurve) -> MeanCurve:
     return curve.map(lambda draws: draws.reshape(-1, 1)[:: max(draws.size // count, 1)])
 
 
-def departures(fit: CurveFit, groups: list[str]) -> pd.DataFrame:
-    """By group, pool and age: the ``mean``, the ``form`` alone, their difference's interval, and if it is ``clear``."""
+def _mean_and_form(fit: CurveFit, curve: MeanCurve, pool: str, ages: Any) -> tuple[np.ndarray, np.ndarray]:
+    """Draws of a pool's mean, and of its form alone."""
     form = fit.model.curve
+    place = np.array(form.pools.index(pool)) if pool else None
+    bare = replace(curve, typical=form.without_departure(curve.typical))
+    return curve.stock(ages, place), bare.stock(ages, place)
+
+
+def medians_at(fit: CurveFit, group: str, pool: str, age: float) -> tuple[float, float]:
+    """The medians of the mean and of the form alone. They come from every draw, as all quoted numbers do."""
+    mean, alone = _mean_and_form(fit, fit.curves.curve(group), pool, age)
+    return float(np.median(mean)), float(np.median(alone))
+
+
+def departures(fit: CurveFit, groups: list[str]) -> pd.DataFrame:
+    """By group, pool and age: the interval of the mean less the form alone, and whether it is ``clear``."""
     parts = []
     for group in groups:
         curve = thinned(fit.curves.curve(group))
-        bare = replace(curve, typical=form.without_departure(curve.typical))
         youngest, oldest = sampled_ages(fit, group)
         ages = youngest + (oldest - youngest) * np.linspace(0, 1, _AGES) ** 1.5
-        for departure in form.departures:
-            place = np.array(form.pools.index(departure.pool)) if departure.pool else None
-            mean = curve.stock(ages, place)
-            alone = bare.stock(ages, place)
+        for departure in fit.model.curve.departures:
+            mean, alone = _mean_and_form(fit, curve, departure.pool, ages)
             ends = _CLEAR.of(mean - alone, axis=0)
-            medians = {"mean": np.median(mean, axis=0), "form": np.median(alone, axis=0)}
-            matters = np.abs(ends["median"]) > _MATTERS * np.ptp(medians["mean"])
+            matters = np.abs(ends["median"]) > _MATTERS * np.ptp(np.median(mean, axis=0))
             clear = matters & ((ends["lower"] > 0) | (ends["upper"] < 0))
             about = {"group": group, "pool": departure.pool, "age": ages, "clear": clear}
-            parts.append(pd.DataFrame(about | medians | fit.interval.of(mean - alone, axis=0)))
+            parts.append(pd.DataFrame(about | fit.interval.of(mean - alone, axis=0)))
     return pd.concat(parts, ignore_index=True)

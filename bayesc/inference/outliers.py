@@ -86,7 +86,9 @@ def _effect(fit: CurveFit, table: pd.DataFrame) -> tuple[str, bool]:
         f"{fit.model.term(row.quantity)} from {wording.number(row['with'])} to {wording.number(row['without'])}"
         for _, row in parameters
     ]
-    text = f"Leaving them out would change the fitted total of the other rows by {wording.signed_percent(share)}, and"
+    text = (
+        f"Leaving outliers out would change the fitted total of the other rows by {wording.signed_percent(share)}, and"
+    )
     matters = abs(share) > _MATTERS or ((table["without"] - table["with"]).abs() > table.sd)[1:].any()
     return f"{text} would move {wording.joined(moves)}.", bool(matters)
 
@@ -98,7 +100,7 @@ def check(fit: CurveFit) -> Check | None:
     sentences = []
     without = fit.settings.get("without_outliers")
     named = np.isin(np.arange(len(rows)), without["rows"] if without else find(fit))
-    advice = "Check those rows against the field sheet. To leave a wrong one out, use --na or --where, and report it."
+    advice = "Check each against the field sheet. To leave a wrong one out, use --na or --where, and report it."
     if early.any():
         sentences.append(
             f"The curve is 0 at age 0, but {counted(early.sum(), 'row')} there ({listing(rows.row[early])}) average "

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import bayesc
-from bayesc.inference import stand_answers
+from bayesc.inference import course, stand_answers
 from bayesc.models import hierarchy, likelihood, site_pools
 from bayesc.process.stand import turning_points
 from tests.helpers import CASES, check_of, described, holds, keys, plots, quick_fit
@@ -160,6 +160,7 @@ def test_a_late_decline_is_followed_shown_and_saved(tmp_path):
     assert curve.stock(3000.0) == pytest.approx(fit.draws("asymptote"))
     assert bayesc.predict(fit, [240])["median"][0] == pytest.approx(np.median(curve.stock(240.0)))
     assert fit.result.finding("departure").numbers["clear"] and fit.result.figure("departure").main
+    assert course.medians_at(fit, "population", "", 240.0)[0] == np.median(curve.stock(240.0))
     assert "Gaussian process" in fit.result.methods[1] and len(fit.settings["attempts"]) == 1
 
 

@@ -8,17 +8,17 @@ from bayesc.core.records import Figure, Result
 from bayesc.data.observations import POPULATION
 from bayesc.inference import course
 from bayesc.inference.fit import CurveFit
-from bayesc.models.axis import Axis
 
 _MOST_NAMED = 2
 
 
-def _place(row: pd.Series, unit: str, axis: Axis) -> str:
+def _place(fit: CurveFit, row: pd.Series) -> str:
     whose = wording.spoken(row.pool) or "the mean"
     if row.group != POPULATION:
         whose += f" in {wording.group(row.group)}"
-    mean = f"{wording.number(row['mean'])} {wording.unit(unit)}".strip()
-    return f"at {axis.words(row.age, 2)}, {whose} is {mean} where the equation alone gives {wording.number(row.form)}"
+    mean, alone = map(wording.number, course.medians_at(fit, row.group, row.pool, row.age))
+    stock = f"{mean} {wording.unit(fit.model.data.unit)}".strip()
+    return f"at {fit.model.axis.words(row.age, 2)}, {whose} is {stock} where the equation alone gives {alone}"
 
 
 def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
@@ -28,7 +28,7 @@ def _finding(fit: CurveFit, table: pd.DataFrame) -> Finding:
         return Finding(text, "departure", numbers={"clear": 0})
     ranked = clear.loc[clear["median"].abs().sort_values(ascending=False).index]
     largest = ranked.groupby(["pool", ranked["median"] > 0]).head(1).head(_MOST_NAMED).sort_values("age")
-    places = "; ".join(_place(row, fit.model.data.unit, fit.model.axis) for _, row in largest.iterrows())
+    places = "; ".join(_place(fit, row) for _, row in largest.iterrows())
     text = (
         f"The data depart from the equation's shape: {places}. The fitted mean follows the data, and returns to the "
         "equation beyond them. The parameters describe the equation alone."
