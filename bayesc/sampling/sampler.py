@@ -24,6 +24,8 @@ _STARTS, _NEGLIGIBLE = 4, 7.0
 """How many searches for a mode are made, and how far below the best a mode's log density may be to start a chain."""
 _ABSURD = 10.0
 """So many prior SDs out, a search has usually been drawn on by rounding error, and its density means nothing."""
+_COLLAPSED = -4.0
+"""The prior score of a residual error that has all but vanished."""
 _GUIDE_CELLS, _PIECE = 300_000, 16
 """Bounds on memory: the draws that coordinates are learnt from, times the rows; and the members checked at once."""
 _MANY_GROUPS, _SMALL = 60, 40
@@ -51,6 +53,17 @@ def _values_at(structure: Structure, points: np.ndarray, factor: coordinates.Gue
 
     sharing.in_threads(fill, range(0, points.shape[1], step))
     return values
+
+
+def _passes_through_rows(structure: Structure, values: Draws) -> bool:
+    """Whether a mode has next to no residual error, where there are enough coordinates to fit every row exactly.
+
+    Such a mode is high but very narrow. It holds little of the posterior, and chains that start there get stuck.
+    """
+    model = structure.model
+    scores = hierarchy.standard_scores(model, values)[0]
+    is_scatter = np.isin(model.free, model.scatter)
+    return len(model.data.rows) <= structure.size and bool((scores[is_scatter] < _COLLAPSED).any())
 
 
 class Sampler:
@@ -100,13 +113,15 @@ class Sampler:
                 break
         return factor, compiled, points[is_finite]
 
-    def _climb(self, structure: Structure, start: np.ndarray, weights: np.ndarray) -> tuple[float, Draws]:
+    def _climb(
+        self, structure: Structure, start: np.ndarray, weights: np.ndarray, also_held: Sequence[str]
+    ) -> tuple[float, Draws]:
         """From one start to a mode, learning the coordinates anew as it nears it.
 
         In those coordinates the density is close to that with the groups integrated out, whose mode has sound SDs.
         The scatter's shifts are held at 0, since a group of two rows could else be fitted exactly, with none.
         """
-        held = {name for term in structure.of_scatter for name in (term.name, term.sd)}
+        held = {name for term in structure.of_scatter for name in (term.name, term.sd)} | set(also_held)
         moves = np.concatenate([np.full(shape or 1, name not in held) for name, shape in structure.shapes.items()])
         is_top = np.arange(structure.size) < len(structure.model.free)
         factor = coordinates.flat(structure)
@@ -129,20 +144,29 @@ class Sampler:
             point = points[0]
         return evaluate(compiled, point)[0], values
 
-    def modes(self, model: CurveModel, weights: np.ndarray, seed: int) -> list[Draws]:
-        """The best modes found from dispersed starts, best first. Chains start from all, so that R-hat can see them."""
-        structure = Structure(model)
+    def _climbs(
+        self, structure: Structure, weights: np.ndarray, seed: int, held: Sequence[str] = ()
+    ) -> list[tuple[float, Draws]]:
+        """Modes from dispersed starts, each after its log density. What is `held` stays at its prior's centre."""
         rng = seeds.generator(seed, "starts")
         climbs: list[tuple[float, Draws]] = []
         starts = [rng.uniform(-1, 1, structure.size) * min(n, 1 + n / _STARTS) for n in range(10 * _STARTS)]
         while starts and (wanted := _STARTS - len(climbs)):
             with np.errstate(all="ignore"):
-                new_climbs = [self._climb(structure, start, weights) for start in starts[:wanted]]
+                new_climbs = [self._climb(structure, start, weights, held) for start in starts[:wanted]]
             climbs += [climb for climb in new_climbs if np.isfinite(climb[0])]
             del starts[:wanted]
         if not climbs:
             raise NoStart
+        return climbs
+
+    def modes(self, model: CurveModel, weights: np.ndarray, seed: int) -> list[Draws]:
+        """The best modes that are found, best first. Chains start from all, so that R-hat can see them."""
+        structure = Structure(model)
         with np.errstate(all="ignore"):
+            climbs = self._climbs(structure, weights, seed)
+            climbs = [climb for climb in climbs if not _passes_through_rows(structure, climb[1])]
+            climbs = climbs or self._climbs(structure, weights, seed, held=model.scatter)
             scores = [np.abs(hierarchy.standard_scores(model, values)).max() for _, values in climbs]
         climbs = [climb for climb, score in zip(climbs, scores, strict=True) if score < _ABSURD] or climbs
         climbs.sort(key=lambda climb: -climb[0])

@@ -1,5 +1,7 @@
 """The sampler's coordinates suit the data, and a run that is plainly failing stops."""
 
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,7 +10,7 @@ import bayesc
 from bayesc.api.validation import design
 from bayesc.models import hierarchy, likelihood
 from bayesc.sampling import linearise, nuts, sampler, spread_coordinates
-from bayesc.sampling.attempts import engine_for, sample
+from bayesc.sampling.attempts import SHORT, engine_for, roughly, sample
 from bayesc.sampling.density import Density, evaluate
 from bayesc.sampling.structure import Structure
 from tests.helpers import described, plots, quick_fit
@@ -115,3 +117,24 @@ def test_paths_are_longer_after_a_slow_pilot_and_the_methods_say_so(monkeypatch)
     steps = 2 ** attempt["mindepth"] - 1
     assert fit.ok and steps >= 15 and (fit.idata.sample_stats.n_steps == steps).all()
     assert f"fixed at {steps} steps" in " ".join(fit.result.methods)
+
+
+@pytest.mark.slow
+def test_no_chain_starts_where_a_curve_passes_through_every_single_plot():
+    """Its true scatter_cv is 0.09. Bare plots can explain the SDs of its means, and the rest can be met exactly."""
+    table = Path(__file__).parents[1] / "cases" / "fits" / "few-rows-with-zeros.csv"
+    model = described("chapman-richards", table, "initial", group="group", unit="kg C/m2")
+    engine, weights = sampler.Sampler(model), np.ones(24)
+    with np.errstate(all="ignore"):
+        assert all(values["scatter_cv"] < 0.01 for _, values in engine._climbs(Structure(model), weights, 1))
+    assert all(values["scatter_cv"] > 0.03 for values in engine.modes(model, weights, 1))
+
+
+@pytest.mark.slow
+def test_a_few_very_precise_rows_still_give_their_small_error():
+    ages = np.geomspace(3, 150, 12)
+    errors = np.random.default_rng(1).normal(1, 0.001, 12)
+    model = described("ik", pd.DataFrame({"age": ages, "C (kg/m2)": -5 * np.expm1(-0.02 * ages) * errors}), "no-lag")
+    run, tries = sample(engine_for(model), model, SHORT, 1, passes=roughly)
+    assert tries[-1]["passed"] and np.median(run.values["scatter_cv"]) < 0.01
+    assert np.median(run.values["k_population"]) == pytest.approx(0.02, rel=0.05)
