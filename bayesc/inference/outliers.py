@@ -100,7 +100,7 @@ def check(fit: CurveFit) -> Check | None:
     sentences = []
     without = fit.settings.get("without_outliers")
     named = np.isin(np.arange(len(rows)), without["rows"] if without else find(fit))
-    advice = "Check each against the field sheet. To leave a wrong one out, use --na or --where, and report it."
+    advice = "Check such rows against the field sheet. To leave a wrong one out, use --na or --where, and report it."
     if early.any():
         sentences.append(
             f"The curve is 0 at age 0, but {counted(early.sum(), 'row')} there ({listing(rows.row[early])}) average "

@@ -213,15 +213,17 @@ def _by_age(fit: CurveFit, groups: list[str], every: list[Answers], checks: list
     remark = (
         f" Of {len(fit.groups)} groups, those with the most rows are shown." if len(groups) < len(fit.groups) else ""
     )
+    means = _sample_means(fit, groups, checks)
+    of_means = figures.MEANS if means else ""
     figure = Figure(
         "stand",
-        f"Each pool, the total and NEP by age, over the rows: {how}{figures.MEANS}{remark}",
+        f"Each pool, the total and NEP by age, over the rows: {how}{of_means}{remark}",
         "bands",
         pd.concat(bands, ignore_index=True),
         "age (yr)",
         wording.with_unit("carbon", unit),
         _points(fit, groups),
-        {"share": False, "means": _sample_means(fit, groups, checks), "marks": _sink_marks(fit, every)},
+        {"share": False, "means": means, "marks": _sink_marks(fit, every)},
     )
     table = Table("stand", f"Each pool, the total and NEP by age: {how}{remark}", pd.DataFrame(rows), main=True)
     return Result("", tables=[table], figures=[figure])
