@@ -104,9 +104,14 @@ class Model(ABC):
         """The parameter and group under which tables show one of the `priors`."""
         return name, POPULATION
 
+    @property
+    def parameter_words(self) -> Mapping[str, str]:
+        """What sentences call its parameters, where their names do not say it."""
+        return {}
+
     def term(self, parameter: str) -> str:
-        """What a sentence calls a parameter."""
-        return parameter
+        """A parameter in a sentence."""
+        return self.parameter_words.get(parameter, parameter)
 
     @property
     def obstacle(self) -> str | None:

@@ -1,5 +1,6 @@
 """The model of a curve. `specification` describes it as plain data, and `graph` builds it in PyMC."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -31,8 +32,9 @@ class CurveModel(Specification):
     def identity(self) -> tuple[str, str, str]:
         return self.curve.model, self.curve.form, self.definition.title
 
-    def term(self, parameter: str) -> str:
-        return self.definition.terms.get(parameter, parameter)
+    @property
+    def parameter_words(self) -> Mapping[str, str]:
+        return self.definition.terms
 
     def label(self, name: str) -> tuple[str, str]:
         for term in self.terms:

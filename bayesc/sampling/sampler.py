@@ -152,8 +152,7 @@ class Sampler:
         climbs: list[tuple[float, Draws]] = []
         starts = [rng.uniform(-1, 1, structure.size) * min(n, 1 + n / _STARTS) for n in range(10 * _STARTS)]
         while starts and (wanted := _STARTS - len(climbs)):
-            with np.errstate(all="ignore"):
-                new_climbs = [self._climb(structure, start, weights, held) for start in starts[:wanted]]
+            new_climbs = [self._climb(structure, start, weights, held) for start in starts[:wanted]]
             climbs += [climb for climb in new_climbs if np.isfinite(climb[0])]
             del starts[:wanted]
         if not climbs:

@@ -1,7 +1,5 @@
 """The sampler's coordinates suit the data, and a run that is plainly failing stops."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -13,7 +11,7 @@ from bayesc.sampling import linearise, nuts, sampler, spread_coordinates
 from bayesc.sampling.attempts import SHORT, engine_for, roughly, sample
 from bayesc.sampling.density import Density, evaluate
 from bayesc.sampling.structure import Structure
-from tests.helpers import described, plots, quick_fit
+from tests.helpers import CASES, described, plots, quick_fit
 
 
 def test_for_a_normal_linear_model_the_coordinates_are_exactly_standard_normal():
@@ -122,7 +120,7 @@ def test_paths_are_longer_after_a_slow_pilot_and_the_methods_say_so(monkeypatch)
 @pytest.mark.slow
 def test_no_chain_starts_where_a_curve_passes_through_every_single_plot():
     """Its true scatter_cv is 0.09. Bare plots can explain the SDs of its means, and the rest can be met exactly."""
-    table = Path(__file__).parents[1] / "cases" / "fits" / "few-rows-with-zeros.csv"
+    table = CASES / "fits" / "few-rows-with-zeros.csv"
     model = described("chapman-richards", table, "initial", group="group", unit="kg C/m2")
     engine, weights = sampler.Sampler(model), np.ones(24)
     with np.errstate(all="ignore"):

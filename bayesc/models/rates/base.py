@@ -66,11 +66,6 @@ class RateModel(Model):
     forms: ClassVar[tuple[str, ...]]
     supplies: ClassVar[Mapping[str, Supply]]
     options: ClassVar[type[ReadOptions]]
-    terms: ClassVar[Mapping[str, str]] = {}
-    """What sentences call its parameters, where their names do not say it."""
-
-    def term(self, parameter: str) -> str:
-        return self.terms.get(parameter, parameter)
 
     @classmethod
     @abstractmethod

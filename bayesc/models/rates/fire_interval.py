@@ -43,7 +43,7 @@ class FireInterval(RateModel):
     options = FireOptions
     forms = ("exponential", "weibull")
     supplies: ClassVar = {"fire": {"fire_interval": ("fire_interval", 1)}}
-    terms: ClassVar = {
+    parameter_words: ClassVar = {
         "fire_interval": "the fire interval",
         "shape": "how the hazard changes with age",
         "fire_years": "the yearly chance of any fire",

@@ -62,7 +62,7 @@ class Turnover(RateModel):
     options = HorizonOptions
     forms = ("one-pool", "two-pool")
     supplies: ClassVar = {"deep": {"deep_k": ("k", 1)}}
-    terms: ClassVar = {
+    parameter_words: ClassVar = {
         "k_typical": "the decay rate of a typical horizon",
         "depth_effect": "the change of k with depth",
         "arrival_age": "the age of carbon as it enters a horizon",

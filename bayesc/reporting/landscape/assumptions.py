@@ -51,6 +51,10 @@ def _basis(landscape: Landscape) -> Table:
     return Table("basis", "Where each class's rates come from.", frame)
 
 
+def _fixed_priors(landscape: Landscape) -> dict[str, Prior]:
+    return {key: prior for key, prior in priors_of(landscape).items() if prior.fixed}
+
+
 def _exact_columns(landscape: Landscape) -> list[str]:
     """The columns of the strata that have no error."""
     inventory = landscape.inventory
@@ -66,7 +70,7 @@ def _exact_columns(landscape: Landscape) -> list[str]:
 
 
 def _taken_as_exact(landscape: Landscape) -> Iterator[Check]:
-    keys = (Key.of(key) for key, prior in priors_of(landscape).items() if prior.fixed)
+    keys = map(Key.of, _fixed_priors(landscape))
     exact = [factor_name(key.name) + (f" ({key.detail})" if key.detail else "") for key in keys]
     columns = _exact_columns(landscape)
     if columns:
@@ -81,8 +85,7 @@ def _held_fixed(landscape: Landscape) -> Table:
     """The inputs that have no error."""
     rows = [
         (words.input_name(key), f"{wording.number(prior.lower, 4)} {wording.unit(prior.unit)}".strip(), prior.source)
-        for key, prior in priors_of(landscape).items()
-        if prior.fixed
+        for key, prior in _fixed_priors(landscape).items()
     ]
     rows += [(name, "each stratum's", "the strata") for name in _exact_columns(landscape)]
     caption = "Inputs that are held fixed. Their errors are in no interval and no ranking."
